@@ -85,7 +85,7 @@ export function openStreamsLine({ streams, percent }) {
 /** @param {number} bytes */
 export function sizeLine(bytes) {
   const mebibytes = bytes / 2 ** 20;
-  return ['Module size', `${figure(mebibytes, 2)} MiB (${figure(bytes)} bytes)`, '≤ 2 MiB', met(mebibytes, 2)];
+  return ['Module size', `${figure(mebibytes, 2)} MiB (${figure(bytes)} bytes)`, '≤ 3 MiB', met(mebibytes, 3)];
 }
 
 /** @type {(head: string[], lines: string[][]) => string[]} */

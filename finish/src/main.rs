@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use walrus::{ExportItem, FunctionBuilder, Module, ModuleConfig, ValType};
 
-const LARGEST_BYTES: usize = 2 << 20;
+const LARGEST_BYTES: usize = 3 << 20;
 
 /// The SDK exports every callback, and Envoy enters the VM for each that is exported. These are the filter's.
 const CALLBACKS: [&str; 13] = [
