@@ -1,0 +1,1 @@
+//! Claims that say less than they seem to.
