@@ -84,6 +84,7 @@ pub enum Cause {
     HeaderMismatch,
     UnknownSession,
     AnonymousStream,
+    OwnerlessStream,
     BodyTooLarge,
     BodyTimeout,
     BadForm,

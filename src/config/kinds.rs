@@ -77,6 +77,16 @@ section! {
 
 kind!(SecretText -> Secret, like Text | Variable, secret);
 
+kind! {
+    /// A secret that seals values which clients hold, and against which they can test guesses.
+    LongSecret -> Secret,
+    like SecretText,
+    |field| match secret(field)? {
+        long if long.expose().len() >= 32 => Some(long),
+        _ => field.refuse("must have 32 bytes or more: make one with `openssl rand -base64 32`"),
+    }
+}
+
 fn secret(field: &Field<'_>) -> Option<Secret> {
     if field.value.members().is_none() {
         return field.text().map(Secret::new);

@@ -3,13 +3,14 @@
 use std::rc::Rc;
 
 use super::kind::{List, NonEmpty, kind};
-use super::kinds::{Flag, Path, SecretText};
+use super::kinds::{Flag, Path};
 use super::rules::{MethodRule, PromptRule, ToolRule, UriRule};
 use super::section::section;
+use super::sessions::SessionSecrets;
 use crate::base::pattern::Pattern;
-use crate::policy::NameRules;
 use crate::policy::mcp_rules::{Denial, McpRules, normalize_method};
 use crate::policy::uri::{UriReadings, UriRules};
+use crate::policy::{NameRules, Sessions};
 
 section! {
     struct McpKeys as "mcp" {
@@ -33,8 +34,8 @@ section! {
         security_schemes: Flag = false,
         /// How a tool call is refused.
         denial: Denials = "http",
-        /// Bind a session to its owner. The first signs; all verify.
-        session_secrets: NonEmpty<SecretText>,
+        /// Secrets of 32 bytes or more that bind a session to its owner, or auto, or none.
+        session_secrets: SessionSecrets,
     }
 }
 
@@ -45,6 +46,7 @@ kind!(Denials -> Denial, one of ["http" => Denial::Http, "tool_result" => Denial
 pub(super) struct McpSettings {
     pub paths: Option<Vec<String>>,
     pub rules: Rc<McpRules>,
+    pub sessions: Sessions,
 }
 
 kind!(Mcp -> McpSettings, like McpKeys, |field| {
@@ -63,7 +65,7 @@ kind!(Mcp -> McpSettings, like McpKeys, |field| {
         security_schemes: keys.security_schemes,
         denial: keys.denial,
         overview: Default::default(),
-        session_secrets: keys.session_secrets.unwrap_or_default(),
+        session_secrets: keys.session_secrets.iter().flat_map(Sessions::secrets).cloned().collect(),
     };
-    Some(McpSettings { paths: keys.paths, rules: Rc::new(rules) })
+    Some(McpSettings { paths: keys.paths, rules: Rc::new(rules), sessions: keys.session_secrets.unwrap_or_default() })
 });

@@ -19,6 +19,7 @@ mod resources;
 mod revoked;
 mod rules;
 mod section;
+mod sessions;
 mod settings;
 mod sign_in;
 mod templates;

@@ -8,7 +8,7 @@ use super::kinds::{Identifier, Path};
 use super::section::{Joined, Section, section};
 use super::settings::Settings;
 use super::variables::{self, Variables, has_braces};
-use super::{upstream, warnings};
+use super::{sessions, upstream};
 use crate::base::hash::Map;
 use crate::base::path::ExactPath;
 use crate::base::scopes::distinct;
@@ -103,7 +103,7 @@ pub(super) fn build(drafts: &[Draft<'_>], issuers: &[Rc<Issuer>]) -> Vec<Rc<Reso
         }
         let resource = resource(draft, issuers, &default_headers);
         upstream::check(&draft.field, &resource);
-        warnings::sessions_in_query(&draft.field, &resource, &draft.paths);
+
         Rc::new(resource)
     };
     drafts.iter().map(build_one).collect()
@@ -134,6 +134,7 @@ fn resource(draft: &Draft<'_>, issuers: Vec<Rc<Issuer>>, default_headers: &Rc<Ve
         routes: settings.routes.clone(),
         mcp: settings.mcp.as_ref().map(|mcp| Rc::clone(&mcp.rules)),
         mcp_endpoints: endpoints.map(|path| ExactPath::new(&path)).collect(),
+        sessions: sessions::of(settings.mcp.as_ref().map(|mcp| &mcp.sessions), settings.sign_in.as_deref()),
         mode: settings.mode,
         challenges_all_scopes: settings.challenge_scopes,
         identity_headers: Rc::clone(settings.identity_headers.as_ref().unwrap_or(default_headers)),

@@ -4,18 +4,17 @@ use std::rc::Rc;
 
 use super::issuer_keys::AuthMethods;
 use super::kind::{List, MapOf, NonEmpty, kind};
-use super::kinds::{Flag, Path, Scopes, SecretText, Text};
+use super::kinds::{Flag, LongSecret, Path, Scopes, SecretText, Text};
 use super::resources::Draft;
 use super::section::section;
 use crate::base::json::Json;
-use crate::base::secret::Secret;
 use crate::base::variables::{Values, VariableKind, names_in};
 use crate::base::web_url::WebUrl;
 use crate::issuer::client::Client;
 use crate::issuer::discovery::OAUTH_PATH;
 use crate::policy::virtual_hosts::{VirtualHost, VirtualHosts};
 use crate::policy::{Dpop, LocalEndpoint, Mode, Resource, SignInEndpoint};
-use crate::sign_in::{AllowedUri, Keys, SignIn, Vouching};
+use crate::sign_in::{AllowedUri, Keys, SignIn, Vouching, derive_session_secrets};
 
 section! {
     struct SignInKeys as "sign_in" {
@@ -44,11 +43,6 @@ section! {
 
 kind!(Tokens -> Vouching, one of ["access" => Vouching::AccessToken, "id" => Vouching::IdToken]);
 
-kind!(LongSecret -> Secret, like SecretText, |field| {
-    let cause = "must have 32 bytes or more: make one with `openssl rand -base64 32`";
-    Some(SecretText::read(field)?).filter(|secret| secret.expose().len() >= 32).or_else(|| field.refuse(cause))
-});
-
 kind!(RedirectUri -> AllowedUri, like Text, |field| {
     AllowedUri::new(&field.text()?).map_err(|reason| field.complain(format!("the URI {reason}"))).ok()
 });
@@ -73,6 +67,7 @@ kind!(SignInSettings -> Rc<SignIn>, like SignInKeys, |field| {
     Some(Rc::new(SignIn {
         client: Client { id: keys.client_id, secret: keys.client_secret, auth_method: keys.auth_method },
         keys: Keys::derive(&keys.secrets)?,
+        session_secrets: derive_session_secrets(&keys.secrets)?.into(),
         path: keys.path.trim_end_matches('/').to_owned(),
         redirect_uris: keys.redirect_uris,
         token: keys.token,

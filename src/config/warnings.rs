@@ -1,7 +1,7 @@
 //! What is legal, but does not guard what its author must have meant. The filter logs these, and `check` prints them.
 
 use super::field::Field;
-use crate::policy::{Resource, Rule};
+use crate::policy::Rule;
 
 fn text<'a>(field: &Field<'a>) -> &'a str {
     field.value.as_text().unwrap_or_default()
@@ -64,25 +64,5 @@ pub(super) fn rule_pattern(field: &Field<'_>, is_uri: bool, rule: &Rule) {
     };
     if has_other_syntax || pattern.starts_with(".*") {
         field.warn(NO_REGULAR_EXPRESSION);
-    }
-}
-
-/// The HTTP+SSE transport of 2024 has a stream at `/sse`, and takes messages at `/messages?session_id=`.
-pub(super) fn sessions_in_query(field: &Field<'_>, resource: &Resource, prefixes: &[String]) {
-    if resource.mcp.as_ref().is_none_or(|mcp| mcp.session_secrets.is_empty()) {
-        return;
-    }
-    let endpoints = resource.mcp_endpoints.iter().map(|endpoint| endpoint.written.as_bytes());
-    let routes = resource.routes.iter().map(|route| route.path.written.as_bytes());
-    let is_of_2024 = |path: &[u8]| {
-        let last = path.rsplit(|byte| b"/*".contains(byte)).find(|segment| !segment.is_empty());
-        matches!(last, Some(b"sse" | b"message" | b"messages"))
-    };
-    let prefixes = prefixes.iter().map(String::as_bytes);
-    if endpoints.chain(routes).chain(prefixes).chain([resource.identifier.path().as_bytes()]).any(is_of_2024) {
-        field.at("mcp").at("session_secrets").warn(
-            "seals only the Mcp-Session-Id header. These paths are those of an HTTP+SSE server, whose session id is in \
-             the query: any caller who learns one can use it",
-        );
     }
 }

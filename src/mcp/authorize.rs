@@ -36,6 +36,7 @@ pub struct BodySummary {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Expected {
     pub list: bool,
+    pub list_of_resources: bool,
     /// A result that a server may offer to shared caches, though a rule guards it.
     pub guarded_result: bool,
 }
@@ -145,6 +146,7 @@ impl Authorizer<'_> {
         let mut own_rules = requirements.rules().iter().skip(self.target.route_rules().len());
         Expected {
             list: messages.iter().any(|message| message.method.returns_list()),
+            list_of_resources: messages.iter().any(|message| message.method.may_list_resources()),
             guarded_result: messages.iter().any(|message| message.method.is_cacheable())
                 && own_rules.any(|rule| !rule.is_public()),
         }

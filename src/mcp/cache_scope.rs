@@ -1,58 +1,33 @@
 //! Sets a result's `cacheScope` to `private` as it streams past. Nothing is held, so a result may be of any size.
 
+use super::sse_data::{ByteKind, DataLines};
+
 const PRIVATE: &[u8] = br#""private""#;
 
 /// For a JSON body, or for the data lines of an event stream.
 pub(super) struct CacheScopeEditor {
     json: JsonScanner,
-    /// `None` for a JSON body.
-    line: Option<Line>,
-    after_carriage_return: bool,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Line {
-    /// So many bytes of `data:` have come.
-    Field(usize),
-    Data,
-    Other,
+    lines: DataLines,
 }
 
 impl CacheScopeEditor {
     pub fn new(is_event_stream: bool) -> Self {
-        Self {
-            json: JsonScanner::default(),
-            line: is_event_stream.then_some(Line::Field(0)),
-            after_carriage_return: false,
-        }
+        Self { json: JsonScanner::default(), lines: DataLines::new(is_event_stream) }
     }
 
     pub fn feed(&mut self, chunk: &[u8]) -> Vec<u8> {
         let mut output = Vec::with_capacity(chunk.len());
         for &byte in chunk {
-            match self.is_json(byte) {
-                true => self.json.feed(byte, &mut output),
-                false => output.push(byte),
+            match self.lines.classify(byte) {
+                ByteKind::Json => self.json.feed(byte, &mut output),
+                ByteKind::Framing => output.push(byte),
+                ByteKind::EndOfEvent => {
+                    self.json = JsonScanner::default();
+                    output.push(byte);
+                }
             }
         }
         output
-    }
-
-    fn is_json(&mut self, byte: u8) -> bool {
-        let Some(line) = &mut self.line else { return true };
-        let completes_crlf = std::mem::replace(&mut self.after_carriage_return, byte == b'\r') && byte == b'\n';
-        match (*line, byte) {
-            _ if completes_crlf => {}
-            (Line::Field(0), b'\r' | b'\n') => self.json = JsonScanner::default(),
-            (_, b'\r' | b'\n') => *line = Line::Field(0),
-            (Line::Data, _) => return true,
-            // A byte order mark.
-            (Line::Field(0), 0x80..) => {}
-            (Line::Field(4), b':') => *line = Line::Data,
-            (Line::Field(length), _) if b"data".get(length) == Some(&byte) => *line = Line::Field(length + 1),
-            _ => *line = Line::Other,
-        }
-        false
     }
 }
 

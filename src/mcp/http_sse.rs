@@ -6,8 +6,11 @@ use crate::base::headers::RequestHead;
 pub fn is_message(head: &RequestHead) -> bool {
     let Some(query) = head.target().1 else { return false };
     let names_session = |pair: &[u8]| pair.starts_with(b"session_id=") || pair.starts_with(b"sessionId=");
-    query.split(|&byte| byte == b'&').any(names_session)
-        && !head.headers.items("accept").any(|accepted| accepted.starts_with(b"text/event-stream"))
+    query.split(|&byte| byte == b'&').any(names_session) && !accepts_event_stream(head)
+}
+
+pub fn accepts_event_stream(head: &RequestHead) -> bool {
+    head.headers.items("accept").any(|accepted| accepted.starts_with(b"text/event-stream"))
 }
 
 /// A request for a method that no server has, so that the server itself puts an error with this `id` on the stream.

@@ -52,7 +52,21 @@ const KINDS: [ListKind; 5] = [
     },
 ];
 
+/// The lists that name users' data, and not what a server can do.
+pub(super) const RESOURCE_KEYS: &[&str] = &["resources", "skills"];
+
 impl ListFilter<'_> {
+    /// The members of a result from which items are taken out.
+    pub(super) fn hidden_keys(&self) -> &'static [&'static str] {
+        if self.rules.hide_forbidden {
+            &["tools", "prompts", "resources", "skills", "resourceTemplates"]
+        } else if self.rules.hides_resources() {
+            RESOURCE_KEYS
+        } else {
+            &[]
+        }
+    }
+
     /// Takes a message or a batch. `None` if it holds no list.
     pub fn rewrite(&self, json: &[u8]) -> Result<Option<String>, Unreadable> {
         let text = str::from_utf8(json).map_err(|_| Unreadable)?.trim_start_matches('\u{feff}');
@@ -84,8 +98,11 @@ impl ListFilter<'_> {
         let mut result = Members::parse(text)?;
         let mut changed = false;
         for (key, value) in &mut result.0 {
-            let applies = |kind: &&ListKind| kind.result_key == key && (self.rules.hide_forbidden || key == "tools");
-            let Some(kind) = KINDS.iter().find(applies) else { continue };
+            let Some(kind) = KINDS.iter().find(|kind| kind.result_key == key) else { continue };
+            let gains_schemes = self.rules.security_schemes && key == "tools";
+            if !gains_schemes && !self.hidden_keys().contains(&kind.result_key) {
+                continue;
+            }
             changed = true;
             // Go writes an empty list as null.
             if value == "null" {
@@ -102,13 +119,17 @@ impl ListFilter<'_> {
     }
 
     fn show<'a>(&self, kind: &ListKind, item: &'a str) -> Option<Cow<'a, str>> {
+        let hides = self.hidden_keys().contains(&kind.result_key);
         let parsed =
             Members::parse(item).ok().and_then(|members| Some((self.requirements_for(kind, &members)?, members)));
         let Some((requirements, mut members)) = parsed else {
-            return (!self.rules.hide_forbidden || !self.rules.could_refuse(self.asker)).then_some(Cow::Borrowed(item));
+            return (!hides || !self.rules.could_refuse(self.asker)).then_some(Cow::Borrowed(item));
         };
         let may_use = || self.may_use_part_of(kind, &members).unwrap_or_else(|| self.is_met(&requirements));
         if self.rules.hide_forbidden && !may_use() {
+            return None;
+        }
+        if hides && !requirements.could_be_met_by_login(self.asker) && RESOURCE_KEYS.contains(&kind.result_key) {
             return None;
         }
         if !self.rules.security_schemes || kind.result_key != "tools" {

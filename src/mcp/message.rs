@@ -16,7 +16,7 @@ use crate::policy::arguments::Given;
 use crate::policy::mcp_rules::{Kind, Named, Primitive};
 use crate::policy::uri::template;
 
-const LONGEST_ID: usize = 1024;
+pub(super) const LONGEST_ID: usize = 1024;
 
 static MESSAGE: Shape = Shape(&[
     ("id", RAW),
@@ -129,7 +129,7 @@ fn read_message<'a>(message: &mut Picked<'a>, left: &mut Limits) -> Result<Messa
         Method::Complete => completed(params, &mut left.uri_bytes)?,
         Method::Listen => listened_to(params, &mut left.subscriptions)?,
         Method::Extension(kind) => named(params, kind)?.into_iter().chain([Primitive::Unknown]).collect(),
-        Method::List | Method::Discover | Method::Task | Method::Other => Vec::new(),
+        Method::List | Method::ListResources | Method::Discover | Method::Task | Method::Other => Vec::new(),
     };
     let mirrored_name = match (method, primitives.as_slice()) {
         (Method::Complete | Method::Listen, _) => None,

@@ -15,6 +15,7 @@ pub enum Method {
     Listen,
     Complete,
     List,
+    ListResources,
     Discover,
     Task,
     /// An extension's method beside those for tools, prompts or resources. It may name one as they do.
@@ -34,9 +35,9 @@ const KNOWN: [(&str, Method); 15] = [
     ("completion/complete", Method::Complete),
     ("tools/list", Method::List),
     ("prompts/list", Method::List),
-    ("resources/list", Method::List),
+    ("resources/list", Method::ListResources),
     ("resources/templates/list", Method::List),
-    ("skills/list", Method::List),
+    ("skills/list", Method::ListResources),
     ("server/discover", Method::Discover),
 ];
 
@@ -63,7 +64,12 @@ impl Method {
     }
 
     pub fn returns_list(self) -> bool {
-        matches!(self, Self::List | Self::ReadDirectory)
+        matches!(self, Self::List | Self::ListResources | Self::ReadDirectory)
+    }
+
+    /// An extension's method, such as a search, may list resources too.
+    pub fn may_list_resources(self) -> bool {
+        matches!(self, Self::ListResources | Self::ReadDirectory | Self::Extension(Kind::Uri))
     }
 
     /// Whether its result may have a `cacheScope`.

@@ -3,8 +3,10 @@
 //! A list waits here and not in the proxy, whose buffer limit would otherwise cap its size.
 
 use super::cache_scope::CacheScopeEditor;
-use super::lists::{ListFilter, Unreadable};
+use super::list_scanner::ListScanner;
+use super::lists::{ListFilter, RESOURCE_KEYS, Unreadable};
 use super::message;
+use super::session::EventSealer;
 use super::sse::{EventEditor, EventStream};
 use crate::base::budget::Lease;
 use crate::base::headers::{Edit, Headers};
@@ -41,16 +43,31 @@ pub struct Failure {
 pub struct Lists {
     /// One that cannot be rewritten must not pass.
     pub hides: bool,
+    /// The request is known to ask for a list. Otherwise its response may as well be any other result.
+    pub is_expected: bool,
     /// Of the request, as JSON text, until it has had an answer.
     pub id: Option<String>,
     pub lease: Lease,
     pub most_bytes: usize,
 }
 
+/// All that is to be done with a response.
+#[derive(Default)]
+pub struct Rewrites {
+    pub lists: Option<Lists>,
+    /// No list is expected, and one of resources that comes all the same must not pass.
+    pub empties_resource_lists: bool,
+    pub keeps_from_shared_caches: bool,
+    pub event_sealer: Option<EventSealer>,
+}
+
 #[derive(Default)]
 pub struct Rewriter {
     lists: Option<(Lists, Format)>,
+    oversized: Option<Oversized>,
+    stray_lists: Option<ListScanner>,
     cache_scope: Option<CacheScopeEditor>,
+    event_sealer: Option<EventSealer>,
     failures: Vec<Failure>,
 }
 
@@ -62,10 +79,25 @@ enum Format {
     Dropping,
 }
 
+/// What becomes of an event that is too large to hold.
+enum Oversized {
+    Passing,
+    /// No list had begun in it, so it passes. Should one follow after all, it is emptied.
+    Scanned(ListScanner),
+    /// An error has gone in its place.
+    Dropping,
+    /// An error will go in its place, once its id has come.
+    AwaitingId(ListScanner, Obstacle),
+}
+
 impl Rewriter {
     /// With the changes to the response's headers.
-    pub fn new(headers: &Headers, lists: Option<Lists>, is_guarded: bool) -> (Self, Vec<Edit<'static>>) {
-        let mut edits = vec![Edit::remove("content-length"), Edit::remove("etag")];
+    pub fn new(headers: &Headers, rewrites: Rewrites) -> (Self, Vec<Edit<'static>>) {
+        let Rewrites { lists, empties_resource_lists, keeps_from_shared_caches, event_sealer } = rewrites;
+        let mut edits = Vec::new();
+        if lists.is_some() || keeps_from_shared_caches || event_sealer.is_some() {
+            edits.extend([Edit::remove("content-length"), Edit::remove("etag")]);
+        }
         if headers.is_content_encoded() {
             let is_needed = lists.is_some();
             let Some(lists) = lists.filter(|lists| lists.hides) else {
@@ -78,8 +110,14 @@ impl Rewriter {
         let is_events = headers.has_media_type("text/event-stream");
         let format =
             if is_events { Format::Events(EventStream::new()) } else { Format::Json(Vec::new(), Nesting::default()) };
-        let cache_scope = is_guarded.then(|| CacheScopeEditor::new(is_events));
-        (Self { lists: lists.map(|lists| (lists, format)), cache_scope, failures: Vec::new() }, edits)
+        let rewriter = Self {
+            lists: lists.map(|lists| (lists, format)),
+            stray_lists: empties_resource_lists.then(|| ListScanner::new(RESOURCE_KEYS, is_events)),
+            cache_scope: keeps_from_shared_caches.then(|| CacheScopeEditor::new(is_events)),
+            event_sealer,
+            ..Self::default()
+        };
+        (rewriter, edits)
     }
 
     pub fn holds_bytes(&self) -> bool {
@@ -100,20 +138,33 @@ impl Rewriter {
 
     /// What to send in place of this chunk.
     pub fn feed(&mut self, mut chunk: Vec<u8>, is_last: bool, filter: &ListFilter<'_>) -> Vec<u8> {
+        if let Some(scanner) = &mut self.stray_lists {
+            scanner.empty_lists(&mut chunk);
+        }
         if let Some((lists, format)) = &mut self.lists {
-            let mut editor = ListEditor { filter, lists, obstacle: Obstacle::BodyBytes, failures: &mut self.failures };
+            let mut editor = ListEditor {
+                filter,
+                lists,
+                oversized: &mut self.oversized,
+                obstacle: Obstacle::BodyBytes,
+                failures: &mut self.failures,
+            };
             chunk = editor.feed(format, chunk, is_last);
         }
-        match &mut self.cache_scope {
-            Some(editor) => editor.feed(&chunk),
-            None => chunk,
+        if let Some(editor) = &mut self.cache_scope {
+            chunk = editor.feed(&chunk);
         }
+        if let Some(sealer) = &mut self.event_sealer {
+            chunk = sealer.feed(&chunk);
+        }
+        chunk
     }
 }
 
 struct ListEditor<'a> {
     filter: &'a ListFilter<'a>,
     lists: &'a mut Lists,
+    oversized: &'a mut Option<Oversized>,
     /// The limit that an event stream is being held to.
     obstacle: Obstacle,
     failures: &'a mut Vec<Failure>,
@@ -167,6 +218,26 @@ impl ListEditor<'_> {
         }
     }
 
+    /// Decides on an event by the part of it that was held. Returns what to send for that part.
+    fn start_oversized(&mut self, mut held: Vec<u8>) -> Vec<u8> {
+        if self.lists.is_expected || !self.lists.hides {
+            let Some(error) = self.fail(self.obstacle) else {
+                *self.oversized = Some(Oversized::Passing);
+                return held;
+            };
+            *self.oversized = Some(Oversized::Dropping);
+            return format!("data: {error}\n\n").into_bytes();
+        }
+        let mut scanner = ListScanner::new(self.filter.hidden_keys(), true);
+        scanner.empty_lists(&mut held);
+        if scanner.has_seen_list() {
+            *self.oversized = Some(Oversized::AwaitingId(scanner, self.obstacle));
+            return Vec::new();
+        }
+        *self.oversized = Some(Oversized::Scanned(scanner));
+        held
+    }
+
     /// The JSON-RPC error that stands in for what cannot be rewritten, if that must not pass.
     fn fail(&mut self, obstacle: Obstacle) -> Option<String> {
         const INTERNAL_ERROR: i32 = -32603;
@@ -185,7 +256,31 @@ impl EventEditor for ListEditor<'_> {
         may_be_result.then(|| self.edit_json(data)).flatten()
     }
 
-    fn give_up(&mut self) -> Option<String> {
-        self.fail(self.obstacle)
+    fn pass_oversized(&mut self, bytes: &[u8]) -> Vec<u8> {
+        let mut bytes = bytes.to_vec();
+        match self.oversized {
+            None => return self.start_oversized(bytes),
+            Some(Oversized::Passing) => {}
+            Some(Oversized::Scanned(scanner)) => scanner.empty_lists(&mut bytes),
+            Some(Oversized::Dropping) => bytes.clear(),
+            Some(Oversized::AwaitingId(scanner, _)) => {
+                scanner.empty_lists(&mut bytes);
+                bytes.clear();
+            }
+        }
+        bytes
+    }
+
+    fn end_oversized(&mut self) -> Option<String> {
+        let (scanner, obstacle) = match self.oversized.take()? {
+            Oversized::AwaitingId(scanner, obstacle) => (scanner, obstacle),
+            Oversized::Scanned(scanner) if scanner.has_seen_list() => {
+                self.failures.push(Failure { obstacle: self.obstacle, is_replaced: true });
+                return None;
+            }
+            Oversized::Passing | Oversized::Scanned(_) | Oversized::Dropping => return None,
+        };
+        self.lists.id = scanner.id().map(str::to_owned);
+        self.fail(obstacle)
     }
 }

@@ -7,8 +7,11 @@ pub trait EventEditor {
     /// New data for the event, or `None` to keep it.
     fn edit(&mut self, data: &[u8]) -> Option<String>;
 
-    /// The data to send in place of an event that cannot be edited, being too large to hold, or `None` to let it through.
-    fn give_up(&mut self) -> Option<String>;
+    /// An event is too large to hold, and these are its next bytes. Returns what to send for them.
+    fn pass_oversized(&mut self, bytes: &[u8]) -> Vec<u8>;
+
+    /// That event has ended. Returns the data of an event to send after it, if any.
+    fn end_oversized(&mut self) -> Option<String>;
 }
 
 #[derive(Default)]
@@ -18,13 +21,7 @@ pub struct EventStream {
     line_start: usize,
     line_is_blank: bool,
     after_carriage_return: bool,
-    overflow: Option<Overflow>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Overflow {
-    Passing,
-    Dropping,
+    is_oversized: bool,
 }
 
 impl EventStream {
@@ -47,19 +44,18 @@ impl EventStream {
             let ends_line = piece.ends_with(b"\r") || piece.ends_with(b"\n");
             let ends_event = ends_line && piece.len() == 1 && self.line_is_blank && !completes_crlf;
             self.line_is_blank = ends_line;
-            if self.overflow.is_none()
+            if !self.is_oversized
                 && self.held.len() + piece.len() > most_held
                 && !(completes_crlf && self.held.is_empty())
             {
                 self.overflow(editor, &mut output);
             }
-            match self.overflow {
-                Some(Overflow::Passing) => output.extend_from_slice(piece),
-                Some(Overflow::Dropping) => {}
-                None => self.held.extend_from_slice(piece),
+            if self.is_oversized {
+                output.append(&mut editor.pass_oversized(piece));
+            } else {
+                self.held.extend_from_slice(piece);
             }
             if ends_event {
-                self.overflow = None;
                 self.release(editor, &mut output);
             } else if ends_line && self.line_start == 0 && data_of(&self.held).is_none() {
                 output.append(&mut self.held);
@@ -77,23 +73,20 @@ impl EventStream {
         output
     }
 
-    /// Gives up on the present event.
+    /// Stops holding the present event.
     pub fn overflow(&mut self, editor: &mut impl EventEditor, output: &mut Vec<u8>) {
         let held = std::mem::take(&mut self.held);
         self.line_start = 0;
-        self.overflow = Some(match editor.give_up() {
-            Some(data) => {
-                output.extend_from_slice(format!("data: {data}\n\n").as_bytes());
-                Overflow::Dropping
-            }
-            None => {
-                output.extend_from_slice(&held);
-                Overflow::Passing
-            }
-        });
+        self.is_oversized = true;
+        output.append(&mut editor.pass_oversized(&held));
     }
 
     fn release(&mut self, editor: &mut impl EventEditor, output: &mut Vec<u8>) {
+        if std::mem::take(&mut self.is_oversized)
+            && let Some(data) = editor.end_oversized()
+        {
+            output.extend_from_slice(format!("data: {data}\n\n").as_bytes());
+        }
         let event = std::mem::take(&mut self.held);
         self.line_start = 0;
         let data: Vec<&[u8]> = lines(&event).filter_map(data_of).collect();

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use super::request::{Authentication, Request};
+use super::request::{Authentication, OpenSession, Request};
 use crate::base::headers::{Edit, RequestHead, same_to_backends};
 use crate::base::secret::Secret;
 use crate::config::Config;
@@ -33,7 +33,7 @@ impl HeadEdits {
     /// MCP's own headers are checked only as headers.
     pub(super) fn for_mcp_trailers<'a>(config: &Config, names: impl Iterator<Item = &'a str> + Clone) -> Self {
         let mut edits = Self::against_forgery(config, names.clone());
-        edits.remove_in_any_variant(&[session::HEADER, "mcp-method", "mcp-name"], names);
+        edits.remove_in_any_variant(&[session::HEADER, session::LAST_EVENT_ID, "mcp-method", "mcp-name"], names);
         edits
     }
 
@@ -85,20 +85,31 @@ impl HeadEdits {
     }
 
     fn for_mcp(&mut self, request: &Request, head: &RequestHead) {
-        let Some(rules) = &request.resource().mcp else { return };
-        // Also where no id was opened: the upstream's own id is in plain sight inside a sealed one.
-        if !rules.session_secrets.is_empty() {
-            self.remove_in_any_variant(&[session::HEADER], head.headers.names());
-            let opened = request.authentication.as_ref().and_then(|authentication| authentication.session.as_ref());
-            self.others.extend(opened.map(|opened| Edit::set(session::HEADER, opened.id.as_slice())));
+        if request.resource().sessions.are_bound() {
+            self.for_session(request.session(), head);
         }
+        let Some(rules) = request.mcp_rules() else { return };
         // A client that names no method is older than `cacheScope`, and may keep its compression.
         let may_cache = || Method::mirrored(&head.headers).is_some_and(Method::is_cacheable);
-        if request
-            .mcp_rules()
-            .is_some_and(|rules| rules.rewrites_lists() || (rules.guards_cacheable_results() && may_cache()))
-        {
+        let seals_events = matches!(request.session(), OpenSession::MayStartInStream | OpenSession::Ownerless { .. });
+        if seals_events || rules.rewrites_lists() || (rules.guards_cacheable_results() && may_cache()) {
             self.others.push(Edit::set("accept-encoding", "identity"));
+        }
+    }
+
+    fn for_session(&mut self, session: &OpenSession, head: &RequestHead) {
+        // The header goes even where no id was opened, since the upstream's own id is in plain sight in a sealed one.
+        self.remove_in_any_variant(&[session::HEADER], head.headers.names());
+        match session {
+            OpenSession::None | OpenSession::MayStartInStream => {}
+            OpenSession::Owned { id } => self.others.push(Edit::set(session::HEADER, id.as_slice())),
+            OpenSession::Ownerless { id, last_event_id } => {
+                self.others.push(Edit::set(session::HEADER, id.as_slice()));
+                self.remove_in_any_variant(&[session::LAST_EVENT_ID], head.headers.names());
+                if let Some(event_id) = last_event_id {
+                    self.others.push(Edit::set(session::LAST_EVENT_ID, event_id.as_slice()));
+                }
+            }
         }
     }
 

@@ -7,7 +7,7 @@ use crate::base::clock::Now;
 use crate::base::headers::RequestHead;
 use crate::base::secret::Secret;
 use crate::jose::sha256_base64url;
-use crate::mcp::session::{self, Opened, Sealer};
+use crate::mcp::session::{self, Sealer};
 use crate::mcp::{BodySummary, http_sse};
 use crate::policy::mcp_rules::McpRules;
 use crate::policy::{Asker, LocalEndpoint, Mode, Requirements, Resource, Target};
@@ -41,7 +41,24 @@ pub(super) struct Authentication {
     pub is_in_query: bool,
     /// `None` unless the token has passed.
     pub caller: Option<Caller>,
-    pub session: Option<Opened>,
+    pub session: OpenSession,
+}
+
+/// The MCP session that a request may use, with the ids that the upstream knows.
+#[derive(Default)]
+pub(super) enum OpenSession {
+    #[default]
+    None,
+    /// It is a GET that names no session, which is how one of the HTTP+SSE transport starts.
+    MayStartInStream,
+    Owned {
+        id: Vec<u8>,
+    },
+    /// The session began without a token.
+    Ownerless {
+        id: Vec<u8>,
+        last_event_id: Option<Vec<u8>>,
+    },
 }
 
 #[derive(Default)]
@@ -134,9 +151,17 @@ impl Request {
         self.resource().mcp.as_deref().filter(|_| self.authentication.is_some() && self.target.mcp().may_speak_mcp())
     }
 
+    pub fn binds_sessions(&self) -> bool {
+        self.resource().sessions.are_bound() && self.mcp_rules().is_some() && !self.is_dry_run()
+    }
+
     pub fn session_sealer(&self) -> Option<Sealer<'_>> {
-        let secrets = &self.mcp_rules()?.session_secrets;
-        (!secrets.is_empty() && !self.is_dry_run()).then_some(Sealer { secrets, resource: self.resource() })
+        let resource = self.resource();
+        self.binds_sessions().then(|| Sealer { secrets: resource.sessions.secrets(), resource })
+    }
+
+    pub fn session(&self) -> &OpenSession {
+        self.authentication.as_ref().map_or(&OpenSession::None, |authentication| &authentication.session)
     }
 
     pub fn refusal(&self, cause: Cause, now: Now) -> Reply {

@@ -2,15 +2,16 @@
 
 use super::action::{OUTCOME_KEY, SUBJECT_KEY};
 use super::host::Host;
-use super::request::Request;
+use super::request::{OpenSession, Request};
 use super::telemetry::{Counter, Telemetry};
 use crate::base::budget::BufferBudget;
 use crate::base::clock::{Clock, Now};
 use crate::base::headers::{Edit, Headers};
 use crate::base::limits::Limits;
+use crate::mcp::Expected;
 use crate::mcp::lists::ListFilter;
-use crate::mcp::rewrite::{Lists, Rewriter};
-use crate::mcp::{Expected, session};
+use crate::mcp::rewrite::{Lists, Rewriter, Rewrites};
+use crate::mcp::session::{self, EventSealer};
 use crate::policy::Asker;
 use crate::reply::challenge::scopes_to_sign_in;
 use crate::reply::repair::Denial;
@@ -52,7 +53,7 @@ pub(super) fn edits(
     if authentication.is_in_query {
         edits.extend(keep_from_shared_caches(&host.response_headers()));
     }
-    if request.session_sealer().is_some() {
+    if request.binds_sessions() {
         edits.extend(seal_session(request, &host.response_headers()));
     }
     edits
@@ -72,8 +73,7 @@ fn keep_from_shared_caches(headers: &Headers) -> Option<Edit<'static>> {
 fn seal_session(request: &Request, headers: &Headers) -> Option<Edit<'static>> {
     let id = headers.first(session::HEADER)?;
     // Servers repeat the id in every response, and it should not change in the middle of a session.
-    let stays_anonymous =
-        request.authentication.as_ref()?.session.as_ref().is_some_and(|opened| opened.anonymous && opened.id == id);
+    let stays_anonymous = matches!(request.session(), OpenSession::Ownerless { id: opened, .. } if opened == id);
     let sealed = request.session_sealer()?.seal(id, request.caller().filter(|_| !stays_anonymous));
     Some(sealed.map_or(Edit::remove(session::HEADER), |sealed| Edit::set(session::HEADER, sealed)))
 }
@@ -84,29 +84,53 @@ pub(super) fn rewriter(
     (buffers, limits): (&BufferBudget, &Limits),
     clock: &mut Clock,
 ) -> Option<(Rewriter, Vec<Edit<'static>>)> {
-    let rules = request.mcp_rules().filter(|rules| rules.reads_responses())?;
+    let rules = request.mcp_rules()?;
+    let may_seal_events = matches!(request.session(), OpenSession::MayStartInStream | OpenSession::Ownerless { .. });
     // Of a request whose body was not read, or of a stream that resumes another, anything may come.
-    let unknown = Expected { list: request.target.mcp().endpoint, guarded_result: request.target.mcp().endpoint };
+    let anything = request.target.mcp().endpoint;
+    let unknown = Expected { list: anything, list_of_resources: anything, guarded_result: anything };
     let expected = request.body.expected.unwrap_or(unknown);
-    let (has_list, is_guarded) =
-        (expected.list && rules.rewrites_lists(), expected.guarded_result && rules.guards_cacheable_results());
-    let headers = (has_list || is_guarded).then(|| host.response_headers())?;
-    let has_content = headers.first(":status").is_some_and(|status| status.starts_with(b"2") && status != b"202");
     let is_known = request.body.expected.is_some();
-    if !has_content
-        || !(is_known || ["text/event-stream", "application/json"].iter().any(|name| headers.has_media_type(name)))
-    {
+    let hides_resources = expected.list_of_resources && rules.hides_resources();
+    let has_list = hides_resources || (expected.list && (rules.hide_forbidden || rules.security_schemes));
+    let is_guarded = expected.guarded_result && rules.guards_cacheable_results();
+    // A client that reuses a request's id can have some servers put a list into another request's response.
+    let empties_resource_lists = is_known && !has_list && rules.hides_resources();
+    if !(has_list || is_guarded || empties_resource_lists || may_seal_events) {
         return None;
     }
-    // What may be no list at all is not worth an error to a caller from whom nothing is hidden.
-    let lists = has_list.then(|| Lists {
-        hides: rules.hide_forbidden
-            && (is_known || rules.could_refuse(request.asker(clock.read(host.time_since_epoch())))),
-        id: request.body.id.clone(),
-        lease: buffers.lease(request.owner()),
-        most_bytes: limits.body_bytes,
-    });
-    Some(Rewriter::new(&headers, lists, is_guarded))
+    let headers = host.response_headers();
+    let has_content = headers.first(":status").is_some_and(|status| status.starts_with(b"2") && status != b"202");
+    let is_events = headers.has_media_type("text/event-stream");
+    if !has_content || !(is_known || is_events || headers.has_media_type("application/json")) {
+        return None;
+    }
+    let mut rewrites = Rewrites { empties_resource_lists, keeps_from_shared_caches: is_guarded, ..Rewrites::default() };
+    if has_list {
+        // What may be no list at all is not worth an error to a caller from whom nothing is hidden.
+        let mut could_refuse = || rules.could_refuse(request.asker(clock.read(host.time_since_epoch())));
+        rewrites.lists = Some(Lists {
+            hides: hides_resources || (rules.hide_forbidden && (is_known || could_refuse())),
+            is_expected: is_known,
+            id: request.body.id.clone(),
+            lease: buffers.lease(request.owner()),
+            most_bytes: limits.body_bytes,
+        });
+    }
+    if is_events {
+        rewrites.event_sealer = event_sealer(request);
+    }
+    let has_work = has_list || is_guarded || empties_resource_lists || rewrites.event_sealer.is_some();
+    has_work.then(|| Rewriter::new(&headers, rewrites))
+}
+
+fn event_sealer(request: &Request) -> Option<EventSealer> {
+    let sealer = request.session_sealer()?;
+    match request.session() {
+        OpenSession::MayStartInStream => EventSealer::for_endpoints(&sealer, request.caller()),
+        OpenSession::Ownerless { id, .. } => EventSealer::for_event_ids(&sealer, id, request.caller()),
+        OpenSession::None | OpenSession::Owned { .. } => None,
+    }
 }
 
 pub(super) fn list_filter(request: &Request, now: Now, uri_bytes: usize) -> Option<ListFilter<'_>> {

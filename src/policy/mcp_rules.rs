@@ -42,6 +42,7 @@ pub enum Denial {
 pub struct Overview {
     has_public_rule: bool,
     guards_cacheable_results: bool,
+    hides_resources: bool,
     /// The rules that only some tokens meet. `None` if any caller could be refused, or if they are too many to try.
     by_token: Option<Vec<Rc<Rule>>>,
 }
@@ -91,7 +92,12 @@ impl McpRules {
             let by_token: Vec<_> =
                 self.rules().filter(|rule| rule.requirement().is_some_and(|one| !one.is_empty())).cloned().collect();
             let mut cacheable = uris().map(|(_, rule)| rule).chain(self.methods.iter().map(|(_, rule)| rule));
+            let lists_every_uri = uris().any(|(pattern, _)| pattern.written.matches_everything());
+            let shuts_someone_out = uris().any(|(_, rule)| {
+                matches!(rule.effect, Effect::Deny) || rule.requirement().is_some_and(Requirement::asks_for_claims)
+            });
             Overview {
+                hides_resources: self.resources.is_some() && (shuts_someone_out || !lists_every_uri),
                 has_public_rule: self.rules().any(|rule| rule.is_public()),
                 guards_cacheable_results: cacheable.any(|rule| rule.requirement().is_some()),
                 by_token: Some(by_token)
@@ -105,7 +111,12 @@ impl McpRules {
     }
 
     pub fn rewrites_lists(&self) -> bool {
-        self.hide_forbidden || self.security_schemes
+        self.hide_forbidden || self.security_schemes || self.hides_resources()
+    }
+
+    /// Whether some URI is closed to some caller whatever its scopes. Such a URI is never listed to that caller.
+    pub fn hides_resources(&self) -> bool {
+        self.overview().hides_resources
     }
 
     /// Whether a rule may guard a result that a server offers to shared caches.

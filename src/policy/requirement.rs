@@ -74,6 +74,18 @@ impl Requirement {
         self.with_alternatives().any(|one| !one.arguments.is_empty())
     }
 
+    /// Whether the caller has the claims that it asks, and those of some alternative. Without a token it has none.
+    pub(super) fn has_the_claims(&self, asker: Asker<'_>) -> bool {
+        let holds =
+            |rule: &ClaimRule| asker.caller.is_some_and(|caller| rule.holds(&caller.claims, &asker.resource.values));
+        let has_an_alternative = self.any_of.is_empty() || self.any_of.iter().any(|one| one.has_the_claims(asker));
+        self.claims.iter().all(holds) && has_an_alternative
+    }
+
+    pub fn asks_for_claims(&self) -> bool {
+        self.with_alternatives().any(|one| !one.claims.is_empty())
+    }
+
     pub(super) fn failure<'a>(&self, asker: Asker<'_>, arguments: &'a ArgumentFailures) -> Option<Failure<'a>> {
         let of_alternative = self.deciding_alternative(asker, arguments).and_then(|(_, failure)| failure);
         self.own_failure(asker, arguments.first()).into_iter().chain(of_alternative).min_by_key(Failure::rank)

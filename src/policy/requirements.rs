@@ -127,6 +127,11 @@ impl Requirements {
         }
     }
 
+    /// Whether they are met, or could be with further scopes or a stronger login.
+    pub fn could_be_met_by_login(&self, asker: Asker<'_>) -> bool {
+        self.prohibition().is_none() && self.each(asker.resource).all(|(_, one, _)| one.has_the_claims(asker))
+    }
+
     pub fn needs<'a>(&'a self, asker: Asker<'a>) -> Needs<'a> {
         let mut asked: Vec<&Requirement> = Vec::new();
         for (_, requirement, arguments) in self.each(asker.resource) {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::mcp_rules::McpRules;
 use super::rate_limit::RateLimit;
-use super::{Requirement, Routes, Rule};
+use super::{Requirement, Routes, Rule, Sessions};
 use crate::base::hash::{Map, Set};
 use crate::base::json::Json;
 use crate::base::members::normalized_key;
@@ -41,6 +41,7 @@ pub struct Resource {
     pub derived: Rc<OnceCell<Derived>>,
     pub mcp: Option<Rc<McpRules>>,
     pub mcp_endpoints: Vec<ExactPath>,
+    pub sessions: Sessions,
     pub mode: Mode,
     pub challenges_all_scopes: bool,
     pub identity_headers: Rc<Vec<IdentityHeader>>,
@@ -141,6 +142,7 @@ impl Resource {
             scopes_supported: self.scopes_supported.clone(),
             realm: self.realm.clone(),
             mcp: self.mcp.clone(),
+            sessions: self.sessions.clone(),
             identity_headers: Rc::clone(&self.identity_headers),
             cors_origins: self.cors_origins.clone(),
             metadata: Rc::clone(&self.metadata),

@@ -148,6 +148,7 @@ impl Verdict {
             Cause::HeaderMismatch => ("header_mismatch", Rpc(400, HEADER_MISMATCH), "Mcp-Method, Mcp-Name or an Mcp-Param header disagrees with the body"),
             Cause::UnknownSession => ("unknown_session", NotFound, "The session is unknown to this caller"),
             Cause::AnonymousStream => ("anonymous_stream", Method("POST"), "Without a token this endpoint takes only POST"),
+            Cause::OwnerlessStream => ("anonymous_stream", Method("POST, DELETE"), "A session that began without a token has no stream of its own"),
             Cause::BodyTooLarge => ("body_bytes", Plain(413, "content_too_large"), "The body is larger than limits.body_bytes"),
             Cause::BodyTimeout => ("body_seconds", Plain(408, "request_timeout"), "The body did not arrive within limits.body_seconds"),
             Cause::BadForm => ("bad_form", Request, "The body must be a form with one token parameter"),

@@ -32,16 +32,27 @@ pub fn random_text<const BYTES: usize>() -> Result<String, Cause> {
     Ok(encode_base64url(&random::<BYTES>()?))
 }
 
+/// A key for one purpose, which tells nothing of the keys for others.
+fn derive_key(secret: &Secret, purpose: &[u8]) -> Option<[u8; 32]> {
+    let mut key = [0; 32];
+    Hkdf::<Sha256>::new(None, secret.expose().as_bytes()).expand(purpose, &mut key).ok()?;
+    Some(key)
+}
+
+/// One secret for MCP sessions from each of `sign_in.secrets`, so that both rotate together.
+pub fn derive_session_secrets(secrets: &[Secret]) -> Option<Vec<Secret>> {
+    let mut derived = Vec::new();
+    for secret in secrets {
+        let key = derive_key(secret, b"oauth-resource-filter sessions 1")?;
+        derived.push(Secret::new(encode_base64url(&key)));
+    }
+    Some(derived)
+}
+
 impl Keys {
     pub fn derive(secrets: &[Secret]) -> Option<Self> {
-        let derive = |secret: &Secret| {
-            let mut key = [0; 32];
-            Hkdf::<Sha256>::new(None, secret.expose().as_bytes())
-                .expand(b"oauth-resource-filter sign-in 1", &mut key)
-                .ok()?;
-            Some(key)
-        };
-        secrets.iter().map(derive).collect::<Option<_>>().map(Self)
+        let keys = secrets.iter().map(|secret| derive_key(secret, b"oauth-resource-filter sign-in 1"));
+        keys.collect::<Option<_>>().map(Self)
     }
 
     /// It opens only as the same type, and with the same `context`.

@@ -1,6 +1,9 @@
 //! `sign_in`, as compiled from the config.
 
+use std::rc::Rc;
+
 use super::{AllowedUri, Keys};
+use crate::base::secret::Secret;
 use crate::base::web_url::WebUrl;
 use crate::issuer::client::Client;
 
@@ -8,6 +11,8 @@ use crate::issuer::client::Client;
 pub struct SignIn {
     pub client: Client,
     pub keys: Keys,
+    /// These bind MCP sessions where `mcp.session_secrets` is not set.
+    pub session_secrets: Rc<[Secret]>,
     /// Without a trailing slash.
     pub path: String,
     pub redirect_uris: Vec<AllowedUri>,

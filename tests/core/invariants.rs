@@ -279,7 +279,11 @@ impl EventEditor for Recorder {
         self.edits.then(|| "edited".into())
     }
 
-    fn give_up(&mut self) -> Option<String> {
+    fn pass_oversized(&mut self, bytes: &[u8]) -> Vec<u8> {
+        if self.edits { Vec::new() } else { bytes.to_vec() }
+    }
+
+    fn end_oversized(&mut self) -> Option<String> {
         self.edits.then(|| "edited".into())
     }
 }

@@ -20,6 +20,7 @@ mod lists;
 mod methods;
 mod paths;
 mod pattern_index;
+mod private_lists;
 mod properties;
 mod rates;
 mod reloads;

@@ -14,9 +14,6 @@ use crate::finding::Finding;
 use crate::http::is_loopback;
 use crate::load::listed;
 
-/// RFC 2104 section 3: an HMAC key should be no shorter than the hash.
-const SHORTEST_SESSION_SECRET: usize = 32;
-
 /// A resource beside what the operator wrote for it.
 struct Written<'a> {
     resource: &'a Resource,
@@ -42,7 +39,7 @@ pub fn warnings(config: &Config, document: &Json) -> Vec<Finding> {
     findings.extend(missing_aliases(config, &resources));
     for written in &resources {
         findings.extend(plain_http(written));
-        findings.extend(short_secret(written));
+
         findings.extend(unadvertised_scopes(written));
     }
     let issuers: HashMap<&str, _> = config.issuers.iter().map(|issuer| (issuer.url.as_str(), issuer)).collect();
@@ -99,15 +96,6 @@ fn plain_http(written: &Written<'_>) -> Vec<Finding> {
     });
     let message = "is plain http to another machine: clients would send their tokens in the clear";
     of_issuers.chain(is_exposed(identifier).then(|| Finding::warning(format!("{place}.resource"), message))).collect()
-}
-
-fn short_secret(written: &Written<'_>) -> Option<Finding> {
-    let secrets = &written.resource.mcp.as_ref()?.session_secrets;
-    let index = secrets.iter().position(|secret| secret.expose().len() < SHORTEST_SESSION_SECRET)?;
-    let message = format!(
-        "is shorter than {SHORTEST_SESSION_SECRET} bytes: any client can test guesses against its own session id"
-    );
-    Some(Finding::warning(format!("{}.session_secrets[{index}]", written.place(&["mcp"])?), message))
 }
 
 /// Only the resource's own scopes: leaving a rule's scope out is how one asks for step-up.

@@ -93,6 +93,6 @@ fn claims(option: &str) -> Result<Json, Misuse> {
 }
 
 fn lacks_session_secret(config: &Config) -> bool {
-    let mut secrets = config.resources.iter().flat_map(|resource| &resource.mcp).flat_map(|mcp| &mcp.session_secrets);
+    let mut secrets = config.resources.iter().flat_map(|resource| resource.sessions.secrets());
     secrets.any(|secret| secret.expose() == UNKNOWN_SECRET)
 }

@@ -3,12 +3,10 @@
 use std::rc::Rc;
 
 use super::authenticated::Authenticated;
-use super::rate_limits;
+use super::{rate_limits, session};
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
-use crate::mcp::session;
 use crate::pipeline::context::Context;
-use crate::pipeline::request::Request;
 use crate::pipeline::step::{Step, StepResult};
 use crate::policy::mcp_rules::{Denial, McpRules};
 use crate::policy::{HeadPermit, Permit};
@@ -28,7 +26,7 @@ pub(in crate::pipeline) enum Forwarding {
 
 impl Authorized {
     pub(super) fn new(Authenticated { head, proof }: Authenticated, cx: &mut Context<'_>) -> StepResult<Self> {
-        let forwarding = apply_rules(&head, cx).and_then(|passed| open_session(&head, cx.request).map(|()| passed));
+        let forwarding = apply_rules(&head, cx).and_then(|passed| session::open(&head, cx).map(|()| passed));
         // Last, so that no refused request takes up room or uses up a proof. A dry run forwards the identity anyway.
         if let Some(proof) = proof.filter(|_| forwarding.is_ok() || cx.request.is_dry_run()) {
             let owner = cx.request.caller().ok_or(Cause::Internal)?.owner_tag();
@@ -89,12 +87,4 @@ fn apply_mcp_rules(
         return Err(if caller.is_none() && permit.is_err() { Cause::NoToken } else { Cause::UnexpectedBody });
     }
     Ok(forwarding)
-}
-
-fn open_session(head: &RequestHead, request: &mut Request) -> Result<(), Cause> {
-    let Some(sealer) = request.session_sealer() else { return Ok(()) };
-    let sealed = head.headers.single(session::HEADER).map_err(|_| Cause::UnknownSession)?;
-    let opened = sealed.map(|sealed| sealer.open(sealed, request.caller()).ok_or(Cause::UnknownSession)).transpose()?;
-    request.authentication.get_or_insert_default().session = opened;
-    Ok(())
 }

@@ -12,6 +12,8 @@ mod mcp_body;
 
 mod rate_limits;
 
+mod session;
+
 pub(super) use authorized::{Authorized, Forwarding};
 pub(super) use matched::Matched;
 pub(super) use mcp_body::authorize_body;
