@@ -45,6 +45,8 @@ static_resources:
                                 scopes: ["mcp:read"]
                                 mcp:
                                   public_discovery: true
+                                  # Ties each session to its user. Replicas need one secret instead: [{ env: NAME }].
+                                  session_secrets: auto
                                   # The MCP Inspector sends this as it connects, and would have to log in first.
                                   methods:
                                     - { name: logging/setLevel, public: true }

@@ -15,6 +15,11 @@
   tool: read_file
   arguments: {path: /home/bob/a.txt}
   expect: denied.arguments
+- name: nor by an argument that the rule does not know
+  claims: *reader
+  tool: read_file
+  arguments: {path: /home/alice/a.txt, paths: [/home/bob/a.txt]}
+  expect: denied.arguments
 - name: she reads her own file as a resource
   claims: *reader
   uri: file:///home/alice/a.txt

@@ -10,10 +10,10 @@ resources:
       tools:
         - {name: search_docs, public: true}
         - name: read_file
-          arguments: {path: {under: "/home/{claim:sub}"}}
+          arguments: {path: {under: "/home/{claim:sub}"}, "*": {absent: true}}
         - name: write_file
           scopes: [files:write]
-          arguments: {path: {under: "/home/{claim:sub}"}, content: {max_length: 100000}}
+          arguments: {path: {under: "/home/{claim:sub}"}, content: {max_length: 100000}, "*": {absent: true}}
         - name: download
           scopes: [files:write]
           arguments: {url: {hosts: ["*.example.com"]}, "*": {absent: true}}

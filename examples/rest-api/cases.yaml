@@ -1,5 +1,6 @@
 - {name: the health check is open, url: /healthz, expect: allowed.public}
-- {name: so are the docs, url: /v1/docs/intro, expect: allowed.public}
+- {name: but only for reading, method: POST, url: /healthz, expect: denied.public_path}
+- {name: the docs are open, url: /v1/docs/intro, expect: allowed.public}
 - {name: orders need a token, url: /v1/orders, expect: denied.no_token}
 - name: a reader lists orders
   claims: &reader {sub: alice, scope: read}

@@ -6,6 +6,7 @@ resources:
     implies: {"mcp:admin": "mcp:read"}
     rate_limit: {requests: 600, per_seconds: 60, by: all}
     mcp:
+      session_secrets: [{env: SESSION_SECRET}]
       tools:
         - {name: "admin_*", scopes: [mcp:admin], claims: {admin_of: "{tenant}"}}
         - {name: "*"}

@@ -8,6 +8,7 @@ pub enum Cause {
     TwoResources,
     TwoMethods,
     Unmatched,
+    PublicPath,
     VariableMisfit,
     UnknownHost,
     NoMetadata,
@@ -18,6 +19,7 @@ pub enum Cause {
 
     // Credentials
     NoToken,
+    NoTokenOnPublicPath,
     MalformedCredentials,
     TwoTokens,
     TokenTooLarge,

@@ -48,7 +48,7 @@ impl Headers {
 }
 
 /// RFC 9110 section 5.6.1.
-fn list_items(value: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub(super) fn list_items(value: &[u8]) -> impl Iterator<Item = &[u8]> {
     value.split(|&byte| byte == b',').map(<[u8]>::trim_ascii)
 }
 
@@ -106,28 +106,6 @@ impl RequestHead {
         self.method().eq_ignore_ascii_case(method.as_bytes())
     }
 
-    /// The method that a backend could take from an override header.
-    pub fn overriding_method(&self) -> Result<Option<&[u8]>, Repeated> {
-        const OVERRIDES: [&str; 3] = ["x-http-method-override", "x-http-method", "x-method-override"];
-        let mut method: Option<&[u8]> = None;
-        for (_, value) in
-            self.headers.0.iter().filter(|(name, _)| OVERRIDES.iter().any(|own| same_to_backends(own, name)))
-        {
-            for named in list_items(value) {
-                if !method.get_or_insert(named).eq_ignore_ascii_case(named) {
-                    return Err(Repeated);
-                }
-            }
-        }
-        Ok(method)
-    }
-
-    /// Whether some backend could take it for this method.
-    pub fn may_have_method(&self, method: &str) -> bool {
-        let is_named = |named: Option<&[u8]>| named.is_some_and(|named| named.eq_ignore_ascii_case(method.as_bytes()));
-        self.has_method(method) || self.overriding_method().map_or(true, is_named)
-    }
-
     pub fn authority(&self) -> &[u8] {
         self.headers.first(":authority").unwrap_or_default()
     }
@@ -141,14 +119,5 @@ impl RequestHead {
 
     pub fn has_body(&self) -> bool {
         !self.ends_stream && self.headers.content_length() != Some(0)
-    }
-
-    pub fn is_preflight(&self) -> bool {
-        self.method() == b"OPTIONS"
-            && !self.has_body()
-            && ["origin", "access-control-request-method"].iter().all(|name| self.headers.first(name).is_some())
-            // No browser sends these with one, and a backend could act on them.
-            && self.headers.first("upgrade").is_none()
-            && matches!(self.overriding_method(), Ok(None))
     }
 }

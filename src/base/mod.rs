@@ -12,6 +12,7 @@ pub mod headers;
 pub mod json;
 pub mod limits;
 pub mod members;
+mod method_override;
 pub mod nesting;
 pub mod path;
 pub mod pattern;

@@ -19,6 +19,16 @@ impl Pattern {
         &self.text
     }
 
+    pub fn has_star(&self) -> bool {
+        self.has_star
+    }
+
+    /// Whether this matches all that `narrow` does. Only a star of its own can match a star in the text of `narrow`.
+    pub fn includes(&self, narrow: &Self) -> bool {
+        let parent = narrow.text.strip_suffix(b"/*");
+        self.matches(&narrow.text) && parent.is_none_or(|parent| parent.is_empty() || self.matches(parent))
+    }
+
     pub fn matches_everything(&self) -> bool {
         self.text.iter().all(|&byte| byte == b'*') && !self.text.is_empty()
     }

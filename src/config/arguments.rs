@@ -1,8 +1,9 @@
 //! `arguments`, and the conditions that could never hold.
 
 use super::field::Field;
+use super::guards::syntax;
 use super::kind::{MapOf, NonEmpty, kind};
-use super::kinds::{Claim, ClaimValue, Flag, Text, WholeNumber};
+use super::kinds::{Claim, ClaimValue, Flag, OrLiteral, Text, WholeNumber};
 use super::section::section;
 use crate::base::decimal::Decimal;
 use crate::base::json::Json;
@@ -22,11 +23,13 @@ section! {
         max: Bound,
         /// Text of at most so many characters.
         max_length: WholeNumber,
+        /// A list of at most so many items. Numbers, flags and max_length admit a list only beside this.
+        max_items: WholeNumber,
         /// Text that fits one of these patterns, in which * is any run of characters.
         matches: NonEmpty<WithClaims>,
         /// An absolute file path at or below one of these.
         under: NonEmpty<Root>,
-        /// An http or https URL on one of these hosts. *.example.com is allowed.
+        /// An http or https URL on one of these hosts, at the scheme's own port. *.example.com and example.com:* are allowed.
         hosts: NonEmpty<HostPattern>,
         /// One plain e-mail address at one of these domains.
         domains: NonEmpty<Domain>,
@@ -46,7 +49,10 @@ kind!(Bound -> (Decimal, String), named "number" { "type": ["number", "string"] 
     Some((number.or_else(|| field.mistyped("a number"))?, text))
 });
 
-kind!(WithClaims -> ClaimText, like Text, |field| claim_text(field, &field.text()?));
+kind!(WithClaims -> ClaimText, like OrLiteral<Text>, |field| {
+    syntax::check(field, syntax::in_allowed_value, true);
+    claim_text(field, &OrLiteral::<Text>::read(field)?)
+});
 
 pub(super) fn claim_text(field: &Field<'_>, text: &str) -> Option<ClaimText> {
     ClaimText::parse(text).or_else(|| field.refuse("has a {claim: without a name or a closing brace"))
@@ -63,25 +69,37 @@ kind!(Root -> ClaimText, like Text, |field| {
 });
 
 kind!(HostPattern -> String, like Text, |field| {
-    let text = field.text()?.to_ascii_lowercase();
+    let written = field.text()?.to_ascii_lowercase();
+    let text = written.strip_suffix(":*").map_or(written.clone(), |host| format!("{host}:1"));
     let example = text.strip_prefix("*.").map_or(text.clone(), |rest| format!("x.{rest}"));
     // As a parser writes it, so that an address has no other form.
     let is_host = WebUrl::parse(&format!("https://{example}")).is_ok_and(|url| url.request_target() == "/" && !text.ends_with('/') && url.host() == split_port(&example).0);
     let has_plain_port = split_port(&text).1.is_none_or(|port| port.parse::<u16>().is_ok_and(|number| number.to_string() == port));
-    (is_host && has_plain_port).then_some(text).or_else(|| field.refuse("must be a host such as example.com, *.example.com or example.com:8443, with no scheme or path"))
+    (is_host && has_plain_port && !text.starts_with('!')).then_some(written).or_else(|| field.refuse("must be a host such as example.com, *.example.com, example.com:8443 or example.com:*, with no scheme or path"))
 });
 
 kind!(Domain -> String, like Text, |field| {
     Some(HostPattern::read(field)?).filter(|text| !text.contains(':')).or_else(|| field.refuse("must be a domain, without a port"))
 });
 
-kind!(Conditions -> (Presence, Vec<Condition>), like ConditionKeys | NonEmpty<ClaimValue>, |field| match field.value {
+/// What is asked of one argument.
+#[derive(Clone)]
+pub(super) struct Asked {
+    presence: Presence,
+    conditions: Vec<Condition>,
+    max_items: Option<usize>,
+}
+
+kind!(Conditions -> Asked, like ConditionKeys | NonEmpty<ClaimValue>, |field| match field.value {
     Json::Object(_) => ConditionKeys::read(field)?.compile(field),
-    _ => Some((Presence::Required, vec![Condition::OneOf(NonEmpty::<ClaimValue>::read(field)?)])),
+    _ => {
+        let conditions = vec![Condition::OneOf(NonEmpty::<ClaimValue>::read(field)?)];
+        Some(Asked { presence: Presence::Required, conditions, max_items: None })
+    }
 });
 
 impl ConditionKeys {
-    fn compile(self, field: &Field<'_>) -> Option<(Presence, Vec<Condition>)> {
+    fn compile(self, field: &Field<'_>) -> Option<Asked> {
         let kinds =
             [self.under.is_some(), self.hosts.is_some(), self.domains.is_some()].into_iter().filter(|is| *is).count();
         let is_text = kinds > 0 || self.max_length.is_some() || self.matches.is_some();
@@ -104,14 +122,16 @@ impl ConditionKeys {
             |value: &Json| conditions.iter().all(|one| one.uses_claims() || one.holds(&value.to_string(), None));
         let has_no_value = self.one_of.as_ref().is_some_and(|values| !values.iter().any(could_pass));
         conditions.extend(self.one_of.map(Condition::OneOf));
+        let max_items = self.max_items.map(|most| most as usize);
         let never = match self.absent {
-            true if self.optional || !conditions.is_empty() => "`absent` stands alone",
-            true => return Some((Presence::Absent, conditions)),
+            true if self.optional || !conditions.is_empty() || max_items.is_some() => "`absent` stands alone",
+            true => return Some(Asked { presence: Presence::Absent, conditions, max_items }),
             _ if is_number && is_text => "no value is both a number and text",
             _ if kinds > 1 => "no value is more than one of a path, a URL and an address",
             _ if is_empty_range => "`min` is above `max`",
             _ if has_no_value || has_no_room => "no value meets all of these conditions",
-            _ => return Some((if self.optional { Presence::Optional } else { Presence::Required }, conditions)),
+            _ if self.optional => return Some(Asked { presence: Presence::Optional, conditions, max_items }),
+            _ => return Some(Asked { presence: Presence::Required, conditions, max_items }),
         };
         field.refuse(format!("can never hold: {never}"))
     }
@@ -119,11 +139,17 @@ impl ConditionKeys {
 
 kind!(ArgumentRules -> Arguments, like MapOf<Conditions>, |field| {
     let mut arguments = Arguments::default();
-    for (written, (presence, conditions)) in MapOf::<Conditions>::read(field)? {
-        match written.as_str() {
-            "*" if presence == Presence::Absent => arguments.only_keys = Some(Vec::new()),
-            "*" => field.at("*").complain("takes only {absent: true}, which forbids the arguments that are not named"),
-            _ => arguments.named.push(Argument { name: ClaimName::new(&written), written, presence, conditions }),
+    for (written, Asked { presence, conditions, max_items }) in MapOf::<Conditions>::read(field)? {
+        if written != "*" {
+            check_name(&field.at(&written), &written, presence);
+            arguments.named.push(Argument { name: ClaimName::new(&written), written, presence, conditions, max_items });
+            continue;
+        }
+        arguments.covers_others = true;
+        match presence {
+            Presence::Absent => arguments.only_keys = Some(Vec::new()),
+            Presence::Optional if conditions.is_empty() && max_items.is_none() => {}
+            _ => field.at("*").complain("takes only {absent: true}, which forbids the arguments that are not named, or {optional: true}, which allows them"),
         }
     }
     for inner in arguments.named.iter().filter(|inner| inner.presence == Presence::Required) {
@@ -137,3 +163,12 @@ kind!(ArgumentRules -> Arguments, like MapOf<Conditions>, |field| {
     }
     Some(arguments)
 });
+
+/// An argument that no call has is always missing. That refuses every call if it is required, and none otherwise.
+fn check_name(field: &Field<'_>, name: &str, presence: Presence) {
+    match syntax::in_argument_name(name) {
+        Some(advice) if presence == Presence::Required => field.warn(&advice),
+        Some(advice) => field.complain(advice),
+        None => {}
+    }
+}

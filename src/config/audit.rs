@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use log::Level;
 
+use super::guards::syntax;
 use super::kind::{List, kind};
 use super::kinds::{Flag, Text};
 use super::section::{Section, section};
@@ -13,13 +14,23 @@ use crate::policy::Audit;
 section! {
     struct AuditKeys as "audit" {
         /// The arguments to record, by name or JSON pointer.
-        arguments: List<Text> = [],
+        arguments: List<ArgumentName> = [],
         /// The claims to record, likewise.
-        claims: List<Text> = [],
+        claims: List<RecordedClaim> = [],
         /// Also write each record to Envoy's log, at this level.
         log: Levels,
     }
 }
+
+kind!(ArgumentName -> String, like Text, |field| match field.text()? {
+    name if name.contains('*') => field.refuse("is no pattern, and would record nothing: name each argument"),
+    name => syntax::in_argument_name(&name).map_or(Some(name), |advice| field.refuse(advice)),
+});
+
+kind!(RecordedClaim -> String, like Text, |field| match field.text()? {
+    name if name.contains('*') => field.refuse("is no pattern, and would record nothing: name each claim"),
+    name => Some(name),
+});
 
 kind!(Levels -> Level, one of ["info" => Level::Info, "warn" => Level::Warn]);
 

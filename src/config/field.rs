@@ -134,6 +134,11 @@ impl<'a> Field<'a> {
         self.child(key, self.value.get(key).unwrap_or(&Json::Null))
     }
 
+    /// Another place in the document, to note something about what has been read from there.
+    pub fn elsewhere(&self, place: String) -> Self {
+        Self { value: &Json::Null, place, reader: self.reader }
+    }
+
     pub fn variable(&self, name: &str) -> Option<String> {
         (self.reader.environment)(name)
     }

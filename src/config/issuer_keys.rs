@@ -92,7 +92,7 @@ kind!(InlineJwks -> Json, named "jwks" { "type": ["object", "string"], "required
     json => Some(json.clone()),
 });
 
-kind!(Tenant -> String, like Text, |field| if field.value.as_text() == Some("*") { field.text() } else { field.literal() });
+kind!(Tenant -> String, like Literal, |field| if field.value.as_text() == Some("*") { field.text() } else { Literal::read(field) });
 
 kind!(AlgorithmName -> Algorithm, named "algorithm" { "enum": Algorithm::ALL.map(Algorithm::name) }, |field| {
     match field.value.as_text() {

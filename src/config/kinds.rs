@@ -1,9 +1,11 @@
 //! The kinds of value that several sections have.
 
+use std::marker::PhantomData;
 use std::time::Duration;
 
 use super::field::Field;
-use super::kind::{Kind, List, MapOf, NonEmpty, kind};
+use super::guards::syntax;
+use super::kind::{Definitions, Kind, List, MapOf, NonEmpty, kind};
 use super::section::section;
 use crate::base::json::Json;
 use crate::base::pattern::PathPattern;
@@ -14,7 +16,6 @@ use crate::issuer::claims::{ClaimName, ClaimRule};
 const NUMBER_AS_TEXT: &str = r"^[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?$";
 
 kind!(Text -> String, named "text" { "type": ["string", "integer"], "minLength": 1 }, |field| field.text());
-kind!(Literal -> String, like Text, |field| field.literal());
 kind!(Flag -> bool, named "flag" { "enum": [true, false, "true", "false"] }, |field| field.flag());
 kind!(Host -> Vec<u8>, like Text, |field| field.host());
 kind!(Claim -> ClaimName, like Text, |field| field.text().map(|name| ClaimName::new(&name)));
@@ -58,9 +59,56 @@ kind! {
 }
 
 kind! {
-    ClaimValue -> Json,
+    Scalar -> Json,
     named "claim_value" { "type": ["string", "number", "boolean"] },
     |field| field.claim_value()
+}
+
+section! {
+    struct LiteralKey as "literal" {
+        /// Text that is meant as it stands, though it looks like another language's pattern.
+        literal: Text = required,
+    }
+}
+
+/// A value, or `{literal: TEXT}` for one that would otherwise be taken for a mistake.
+pub(super) struct OrLiteral<K>(PhantomData<K>);
+
+impl<K: Kind> Kind for OrLiteral<K> {
+    type Value = K::Value;
+
+    fn read(field: &Field<'_>) -> Option<K::Value> {
+        match field.get("literal") {
+            Some(literal) => LiteralKey::read(field).and_then(|_| K::read(&literal)),
+            None => K::read(field),
+        }
+    }
+
+    fn schema(definitions: &mut Definitions) -> serde_json::Value {
+        serde_json::json!({ "anyOf": [K::schema(definitions), LiteralKey::schema(definitions)] })
+    }
+}
+
+kind! {
+    /// An entry of a list of allowed texts, which is compared letter for letter.
+    Literal -> String,
+    like OrLiteral<Text>,
+    exact::<Text>
+}
+
+kind!(ClaimValue -> Json, like OrLiteral<Scalar>, exact::<Scalar>);
+
+fn exact<K: Kind>(field: &Field<'_>) -> Option<K::Value> {
+    syntax::check(field, syntax::in_allowed_value, true);
+    syntax::check(field, syntax::star_in_value, false);
+    OrLiteral::<K>::read(field)
+}
+
+kind! {
+    /// A path that decides which guards a request meets.
+    GuardedPath -> String,
+    like OrLiteral<Path>,
+    |field| OrLiteral::<Path>::read(field).inspect(|_| syntax::check(field, syntax::in_path, true))
 }
 
 kind!(Claims -> Vec<ClaimRule>, like MapOf<NonEmpty<ClaimValue>>, |field| {
@@ -89,7 +137,12 @@ kind! {
 
 fn secret(field: &Field<'_>) -> Option<Secret> {
     if field.value.members().is_none() {
-        return field.text().map(Secret::new);
+        return match field.text()? {
+            text if syntax::is_unexpanded(&text) => field.refuse(
+                "is a placeholder that nothing has replaced, and would itself be the secret. Write {env: NAME}",
+            ),
+            text => Some(Secret::new(text)),
+        };
     }
     let name = Variable::read(field)?.env;
     let value = field.variable(&name).filter(|value| !value.is_empty());

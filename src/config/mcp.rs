@@ -2,9 +2,9 @@
 
 use std::rc::Rc;
 
-use super::kind::{List, NonEmpty, kind};
-use super::kinds::{Flag, Path};
-use super::rules::{MethodRule, PromptRule, ToolRule, UriRule};
+use super::kind::{NonEmpty, kind};
+use super::kinds::{Flag, GuardedPath};
+use super::rules::{MethodRules, PromptRules, ToolRules, UriRuleList};
 use super::section::section;
 use super::sessions::SessionSecrets;
 use crate::base::pattern::Pattern;
@@ -15,17 +15,17 @@ use crate::policy::{NameRules, Sessions};
 section! {
     struct McpKeys as "mcp" {
         /// The endpoints, exactly. By default, the identifier's path.
-        paths: NonEmpty<Path>,
+        paths: NonEmpty<GuardedPath>,
         /// The first match wins, and a tool that none matches is refused.
-        tools: List<ToolRule>,
+        tools: ToolRules,
         /// The first match wins, and a prompt that none matches is refused.
-        prompts: List<PromptRule>,
+        prompts: PromptRules,
         /// The first match wins, and a URI that none matches is refused.
-        resources: List<UriRule>,
+        resources: UriRuleList,
         /// With standard, an encoded # or ? in a URI is data.
         uri_readings: Readings = "strict",
         /// Rules by JSON-RPC method.
-        methods: List<MethodRule>,
+        methods: MethodRules,
         /// The handshake and the lists need no token.
         public_discovery: Flag = false,
         /// Lists show a caller only what it may use.

@@ -5,6 +5,7 @@ mod audit;
 mod clusters;
 pub mod document;
 mod field;
+mod guards;
 mod identity_headers;
 mod issuer_keys;
 mod issuer_templates;
@@ -13,6 +14,7 @@ mod kind;
 mod kinds;
 mod limits;
 mod mcp;
+mod public_paths;
 mod rate_limit;
 mod requirements;
 mod resources;
@@ -28,7 +30,6 @@ mod upstream;
 mod values;
 mod variables;
 mod virtual_hosts;
-mod warnings;
 
 use std::rc::Rc;
 
@@ -83,7 +84,7 @@ fn read(root: &Field<'_>) -> Option<Config> {
     root.refuse_repeated_keys();
     let top = TopKeys::read(root)?;
     let defaults = root.get("defaults").filter(|defaults| defaults.value.members().is_some());
-    let mut inherited = defaults.and_then(|defaults| defaults.entries()).unwrap_or_default();
+    let mut inherited = defaults.as_ref().and_then(|defaults| defaults.entries()).unwrap_or_default();
     inherited.retain(|(_, field)| variables::has_braces(field.value));
     let drafts =
         root.at("resources").each_of_some(|field| Draft::read(field, (&top.defaults, &inherited))).unwrap_or_default();
@@ -92,17 +93,27 @@ fn read(root: &Field<'_>) -> Option<Config> {
     let issuers = issuers::read(&root.items_at("issuers"), &drafts, all_read, &top.limits)?;
     issuer_templates::check_uses(&drafts, &issuers);
     let built = resources::build(&drafts, &issuers);
-    let public_paths = virtual_hosts::public_paths(&root.items_at("public_paths"), &built);
+    let public_paths = public_paths::read(&root.items_at("public_paths"), &built);
     let public_hosts = top.public_hosts.map(|()| root.items_at("public_hosts"));
     let virtual_hosts = virtual_hosts::build(&drafts, &built, public_hosts);
+    guards::plain_http::check(root, &top.plain_http_hosts);
+    if all_read {
+        guards::stray_routes::check(root, &drafts, &built, &virtual_hosts);
+    }
+    for (draft, resource) in drafts.iter().zip(&built) {
+        guards::identities::check(&draft.field, resource);
+        defaults.iter().for_each(|defaults| guards::defaults::check(&draft.field, defaults.value));
+    }
     if !top.filter_state
         && built.iter().any(|resource| resource.audit.as_ref().is_some_and(|audit| audit.log.is_none()))
     {
-        root.at("filter_state").warn("is false, so an `audit` without `log` writes its records nowhere");
+        root.at("filter_state")
+            .complain("is false, so an `audit` without `log` writes its records nowhere. Add `log: info` there");
     }
-    let allows_unmatched = top.unmatched.unwrap_or(built.iter().all(|resource| resource.mode != Mode::Enforce));
+    let enforces = built.iter().any(|resource| resource.mode == Mode::Enforce);
+    let allows_unmatched = top.unmatched.unwrap_or(!enforces);
     Some(Config {
-        policy: Policy { virtual_hosts, public_paths, allows_unmatched },
+        policy: Policy { virtual_hosts, public_paths, allows_unmatched, enforces },
         clusters: top.clusters,
         uses_host_verifier: top.verifier,
         writes_filter_state: top.filter_state,

@@ -42,11 +42,18 @@ impl RequirementKeys {
             arguments: self.arguments.unwrap_or_default(),
             any_of,
         };
-        // `"*"` forbids what neither the rule nor its alternatives name.
+        // `"*"` forbids what neither the rule nor the alternative that holds names.
         let (own, all) = (allowed_keys([&requirement]), allowed_keys(requirement.with_alternatives()));
-        requirement.arguments.only_keys.iter_mut().for_each(|keys| keys.clone_from(&all));
-        for keys in requirement.any_of.iter_mut().filter_map(|one| one.arguments.only_keys.as_mut()) {
-            keys.extend(own.iter().filter(|key| !keys.contains(key)).cloned().collect::<Vec<_>>());
+        let is_closed = requirement.arguments.only_keys.is_some();
+        for alternative in &mut requirement.any_of {
+            if is_closed || alternative.arguments.only_keys.is_some() {
+                let mut keys = allowed_keys([&*alternative]);
+                keys.retain(|key| !own.contains(key));
+                alternative.arguments.only_keys = Some([own.clone(), keys].concat());
+            }
+        }
+        if is_closed {
+            requirement.arguments.only_keys = Some(all);
         }
         requirement
     }

@@ -3,8 +3,9 @@
 use std::rc::Rc;
 
 use super::field::Field;
+use super::guards::syntax;
 use super::kind::NonEmpty;
-use super::kinds::{Identifier, Path};
+use super::kinds::{GuardedPath, Identifier};
 use super::section::{Joined, Section, section};
 use super::settings::Settings;
 use super::variables::{self, Variables, has_braces};
@@ -23,7 +24,7 @@ section! {
         /// The identifier: the public URL, without a query.
         resource: Identifier = required,
         /// The prefixes that it covers. By default, the identifier's path.
-        paths: NonEmpty<Path>,
+        paths: NonEmpty<GuardedPath>,
     }
 }
 
@@ -56,6 +57,12 @@ impl<'a> Draft<'a> {
         let inherited = inherited.iter().filter(|(key, _)| field.value.get(key).is_none());
         for (key, value) in field.entries()?.iter().filter(|(_, value)| has_braces(value.value)).chain(inherited) {
             variables::check_key(key, value, &variables);
+        }
+        if paths.is_none() && syntax::in_path(identifier.path()).is_some() {
+            field.at("resource").complain(
+                "has another router's placeholder or pattern, which matches only itself. Write a {variable} in its \
+                 place. If it is meant as it stands, add `paths: [{literal: PATH}]`",
+            );
         }
         let paths = paths.unwrap_or_else(|| vec![identifier.request_target()]);
         Some(Self {

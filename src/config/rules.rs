@@ -4,15 +4,16 @@ use std::rc::Rc;
 
 use super::arguments::claim_text;
 use super::field::Field;
-use super::kind::{Kind, NonEmpty, kind};
-use super::kinds::{Flag, PathWithStars, Text};
+use super::guards::{lists, syntax};
+use super::kind::{Kind, List, NonEmpty, kind};
+use super::kinds::{Flag, OrLiteral, PathWithStars, Text};
 use super::rate_limit::RateKeys;
 use super::requirements::{AnyOf, RequirementKeys, refuse_arguments};
 use super::section::{Joined, section};
-use super::warnings;
+use super::values::with_single_last_star;
 use crate::base::pattern::Pattern;
 use crate::policy::uri::UriPattern;
-use crate::policy::{Effect, PlaceholderPattern, Route, Rule};
+use crate::policy::{Effect, Requirement, Route, Routes, Rule};
 
 section! {
     /// What every rule has.
@@ -33,54 +34,95 @@ type Common = Joined<EffectKeys, RequirementKeys>;
 section! {
     struct RouteKeys as "route" {
         /// The whole path. * is any run of characters, and /a/* matches /a too.
-        path: PathWithStars = required,
+        path: OrLiteral<PathWithStars> = required,
         /// By default, all. GET covers HEAD.
-        methods: NonEmpty<Method>,
+        methods: NonEmpty<OrLiteral<Method>>,
     }
 }
 
 section! {
     struct NameKey as "name_rule" {
         /// A name, in which * is any run of characters.
-        name: Text = required,
+        name: OrLiteral<Text> = required,
     }
 }
 
 section! {
     struct UriKey as "uri_rule" {
         /// A URI, in which * is any run of characters.
-        uri: Text = required,
+        uri: OrLiteral<Text> = required,
     }
+}
+
+kind!(RouteList -> Rc<Routes>, like List<RouteRule>, |field| {
+    Some(Routes::new(checked_list::<RouteRule>(field, lists::check_routes)?).into())
+});
+kind!(ToolRules -> Vec<NameRule>, like List<ToolRule>, |field| {
+    checked_list::<ToolRule>(field, |rules| lists::check_names(rules, syntax::in_name))
+});
+kind!(PromptRules -> Vec<NameRule>, like List<PromptRule>, |field| {
+    checked_list::<PromptRule>(field, |rules| lists::check_names(rules, syntax::in_name))
+});
+kind!(MethodRules -> Vec<NameRule>, like List<MethodRule>, |field| {
+    checked_list::<MethodRule>(field, |rules| lists::check_names(rules, syntax::in_mcp_method))
+});
+kind!(UriRuleList -> Vec<(Rc<UriPattern>, Rc<Rule>)>, like List<UriRule>, |field| checked_list::<UriRule>(field, lists::check_uris));
+
+/// Reads a list of rules, and shows `check` each beside what was written for it.
+fn checked_list<K: Kind>(field: &Field<'_>, check: fn(&[(Field<'_>, K::Value)])) -> Option<Vec<K::Value>> {
+    let rules = field.each(|item| Some((item.clone(), K::read(item)?)))?;
+    check(&rules);
+    Some(rules.into_iter().map(|(_, rule)| rule).collect())
 }
 
 kind!(RouteRule -> Route, like Joined<RouteKeys, Common>, |field| {
     let Joined(RouteKeys { path, methods }, common) = Joined::<RouteKeys, Common>::read(field)?;
-    let methods = methods.unwrap_or_default();
+    // The methods are a set, so their order must not change what a rate limit is known by.
+    let mut methods = methods.unwrap_or_default();
+    methods.sort_unstable();
+    methods.dedup();
     let matched = format!("routes {} {}", String::from_utf8_lossy(path.written.as_bytes()), methods.join(" "));
     refuse_arguments(field);
-    warnings::other_placeholders(&field.at("path"));
-    let placeholders = PlaceholderPattern::new(path.written.as_bytes());
-    Some(Route { path, placeholders, methods, rule: rule(field, common, &matched)? })
+    Some(Route { path, methods, rule: rule(field, common, &matched)? })
 });
 
-kind!(ToolRule -> (Pattern, Rc<Rule>), like Joined<NameKey, Common>, |field| name_rule(field, "tools"));
-kind!(PromptRule -> (Pattern, Rc<Rule>), like ToolRule, |field| name_rule(field, "prompts"));
-kind!(MethodRule -> (Pattern, Rc<Rule>), like ToolRule, |field| name_rule(field, "methods").inspect(|_| refuse_arguments(field)));
+type NameRule = (Pattern, Rc<Rule>);
 
-fn name_rule(field: &Field<'_>, list: &str) -> Option<(Pattern, Rc<Rule>)> {
+kind!(ToolRule -> NameRule, like Joined<NameKey, Common>, |field| call_rule(field, "tools"));
+kind!(PromptRule -> NameRule, like ToolRule, |field| call_rule(field, "prompts"));
+kind!(MethodRule -> NameRule, like ToolRule, |field| name_rule(field, "methods").inspect(|_| refuse_arguments(field)));
+
+fn name_rule(field: &Field<'_>, list: &str) -> Option<NameRule> {
     let Joined(NameKey { name }, common) = Joined::<NameKey, Common>::read(field)?;
     let rule = rule(field, common, &format!("{list} {name}"))?;
-    warnings::rule_pattern(&field.at("name"), false, &rule);
     Some((Pattern::new(name), rule))
+}
+
+/// A rule for what is called with arguments.
+fn call_rule(field: &Field<'_>, list: &str) -> Option<NameRule> {
+    let (pattern, rule) = name_rule(field, list)?;
+    if pattern.has_star() && rule.requirement().is_some_and(leaves_other_arguments_unsaid) {
+        field.complain(
+            "has conditions for several names, and another of those may take the same thing under another argument. \
+             Add \"*\": {absent: true} to `arguments` to forbid the others, or \"*\": {optional: true} to allow them",
+        );
+    }
+    Some((pattern, rule))
+}
+
+fn leaves_other_arguments_unsaid(requirement: &Requirement) -> bool {
+    let alternatives_say =
+        !requirement.any_of.is_empty() && requirement.any_of.iter().all(|one| one.arguments.covers_others);
+    let is_silent = |one: &Requirement| !one.arguments.named.is_empty() && !one.arguments.covers_others;
+    !requirement.arguments.covers_others && !alternatives_say && requirement.with_alternatives().any(is_silent)
 }
 
 kind!(UriRule -> (Rc<UriPattern>, Rc<Rule>), like Joined<UriKey, Common>, |field| {
     let Joined(UriKey { uri }, common) = Joined::<UriKey, Common>::read(field)?;
+    let uri = with_single_last_star(&uri);
     let (rule, by_claim) = (rule(field, common, &format!("resources {uri}"))?, claim_text(&field.at("uri"), &uri)?);
     refuse_arguments(field);
-    if !by_claim.has_claims() {
-        warnings::rule_pattern(&field.at("uri"), true, &rule);
-    } else if !matches!(rule.effect, Effect::Require(_)) {
+    if by_claim.has_claims() && !matches!(rule.effect, Effect::Require(_)) {
         field.at("uri").complain("a `deny` or `public` rule can have no {claim:NAME}: it would match nothing without that claim");
     }
     Some((Rc::new(UriPattern::with_claims(&uri, by_claim)), rule))
@@ -88,7 +130,6 @@ kind!(UriRule -> (Rc<UriPattern>, Rc<Rule>), like Joined<UriKey, Common>, |field
 
 kind!(Method -> String, like Text, |field| {
     let name = field.text()?.to_ascii_uppercase();
-    warnings::any_method(field, &name);
     let is_method = name.bytes().all(|byte| byte.is_ascii_uppercase() || b"-_".contains(&byte));
     is_method.then_some(name).or_else(|| field.refuse("must be one HTTP method; leave `methods` out to match all"))
 });

@@ -10,7 +10,7 @@ use super::kinds::{Claims, Flag, Host, Identifier, Literal, Path, Scopes, SomeSc
 use super::mcp::Mcp;
 use super::rate_limit::RateKeys;
 use super::requirements::{AnyOf, refuse_arguments};
-use super::rules::RouteRule;
+use super::rules::RouteList;
 use super::section::{Section, section};
 use super::sign_in::SignInSettings;
 use super::upstream::UpstreamSettings;
@@ -19,7 +19,7 @@ use crate::base::hash::Map;
 use crate::base::json::Json;
 use crate::base::web_url::WebUrl;
 use crate::policy::rate_limit::RateLimit;
-use crate::policy::{Dpop, Effect, IntrospectionService, Mode, Requirement, Routes, Rule};
+use crate::policy::{Dpop, Effect, IntrospectionService, Mode, Requirement, Rule};
 use crate::reply::metadata::DERIVED_FIELDS;
 
 section! {
@@ -108,7 +108,6 @@ section! {
     }
 }
 
-kind!(RouteList -> Rc<Routes>, like List<RouteRule>, |field| Some(Routes::new(List::<RouteRule>::read(field)?).into()));
 kind!(OwnRateLimit -> Rc<RateLimit>, like RateKeys, |field| Some(RateKeys::read(field)?.limit("").into()));
 kind!(Alternatives -> Vec<Requirement>, like AnyOf, |field| {
     field.list()?.for_each(|alternative| refuse_arguments(&alternative));

@@ -8,13 +8,16 @@ use super::kinds::{Flag, LongSecret, Path, Scopes, SecretText, Text};
 use super::resources::Draft;
 use super::section::section;
 use crate::base::json::Json;
-use crate::base::variables::{Values, VariableKind, names_in};
+use crate::base::variables::{Values, Variable, VariableKind, names_in};
 use crate::base::web_url::WebUrl;
 use crate::issuer::client::Client;
 use crate::issuer::discovery::OAUTH_PATH;
 use crate::policy::virtual_hosts::{VirtualHost, VirtualHosts};
 use crate::policy::{Dpop, LocalEndpoint, Mode, Resource, SignInEndpoint};
 use crate::sign_in::{AllowedUri, Keys, SignIn, Vouching, derive_session_secrets};
+
+/// Each host of a template is laid out as the config loads, with a callback of its own.
+const MOST_HOSTS: usize = 10_000;
 
 section! {
     struct SignInKeys as "sign_in" {
@@ -89,6 +92,17 @@ pub(super) fn place(virtual_hosts: &mut VirtualHosts, drafts: &[Draft<'_>], reso
         let has_open_host = in_host().any(|variable| !matches!(variable.kind, VariableKind::OneOf(_)));
         if let Some(cause) = conflict(resource, sign_in, has_open_host) {
             draft.field.at("sign_in").complain(cause);
+            continue;
+        }
+        let count = |variable: &Rc<Variable>| match &variable.kind {
+            VariableKind::OneOf(listed) => listed.len(),
+            _ => 1,
+        };
+        if in_host().map(count).fold(1, usize::saturating_mul) > MOST_HOSTS {
+            draft.field.at("sign_in").complain(format!(
+                "would serve more than {MOST_HOSTS} hosts, one for each choice of the host's variables: list fewer \
+                 values, or move a variable into the path"
+            ));
             continue;
         }
         for values in Values::choices(in_host()) {

@@ -3,7 +3,8 @@
 use super::clusters::ClusterNames;
 use super::issuer_keys::IssuerEntry;
 use super::kind::{Later, List, NonEmpty, Nullable, kind};
-use super::kinds::{Flag, Host, PathWithStars};
+use super::kinds::{Flag, Host};
+use super::public_paths::PublicPathEntry;
 use super::resources::ResourceKeys;
 use super::section::{Section, section};
 use super::settings::Settings;
@@ -19,12 +20,14 @@ section! {
         issuers: Nullable<Later<List<IssuerEntry>>>,
         /// For each origin that the filter calls, its Envoy cluster.
         clusters: Nullable<ClusterNames> = {},
-        /// Patterns of paths that need no token.
-        public_paths: Nullable<Later<List<PathWithStars>>>,
+        /// Paths that need no token: a pattern for GET and HEAD, or {path, methods}.
+        public_paths: Nullable<Later<List<PublicPathEntry>>>,
         /// What a request outside every resource gets; deny is 404.
         unmatched: AllowsUnmatched,
         /// Hosts that pass untouched.
         public_hosts: Nullable<Later<List<Host>>>,
+        /// Hosts on other machines that a URL may name with plain http.
+        plain_http_hosts: Nullable<List<Host>> = [],
         /// With module, Envoy's own signature check is never used.
         verifier: UsesHostVerifier = "auto",
         /// With false, nothing is written for access logs.

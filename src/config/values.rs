@@ -4,7 +4,6 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::field::{Field, suggest};
-use super::warnings;
 use crate::base::json::Json;
 use crate::base::path::has_dot_segment;
 use crate::base::pattern::PathPattern;
@@ -25,12 +24,6 @@ impl Field<'_> {
             }
             _ => self.mistyped("text"),
         }
-    }
-
-    /// Text that is compared letter for letter.
-    pub fn literal(&self) -> Option<String> {
-        warnings::star(self);
-        self.text()
     }
 
     pub fn flag(&self) -> Option<bool> {
@@ -83,8 +76,13 @@ impl Field<'_> {
 
     /// RFC 9728 section 1.2, RFC 8414 section 2.
     pub fn identifier(&self) -> Option<WebUrl> {
-        warnings::star(self);
-        Some(self.url()?).filter(|url| !url.has_query()).or_else(|| self.refuse("the URL must have no query"))
+        match self.url()? {
+            url if url.has_query() => self.refuse("the URL must have no query"),
+            url if url.as_str().contains('*') => {
+                self.refuse("is one URL, not a pattern: list each, or write a {variable}")
+            }
+            url => Some(url),
+        }
     }
 
     pub fn origin(&self) -> Option<String> {
@@ -115,14 +113,13 @@ impl Field<'_> {
     }
 
     pub fn path(&self) -> Option<String> {
-        warnings::other_placeholders(self);
         Some(self.path_text()?)
             .filter(|text| !text.contains('*'))
             .or_else(|| self.refuse("is a path, not a pattern: it takes no *"))
     }
 
     pub fn path_pattern(&self) -> Option<PathPattern> {
-        self.path_text().map(|text| PathPattern::new(&text))
+        self.path_text().map(|text| PathPattern::new(&with_single_last_star(&text)))
     }
 
     /// Names that go space-separated into a challenge.
@@ -136,10 +133,14 @@ impl Field<'_> {
     }
 
     pub fn claim_value(&self) -> Option<Json> {
-        warnings::star(self);
         match self.value {
             Json::Text(_) | Json::Number(_) | Json::Bool(_) => Some(self.value.clone()),
             _ => self.mistyped("text, a number, true or false (name a nested claim by a JSON pointer, such as /a/b)"),
         }
     }
+}
+
+/// Other routers write `/a/**` for what is `/a/*` here, and both match `/a` too.
+pub(super) fn with_single_last_star(pattern: &str) -> String {
+    pattern.strip_suffix("/**").map_or_else(|| pattern.to_owned(), |parent| format!("{parent}/*"))
 }

@@ -3,12 +3,15 @@
 use std::rc::Rc;
 
 use super::field::{Field, suggest};
+use super::guards::syntax;
 use super::kind::{NonEmpty, kind};
 use super::kinds::Text;
-use super::warnings;
 use crate::base::json::Json;
 use crate::base::variables::{Variable, VariableKind, is_slug, names_in, replace_names};
 use crate::base::web_url::WebUrl;
+
+pub(super) const LITERAL_BRACES: &str =
+    "has braces that name no variable, and match only themselves. Write * in their place";
 
 kind!(IsUuid -> bool, one of ["slug" => false, "uuid" => true]);
 
@@ -75,7 +78,13 @@ pub(super) fn check_key<'a>(key: &'a str, field: &Field<'a>, variables: &[Rc<Var
 
 fn walk<'a>(field: &Field<'a>, keys: &mut Vec<&'a str>, is_public: bool, variables: &[Rc<Variable>]) {
     match field.value {
-        Json::Text(text) if text.contains('{') => check_text(field, text, place_of(keys, is_public), variables),
+        Json::Text(text) if text.contains('{') => match keys.split_last() {
+            Some((&"literal", parents)) => check_text(field, text, place_of(parents, is_public), variables),
+            _ => {
+                check_text(field, text, place_of(keys, is_public), variables);
+                check_literal_braces(field, text, place_of(keys, is_public), variables);
+            }
+        },
         Json::List(_) => field.list().into_iter().flatten().for_each(|item| walk(&item, keys, is_public, variables)),
         Json::Object(_) => {
             let is_public = matches!(field.value.get("public"), Some(Json::Bool(true)))
@@ -109,7 +118,6 @@ fn check_text(field: &Field<'_>, text: &str, place: Place, variables: &[Rc<Varia
         names_in(text).find(|name| find(variables, name).is_some()),
         names_in(text).find(|name| find(variables, name).is_none()),
     );
-    let has_literal_braces = || replace_names(text, &|name| find(variables, name).map(|_| "")).contains('{');
     match (place, known, stranger) {
         (Place::Elsewhere, Some(name), _) => field.complain(format!(
             "{{{name}}} cannot stand here: only in paths, hosts, audiences, issuers, the values of claims, and metadata"
@@ -119,17 +127,24 @@ fn check_text(field: &Field<'_>, text: &str, place: Place, variables: &[Rc<Varia
         (Place::Prefix, Some(_), _) if !are_whole(text.split('/')) => {
             field.complain("a variable must be a whole segment")
         }
-        (Place::Prefix | Place::Path, ..) if has_literal_braces() => warnings::literal_braces(field, false),
-        (Place::Route { guards }, ..) if has_literal_braces() => {
-            warnings::literal_braces(field, guards);
-            stranger
-                .filter(|_| !variables.is_empty())
-                .into_iter()
-                .for_each(|name| field.warn(&unknown(name, variables)));
-        }
-        (Place::Text, _, Some(name)) if !variables.is_empty() => {
-            field.warn(&format!("its braces are literal, since {}", unknown(name, variables)));
-        }
+        _ => {}
+    }
+}
+
+/// Reports the braces that are left once the variables have their values.
+fn check_literal_braces(field: &Field<'_>, text: &str, place: Place, variables: &[Rc<Variable>]) {
+    if !replace_names(text, &|name| find(variables, name).map(|_| "")).contains('{') {
+        return;
+    }
+    let stranger = names_in(text).find(|name| !variables.is_empty() && find(variables, name).is_none());
+    let hint = stranger.map(|name| format!(" ({})", unknown(name, variables))).unwrap_or_default();
+    match place {
+        Place::Route { guards: true } => field.complain(syntax::with_escape(&format!("{LITERAL_BRACES}{hint}"))),
+        Place::Route { guards: false } => field.warn(&syntax::with_escape(&format!("{LITERAL_BRACES}{hint}"))),
+        Place::Prefix | Place::Path => field.complain(syntax::with_escape(&format!(
+            "has braces that name no variable, and match only themselves{hint}. Put the variable in `resource` too"
+        ))),
+        Place::Text if stranger.is_some() => field.warn(&format!("its braces are literal{hint}")),
         _ => {}
     }
 }

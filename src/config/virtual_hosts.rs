@@ -4,10 +4,8 @@ use std::rc::Rc;
 
 use super::field::Field;
 use super::resources::Draft;
-use super::{sign_in, templates, warnings};
-use crate::base::path::{ExactPath, Form};
-use crate::base::pattern::PathPattern;
-use crate::base::variables::replace_names;
+use super::{sign_in, templates};
+use crate::base::path::Form;
 use crate::policy::virtual_hosts::{VirtualHost, VirtualHosts};
 use crate::policy::{LocalEndpoint, Mode, Resource};
 
@@ -116,36 +114,4 @@ fn check_endpoints(virtual_host: &VirtualHost, draft: &Draft<'_>, resource: &Rc<
             draft.field.at("mcp").at("paths").complain(format!("an endpoint is also the path of `{}`", local.key()));
         }
     }
-}
-
-pub(super) fn public_paths(list: &[Field<'_>], resources: &[Rc<Resource>]) -> Vec<PathPattern> {
-    let read = |field: &Field<'_>| {
-        let pattern = field.path_pattern()?;
-        warnings::other_placeholders(field);
-        if pattern.written.as_bytes().contains(&b'{') {
-            warnings::literal_braces(field, false);
-        }
-        match resources
-            .iter()
-            .find(|resource| resource.mcp_endpoints.iter().any(|endpoint| may_cover(&pattern, endpoint)))
-        {
-            Some(resource) => {
-                field.refuse(format!("covers an MCP endpoint of {}: make tools public under `mcp`", resource.place))
-            }
-            None => Some(pattern),
-        }
-    };
-    list.iter().filter_map(read).collect()
-}
-
-/// For some values, if the endpoint is a template's.
-fn may_cover(pattern: &PathPattern, endpoint: &ExactPath) -> bool {
-    let wanted = String::from_utf8_lossy(pattern.written.as_bytes());
-    let wanted = wanted.split('/').map(Some).chain(std::iter::repeat(None));
-    let example = endpoint.written.split('/').zip(wanted).map(|(own, wanted)| {
-        let value = wanted.map_or("x".into(), |wanted| wanted.replace('*', "x"));
-        replace_names(own, &|_| Some(&value)).into_owned()
-    });
-    pattern.covers(endpoint)
-        || (endpoint.written.contains('{') && pattern.covers(&ExactPath::new(&example.collect::<Vec<_>>().join("/"))))
 }

@@ -83,6 +83,26 @@ impl Authorizer<'_> {
         Decision { verdict, requirements, summary }
     }
 
+    /// Refuses by `Mcp-Method` and `Mcp-Name` alone, if no body that agrees with them could pass.
+    pub fn refuse_announced(&self, headers: &BodyHeaders) -> Option<Decision> {
+        let messages = match headers.mirror.announced() {
+            Ok(message) => [message?],
+            Err(cause) => return Some(self.refuse_unread(cause, BodySummary::default())),
+        };
+        let summary = BodySummary { tool: first_tool(&messages), ..BodySummary::default() };
+        let requirements = match self.requirements(&messages, self.rules.uri_readings) {
+            Ok(requirements) => requirements,
+            Err(cause) => return Some(self.refuse_unread(cause, summary)),
+        };
+        let cause = requirements.check(self.asker).err()?;
+        // Without both headers, what the body names may yet be public or listed.
+        let is_whole = headers.mirror.has_method() && messages.iter().all(Message::names_all);
+        if !is_whole && requirements.prohibition() != Some(Cause::Denied) {
+            return None;
+        }
+        Some(Decision { verdict: Err(self.more_exactly(cause, &messages)), requirements, summary })
+    }
+
     fn refuse_unread(&self, cause: Cause, summary: BodySummary) -> Decision {
         let verdict = Err(if self.asker.caller.is_some() { cause } else { Cause::NoToken });
         Decision { verdict, requirements: self.target.requirements_of_unreadable_body(), summary }

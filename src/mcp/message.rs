@@ -60,6 +60,15 @@ impl Message<'_> {
     pub fn named(&self) -> Named<'_> {
         Named { method: self.method_name.as_deref(), primitives: &self.primitives, arguments: self.arguments.as_ref() }
     }
+
+    /// Whether it has the primitive that its method acts on, if there is one.
+    pub(super) fn names_all(&self) -> bool {
+        !self.primitives.is_empty()
+            || matches!(
+                self.method,
+                Method::List | Method::ListResources | Method::Discover | Method::Task | Method::Other
+            )
+    }
 }
 
 /// Why a body is refused, with the id of its only message if that much could be read.

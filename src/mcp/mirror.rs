@@ -6,11 +6,14 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
 use super::message::Message;
+use super::method::Method;
+use crate::base::cause::Cause;
 use crate::base::decimal::Decimal;
 use crate::base::headers::{Headers, same_to_backends};
 use crate::base::members::unquote;
 use crate::policy::Requirement;
 use crate::policy::arguments::{Argument, Found, Given};
+use crate::policy::mcp_rules::Primitive;
 
 pub(super) struct Mirror {
     methods: Vec<Vec<u8>>,
@@ -35,6 +38,33 @@ impl Mirror {
             names: values("mcp-name"),
             parameters: headers.0.iter().filter_map(parameter).collect(),
         }
+    }
+
+    /// The message that the body must be, as far as the headers tell. A name without a method is taken for a tool's.
+    pub fn announced(&self) -> Result<Option<Message<'static>>, Cause> {
+        let method_name = only_value(self.methods.iter().map(|method| Some(method.as_slice().into())))?;
+        let name = only_value(self.names.iter().map(|name| decode(name)));
+        let Some(method_name) = method_name.or_else(|| (!self.names.is_empty()).then(|| "tools/call".into())) else {
+            return Ok(None);
+        };
+        let method = Method::parse(&method_name);
+        let primitive: Option<fn(Cow<'static, str>) -> Primitive<'static>> = match method {
+            Method::CallTool => Some(Primitive::Tool),
+            Method::GetPrompt => Some(Primitive::Prompt),
+            Method::ReadResource | Method::ReadDirectory | Method::Unsubscribe => Some(Primitive::Uri),
+            Method::Subscribe => Some(Primitive::Subscription),
+            _ => None,
+        };
+        let primitives = match primitive {
+            Some(primitive) => name?.map(|name| primitive(name.into())).into_iter().collect(),
+            None => Vec::new(),
+        };
+        let method_name = Some(method_name.into());
+        Ok(Some(Message { id: None, method_name, method, primitives, arguments: None, mirrored_name: None }))
+    }
+
+    pub fn has_method(&self) -> bool {
+        !self.methods.is_empty()
     }
 
     pub fn agrees_with(&self, message: &Message<'_>) -> bool {
@@ -75,6 +105,24 @@ impl Mirror {
 }
 
 const PARAMETER: &str = "mcp-param-";
+
+/// Whether a backend could take this header for one that repeats the body.
+pub fn is_mirror(name: &str) -> bool {
+    let is_parameter = name.get(..PARAMETER.len()).is_some_and(|start| same_to_backends(start, PARAMETER));
+    is_parameter || same_to_backends(name, "mcp-method") || same_to_backends(name, "mcp-name")
+}
+
+/// The text that every line of a header has. No body agrees with two texts, or with what is no text.
+fn only_value<'a>(values: impl Iterator<Item = Option<Cow<'a, [u8]>>>) -> Result<Option<String>, Cause> {
+    let mut only = None;
+    for value in values {
+        let text = value.and_then(|bytes| String::from_utf8(bytes.into_owned()).ok()).ok_or(Cause::HeaderMismatch)?;
+        if *only.get_or_insert_with(|| text.clone()) != text {
+            return Err(Cause::HeaderMismatch);
+        }
+    }
+    Ok(only)
+}
 
 /// `Tenant-Id` is the usual header for `tenant_id` and for `tenantId`.
 fn letters(name: &str) -> String {

@@ -9,7 +9,7 @@ mod list_scanner;
 pub mod lists;
 pub mod message;
 pub mod method;
-mod mirror;
+pub mod mirror;
 mod pick;
 pub mod rewrite;
 pub mod session;

@@ -3,12 +3,13 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
+use super::other_targets;
 use super::request::{Authentication, OpenSession, Request};
 use crate::base::headers::{Edit, RequestHead, same_to_backends};
 use crate::base::secret::Secret;
 use crate::config::Config;
 use crate::mcp::method::Method;
-use crate::mcp::session;
+use crate::mcp::{mirror, session};
 use crate::policy::{Mode, Resource};
 use crate::reply::identity;
 use crate::token::{Caller, Credentials, without_query_token};
@@ -30,6 +31,43 @@ impl HeadEdits {
         edits
     }
 
+    /// For a request that belongs to no resource.
+    pub(super) fn for_outside(config: &Config, head: &RequestHead) -> Self {
+        let mut edits = Self::against_forgery(config, head.headers.names());
+        if config.policy.enforces {
+            edits.remove_other_targets(config, head, None);
+        }
+        edits
+    }
+
+    /// For a request that the filter answers. Access logs record the query, which may hold a token or a code.
+    pub(super) fn without_query(head: &RequestHead) -> Option<Self> {
+        let (path, query) = head.target();
+        Self::for_access_log(head, query.map(|_| path.to_vec()))
+    }
+
+    /// For a request that waits. Its client may leave before anything else is edited.
+    pub(super) fn without_query_token(head: &RequestHead) -> Option<Self> {
+        Self::for_access_log(head, without_query_token(head))
+    }
+
+    fn for_access_log(head: &RequestHead, target: Option<Vec<u8>>) -> Option<Self> {
+        let mut others = Vec::from_iter(target.map(|target| Edit::set(":path", target)));
+        // Envoy's default format logs this header in place of the path.
+        if head.headers.first(other_targets::ORIGINAL_PATH).is_some() {
+            others.push(Edit::remove(other_targets::ORIGINAL_PATH));
+        }
+        (!others.is_empty()).then(|| Self { others, ..Self::default() })
+    }
+
+    fn remove_other_targets(&mut self, config: &Config, head: &RequestHead, resource: Option<&Resource>) {
+        self.remove_in_any_variant(&other_targets::PATH_HEADERS, head.headers.names());
+        if !config.policy.virtual_hosts.ignores_host {
+            let names = other_targets::naming_other_hosts(head, resource);
+            self.others.extend(names.into_iter().map(|name| Edit::Remove(name.to_owned().into())));
+        }
+    }
+
     /// MCP's own headers are checked only as headers.
     pub(super) fn for_mcp_trailers<'a>(config: &Config, names: impl Iterator<Item = &'a str> + Clone) -> Self {
         let mut edits = Self::against_forgery(config, names.clone());
@@ -44,6 +82,11 @@ impl HeadEdits {
         if resource.mode == Mode::Enforce {
             request.authentication.iter().for_each(|found| edits.for_credentials(found, resource, head));
             edits.for_mcp(request, head);
+            edits.remove_other_targets(config, head, Some(resource));
+            // A preflight needs no token, so it must not become the request that it asks about.
+            if head.is_preflight() && head.methods_in_query().next().is_some() {
+                edits.others.push(Edit::set(":path", head.target().0));
+            }
             edits.remove_upstreams(resource, head.headers.names());
             edits
                 .secrets
@@ -89,6 +132,10 @@ impl HeadEdits {
             self.for_session(request.session(), head);
         }
         let Some(rules) = request.mcp_rules() else { return };
+        if request.announced_refusal.is_some() {
+            let mirrors = head.headers.names().filter(|name| mirror::is_mirror(name));
+            self.others.extend(mirrors.map(|name| Edit::Remove(name.to_owned().into())));
+        }
         // A client that names no method is older than `cacheScope`, and may keep its compression.
         let may_cache = || Method::mirrored(&head.headers).is_some_and(Method::is_cacheable);
         let seals_events = matches!(request.session(), OpenSession::MayStartInStream | OpenSession::Ownerless { .. });

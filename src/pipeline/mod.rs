@@ -56,6 +56,7 @@ mod series;
 
 mod telemetry;
 
+mod other_targets;
 mod outcome;
 
 mod host;

@@ -33,7 +33,7 @@ impl Outcome {
     pub fn names(self) -> (&'static str, &'static str) {
         match self {
             Self::Allowed(Basis::Token) => ("allowed", "token"),
-            Self::Allowed(Basis::Public) => ("allowed", "public"),
+            Self::Allowed(Basis::Public | Basis::PublicWithoutBody) => ("allowed", "public"),
             Self::Allowed(Basis::Preflight) => ("allowed", "preflight"),
             Self::Allowed(Basis::Unmatched) => ("allowed", "unmatched"),
             Self::Allowed(Basis::PublicHost) => ("allowed", "public_host"),

@@ -26,6 +26,8 @@ pub(super) struct Request {
     /// `None` for a preflight and on a public path, where credentials are not looked at.
     pub authentication: Option<Authentication>,
     pub body: BodySummary,
+    /// `Mcp-Method` and `Mcp-Name` name what is refused, and only the answer waits for the body.
+    pub announced_refusal: Option<Cause>,
     pub credentials: UpstreamCredentials,
     /// `None` without `audit`.
     pub audited: Option<Box<AuditedHead>>,
@@ -101,6 +103,7 @@ impl Request {
             authentication: None,
             credentials: UpstreamCredentials::default(),
             body: BodySummary::default(),
+            announced_refusal: None,
             is_http_sse: http_sse::is_message(head),
             is_grpc: grpc::is_request(head),
         }
@@ -128,6 +131,9 @@ impl Request {
         let (Some(upstream), Some(_)) = (&self.resource().upstream, &self.authentication) else {
             return Vec::new();
         };
+        if self.announced_refusal.is_some() {
+            return Vec::new();
+        }
         let has_fixed = self.credentials.is_for_caller || (upstream.anonymous && self.target.mcp().endpoint);
         let fixed = upstream.headers.iter().filter(|_| has_fixed).map(|(name, secret)| (name.as_str(), secret));
         let assertion = upstream.assertion.as_ref().zip(self.credentials.assertion.as_ref());
@@ -165,6 +171,10 @@ impl Request {
     }
 
     pub fn refusal(&self, cause: Cause, now: Now) -> Reply {
+        let cause = match cause {
+            Cause::NoToken if self.target.is_public_for_others => Cause::NoTokenOnPublicPath,
+            other => other,
+        };
         let request = Refused {
             asker: self.asker(now),
             needs: self.requirements.needs(self.asker(now)),

@@ -13,7 +13,8 @@ use crate::base::headers::RequestHead;
 use crate::config::Config;
 use crate::policy::virtual_hosts::canonical_host;
 use crate::policy::{HostResources, Located, Permit, Resource};
-use crate::reply::{Refusal, Reply, cors};
+use crate::reply::cors::{self, Origin};
+use crate::reply::{Refusal, Reply};
 
 pub(super) enum Routed {
     /// It has stages or a local endpoint to go through.
@@ -27,7 +28,7 @@ pub(super) fn route(head: &RequestHead, config: &Config, state: &WorkerState) ->
         return forward(Outcome::Allowed(permit.basis()), permit, None);
     }
     let host = HostResources::of(&name, &policy.virtual_hosts);
-    let without_identity = || Some(HeadEdits::against_forgery(config, head.headers.names()));
+    let without_identity = || Some(HeadEdits::for_outside(config, head));
     let report = |cause, permit| forward(Outcome::Reported(cause), permit, without_identity());
     if let Some(document) = Document::at(head.target().0, host) {
         return match (document.resource(host, head), policy.dry_run()) {
@@ -42,7 +43,13 @@ pub(super) fn route(head: &RequestHead, config: &Config, state: &WorkerState) ->
     }
     match policy.locate(host, head) {
         Ok(Located::Endpoint(target, endpoint)) => Routed::ToResource(Request::new(target, Some(endpoint), head)),
-        Ok(Located::Inside(target)) => Routed::ToResource(Request::new(target, None, head)),
+        Ok(Located::Inside(target)) => {
+            let mut request = Request::new(target, None, head);
+            if Origin::is_stranger_to(head, request.resource(), policy.virtual_hosts.ignores_host) {
+                request.origin = Origin::Foreign;
+            }
+            Routed::ToResource(request)
+        }
         Ok(Located::Outside(permit)) => forward(Outcome::Allowed(permit.basis()), permit, without_identity()),
         Err(cause) => policy.dry_run().map_or_else(|| refuse(cause), |permit| report(cause, permit)),
     }
@@ -62,6 +69,11 @@ fn serve(served: Served, resource: Option<&Rc<Resource>>, reply: Reply) -> Route
 }
 
 fn refuse(cause: Cause) -> Routed {
+    Routed::Decided(refusal(cause))
+}
+
+/// A refusal that no resource stands behind.
+pub(super) fn refusal(cause: Cause) -> Action {
     let reply = cors::for_anyone(Refusal { cause, request: None }.reply());
-    Routed::Decided(decided(Outcome::Refused(cause), None, Flow::Reply(reply)))
+    decided(Outcome::Refused(cause), None, Flow::Reply(reply))
 }

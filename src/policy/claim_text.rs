@@ -34,6 +34,16 @@ impl ClaimText {
         !self.claims.is_empty()
     }
 
+    pub fn claim_names(&self) -> impl Iterator<Item = &ClaimName> {
+        self.claims.iter().map(|(name, _)| name)
+    }
+
+    /// The text with this in the place of each claim.
+    pub fn with_each_claim_as(&self, value: &str) -> String {
+        let rest = self.claims.iter().flat_map(|(_, after)| [value, after]);
+        std::iter::once(self.start.as_str()).chain(rest).collect()
+    }
+
     /// `None` if some claim is not fit to be a segment, so that the text matches nothing.
     pub fn fill(&self, claims: Option<&Json>) -> Option<Cow<'_, str>> {
         let mut filled = Cow::Borrowed(self.start.as_str());

@@ -4,18 +4,20 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::host_resources::Owner;
+use super::public_paths::Opening;
 use super::templates::Match;
 use super::virtual_hosts::VirtualHosts;
-use super::{Basis, HostResources, LocalEndpoint, Mode, Permit, Target};
+use super::{Basis, HostResources, LocalEndpoint, Mode, Permit, PublicPath, Target};
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::base::path::{Form, Interpretations};
-use crate::base::pattern::PathPattern;
 
 pub struct Policy {
     pub virtual_hosts: VirtualHosts,
-    pub public_paths: Vec<PathPattern>,
+    pub public_paths: Vec<PublicPath>,
     pub allows_unmatched: bool,
+    /// Some resource is in `enforce` mode.
+    pub enforces: bool,
 }
 
 pub enum Located {
@@ -54,8 +56,9 @@ impl Policy {
     fn by_prefix(&self, host: HostResources<'_>, head: &RequestHead) -> Result<Located, Cause> {
         let mut written = Cow::Borrowed(head.target().0);
         let interpretations = Interpretations::of(head.target().0)?;
-        let methods = [Some(head.method()), head.overriding_method().map_err(|_| Cause::TwoMethods)?];
-        let (owner, basis) = self.owner(host, &interpretations)?;
+        let overriding = head.overriding_method().map_err(|_| Cause::TwoMethods)?;
+        let methods = [Some(head.method()), overriding.as_deref()];
+        let (owner, basis) = self.owner(host, &interpretations, head)?;
         let mut target = match owner {
             None => return Ok(Located::Outside(Permit(basis))),
             Some(Owner::Listed(resource)) => Target::new(Rc::clone(resource)),
@@ -67,15 +70,16 @@ impl Policy {
         let interpretations =
             if let Cow::Owned(path) = &written { Interpretations::of(path)? } else { interpretations };
         for (form, path) in interpretations.iter() {
-            let is_public = self.is_public(form, path);
+            let opening = Opening::of(&self.public_paths, (form, path), head);
             for method in methods.into_iter().flatten() {
                 if basis == Basis::Token || host.owner(form, path).is_some() {
-                    target.add_interpretation(method, (form, path), &written, is_public);
+                    target.add_interpretation((method, head), (form, path), &written, opening);
                 }
             }
         }
         // Between an interpretation that is outside and one that is public lie others that are neither.
         target.waived &= basis != Basis::Unmatched;
+        target.takes_no_body |= basis == Basis::PublicWithoutBody;
         target.is_partly_outside = basis != Basis::Token;
         Ok(Located::Inside(target))
     }
@@ -85,19 +89,16 @@ impl Policy {
         &self,
         host: HostResources<'a>,
         interpretations: &Interpretations<'_>,
+        head: &RequestHead,
     ) -> Result<(Option<Owner<'a>>, Basis), Cause> {
         let (mut found, mut basis, mut has_misfit) = (None::<Owner<'a>>, Basis::Token, false);
         for (form, path) in interpretations.iter() {
             let Some(owner) = host.owner(form, path).filter(|owner| !self.is_listed_as_public(owner, form, path))
             else {
-                let is_known = || host.listed.is_some() || host.templates.know_host();
-                let guarded =
-                    || self.virtual_hosts.guarded.covering(form, path).is_some() || host.templates.guard(form, path);
-                basis = match (self.is_public(form, path), self.allows_unmatched) {
-                    _ if !is_known() && guarded() => return Err(Cause::UnknownHost),
-                    (true, _) if basis != Basis::Unmatched => Basis::Public,
-                    (_, true) => Basis::Unmatched,
-                    _ => return Err(Cause::Unmatched),
+                let own = self.basis_outside(host, (form, path), head)?;
+                basis = match (basis, own) {
+                    (Basis::Unmatched, _) | (Basis::PublicWithoutBody, Basis::Public) => basis,
+                    _ => own,
                 };
                 continue;
             };
@@ -113,17 +114,38 @@ impl Policy {
         if has_misfit { Err(Cause::VariableMisfit) } else { Ok((found, basis)) }
     }
 
+    /// The basis on which an interpretation that has no owner may pass.
+    fn basis_outside(
+        &self,
+        host: HostResources<'_>,
+        (form, path): (Form, &[u8]),
+        head: &RequestHead,
+    ) -> Result<Basis, Cause> {
+        let is_known_host = host.listed.is_some() || host.templates.know_host();
+        let is_guarded_elsewhere =
+            || self.virtual_hosts.guarded.covering(form, path).is_some() || host.templates.guard(form, path);
+        if !is_known_host && is_guarded_elsewhere() {
+            return Err(Cause::UnknownHost);
+        }
+        // The hosts may share one server, so another's `Host` must not make a guarded path an unmatched one.
+        let passes_unmatched = || self.allows_unmatched && !(self.enforces && is_guarded_elsewhere());
+        match Opening::of(&self.public_paths, (form, path), head) {
+            Opening::Whole => Ok(Basis::Public),
+            Opening::WithoutBody if passes_unmatched() => Ok(Basis::Public),
+            Opening::WithoutBody => Ok(Basis::PublicWithoutBody),
+            _ if passes_unmatched() => Ok(Basis::Unmatched),
+            Opening::Closed => Err(Cause::PublicPath),
+            Opening::Unlisted => Err(Cause::Unmatched),
+        }
+    }
+
     /// As `/robots.txt` beside `/{tenant}`. A `*` does not do: a backend may read a misfit there as some value.
     fn is_listed_as_public(&self, owner: &Owner<'_>, form: Form, path: &[u8]) -> bool {
         let Owner::Template(found @ Match { fit: None, host_fits: true, .. }) = owner else { return false };
-        self.public_paths.iter().any(|pattern| {
+        self.public_paths.iter().any(|PublicPath { path: pattern, .. }| {
             let parts = pattern.written.as_bytes().split(|&byte| byte == b'/');
             parts.take_while(|part| !part.contains(&b'*')).count() >= found.parts_to_outrank()
                 && pattern.matches(form, path)
         })
-    }
-
-    fn is_public(&self, form: Form, path: &[u8]) -> bool {
-        self.public_paths.iter().any(|pattern| pattern.matches(form, path))
     }
 }

@@ -173,13 +173,11 @@ impl McpRules {
         method_rules.into_iter().flatten().for_each(|rule| requirements.add(rule));
         let mut are_public = !primitives.is_empty();
         for primitive in primitives {
-            let by_name = |list: &'_ Option<NameRules>, name| {
-                list.as_ref().map(|list| list.first_match(name).map(|rule| rule.cloned())).transpose()
-            };
+            let by_name = |list: &'_ Option<NameRules>, name| list.as_ref().map(|list| list.met_by(name)).transpose();
             // `None` if no list has a say, and a `None` in it for what is not listed.
             let matched: Option<Vec<Option<Rc<Rule>>>> = match primitive {
-                Primitive::Tool(name) => by_name(&self.tools, name)?.map(|rule| vec![rule]),
-                Primitive::Prompt(name) => by_name(&self.prompts, name)?.map(|rule| vec![rule]),
+                Primitive::Tool(name) => by_name(&self.tools, name)?,
+                Primitive::Prompt(name) => by_name(&self.prompts, name)?,
                 Primitive::Missing(kind) if self.has_rules_for(*kind) => return Err(Cause::InvalidMessage),
                 Primitive::Unknown | Primitive::Missing(_) => None,
                 _ => self

@@ -13,6 +13,8 @@ pub struct Permit(pub(super) Basis);
 pub enum Basis {
     Token,
     Public,
+    /// Public as long as no byte of a body follows.
+    PublicWithoutBody,
     Preflight,
     Unmatched,
     PublicHost,
@@ -32,7 +34,9 @@ impl Permit {
 
     /// For what passes without a look at its credentials.
     pub fn without_credentials(target: &Target, head: &RequestHead) -> Option<Self> {
+        let takes_no_body = target.takes_no_body && target.resource.mode == Mode::Enforce;
         match target.routes.prohibition() {
+            None if target.is_public_path() && takes_no_body => Some(Self(Basis::PublicWithoutBody)),
             None if target.is_public_path() => Some(Self(Basis::Public)),
             None if head.is_preflight() => Some(Self(Basis::Preflight)),
             _ => None,

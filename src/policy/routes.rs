@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use super::{PlaceholderPattern, Rule};
+use super::Rule;
 use crate::base::path::Form;
 use crate::base::pattern::{PathPattern, Pattern};
 use crate::base::pattern_index::{Needs, PatternIndex};
@@ -22,7 +22,7 @@ impl Routes {
             if !route.path.written.as_bytes().contains(&b'{') {
                 return pattern.into();
             }
-            // Braces may stand for anything, and may hold slashes and further braces.
+            // A template's variable may stand for anything.
             let text = pattern.as_bytes();
             let outside = [
                 text.split(|&byte| byte == b'{').next(),
@@ -42,7 +42,7 @@ impl Routes {
     /// Those that could match one interpretation of a path, with a template's values in them.
     pub(super) fn candidates<'a>(&'a self, path: &[u8], values: &'a Values) -> impl Iterator<Item = Cow<'a, Route>> {
         self.index.candidates(&[path]).into_iter().filter_map(|place| self.all.get(place)).map(|route| {
-            if values.is_empty() || route.placeholders.is_none() {
+            if values.is_empty() || !route.path.written.as_bytes().contains(&b'{') {
                 Cow::Borrowed(route)
             } else {
                 Cow::Owned(route.fill(values))
@@ -62,8 +62,6 @@ impl std::ops::Deref for Routes {
 #[derive(Clone)]
 pub struct Route {
     pub path: PathPattern,
-    /// If the path has braces. What only this matches gets the rule's requirements, and never becomes public.
-    pub placeholders: Option<PlaceholderPattern>,
     /// Empty for all.
     pub methods: Vec<String>,
     pub rule: Rc<Rule>,
@@ -71,10 +69,7 @@ pub struct Route {
 
 impl Route {
     pub(super) fn fill(&self, values: &Values) -> Self {
-        let path = self.path.fill(values);
-        let placeholders =
-            path.written.as_bytes().contains(&b'{').then(|| PlaceholderPattern::new(path.written.as_bytes()));
-        Self { path, placeholders: placeholders.flatten(), methods: self.methods.clone(), rule: Rc::clone(&self.rule) }
+        Self { path: self.path.fill(values), methods: self.methods.clone(), rule: Rc::clone(&self.rule) }
     }
 
     pub fn matches(&self, method: &[u8], form: Form, path: &[u8]) -> bool {
@@ -82,9 +77,13 @@ impl Route {
     }
 
     pub fn has_method(&self, method: &[u8]) -> bool {
-        let is_named = |named: &String| {
-            method.eq_ignore_ascii_case(named.as_bytes()) || (named == "GET" && method.eq_ignore_ascii_case(b"HEAD"))
-        };
-        self.methods.is_empty() || self.methods.iter().any(is_named)
+        self.methods.is_empty() || has_method(&self.methods, method)
     }
+}
+
+/// Whether the list has this method, in any case. `GET` covers `HEAD`.
+pub(super) fn has_method(methods: &[impl AsRef<str>], method: &[u8]) -> bool {
+    methods.iter().map(AsRef::as_ref).any(|named| {
+        method.eq_ignore_ascii_case(named.as_bytes()) || (named == "GET" && method.eq_ignore_ascii_case(b"HEAD"))
+    })
 }

@@ -25,6 +25,13 @@ impl Rule {
         matches!(self.effect, Effect::Public | Effect::PublicIf(_))
     }
 
+    /// Whether it ever refuses what the resource's own requirement would let in.
+    pub fn restricts(&self) -> bool {
+        matches!(self.effect, Effect::Deny)
+            || self.rate_limit.is_some()
+            || self.requirement().is_some_and(|requirement| !requirement.is_empty())
+    }
+
     pub fn requirement(&self) -> Option<&Requirement> {
         if let Effect::Require(requirement) | Effect::PublicIf(requirement) = &self.effect {
             Some(requirement)

@@ -3,9 +3,11 @@
 use std::rc::Rc;
 
 use super::mcp_rules::Named;
+use super::public_paths::Opening;
 use super::uri::{UriBudget, UriReadings};
 use super::{Requirements, Resource, Rule};
 use crate::base::cause::Cause;
+use crate::base::headers::RequestHead;
 use crate::base::json::Json;
 use crate::base::path::Form;
 
@@ -15,6 +17,10 @@ pub struct Target {
     pub(super) routes: Requirements,
     /// In every interpretation, a route rule or `public_paths` waives that requirement.
     pub(super) waived: bool,
+    /// In some interpretation, it is waived only for a request without a body.
+    pub(super) takes_no_body: bool,
+    /// The path is public, but for other requests than this one.
+    pub is_public_for_others: bool,
     mcp: McpPlace,
     /// In some interpretation, the path is no resource's.
     pub is_partly_outside: bool,
@@ -40,6 +46,8 @@ impl Target {
             resource,
             routes: Requirements::none(),
             waived: true,
+            takes_no_body: false,
+            is_public_for_others: false,
             mcp: McpPlace::default(),
             is_partly_outside: false,
         }
@@ -106,35 +114,38 @@ impl Target {
     /// Backends normalize a path only in part, so a rule that it meets only when normalized hides no rule after it.
     pub(super) fn add_interpretation(
         &mut self,
-        method: &[u8],
+        (method, head): (&[u8], &RequestHead),
         (form, path): (Form, &[u8]),
         written: &[u8],
-        public_path: bool,
+        mut opening: Opening,
     ) {
         let endpoints = &self.resource.mcp_endpoints;
+        let is_public_path = opening.is_open();
         let (mut matched, mut all_public, mut all_apart) = (false, true, true);
-        for route in
-            self.resource.routes.candidates(path, &self.resource.values).filter(|route| route.has_method(method))
-        {
-            if !route.path.matches(form, path) {
-                if !route.rule.is_public()
-                    && route.placeholders.as_ref().is_some_and(|meant| meant.matches(path, written))
-                {
-                    self.routes.add(&route.rule);
-                    all_public = false;
-                }
+        for route in self.resource.routes.candidates(path, &self.resource.values) {
+            if !route.matches(method, form, path) {
                 continue;
             }
             self.routes.add(&route.rule);
             matched = true;
             all_public &= route.rule.is_public();
-            all_apart &= !endpoints.iter().any(|endpoint| route.path.covers(endpoint));
+            if endpoints.iter().any(|endpoint| route.path.covers(endpoint)) {
+                all_apart = false;
+            } else if !endpoints.is_empty() && route.rule.is_public() && route.methods.is_empty() {
+                // The server may answer MCP here too, so such a route opens what a plain public path does.
+                let of_route = Opening::for_reading(head);
+                all_public &= of_route.is_open();
+                all_apart &= of_route.is_open();
+                opening = opening.max(of_route);
+            }
             if form == Form::Written || route.path.matches(Form::Written, written) {
                 break;
             }
         }
-        self.waived &= public_path || (matched && all_public);
-        let named_apart = public_path || (matched && all_apart);
+        self.waived &= is_public_path || (matched && all_public);
+        self.takes_no_body |= opening == Opening::WithoutBody;
+        self.is_public_for_others |= opening == Opening::Closed;
+        let named_apart = is_public_path || (matched && all_apart);
         if endpoints.iter().any(|endpoint| endpoint.in_form(form) == path) {
             self.mcp.endpoint = true;
         } else if !endpoints.is_empty() && !named_apart {

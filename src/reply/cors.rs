@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::Reply;
 use crate::base::headers::{Edit, Headers, RequestHead, is_token};
+use crate::base::web_url::WebUrl;
 use crate::policy::Resource;
 
 const ALLOW_ORIGIN: &str = "access-control-allow-origin";
@@ -35,6 +36,26 @@ impl Origin {
             }
             Err(_) => Self::Foreign,
         }
+    }
+
+    /// Whether a web page has reached an MCP server that it has no business with, as by DNS rebinding.
+    /// An application's own scheme is no web page's, and `cors_origins` has the last word.
+    pub fn is_stranger_to(head: &RequestHead, resource: &Resource, ignores_host: bool) -> bool {
+        if resource.mcp.is_none() || resource.cors_origins.is_some() {
+            return false;
+        }
+        head.headers.all("origin").any(|origin| {
+            let origin = String::from_utf8_lossy(origin);
+            let is_web = origin == "null" || origin.starts_with("http://") || origin.starts_with("https://");
+            let url = WebUrl::parse(&origin).ok();
+            if !is_web || url.as_ref().is_some_and(|url| url.is_loopback() || url.host() == resource.identifier.host())
+            {
+                return false;
+            }
+            // A rebound page has no certificate, and calls its own host.
+            let is_rebound = origin.strip_prefix("http://").map(str::as_bytes) == Some(head.authority());
+            resource.identifier.is_loopback() || (ignores_host && is_rebound)
+        })
     }
 
     pub fn is_managed(&self) -> bool {

@@ -50,7 +50,7 @@ fn borrowed(texts: &[String]) -> Vec<&str> {
 fn a_value_is_equal_with_its_type() {
     judges_values(
         json!(["EUR", 5, true]),
-        &[r#""EUR""#, r#""\u0045UR""#, "5", "5.0", "0.5e1", "true", r#"[ "EUR" , 5 ]"#],
+        &[r#""EUR""#, r#""\u0045UR""#, "5", "5.0", "0.5e1", "true", r#"[ "EUR" , "EUR" ]"#],
         &[r#""eur""#, r#""5""#, r#""true""#, "false", "5.0000000000000000001", "null", "[]", "[[5]]", "[5,6]", "{}"],
     );
     judges_values(json!("7"), &[r#""7""#], &["7"]);
@@ -115,7 +115,7 @@ fn a_url_is_on_its_host_for_every_parser() {
         json!({"hosts": ["example.com", "*.example.org", "api.test:8443"]}),
         &[
             "https://example.com",
-            "HTTP://Example.COM:81/a b?to=a@b.test&q=%2F#ü",
+            "HTTP://Example.COM:80/a b?to=a@b.test&q=%2F#ü",
             "https://example.com?q=1",
             "https://a.b.example.org/",
             "https://api.test:8443/",
@@ -316,4 +316,41 @@ fn a_header_that_mirrors_a_judged_argument_must_agree_with_it() {
         let request = raw(r#"{"tenant_id":"acme","n":5.0}"#).header(name, value);
         assert_eq!(site(arguments.clone()).status(request), status, "{name}: {value}");
     }
+}
+
+#[test]
+fn a_list_is_no_flag_and_no_number_unless_its_length_is_bounded() {
+    judges_values(json!(false), &["false"], &["[false]"]);
+    judges_values(json!({"max": 100}), &["100"], &["[100]", "[100,100,100]"]);
+    judges_values(json!({"max_length": 2}), &[r#""ab""#], &[r#"["ab","cd"]"#]);
+    judges_values(json!({"max": 100, "max_items": 2}), &["100", "[100,1]"], &["[100,100,100]", "[101]"]);
+    judges_values(json!({"max_items": 1}), &["[{}]"], &["[1,2]", r#""[1,2]""#]);
+}
+
+#[test]
+fn no_value_climbs_out_of_a_pattern_with_a_slash() {
+    let climbing = ["/home/alice/../bob/a", "/home/alice/%2e%2e/bob", "/home/alice/a\\..\\..\\bob", "/home/alice/.."];
+    judges_texts(json!({"matches": "/home/{claim:sub}/*"}), &["/home/alice/a..b", "/home/alice/.env"], &climbing);
+    judges_texts(json!({"matches": "docs/*"}), &["docs/a"], &["docs/../.env"]);
+    judges_texts(json!({"matches": "*/docs/a"}), &["x/docs/a"], &["../docs/a"]);
+    judges_texts(json!({"matches": "../shared/*"}), &["../shared/a"], &["../shared/../a"]);
+    judges_texts(json!({"matches": "v*"}), &["v1/../v2"], &[]);
+}
+
+#[test]
+fn a_host_without_a_port_has_only_the_schemes_own() {
+    let usual = ["https://a.test/", "https://a.test:443/", "http://a.test:80/"];
+    judges_texts(json!({"hosts": "a.test"}), &usual, &["http://a.test:6379/", "http://a.test:443/"]);
+    judges_texts(json!({"hosts": "a.test:*"}), &["http://a.test:6379/", "https://a.test"], &["http://b.test:1/"]);
+}
+
+#[test]
+fn an_alternatives_argument_is_allowed_only_where_that_alternative_holds() {
+    let any_of = json!([{"arguments": {"to": "a"}}, {"scopes": "bcc", "arguments": {"bcc": {}}}]);
+    let arguments = json!({"to": {}, "*": {"absent": true}});
+    let mut site = Site::mcp(json!({"tools": [{"name": "t", "arguments": arguments, "any_of": any_of}]}));
+    let with_bcc = call_with("t", json!({"to": "a", "bcc": "b"}));
+    assert_eq!(site.status(call_with("t", json!({"to": "a"})).scope("read")), 200);
+    assert_eq!(site.send(with_bcc.clone().scope("read")).verdict(), (403, "insufficient_scope"));
+    assert_eq!(site.status(with_bcc.scope("bcc")), 200);
 }

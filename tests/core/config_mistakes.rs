@@ -156,7 +156,7 @@ fn alternatives_rates_and_claims_in_the_wrong_place_are_mistakes() {
         (json!({"any_of": [{"scopes": "a", "any_of": [{"scopes": "b"}]}]}), "unknown key"),
         (json!({"any_of": [{"arguments": {"a": 1}}]}), "only a rule under"),
         (json!({"routes": [{"path": "/mcp/a", "arguments": {"a": 1}}]}), "only a rule under"),
-        (json!({"mcp": {"methods": [{"name": "a", "arguments": {"a": 1}}]}}), "only a rule under"),
+        (json!({"mcp": {"methods": [{"name": "ping", "arguments": {"a": 1}}]}}), "only a rule under"),
         (json!({"mcp": {"resources": [{"uri": "a://{claim:sub}", "deny": true}]}}), "can have no {claim:NAME}"),
         (json!({"mcp": {"tools": [{"name": "a", "deny": true, "rate_limit": rate}]}}), "only one of the three"),
         (json!({"rate_limit": {"requests": 0, "per_seconds": 1}}), "rate_limit.requests"),
@@ -173,10 +173,10 @@ fn alternatives_rates_and_claims_in_the_wrong_place_are_mistakes() {
 }
 
 #[test]
-fn an_audit_record_that_goes_nowhere_is_warned_of() {
-    for (audit, warnings) in [(json!(true), 1), (json!({"log": "info"}), 0), (json!(false), 0)] {
+fn an_audit_record_that_goes_nowhere_is_a_mistake() {
+    for (audit, mistakes) in [(json!(true), 1), (json!({"log": "info"}), 0), (json!(false), 0)] {
         let resource = json!({"resource": RESOURCE, "authorization_servers": ISSUER, "audit": audit});
-        let config = crate::support::config(&json!({"resources": [resource], "filter_state": false}));
-        assert_eq!(config.warnings.len(), warnings, "{audit}");
+        let document = json!({"resources": [resource], "filter_state": false});
+        assert_eq!(problems(document.to_string().as_bytes()).len(), mistakes, "{audit}");
     }
 }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{Request, Response, Site};
+use crate::support::{Request, Response, Site, merged};
 
 const APP: &str = "https://app.example.com";
 const ALLOW_ORIGIN: &str = "access-control-allow-origin";
@@ -36,4 +36,27 @@ fn an_mcp_server_gets_nothing_from_another_origin_but_its_metadata_is_for_all() 
     assert_eq!(site.send(Request::call("a").header("origin", APP).scope("read")).verdict(), (403, "foreign_origin"));
     let response = site.send(preflight("/.well-known/oauth-protected-resource/mcp", APP)).response;
     assert_eq!((response.status(), response.header(ALLOW_ORIGIN)), (204, Some("*")));
+}
+
+#[test]
+fn no_web_page_reaches_an_mcp_server_on_loopback_unless_it_is_listed() {
+    let local = json!({"resource": "http://localhost:8080/mcp", "mcp": {"tools": [{"name": "echo", "public": true}]}});
+    let call = |origin: &str| Request::call("echo").header(":authority", "evil.test:8080").header("origin", origin);
+    let mut site = Site::new(local.clone());
+    for origin in ["http://evil.test:8080", "https://evil.test", "null", "http://localhost.evil.test"] {
+        assert_eq!(site.send(call(origin)).verdict(), (403, "foreign_origin"), "{origin}");
+    }
+    for origin in ["http://localhost:6274", "http://127.0.0.1:6274", "http://[::1]:1", "vscode-file://vscode-app"] {
+        assert_eq!(site.status(call(origin)), 200, "{origin}");
+    }
+    let mut listing = Site::new(merged(local, &json!({"cors_origins": "https://evil.test"})));
+    assert_eq!(listing.status(call("https://evil.test")), 200);
+}
+
+#[test]
+fn a_rebound_page_reaches_no_mcp_server_that_answers_to_any_host() {
+    let mut site = Site::mcp(json!({"tools": [{"name": "echo", "public": true}]}));
+    let call = Request::call("echo").header("origin", "http://evil.test:8080");
+    assert_eq!(site.status(call.clone().header(":authority", "evil.test:8080")), 403);
+    assert_eq!(site.status(call), 200);
 }

@@ -5,9 +5,10 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 use oauth_resource_filter::base::pattern::Pattern;
 use oauth_resource_filter::base::pattern_index::PatternIndex;
+use oauth_resource_filter::config::Config;
 use serde_json::{Value, json};
 
-use crate::support::{Request, Site};
+use crate::support::{ISSUER, RESOURCE, Request, Site, merged};
 
 fn text(rng: &mut Rng, pieces: &[&str]) -> String {
     (0..rng.usize(1..5)).map(|_| *rng.choice(pieces).unwrap()).collect()
@@ -39,15 +40,18 @@ fn agrees_with_a_scan(
 ) {
     let (mut rng, mut decided_by_rule) = (Rng::with_seed(2), 0);
     let with_stars = [pieces, &["*", "*", "/*", "*"]].concat();
-    let plain: Vec<_> = pieces.iter().copied().filter(|piece| !piece.contains('{')).collect();
+    let loads = |rules: &Vec<Value>| {
+        let own = merged(json!({"resource": RESOURCE, "authorization_servers": ISSUER}), &resource(rules.clone()));
+        Config::load(json!({"resources": own}).to_string().as_bytes(), &|_| None).is_ok()
+    };
     for _ in 0..60 {
-        let rule =
-            |place| json!({key: format!("{start}{}", text(&mut rng, &with_stars)), "scopes": format!("s{place}")});
-        let rules: Vec<_> = (0..4).map(rule).collect();
+        let mut rule = |place| json!({key: {"literal": format!("{start}{}", text(&mut rng, &with_stars))}, "scopes": format!("s{place}")});
+        // A list in which one rule hides another does not load.
+        let rules = std::iter::repeat_with(|| (0..4).map(&mut rule).collect()).take(1000).find(loads).unwrap();
         let idle = (0..4).map(|place| json!({key: format!("{start}never{place}")}));
         let mut sites = [rules.clone(), rules.into_iter().chain(idle).collect()].map(|all| Site::new(resource(all)));
         let token = sites[0].token(&json!({}));
-        for name in (0..40).map(|_| format!("{start}{}", text(&mut rng, &plain))) {
+        for name in (0..40).map(|_| format!("{start}{}", text(&mut rng, pieces))) {
             let [scanned, indexed] = sites.each_mut().map(|site| {
                 let finished = site.send(request(&name).bearer(&token));
                 // Each rule has a scope of its own. Their order in the challenge means nothing.
@@ -68,7 +72,7 @@ fn names_meet_the_same_rules() {
 
 #[test]
 fn paths_meet_the_same_routes() {
-    let pieces = ["a", "A", "b", "/", "%61", ";v", "/{id}", "/{rest...}"];
+    let pieces = ["a", "A", "b", "/", "%61", ";v"];
     agrees_with_a_scan(("path", "/mcp/"), &pieces, |all| json!({"routes": all}), Request::get);
 }
 

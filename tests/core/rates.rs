@@ -146,3 +146,11 @@ fn a_dry_run_reports_what_it_would_slow() {
     assert_eq!(site.send(get("a")).verdict(), (200, "token"));
     assert_eq!(site.send(get("a")).verdict(), (200, "rate_limit"));
 }
+
+#[test]
+fn a_count_outlasts_a_new_order_of_methods() {
+    let with = |methods: Value| json!({"routes": [{"path": "/mcp", "methods": methods, "rate_limit": per_minute(3)}]});
+    let mut first = Site::new(with(json!(["GET", "POST"])));
+    assert_eq!(passed(&mut first, &get("a")), 3);
+    assert_eq!(passed(&mut beside(&first, with(json!(["post", "GET"]))), &get("a")), 0);
+}

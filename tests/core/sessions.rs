@@ -132,7 +132,7 @@ fn the_secrets_of_sign_in_bind_sessions_unless_the_config_says_none() {
     assert!(!opens(&mut site(&[SECRET], json!({})), &sealed, Some(&ann)), "the secret is derived, and not reused");
     assert_eq!(sealed_for(&mut with(&[SECRET], json!({"session_secrets": "none"})), Some(&ann)), "s1");
     // Clients keep this one too.
-    assert_eq!(sealed, "SAMPLE");
+    assert_eq!(sealed, "s1.F1h175bSrDltmgWo0eHk27pbgjb_PmCnMAGju4PGiiM");
 }
 
 #[test]

@@ -135,7 +135,7 @@ fn what_is_listed_wins() {
 
 #[test]
 fn a_session_belongs_to_one_set_of_values() {
-    let mut site = site(&[entry(SERVERS, json!({"audiences": "all", "mcp": {"session_secrets": "s"}}))]);
+    let mut site = site(&[entry(SERVERS, json!({"audiences": "all", "mcp": {"session_secrets": "s".repeat(32)}}))]);
     let request = |id: &str| Request::get(&format!("/servers/{id}/mcp")).claims(json!({"aud": "all"}));
     let response = site.round_trip(request("a"), Response::new(200).with("mcp-session-id", "1")).response;
     let sealed = response.header("mcp-session-id").unwrap();

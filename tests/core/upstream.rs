@@ -288,3 +288,12 @@ fn a_mistake_is_told_with_its_place_and_without_the_secret() {
         assert!(!text.contains("hunter2"), "{text}");
     }
 }
+
+#[test]
+fn a_failed_exchange_spends_no_allowance() {
+    let mut site =
+        Site::new(json!({"upstream": exchange(json!({})), "rate_limit": {"requests": 1, "per_seconds": 600}}));
+    assert_eq!(send(&mut site, &user("a"), failed(500, "server_error")).response.status(), 503);
+    assert_eq!(send(&mut site, &user("a"), issued("next")).response.status(), 200);
+    assert_eq!(site.status(user("a")), 429);
+}

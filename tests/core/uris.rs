@@ -252,3 +252,14 @@ fn an_escape_that_changes_what_a_uri_names_is_no_spelling_of_the_rule() {
         assert_eq!(site.send(Request::read(uri).scope("read")).verdict(), (403, "unlisted"), "{uri}");
     }
 }
+
+#[test]
+fn a_query_may_hold_an_encoded_line_break() {
+    let rules =
+        json!([{"uri": "https://wiki.example.com/secret", "deny": true}, {"uri": "https://wiki.example.com/*"}]);
+    for (rest, status) in
+        [("w?title=A%0AB", 200), ("w#A%0D%0A%09B", 200), ("secret?a=%0A", 403), ("se%0Acret", 400), ("w?a=%00", 400)]
+    {
+        assert_eq!(read(&rules, &format!("https://wiki.example.com/{rest}")).0, status, "{rest}");
+    }
+}

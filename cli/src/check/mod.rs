@@ -1,7 +1,6 @@
 //! `check`: every mistake with its place, what is legal but likely wrong, and what the config needs of the proxy.
 
 mod deployment;
-mod pattern_index;
 mod report;
 mod rules;
 mod settings;
@@ -45,7 +44,7 @@ pub fn run(arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
 pub fn warnings(source: &Source, compiled: &Compiled) -> Vec<Finding> {
     let (config, document) = (&compiled.config, &source.document);
     let logged = config.warnings.iter().map(|warning| Finding::warning(&warning.place, &warning.cause)).collect();
-    let own = [rules::warnings(config, document), settings::warnings(config, document), sign_in::warnings(config)];
+    let own = [rules::warnings(config), settings::warnings(config, document)];
     in_order(source, [logged, own.concat()].concat())
 }
 
@@ -82,6 +81,9 @@ fn check_config(source: &Source, mut report: Report) -> Report {
             let undiscovered = config.issuers.iter().filter(|issuer| issuer.discovers_addresses());
             report.undiscovered = undiscovered.map(|issuer| issuer.url.to_string()).collect();
             report.redirect_uris = sign_in::redirect_uris(config);
+            let plain = config.policy.public_paths.iter().filter(|entry| entry.methods.is_none());
+            report.read_only_paths =
+                plain.map(|entry| String::from_utf8_lossy(entry.path.written.as_bytes()).into()).collect();
             report.variables = compiled.variables.into_iter().collect();
         }
         Err(mistakes) => findings.extend(mistakes),

@@ -19,6 +19,8 @@ pub struct Report {
     pub unchecked_tls: Vec<String>,
     /// Issuers whose discovery documents may name further origins.
     pub undiscovered: Vec<String>,
+    /// The plain entries of `public_paths`.
+    pub read_only_paths: Vec<String>,
     pub variables: Vec<String>,
     pub redirect_uris: BTreeSet<RedirectUri>,
 }
@@ -64,6 +66,10 @@ impl Report {
         }
         lines.extend(self.variables.iter().map(|name| format!("  needs the variable {name} in the VM's environment")));
         lines.extend(self.redirect_uris.iter().map(|uri| format!("  needs {uri}")));
+        if !self.read_only_paths.is_empty() {
+            let paths = self.read_only_paths.join(", ");
+            lines.push(format!("  opens {paths} to GET and HEAD alone; {{path, methods}} opens other methods"));
+        }
         lines
     }
 

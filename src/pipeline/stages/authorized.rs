@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::authenticated::Authenticated;
-use super::{rate_limits, session};
+use super::{mcp_body, session};
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::pipeline::context::Context;
@@ -26,19 +26,24 @@ pub(in crate::pipeline) enum Forwarding {
 
 impl Authorized {
     pub(super) fn new(Authenticated { head, proof }: Authenticated, cx: &mut Context<'_>) -> StepResult<Self> {
-        let forwarding = apply_rules(&head, cx).and_then(|passed| session::open(&head, cx).map(|()| passed));
+        let forwarding = check(&head, cx);
         // Last, so that no refused request takes up room or uses up a proof. A dry run forwards the identity anyway.
         if let Some(proof) = proof.filter(|_| forwarding.is_ok() || cx.request.is_dry_run()) {
             let owner = cx.request.caller().ok_or(Cause::Internal)?.owner_tag();
             replay::record(&proof, owner, cx.host, cx.config.limits.dpop_proofs, cx.now)
                 .inspect_err(|_| cx.request.authentication.get_or_insert_default().caller = None)?;
         }
-        let forwarding = match forwarding? {
-            Forwarding::Whole(permit) => Forwarding::Whole(rate_limits::count(permit, cx)?),
-            head_only => head_only,
-        };
-        Ok(Step::Done(Self { head, forwarding }))
+        Ok(Step::Done(Self { head, forwarding: forwarding? }))
     }
+}
+
+fn check(head: &RequestHead, cx: &mut Context<'_>) -> Result<Forwarding, Cause> {
+    let forwarding = apply_rules(head, cx)?;
+    session::open(head, cx)?;
+    if matches!(forwarding, Forwarding::HeadOnly(_)) && !cx.request.is_dry_run() {
+        mcp_body::authorize_announced(head, cx)?;
+    }
+    Ok(forwarding)
 }
 
 fn apply_rules(head: &RequestHead, cx: &Context<'_>) -> Result<Forwarding, Cause> {

@@ -40,6 +40,9 @@ impl Credentialed {
         if cx.request.target.is_partly_outside {
             return Err(Cause::TwoResources);
         }
+        if cx.request.announced_refusal.is_some() {
+            return done(cx);
+        }
         // A token that falls short comes this far for a public tool, or to be refused by name. It counts as none.
         let is_entitled = Permit::for_requirements(&cx.request.requirements, cx.request.asker(cx.now)).is_ok();
         let Some(caller) = cx.request.caller().filter(|_| is_entitled).cloned() else { return done(cx) };

@@ -65,7 +65,13 @@ impl Stream {
                 endpoints::serve(endpoint, matched, cx).and_then(|step| step.then(cx, |never, _| match never {}))
             }
         };
-        self.follow(step, head, cx)
+        let mut action = self.follow(step, Rc::clone(&head), cx);
+        if self.is_answered() || cx.request.endpoint.is_some() {
+            action.edits = HeadEdits::without_query(&head);
+        } else if self.is_waiting() {
+            action.edits = HeadEdits::without_query_token(&head);
+        }
+        action
     }
 
     pub fn on_body(&mut self, event: BodyEvent, cx: &mut Context<'_>) -> Action {

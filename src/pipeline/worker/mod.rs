@@ -22,6 +22,7 @@ use super::state::WorkerState;
 use super::stream::Stream;
 use super::telemetry::Report;
 use super::watch::Watch;
+use crate::base::cause::Cause;
 use crate::base::clock::{Clock, Moment, Now};
 use crate::base::hash::Map;
 use crate::base::headers::RequestHead;
@@ -82,6 +83,9 @@ impl Worker {
         let request = match routing::route(&head, &self.config, &self.state) {
             Routed::ToResource(request) => request,
             Routed::Decided(mut action) => {
+                if matches!(action.flow, Flow::Reply(_)) {
+                    action.edits = HeadEdits::without_query(&head);
+                }
                 match action.flow {
                     Flow::Forward(permit) => drop(self.entries.insert(id, Entry::Outside(permit))),
                     Flow::Reply(reply) if grpc::is_request(&head) => action.flow = Flow::Reply(grpc::translate(reply)),
@@ -112,7 +116,13 @@ impl Worker {
             Entry::Outside(permit) => Some(*permit),
             Entry::Inside(inside) => inside.stream.passes(event),
         });
+        let has_bytes = matches!(event, BodyEvent::Data { size: 1.., .. });
         match permit {
+            Some(permit) if has_bytes && permit.basis() == Basis::PublicWithoutBody => {
+                self.close(id);
+                let now = self.now(host);
+                self.noted(routing::refusal(Cause::PublicPath), now)
+            }
             Some(permit) => Flow::Forward(permit).into(),
             None => self.with_stream(id, host, |stream, cx| stream.on_body(event, cx)),
         }

@@ -29,7 +29,8 @@ impl Worker {
             && !response::is_from_another_instance(host)
         {
             let status = host.response_status().unwrap_or_default();
-            let cause = if request.caller().is_some() { Cause::EarlyResponse(status) } else { Cause::NoToken };
+            let early = if request.caller().is_some() { Cause::EarlyResponse(status) } else { Cause::NoToken };
+            let cause = request.announced_refusal.unwrap_or(early);
             return self.replace_response(id, cause, host);
         }
         if stream.is_waiting() || stream.holds_body() {

@@ -1,6 +1,6 @@
 //! What one value of an argument must be.
 
-use super::locations::{is_at_domain, is_on_host, is_under};
+use super::locations::{climbs, is_at_domain, is_on_host, is_under};
 use crate::base::decimal::Decimal;
 use crate::base::json::Json;
 use crate::base::members::unquote;
@@ -36,13 +36,21 @@ impl Condition {
             Self::Min(least, _) => Decimal::of_json(value).is_some_and(|number| least.is_at_most(&number)),
             Self::Max(most, _) => Decimal::of_json(value).is_some_and(|number| number.is_at_most(most)),
             Self::MaxLength(most) => is_text(&|text| text.len() <= *most || text.chars().count() <= *most),
-            Self::Matches(patterns) => {
-                any_filled(patterns, |text, pattern| Pattern::new(pattern).matches(text.as_bytes()))
-            }
+            Self::Matches(patterns) => any_filled(patterns, fits),
             Self::Under(roots) => any_filled(roots, is_under),
             Self::Hosts(hosts) => is_text(&|url| hosts.iter().any(|host| is_on_host(url, host))),
             Self::Domains(domains) => is_text(&|address| domains.iter().any(|domain| is_at_domain(address, domain))),
             Self::Claim(name) => claim_items(name, claims).iter().any(|wanted| is_equal(value, wanted)),
+        }
+    }
+
+    /// Whether it judges this item of a list as well as it would a single value, however long the list is.
+    /// A server may take `[false]` for true, and may add up numbers or join texts that are each within bounds.
+    pub(super) fn suits_any_list(&self, item: &str) -> bool {
+        match self {
+            Self::Min(..) | Self::Max(..) | Self::MaxLength(_) => false,
+            Self::OneOf(_) => item.starts_with('"'),
+            _ => true,
         }
     }
 
@@ -77,13 +85,27 @@ impl Condition {
             Self::Min(_, least) => format!("a number of at least {least}"),
             Self::Max(_, most) => format!("a number of at most {most}"),
             Self::MaxLength(most) => format!("text of at most {most} characters"),
-            Self::Matches(patterns) => format!("text that matches {}", filled(patterns)),
+            Self::Matches(patterns) => match filled(patterns) {
+                place if place.contains(['/', '\\']) => format!("text, without .., that matches {place}"),
+                text => format!("text that matches {text}"),
+            },
             Self::Under(roots) => format!("an absolute path, without .., under {}", filled(roots)),
             Self::Hosts(hosts) => format!("an http or https URL on {}", one_of(&mut hosts.iter().cloned())),
             Self::Domains(domains) => format!("a plain e-mail address at {}", one_of(&mut domains.iter().cloned())),
             Self::Claim(name) => one_of(&mut claim_items(name, claims).iter().map(Json::to_string)),
         }
     }
+}
+
+/// A pattern with a slash stands for a place, and what its wildcards match must not climb out of that.
+fn fits(text: &str, pattern: &str) -> bool {
+    const SLASHES: [char; 2] = ['/', '\\'];
+    if !Pattern::new(pattern).matches(text.as_bytes()) {
+        return false;
+    }
+    let Some((literal_start, _)) = pattern.split_once('*') else { return true };
+    let folder_end = literal_start.rfind(SLASHES).unwrap_or_default();
+    !pattern.contains(SLASHES) || !climbs(text.get(folder_end..).unwrap_or_default())
 }
 
 fn claim_items<'a>(name: &ClaimName, claims: Option<&'a Json>) -> &'a [Json] {

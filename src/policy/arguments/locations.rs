@@ -58,7 +58,7 @@ pub fn split_port(authority: &str) -> (&str, Option<&str>) {
     }
 }
 
-/// A pattern without a port allows any.
+/// A pattern without a port allows only the scheme's own, and `:*` allows any.
 pub fn is_on_host(url: &str, pattern: &str) -> bool {
     let Some((scheme, rest)) = url.split_once("://") else { return false };
     let Some((_, usual_port)) =
@@ -75,7 +75,7 @@ pub fn is_on_host(url: &str, pattern: &str) -> bool {
         && !before_path.contains('@')
         && port.bytes().all(|byte| byte.is_ascii_digit())
         && port.parse::<u16>().is_ok()
-        && wanted_port.is_none_or(|wanted| wanted == port)
+        && (wanted_port == Some("*") || wanted_port.unwrap_or(usual_port) == port)
         && is_named(host, wanted)
 }
 

@@ -16,6 +16,8 @@ pub struct Arguments {
     pub named: Vec<Argument>,
     /// With `"*": {absent: true}`, the only keys that may be there.
     pub only_keys: Option<Vec<String>>,
+    /// It has `"*"`, and so says what becomes of the arguments that it does not name.
+    pub covers_others: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -25,6 +27,7 @@ pub struct Argument {
     pub name: ClaimName,
     pub presence: Presence,
     pub conditions: Vec<Condition>,
+    pub max_items: Option<usize>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -115,15 +118,29 @@ impl Argument {
             (Found::Value(list), presence) if list.starts_with('[') => {
                 let items = serde_json::from_str::<Vec<&RawValue>>(list).ok();
                 let items = items.filter(|items| !items.is_empty() || presence == Presence::Optional);
-                items.is_some_and(|items| items.iter().all(|item| holds(item.get())))
+                items.is_some_and(|items| self.allows_as_list(&items) && items.iter().all(|item| holds(item.get())))
             }
+            // A server may parse a list out of text, which nothing here would bound.
+            (Found::Value(_), _) if self.max_items.is_some() && self.conditions.is_empty() => false,
             (Found::Value(value), _) => holds(value),
+        }
+    }
+
+    fn allows_as_list(&self, items: &[&RawValue]) -> bool {
+        match self.max_items {
+            Some(most) => items.len() <= most,
+            None => items.iter().all(|item| self.conditions.iter().all(|one| one.suits_any_list(item.get()))),
         }
     }
 
     fn describe(&self, claims: Option<&Json>) -> String {
         let wanted: Vec<_> = self.conditions.iter().map(|condition| condition.describe(claims)).collect();
-        let (name, wanted) = (&self.written, wanted.join(", and "));
+        let (name, mut wanted) = (&self.written, wanted.join(", and "));
+        match self.max_items {
+            Some(most) if wanted.is_empty() => wanted = format!("a list of at most {most} items"),
+            Some(most) => wanted += &format!(", or a list of at most {most} of those"),
+            None => {}
+        }
         match (self.presence, wanted.is_empty()) {
             (Presence::Absent, _) => {
                 format!("The argument {name} must be left out, and what holds it must be an object")

@@ -19,15 +19,22 @@ impl UriBudget {
 /// Refuses a URI that a server could read in a way that is not known here.
 fn check(written: &str, budget: &mut UriBudget) -> Result<(), Cause> {
     budget.spend(written.len())?;
-    let once = decoded(written);
-    let once = once.as_deref().unwrap_or(written);
-    let has_control =
-        written.contains(char::is_control) || once.bytes().any(|byte| byte.is_ascii_control()) || once.contains("%00");
+    let [path, query, fragment] = parts(written);
+    // A query or a fragment may hold several lines of text, as a search or a page's title does.
+    let has_control = written.contains(char::is_control)
+        || has_encoded_control(path, b"")
+        || [query, fragment].iter().any(|part| has_encoded_control(part, b"\t\n\r"));
     // A server with Unicode's tables would map such a host to a name that cannot be worked out here.
     let host = Split::of(written).map(|split| split.authority).filter(|host| !host.is_empty()).unwrap_or(written);
     let has_foreign_host =
         !decoded(host).as_deref().unwrap_or(host).is_ascii() && Url::parse(written) == Err(url::ParseError::IdnaError);
     if climbs(written) || has_control || has_foreign_host { Err(Cause::BadUri) } else { Ok(()) }
+}
+
+fn has_encoded_control(text: &str, allowed: &[u8]) -> bool {
+    let once = decoded(text);
+    let once = once.as_deref().unwrap_or(text);
+    once.bytes().any(|byte| byte.is_ascii_control() && !allowed.contains(&byte)) || once.contains("%00")
 }
 
 fn climbs(uri: &str) -> bool {

@@ -49,6 +49,11 @@ impl UriPattern {
         Self { by_claim, ..Self::new(text) }
     }
 
+    /// Its text, if that has a `{claim:NAME}`.
+    pub fn claim_text(&self) -> Option<&ClaimText> {
+        self.by_claim.as_ref().map(|by_claim| &by_claim.text)
+    }
+
     /// `None` if it matches nothing for a caller with these claims.
     pub fn for_caller(self: &Rc<Self>, claims: Option<&Json>) -> Option<Rc<Self>> {
         let Some(ByClaim { text, last_built }) = &self.by_claim else { return Some(Rc::clone(self)) };

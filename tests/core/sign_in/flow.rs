@@ -44,7 +44,11 @@ pub struct Flow {
 
 impl Flow {
     pub fn new(sign_in: Value, resource: Value) -> Self {
-        let rules = json!({"scopes": "read", "routes": {"path": "/mcp/admin", "scopes": "admin"}, "sign_in": settings(sign_in)});
+        let mut route = json!({"path": "/mcp/admin", "scopes": "admin"});
+        if sign_in["token"] == "id" {
+            route["claims"] = json!({"groups": "admins"});
+        }
+        let rules = json!({"scopes": "read", "routes": route, "sign_in": settings(sign_in)});
         Self::at(Site::new(merged(rules, &resource)))
     }
 

@@ -10,7 +10,9 @@ use crate::support::{Proxy, Request, SigningKey, Site};
 
 #[test]
 fn the_config_of_format_1_loads_and_means_what_it_did() {
-    let config = Config::load(include_bytes!("config-1.json"), &|_| Some("a secret".into()));
+    // Its one upgrade step: a session secret has 32 bytes or more.
+    let upgraded = include_str!("config-1.json").replace("an older secret", &"an older secret".repeat(3));
+    let config = Config::load(upgraded.as_bytes(), &|_| Some("a secret".repeat(4)));
     let config = config.unwrap_or_else(|problems| panic!("{problems:?}"));
     let mut site = Site { proxy: Proxy::new(config, 0), key: SigningKey::new("k1", 1) };
     let member = |request: Request| request.claims(json!({"scope": "write", "org": {"id": 7}, "aud": "api://rs"}));
