@@ -6,6 +6,7 @@ use percent_encoding::percent_decode;
 
 use crate::base::cause::Cause;
 use crate::base::headers::{RequestHead, is_visible_ascii};
+use crate::jose::Jws;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Scheme {
@@ -44,10 +45,25 @@ impl<'a> Credentials<'a> {
             (None, _) => return Ok(None),
         };
         if !is_visible_ascii(&found.token) {
-            return Err(Cause::MalformedCredentials);
+            return Err(fault_of(&found.token));
         }
         Ok(Some(found))
     }
+}
+
+/// Says why something that has more than visible ASCII in it is refused.
+fn fault_of(token: &[u8]) -> Cause {
+    if token.iter().any(u8::is_ascii_control) {
+        return Cause::MalformedCredentials;
+    }
+    let words = || token.split(|&byte| byte == b' ');
+    let repeats_scheme = words().skip(1).any(|word| word == b"Bearer" || word == b"DPoP");
+    let jwts = words().filter(|word| Jws::parse(word).is_ok()).take(2).count();
+    if repeats_scheme || jwts == 2 {
+        return Cause::TwoTokens;
+    }
+    // It is most likely a placeholder such as `<your token>`, and a client signs in only on a 401.
+    Cause::MalformedToken
 }
 
 fn from_header(value: &[u8]) -> Result<Option<(Scheme, &[u8])>, Cause> {

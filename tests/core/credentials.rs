@@ -53,3 +53,19 @@ fn what_a_backend_could_take_for_a_second_token_is_removed() {
         assert_eq!(finished.upstream_header(":path"), Some("/mcp?access-token=own"), "{query}");
     }
 }
+
+#[test]
+fn a_placeholder_gets_the_401_on_which_a_client_signs_in() {
+    let mut site = Site::new(json!({}));
+    for placeholder in ["<your token>", "${TOKEN}", "${ TOKEN }", "{{ secrets.TOKEN }}", "<your bearer token>", "…"] {
+        let response = site.send(Request::get("/mcp").bearer(placeholder)).response;
+        assert_eq!(response.status(), 401, "{placeholder}");
+        assert!(response.header("www-authenticate").unwrap().contains(r#"error="invalid_token""#), "{placeholder}");
+    }
+    let token = site.token(&json!({}));
+    assert_eq!(site.status(Request::get("/mcp").bearer(&format!("{token} x"))), 401);
+    assert_eq!(site.status(Request::get("/mcp").bearer(&format!("Bearer {token}"))), 401);
+    for two in [format!("{token} {token}"), format!("{token} Bearer zzz")] {
+        assert_eq!(site.send(Request::get("/mcp").bearer(&two)).verdict(), (400, "two_tokens"));
+    }
+}
