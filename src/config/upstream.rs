@@ -54,6 +54,8 @@ section! {
         endpoint: Url,
         /// RFC 8693, or Entra ID's grant.
         grant: Grants = "token-exchange",
+        /// The issuer's name for the kind of token that callers send. By default, RFC 8693's for an access token.
+        subject_token_type: Text,
         /// Whom the new token is for, by the issuer's name for it.
         audience: Text,
         /// Whom the new token is for, by its URI.
@@ -116,10 +118,19 @@ impl ExchangeKeys {
                 .at("scopes")
                 .complain("`on-behalf-of` names its target by `scopes` alone, such as api://app/.default");
         }
+        if let Some(subject_type) = &self.subject_token_type {
+            let field = field.at("subject_token_type");
+            if self.grant == Grant::OnBehalfOf {
+                field.complain("is not sent with `on-behalf-of`: remove it");
+            } else if !subject_type.contains(':') {
+                field.complain("must be a whole URI, such as urn:ietf:params:oauth:token-type:jwt");
+            }
+        }
         Exchange {
             client: Client { id: self.client_id, secret: Some(self.client_secret), auth_method: self.auth_method },
             endpoint: self.endpoint,
             grant: self.grant,
+            subject_token_type: self.subject_token_type,
             audience: self.audience.unwrap_or_default(),
             resource: self.resource.unwrap_or_default(),
             scope: self.scopes.join(" "),

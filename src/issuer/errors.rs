@@ -3,11 +3,16 @@
 pub(super) const CREDENTIALS_REFUSED: &str =
     ": the issuer refuses our credentials; check client_id, client_secret and auth_method";
 
+pub(super) const PROOF_WANTED: &str =
+    ": the issuer wants a DPoP proof, which the filter does not send; turn that off for the filter's client";
+
 /// Only these are logged or passed on. Any other text of an issuer's might quote a token or the secret.
 pub fn known_error(error: &str) -> Option<&'static str> {
-    const KNOWN: &str = "access_denied consent_required insufficient_scope interaction_required invalid_client \
-        invalid_grant invalid_request invalid_resource invalid_scope invalid_target invalid_token login_required \
-        server_error temporarily_unavailable unauthorized_client unmet_authentication_requirements \
-        unsupported_grant_type unsupported_response_type unsupported_token_type";
+    const KNOWN: &str = "access_denied account_selection_required consent_required expired_token insufficient_scope \
+        insufficient_user_authentication interaction_required invalid_authorization_details invalid_client \
+        invalid_dpop_proof invalid_grant invalid_request invalid_resource invalid_scope invalid_target invalid_token \
+        invalid_token_type login_required server_error slow_down temporarily_unavailable too_many_requests \
+        unauthorized_client unmet_authentication_requirements unsupported_grant_type unsupported_response_type \
+        unsupported_token_type use_dpop_nonce";
     KNOWN.split(' ').find(|known| *known == error)
 }

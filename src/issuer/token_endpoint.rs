@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::errors::{CREDENTIALS_REFUSED, known_error};
-use crate::base::callout::{CalloutResult, body_of};
+use super::errors::{CREDENTIALS_REFUSED, PROOF_WANTED, known_error};
+use crate::base::callout::{CalloutResponse, CalloutResult, body_of};
 use crate::base::headers::is_visible_ascii;
 use crate::base::json::{Json, without_byte_order_mark};
 
@@ -25,14 +25,8 @@ pub struct TokenError {
 
 pub fn read(result: CalloutResult, most_token_bytes: usize) -> Result<Tokens, TokenError> {
     let nonsense = |reason: String| TokenError { error: None, reason };
-    if let Some(response) = result.as_ref().ok().filter(|response| (400..500).contains(&response.status)) {
-        let error = Json::parse_object(without_byte_order_mark(&response.body))
-            .and_then(|body| known_error(body.text_at("error")?));
-        let is_ours =
-            matches!((response.status, error), (401, None) | (_, Some("invalid_client" | "unauthorized_client")));
-        let named = error.map(|error| format!(", {error}")).unwrap_or_default();
-        let reason = format!("status {}{named}{}", response.status, if is_ours { CREDENTIALS_REFUSED } else { "" });
-        return Err(TokenError { error: error.filter(|_| response.status != 429), reason });
+    if let Ok(response @ CalloutResponse { status: 400..500, .. }) = &result {
+        return Err(refusal(response));
     }
     let body = Json::parse_object(&body_of(result).map_err(nonsense)?)
         .ok_or_else(|| nonsense("the answer is not a JSON object".into()))?;
@@ -59,4 +53,26 @@ pub fn read(result: CalloutResult, most_token_bytes: usize) -> Result<Tokens, To
         true => Ok(tokens),
         false => Err(nonsense("the answer has no token".into())),
     }
+}
+
+/// Reads an error response (RFC 6749 section 5.2).
+fn refusal(CalloutResponse { status, body }: &CalloutResponse) -> TokenError {
+    let body = Json::parse_object(without_byte_order_mark(body)).unwrap_or(Json::Null);
+    let mut error = body.text_at("error").and_then(known_error);
+    let mut reason = format!("status {status}");
+    if let Some(error) = error {
+        reason.extend([", ", error]);
+    }
+    // Entra ID reports missing consent so. The grant is good, and a new one would fare no better.
+    if error == Some("invalid_grant") && body.text_at("suberror") == Some("consent_required") {
+        error = Some("consent_required");
+        reason.push_str(", consent_required");
+    }
+    match (status, error) {
+        (401, None) | (_, Some("invalid_client" | "unauthorized_client")) => reason.push_str(CREDENTIALS_REFUSED),
+        (_, Some("invalid_dpop_proof" | "use_dpop_nonce")) => reason.push_str(PROOF_WANTED),
+        _ => {}
+    }
+    // Whatever else it says, a 429 is about the issuer's load.
+    TokenError { error: if *status == 429 { None } else { error }, reason }
 }

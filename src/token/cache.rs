@@ -7,12 +7,15 @@ use std::time::Duration;
 use super::VerifiedClaims;
 use super::unsealed::Unsealed;
 use crate::base::byte_lru::ByteLru;
+use crate::base::cause::Cause;
 use crate::base::clock::{Moment, Now};
 use crate::base::secret::Secret;
 use crate::issuer::Issuer;
 use crate::jose::Jwk;
 
 const LONGEST_INACTIVE: Duration = Duration::from_secs(5);
+/// How long a refused exchange is remembered. It is short, so that a user who has just consented soon gets in.
+const REFUSAL_KEPT: Duration = Duration::from_secs(5);
 
 pub struct TokenCache {
     active: ByteLru<Entry>,
@@ -24,6 +27,7 @@ enum Entry {
     Signed(Rc<VerifiedClaims>, Weak<Jwk>),
     Sealed(Rc<Unsealed>),
     Credential(Rc<Credential>),
+    RefusedExchange(Cause, Moment),
     Introspected(Option<Rc<VerifiedClaims>>, Moment),
 }
 
@@ -75,6 +79,18 @@ impl TokenCache {
             Entry::Credential(Rc::clone(credential)),
             64 + credential.header_value.expose().len(),
         );
+    }
+
+    /// Why the issuer has lately refused to exchange this token, if it has.
+    pub fn refused_exchange(&mut self, key: &[u8], now: Moment) -> Option<Cause> {
+        match self.inactive.get(key)? {
+            Entry::RefusedExchange(cause, until) if now < *until => Some(*cause),
+            _ => None,
+        }
+    }
+
+    pub fn keep_refused_exchange(&mut self, key: &[u8], cause: Cause, now: Moment) {
+        self.inactive.put(key.into(), Entry::RefusedExchange(cause, now.after(REFUSAL_KEPT)), 0);
     }
 
     /// Whose it was when the issuer last called it active, however long ago.

@@ -11,7 +11,7 @@ use crate::sign_in::flow::Flow;
 use crate::support::{Finished, ISSUER, RESOURCE, Request, Response, START, Site, merged, ok};
 
 /// Ed25519.
-const KEY: &str = "-----BEGIN PRIVATE KEY-----
+pub const KEY: &str = "-----BEGIN PRIVATE KEY-----
     MC4CAQAwBQYDK2VwBCIEINTuctv5E1hK1bbY8fdp+K06/nwoy/HU++CXqI9EdVhC
     -----END PRIVATE KEY-----";
 
@@ -98,9 +98,11 @@ fn a_sealed_token_has_its_inner_one_exchanged() {
 }
 
 #[test]
-fn a_failed_exchange_forwards_nothing_blames_whom_it_should_and_is_not_kept() {
+fn a_failed_exchange_forwards_nothing_and_blames_whom_it_should() {
     let (forbidden, unavailable) = ((403, "exchange_forbidden"), (503, "exchange"));
-    let mut cases = vec![(failed(400, "invalid_grant"), (401, "exchange_refused"))];
+    let unconsented = json!({"error": "invalid_grant", "suberror": "consent_required"}).to_string().into();
+    let mut cases = vec![(Ok(CalloutResponse { status: 400, body: unconsented }), forbidden)];
+    cases.extend(["invalid_grant", "invalid_token"].map(|own| (failed(400, own), (401, "exchange_refused"))));
     cases.extend(["invalid_request", "access_denied", "interaction_required"].map(|own| (failed(400, own), forbidden)));
     let ours = ["invalid_client", "unauthorized_client", "invalid_target", "invalid_scope", "unsupported_grant_type"];
     cases.extend(ours.map(|error| (failed(400, error), unavailable)));
@@ -127,7 +129,45 @@ fn a_failed_exchange_forwards_nothing_blames_whom_it_should_and_is_not_kept() {
         let log = site.proxy.log();
         assert!(log.contains("a token exchange failed"), "{log}");
         assert!(![&log, finished.response.text()].iter().any(|text| text.contains("hunter2") || text.contains("eyJ")));
+        // Only a refusal of the token is remembered.
+        if verdict != unavailable {
+            site.proxy.advance(Duration::from_secs(5));
+        }
         assert_eq!(token_sent(&mut site, &user("a"), "new"), "new");
+    }
+}
+
+#[test]
+fn a_refused_exchange_is_remembered_briefly_and_for_that_token_alone() {
+    for (error, status) in [("invalid_grant", 401), ("access_denied", 403)] {
+        let mut site = exchanging();
+        for _ in 0..200 {
+            assert_eq!(send(&mut site, &user("a"), failed(400, error)).response.status(), status);
+        }
+        assert_eq!(site.proxy.counter("exchange.failed"), 1);
+        assert_eq!(token_sent(&mut site, &user("b"), "for-b"), "for-b");
+        site.proxy.advance(Duration::from_secs(5));
+        assert_eq!(token_sent(&mut site, &user("a"), "for-a"), "for-a");
+    }
+}
+
+#[test]
+fn the_log_says_that_the_issuer_wants_a_proof() {
+    let mut site = exchanging();
+    assert_eq!(send(&mut site, &user("a"), failed(400, "invalid_dpop_proof")).verdict(), (503, "exchange"));
+    let log = site.proxy.log();
+    assert!(log.contains("status 400, invalid_dpop_proof: the issuer wants a DPoP proof"), "{log}");
+}
+
+#[test]
+fn the_subject_token_has_the_type_that_the_config_names() {
+    for (named, sent) in [
+        ("urn:ietf:params:oauth:token-type:jwt", "token-type:jwt&requested_token_type=token-type:access_token"),
+        ("urn:acme:user", "urn:acme:user"),
+    ] {
+        let mut site = Site::new(json!({"upstream": exchange(json!({"subject_token_type": named}))}));
+        let form = form_for(&mut site, &user("a"));
+        assert!(form.ends_with(&format!("&subject_token_type={sent}")), "{form}");
     }
 }
 
@@ -278,6 +318,8 @@ fn a_mistake_is_told_with_its_place_and_without_the_secret() {
         (json!({"upstream": {"assertion": {"keys": "hunter2"}}}), "PKCS#8"),
         (json!({"upstream": {"assertion": {"keys": KEY, "claims": "/act/sub"}}}), "has already"),
         (json!({"upstream": exchange(json!({"grant": "on-behalf-of"}))}), "by `scopes` alone"),
+        (json!({"upstream": exchange(json!({"subject_token_type": "jwt"}))}), "a whole URI"),
+        (json!({"upstream": exchange(json!({"grant": "on-behalf-of", "subject_token_type": "urn:a"}))}), "remove it"),
         (json!({"upstream": exchange(json!({})), "authorization_servers": [ISSUER, "https://b.test"]}), "one issuer"),
     ] {
         let document =

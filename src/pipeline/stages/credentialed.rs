@@ -57,6 +57,9 @@ impl Credentialed {
             cx.request.credentials.exchanged = Some(credential);
             return done(cx);
         }
+        if let Some(cause) = cx.state.tokens.refused_exchange(&key, cx.now.moment) {
+            return Err(cause);
+        }
         let endpoint = match &exchange.endpoint {
             Some(endpoint) => Step::Done(endpoint.clone()),
             None => discovered(&caller.issuer, "token_endpoint", |found| found.token_endpoint.clone(), cx)?,
@@ -129,13 +132,9 @@ fn read(key: &[u8], caller: &Caller, result: CalloutResult, most_bytes: usize, c
     telemetry.count(Counter::Exchange { succeeded: tokens.is_ok() });
     let (token, expires_in) = tokens.map_err(|failure| {
         telemetry.warn_of_issuer(&caller.issuer, &format!("a token exchange failed: {}", failure.reason), now.moment);
-        match failure.error {
-            Some("invalid_grant") => Cause::ExchangeRefused,
-            Some("invalid_request" | "access_denied" | "interaction_required" | "consent_required") => {
-                Cause::ExchangeForbidden
-            }
-            _ => Cause::ExchangeUnavailable,
-        }
+        let Some(cause) = failure.error.and_then(refusal_of_token) else { return Cause::ExchangeUnavailable };
+        cache.keep_refused_exchange(key, cause, now.moment);
+        cause
     })?;
     let asked = now.unix_seconds - now.moment.since(sent).as_secs_f64();
     let in_token =
@@ -146,4 +145,19 @@ fn read(key: &[u8], caller: &Caller, result: CalloutResult, most_bytes: usize, c
     let credential = Rc::new(Credential { header_value: Secret::new(format!("Bearer {token}")), reused_until });
     cache.keep_credential(key, &credential);
     Ok(WakeReason::Exchanged(credential))
+}
+
+/// The cause for an issuer's error that is about the caller's token. Any other is about us, or is an outage.
+fn refusal_of_token(error: &str) -> Option<Cause> {
+    match error {
+        // A new token may help.
+        "invalid_grant" | "invalid_token" | "expired_token" | "login_required" => Some(Cause::ExchangeRefused),
+        "invalid_request"
+        | "access_denied"
+        | "interaction_required"
+        | "consent_required"
+        | "insufficient_user_authentication"
+        | "unmet_authentication_requirements" => Some(Cause::ExchangeForbidden),
+        _ => None,
+    }
 }
