@@ -44,10 +44,23 @@ impl ClaimRule {
     pub fn holds(&self, claims: &Json, values: &Values) -> bool {
         let Some(claim) = self.name.find(claims) else { return false };
         self.any_of.iter().any(|wanted| match (wanted.as_text().map(|text| values.fill(text)), claim) {
-            (key, Json::Object(_)) => key.is_some_and(|key| claim.get(&key).is_some()),
+            (key, Json::Object(_)) => key.is_some_and(|key| claim.get(&key).is_some_and(is_granting)),
             (Some(text), _) => claim.one_or_many().iter().any(|held| is_written_as(held, &text)),
             (None, _) => claim.one_or_many().contains(wanted),
         })
+    }
+}
+
+/// Whether a key with this value counts as a role or scope that the token has. In `{admin: false}` it does not.
+/// An empty object or list does count: it is how issuers write a membership that has no details.
+pub fn is_granting(value: &Json) -> bool {
+    const REFUSALS: [&str; 8] = ["", "false", "0", "no", "off", "none", "deny", "denied"];
+    match value {
+        Json::Null => false,
+        Json::Bool(flag) => *flag,
+        Json::Number(_) => value.as_number() != Some(0.0),
+        Json::Text(text) => !REFUSALS.iter().any(|refusal| text.eq_ignore_ascii_case(refusal)),
+        Json::List(_) | Json::Object(_) => true,
     }
 }
 

@@ -55,8 +55,10 @@ impl<'a> Unverified<'a> {
         let fitting = named().filter(|key| key.allows(self.jws.algorithm));
         match jwks.search.find(fitting, now, |key| verifies(key, &self.jws)) {
             Some(key) => {
-                let is_access_token = self.issuer.token_types.contains(&self.jws.media_type());
-                Ok((VerifiedClaims { is_access_token, ..VerifiedClaims::read(self.issuer, self.claims)? }, key))
+                let mut verified = VerifiedClaims::read(self.issuer, self.claims)?;
+                let has_accepted_type = self.issuer.token_types.contains(&self.jws.media_type());
+                verified.is_access_token = has_accepted_type && !verified.claims_to_be_another_kind();
+                Ok((verified, key))
             }
             None if id.is_some() && named().next().is_some() => Err(Cause::BadSignature),
             None => Err(Cause::UnknownKey),

@@ -7,6 +7,7 @@ pub mod dpop;
 pub mod jwt;
 pub mod replay;
 pub mod unsealed;
+mod unverified_contacts;
 mod validated;
 mod verified_claims;
 

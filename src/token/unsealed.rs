@@ -43,6 +43,7 @@ impl Unsealed {
         let narrowed = Rc::new(VerifiedClaims {
             issuer: Rc::clone(&inner.issuer),
             claims: Json::Object(members),
+            unverified: inner.unverified.clone(),
             scopes,
             binding: inner.binding.clone(),
             seal: Some(Seal { inner: Rc::clone(&self.inner), signed_in: self.signed_in }),

@@ -7,17 +7,25 @@ use std::rc::Rc;
 
 use foldhash::quality::FixedState;
 
+use super::unverified_contacts;
 use crate::base::cause::Cause;
 use crate::base::clock::Now;
 use crate::base::json::Json;
 use crate::base::scopes::ScopeSet;
 use crate::issuer::Issuer;
-use crate::issuer::claims::ClaimName;
+use crate::issuer::claims::{ClaimName, is_granting};
 use crate::issuer::revoked::{Revoked, Token};
+
+/// The claims that say what kind of token it is. Ory Hydra says `Bearer` of refresh tokens too, and tells them apart
+/// in `token_use`, as Amazon Cognito does ID tokens. Keycloak uses `typ`.
+const KIND_CLAIMS: [&str; 3] = ["token_type", "token_use", "typ"];
 
 pub struct VerifiedClaims {
     pub issuer: Rc<Issuer>,
+    /// Without an address or a phone number that the issuer calls unverified.
     pub claims: Json,
+    /// Those, for `revoked` alone.
+    pub(super) unverified: Option<Json>,
     pub scopes: ScopeSet,
     pub binding: Binding,
     /// `None` unless the token came inside a seal.
@@ -48,7 +56,8 @@ pub struct Binding {
 
 impl VerifiedClaims {
     /// Private, so that only a verified signature or an issuer's answer makes one.
-    pub(super) fn read(issuer: &Rc<Issuer>, claims: Json) -> Result<Self, Cause> {
+    pub(super) fn read(issuer: &Rc<Issuer>, mut claims: Json) -> Result<Self, Cause> {
+        let unverified = unverified_contacts::take(&mut claims);
         let time = |name| claims.non_null(name).map(|time| time.as_number().ok_or(Cause::MalformedToken)).transpose();
         let (expires, not_before, issued) = (time("exp")?, time("nbf")?, time("iat")?);
         Ok(Self {
@@ -62,7 +71,20 @@ impl VerifiedClaims {
             valid_from: not_before.into_iter().chain(issued).reduce(f64::max),
             is_access_token: true,
             claims,
+            unverified,
         })
+    }
+
+    /// Whether its claims call it something else, such as an ID token. An operator who requires that very value in
+    /// the issuer's `claims` has chosen to accept such tokens.
+    pub(super) fn claims_to_be_another_kind(&self) -> bool {
+        for name in KIND_CLAIMS {
+            let is_required = self.issuer.claims.iter().any(|rule| rule.name.steps() == [name]);
+            if !is_required && self.claims.text_at(name).is_some_and(names_another_kind_of_token) {
+                return true;
+            }
+        }
+        false
     }
 
     /// `None` if the answer is malformed.
@@ -71,8 +93,7 @@ impl VerifiedClaims {
             return None;
         }
         let mut verified = Self::read(issuer, answer).ok()?;
-        // Ory Hydra says `Bearer` of refresh tokens too, and tells them apart in `token_use`; Keycloak does in `typ`.
-        let mut types = ["token_type", "token_use", "typ"].into_iter().filter_map(|name| verified.claims.text_at(name));
+        let mut types = KIND_CLAIMS.into_iter().filter_map(|name| verified.claims.text_at(name));
         verified.is_access_token = !types.any(names_another_kind_of_token);
         // RFC 9449 section 6.2.
         let needs_proof =
@@ -140,7 +161,8 @@ impl VerifiedClaims {
     pub(super) fn weight(&self) -> usize {
         // A tenant's token has a copy of its issuer to itself.
         let issuer = if self.issuer.configured.contains('{') { 2 * size_of::<Issuer>() } else { 0 };
-        size_of::<Self>() + issuer + self.claims.weight() + 2 * self.scopes.as_str().len()
+        let claims = self.claims.weight() + self.unverified.as_ref().map_or(0, Json::weight);
+        size_of::<Self>() + issuer + claims + 2 * self.scopes.as_str().len()
     }
 }
 
@@ -150,6 +172,10 @@ fn names_another_kind_of_token(stated: &str) -> bool {
         "refresh offline idtoken identity logout saml registration authorizationcode authcode device txn";
     // `N_A` is RFC 8693's "no access token". The last four need a proof that is not checked here.
     const WHOLE: &str = "id idjwt idjag idjagjwt oauthidjagjwt rt rtjwt code session na mac pop httpsig dpopjwt";
+    // Nearly every token says one of these, and what follows allocates.
+    if ["bearer", "access", "access_token"].iter().any(|usual| stated.eq_ignore_ascii_case(usual)) {
+        return false;
+    }
     let letters =
         |text: &str| text.to_ascii_lowercase().replace(|character: char| !character.is_ascii_alphabetic(), "");
     // In `urn:pingidentity.com:oauth2:validated_token`, the start names no kind.
@@ -166,7 +192,10 @@ fn granted_scopes(issuer: &Issuer, claims: &Json) -> ScopeSet {
         match claim {
             Json::Text(text) => granted.extend(text.split(' ')),
             Json::List(items) => granted.extend(items.iter().filter_map(Json::as_text)),
-            Json::Object(members) => granted.extend(members.iter().map(|(name, _)| name.as_str())),
+            Json::Object(members) => {
+                let held = members.iter().filter(|(_, value)| is_granting(value));
+                granted.extend(held.map(|(name, _)| name.as_str()));
+            }
             _ => {}
         }
     }
