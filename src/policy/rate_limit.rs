@@ -34,7 +34,7 @@ const COUNTS_A_SLOT: usize = 64;
 const SLOTS_FOR_NEWCOMERS: usize = 256;
 const LONGEST_PERIOD_NANOS: u64 = 367 * 86_400 * 1_000_000_000;
 
-/// 14 bytes of a key, 2 that tell who made the entry, and a time in nanoseconds since 1970.
+/// 14 bytes of a key, 2 that tell who made the entry, and a time in nanoseconds of `Now::steady`.
 type Entry = [u8; 24];
 
 /// With `SHARED`, the allowances that newcomers share while the table is full.
@@ -137,7 +137,7 @@ impl Counter<'_> {
         limit: &RateLimit,
         requests: i64,
     ) -> Result<Vec<u8>, Refusal> {
-        let now = (self.now.unix_seconds * 1e9) as u64;
+        let now = u64::try_from(self.now.steady.as_nanos()).unwrap_or(u64::MAX);
         let interval = (limit.period.as_nanos() as u64 / limit.requests.max(1)).max(1);
         let burst = interval.saturating_mul(limit.requests);
         let spent_until = |entry: &Entry| entry.last_chunk().map_or(0, |&time| u64::from_le_bytes(time));
@@ -160,7 +160,7 @@ impl Counter<'_> {
         if own.is_none() && !has_room_for(made, kept.len() / size_of::<Entry>(), capacity) {
             return Err(Refusal::Full);
         }
-        // A time that is far ahead is from before the clock was set back.
+        // A time that is far ahead is from before the clock was set back while no config was loaded to see it.
         let latest = now.saturating_add(burst);
         let spent = own.map_or(now, |entry| {
             Some(spent_until(entry)).filter(|time| time.saturating_sub(latest) < LONGEST_STALL_NANOS).unwrap_or(now)

@@ -74,14 +74,31 @@ fn workers_share_a_count_and_a_reload_keeps_it() {
 }
 
 #[test]
-fn a_worker_that_was_held_up_resets_no_count_and_a_clock_set_far_back_locks_nobody_out() {
+fn a_worker_that_was_held_up_resets_no_count() {
     let rules = json!({"rate_limit": per_minute(2)});
     let mut first = Site::new(rules.clone());
     let mut late = beside(&first, rules);
     first.proxy.advance(Duration::from_secs(5));
     assert_eq!((passed(&mut first, &get("a")), passed(&mut late, &get("a"))), (2, 0));
-    first.proxy.set_back = Duration::from_secs(3600);
-    assert_eq!(passed(&mut first, &get("a")), 2);
+}
+
+#[test]
+fn a_clock_that_is_set_back_neither_locks_a_caller_out_nor_resets_a_count() {
+    for seconds in [1, 30, 3600] {
+        let rules = json!({"rate_limit": per_minute(6)});
+        let mut first = Site::new(rules.clone());
+        let mut second = beside(&first, rules.clone());
+        assert_eq!((passed(&mut first, &get("spent")), first.status(get("sparing"))), (6, 200));
+        let set_back = Duration::from_secs(seconds);
+        (first.proxy.set_back, second.proxy.set_back) = (set_back, set_back);
+        assert_eq!(first.send(get("spent")).response.header("retry-after"), Some("10"), "{seconds} s");
+        assert_eq!(passed(&mut second, &get("sparing")), 5, "{seconds} s");
+
+        // This config is loaded afterwards, and so has not seen the clock go back.
+        first.proxy.advance(Duration::from_secs(20));
+        let mut reloaded = first.reloaded(rules, json!({}));
+        assert_eq!(passed(&mut reloaded, &get("spent")), 2, "{seconds} s");
+    }
 }
 
 #[test]

@@ -60,6 +60,7 @@ struct Inside {
 impl Worker {
     pub fn new(config: Config, host: &dyn Host, seed: u64) -> Self {
         let mut clock = Clock::default();
+        clock.agree(host);
         let state = WorkerState::new(
             host,
             seed,

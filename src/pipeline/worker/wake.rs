@@ -27,6 +27,7 @@ impl Worker {
     /// After this and after `callout_response`, the host drains `next_callout` and `next_woken`.
     pub fn tick(&mut self, host: &dyn Host) {
         let now = self.now(host);
+        self.clock.agree(host);
         (self.overdue, self.resumes_left) =
             (self.state.tick(Proxy { data: host, config: &self.config, now }), RESUMES_AN_EVENT);
         // First, or a debt at every tick would keep revoked streams open.

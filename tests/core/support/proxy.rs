@@ -59,17 +59,17 @@ pub struct Proxy {
 
 impl Proxy {
     pub fn new(config: Config, seed: u64) -> Self {
-        Self::sharing(config, seed, SharedMap::default(), Duration::ZERO)
+        Self::sharing(config, seed, SharedMap::default(), Duration::ZERO, Duration::ZERO)
     }
 
     /// Another worker of the same Envoy, or this one after a reload.
     pub fn sibling(&self, config: Config, seed: u64) -> Self {
-        Self::sharing(config, seed, self.shared_data.clone(), self.elapsed)
+        Self::sharing(config, seed, self.shared_data.clone(), self.elapsed, self.set_back)
     }
 
-    fn sharing(config: Config, seed: u64, shared_data: SharedMap, elapsed: Duration) -> Self {
+    fn sharing(config: Config, seed: u64, shared_data: SharedMap, elapsed: Duration, set_back: Duration) -> Self {
         let host = FakeHost {
-            time: Duration::from_secs(START) + elapsed,
+            time: Duration::from_secs(START) + elapsed - set_back,
             shared_data: shared_data.clone(),
             ..FakeHost::default()
         };
@@ -79,7 +79,7 @@ impl Proxy {
             calls: VecDeque::new(),
             stops_iteration: false,
             elapsed,
-            set_back: Duration::ZERO,
+            set_back,
             shared_data,
             counters: BTreeMap::new(),
             log: Vec::new(),

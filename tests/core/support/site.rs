@@ -32,6 +32,14 @@ pub fn merged(mut base: Value, more: &Value) -> Value {
     base
 }
 
+fn document(key: &SigningKey, resource: &Value, issuer: &Value, top: &Value) -> Value {
+    let document = json!({
+        "resources": [merged(json!({"resource": RESOURCE, "authorization_servers": ISSUER}), resource)],
+        "issuers": [merged(json!({"issuer": ISSUER, "jwks": key_set([key])}), issuer)],
+    });
+    merged(document, top)
+}
+
 impl Site {
     pub fn new(resource: Value) -> Self {
         Self::with(resource, json!({}), json!({}))
@@ -44,11 +52,13 @@ impl Site {
     /// With further keys of the resource, of its issuer, and of the top level.
     pub fn with(resource: Value, issuer: Value, top: Value) -> Self {
         let key = SigningKey::new("k1", 1);
-        let document = json!({
-            "resources": [merged(json!({"resource": RESOURCE, "authorization_servers": ISSUER}), &resource)],
-            "issuers": [merged(json!({"issuer": ISSUER, "jwks": key_set([&key])}), &issuer)],
-        });
-        Self { proxy: Proxy::new(config(&merged(document, &top)), 0), key }
+        Self { proxy: Proxy::new(config(&document(&key, &resource, &issuer, &top)), 0), key }
+    }
+
+    /// The same proxy under a later config, with these further keys of the resource and of its issuer.
+    pub fn reloaded(&self, resource: Value, issuer: Value) -> Self {
+        let later = config(&document(&self.key, &resource, &issuer, &json!({})));
+        Self { proxy: self.proxy.sibling(later, 1), key: self.key.clone() }
     }
 
     pub fn token(&self, more: &Value) -> String {
