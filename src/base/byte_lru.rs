@@ -56,6 +56,12 @@ impl<V> ByteLru<V> {
         }
     }
 
+    /// Drops every entry, and gives back the table's own memory too.
+    pub fn clear(&mut self) {
+        self.entries = LruCache::unbounded_with_hasher(FixedState::default());
+        self.bytes = 0;
+    }
+
     pub fn bytes(&self) -> usize {
         self.bytes
     }

@@ -112,6 +112,8 @@ pub enum Cause {
     UpstreamCredentials,
 
     // Our side
+    /// A replaced config has given up its `revoked` list to save memory.
+    RevokedListGivenUp,
     TokenEndpointUnavailable,
     KeysUnavailable,
     IntrospectionUnavailable,

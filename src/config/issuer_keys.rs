@@ -46,7 +46,7 @@ section! {
         scope_prefix: Nullable<ScopePrefix> = "",
         /// Required of each of its tokens.
         claims: Claims = {},
-        /// Tokens that no longer count: each entry has claims, all of which must match, and may have before.
+        /// Tokens that no longer count: an entry has sub, client_id, jti, sid, before or JSON pointers, and all must match.
         revoked: Revocations = [],
         /// Allowed either way on a token's times.
         clock_skew_seconds: Seconds = 60,

@@ -54,8 +54,13 @@ pub(super) fn read(
         };
         let Issuer { checks_tokens, relayed, issues_tokens, .. } = *issuer;
         *issuer = Issuer { checks_tokens, relayed, issues_tokens, ..keys.issuer(name.issuer, inline_jwks) };
-        if all_read && !checks_tokens && !issuer.claims.is_empty() {
-            field.at("claims").complain("cannot be enforced: every resource of this issuer is in `challenge` mode");
+        for (key, is_set) in [("claims", !issuer.claims.is_empty()), ("revoked", !issuer.revoked.is_empty())] {
+            if is_set && all_read && !checks_tokens {
+                field.at(key).complain(
+                    "cannot be enforced: every resource of this issuer is in `challenge` mode, which checks no tokens. \
+                     Remove it, or set `mode: enforce`",
+                );
+            }
         }
     }
     Some(issuers.into_iter().map(Rc::new).collect())

@@ -3,52 +3,148 @@
 use std::rc::Rc;
 use std::time::UNIX_EPOCH;
 
-use super::field::Field;
-use super::kind::{Kind, List, MapOf, NonEmpty, kind};
-use super::kinds::ClaimValue;
-use crate::issuer::revoked::{Entry, Revoked, RevokedList, Wanted, as_text};
+use percent_encoding::percent_decode_str;
+use serde_json::{Value, json};
 
-kind!(Revocations -> Rc<Revoked>, like List<MapOf<NonEmpty<ClaimValue>>>, |field| {
-    Some(Revoked::new(RevokedList { entries: field.each(entry)? }).into())
-});
+use super::field::{Field, suggest};
+use super::kind::{Definitions, Kind, NonEmpty};
+use super::kinds::{ClaimValue, Text};
+use crate::base::json::Json;
+use crate::issuer::revoked::{Condition, Entry, NAMED_KEYS, Revoked, as_text};
+use crate::reply::identity::as_header_value;
+
+/// The most values in one issuer's list. A longer list might not fit in the VM as it loads, or in shared data.
+const MOST_VALUES: usize = 1_000_000;
+
+pub(super) struct Revocations;
+
+impl Kind for Revocations {
+    type Value = Rc<Revoked>;
+
+    fn read(field: &Field<'_>) -> Option<Rc<Revoked>> {
+        let entries = field.each(entry)?;
+        let conditions = entries.iter().flat_map(|entry| &entry.conditions);
+        if conditions.map(|condition| condition.any_of.len()).sum::<usize>() > MOST_VALUES {
+            return field.refuse(format!(
+                "has more than {MOST_VALUES} values: remove those whose tokens have expired, or revoke by `before`"
+            ));
+        }
+        Some(Rc::new(Revoked::new(&entries)))
+    }
+
+    fn schema(definitions: &mut Definitions) -> Value {
+        let mut properties = Definitions::new();
+        for key in NAMED_KEYS {
+            properties.insert(key.into(), NonEmpty::<Text>::schema(definitions));
+        }
+        properties.insert("before".into(), json!({ "type": ["string", "number"] }));
+        let entry = json!({
+            "type": "object",
+            "minProperties": 1,
+            "additionalProperties": false,
+            "properties": properties,
+            "patternProperties": { "^/": NonEmpty::<ClaimValue>::schema(definitions) },
+        });
+        json!({ "anyOf": [{ "type": "array", "items": entry }, entry] })
+    }
+}
 
 fn entry(field: &Field<'_>) -> Option<Entry> {
     let members = field.entries()?;
     if members.is_empty() {
         return field.refuse("must name a claim, or have `before`: an empty entry would revoke every token");
     }
-    let mut entry = Entry::default();
-    for (name, value) in members {
-        if let Some(meant) = likely_meant(name) {
-            value.warn(&format!(
-                "is read as a claim's name, and revokes only tokens that have it: did you mean `{meant}`?"
-            ));
+    let mut entry = Entry { conditions: Vec::with_capacity(members.len()), before: None };
+    for (key, field) in members {
+        if key == "before" {
+            entry.before = time(&field);
+            continue;
         }
-        match name {
-            "before" => entry.before = Some(time(&value)?),
-            _ => entry.claims.push(Wanted {
-                name: name.into(),
-                any_of: NonEmpty::<ClaimValue>::read(&value)?.iter().map(as_text).collect(),
-            }),
+        let is_pointer = key.starts_with('/');
+        if !is_pointer && !NAMED_KEYS.contains(&key) {
+            field.complain(unknown_key(key));
+            continue;
         }
+        let values = field.each_of_some(|field| spellings(field, is_pointer)).unwrap_or_default();
+        entry.conditions.push(Condition { key: key.into(), any_of: values.concat() });
     }
     Some(entry)
 }
 
-/// Any name may be a claim's, so a slip would revoke nothing and say nothing.
-fn likely_meant(name: &str) -> Option<&'static str> {
-    const NEAR: [(&str, &str); 4] =
-        [("before", "before"), ("subject", "sub"), ("client_id", "client_id"), ("client", "client_id")];
-    let is_near = |near: &str| name.len().abs_diff(near.len()) < 2 && strsim::osa_distance(name, near) < 2;
-    NEAR.into_iter().find(|(near, meant)| name != *meant && is_near(near)).map(|(_, meant)| meant)
+/// A token must match every key of an entry, so one that is a typo or a remark would make it revoke nothing.
+fn unknown_key(key: &str) -> String {
+    let meant = match key {
+        "subject" | "user" | "username" => "did you mean `sub`?".into(),
+        "azp" | "appid" | "cid" => "did you mean `client_id`?".into(),
+        _ => suggest(key, &[NAMED_KEYS.as_slice(), &["before"]].concat()),
+    };
+    let pointer = Json::Text(["/", &key.replace('~', "~0").replace('/', "~1")].concat());
+    format!("unknown key: write a remark as a comment, and another claim as a JSON pointer, {pointer}; {meant}")
+}
+
+/// The values that one written value stands for: itself, and what it decodes to if it is copied from a header.
+fn spellings(field: &Field<'_>, is_pointer: bool) -> Option<Vec<String>> {
+    let text = match field.value {
+        Json::Text(text) => text,
+        Json::Number(number) if number.is_f64() && !is_pointer => {
+            return field.refuse("is not a whole number that can be read exactly: put it in quotes");
+        }
+        Json::Number(_) => return Some(vec![as_text(field.value)]),
+        Json::Bool(_) if is_pointer => return Some(vec![as_text(field.value)]),
+        _ if is_pointer => return field.mistyped("text, a number, true or false"),
+        _ => return field.mistyped("text or a whole number"),
+    };
+    if let Some(cause) = why_no_token_has(text) {
+        return field.refuse(cause);
+    }
+    let mut spellings = vec![text.clone()];
+    spellings.extend(decoded(text));
+    Some(spellings)
+}
+
+fn why_no_token_has(text: &str) -> Option<&'static str> {
+    if text.is_empty() {
+        Some("must not be empty")
+    } else if text.contains('*') {
+        Some("is no pattern: list each value, or use `before` alone for all tokens. Write a literal * as %2A")
+    } else if text.starts_with('!') {
+        Some("is no negation: list the values to revoke. Write a literal ! as %21")
+    } else if text.contains("${") {
+        Some("is not filled from the environment: write the value itself. Write a literal $ as %24")
+    } else if text.trim_ascii() != text {
+        Some("starts or ends with a space or a line break: remove that. Write a literal space as %20")
+    } else {
+        None
+    }
+}
+
+/// The value that the identity headers encode as this text. No other encoding counts: `a%2Fb` and `a/b` are two users.
+fn decoded(text: &str) -> Option<String> {
+    /// These may be encoded too: the first three are mistakes as they are, and a list's items have the last encoded.
+    const ESCAPES: [(&str, &str); 4] = [("%2A", "*"), ("%21", "!"), ("%24", "$"), ("%2C", ",")];
+    if !text.contains('%') {
+        return None;
+    }
+    let mut as_in_header = text.to_ascii_uppercase();
+    for (escape, character) in ESCAPES {
+        as_in_header = as_in_header.replace(escape, character);
+    }
+    let value = percent_decode_str(text).decode_utf8().ok()?;
+    as_header_value(value.clone()).eq_ignore_ascii_case(&as_in_header).then(|| value.into_owned())
 }
 
 fn time(field: &Field<'_>) -> Option<f64> {
+    /// A smaller number is a date such as 20261201, which would revoke nothing.
+    const YEAR_2001: f64 = 1e9;
     /// A larger number is in milliseconds, and would revoke every token for ever.
     const YEAR_5000: f64 = 1e11;
     let text = as_text(field.value).to_ascii_uppercase();
-    let seconds = text.parse().ok().filter(|seconds| (0.0..YEAR_5000).contains(seconds)).or_else(|| rfc_3339(&text));
-    seconds.or_else(|| field.refuse("must be a time such as \"2026-12-01T00:00:00Z\", or seconds since 1970"))
+    match text.parse().ok().or_else(|| rfc_3339(&text)) {
+        Some(seconds) if (YEAR_2001..YEAR_5000).contains(&seconds) => Some(seconds),
+        _ => field.refuse(
+            "must be a time such as \"2026-12-01T00:00:00Z\", or seconds since 1970 such as 1796083200, in this century",
+        ),
+    }
 }
 
 /// The library reads UTC alone.

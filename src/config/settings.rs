@@ -82,7 +82,7 @@ section! {
         sign_in: SignInSettings,
         /// Credentials of its own for the upstream.
         upstream: UpstreamSettings,
-        /// End an open response when its token is revoked, and one that only listens when it expires.
+        /// Also end open streams at expiry, by introspection, and for a JSON pointer in revoked.
         end_streams: Flag = false,
         /// Answer RFC 7662 requests.
         serve_introspection: Shared<Service>,

@@ -60,6 +60,14 @@ impl Host for Envoy {
     fn filter_state(&self, name: &str) -> Option<Vec<u8>> {
         property(&[name])
     }
+
+    fn connection_id(&self) -> Option<u64> {
+        property(&["connection", "id"])?.try_into().ok().map(u64::from_le_bytes)
+    }
+
+    fn plugin_name(&self) -> Vec<u8> {
+        property(&["plugin_name"]).unwrap_or_default()
+    }
 }
 
 impl Connection for Envoy {

@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::hash::{BuildHasher, RandomState};
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::time::Duration;
 
 use proxy_wasm::hostcalls;
@@ -19,7 +19,12 @@ use crate::pipeline::{CalloutId, TICK, Worker};
 
 const MOST_PROBLEMS_LOGGED: usize = 20;
 
-/// One plugin on one thread. Several may share a VM, so nothing is global.
+thread_local! {
+    /// The plugins that share this VM and its memory, oldest first. A reload adds one.
+    static PLUGINS: RefCell<Vec<Weak<Plugin>>> = RefCell::default();
+}
+
+/// One config of one plugin on one thread.
 #[derive(Default)]
 pub(super) struct Plugin {
     worker: RefCell<Option<Worker>>,
@@ -57,6 +62,19 @@ pub(super) struct Root {
 impl Root {
     pub fn new(id: u32) -> Self {
         Self { id, plugin: Rc::default(), calls: Map::default(), metrics: Metrics::default() }
+    }
+
+    /// Has the configs that were loaded earlier give back memory, and joins them.
+    fn take_over(&self, worker: &Worker) {
+        let plugins: Vec<Rc<Plugin>> = PLUGINS.with_borrow_mut(|plugins| {
+            plugins.retain(|plugin| plugin.strong_count() > 0 && plugin.as_ptr() != Rc::as_ptr(&self.plugin));
+            let earlier = plugins.iter().filter_map(Weak::upgrade).collect();
+            plugins.push(Rc::downgrade(&self.plugin));
+            earlier
+        });
+        let mut slots: Vec<_> = plugins.iter().filter_map(|plugin| plugin.worker.try_borrow_mut().ok()).collect();
+        let mut earlier: Vec<&mut Worker> = slots.iter_mut().filter_map(|slot| slot.as_mut()).collect();
+        worker.take_over_from(&mut earlier, &Envoy);
     }
 
     fn run(&mut self, event: impl FnOnce(&mut Worker, &mut Map<u32, CalloutId>)) {
@@ -102,8 +120,11 @@ impl Context for Root {
 /// In place of `on_done`, which the module does not export: Envoy would call it for every stream too.
 impl Drop for Root {
     fn drop(&mut self) {
-        if let Ok(mut worker) = self.plugin.worker.try_borrow_mut() {
-            worker.iter_mut().for_each(|worker| self.metrics.publish(worker));
+        if let Ok(mut slot) = self.plugin.worker.try_borrow_mut()
+            && let Some(worker) = slot.as_mut()
+        {
+            self.metrics.publish(worker);
+            worker.retire(&Envoy);
         }
     }
 }
@@ -130,6 +151,7 @@ impl RootContext for Root {
                 "the host's verify_signature is missing or failed its self-test: the module verifies, more slowly"
             );
         }
+        self.take_over(&worker);
         self.calls.clear();
         // The first fetch waits for a tick, which the VM that only validates the config never gets.
         let stored = self.plugin.worker.try_borrow_mut().map(|mut slot| *slot = Some(worker));

@@ -32,6 +32,16 @@ pub trait Host: HostVerifier + SharedData + Connection {
     /// What any instance of the filter has written under this name.
     fn filter_state(&self, name: &str) -> Option<Vec<u8>>;
 
+    /// The client's connection. A later connection has a higher number, on whichever worker.
+    fn connection_id(&self) -> Option<u64> {
+        None
+    }
+
+    /// The name that the proxy's config gives this instance of the filter.
+    fn plugin_name(&self) -> Vec<u8> {
+        Vec::new()
+    }
+
     /// Hears of each check that a request passes. Only the command-line tool listens.
     fn trace(&self, _check: fmt::Arguments<'_>) {}
 }

@@ -13,8 +13,6 @@ mod response;
 
 mod watch;
 
-mod later_revocations;
-
 // What is checked, and what the filter answers itself.
 mod endpoints;
 
@@ -39,6 +37,8 @@ mod request;
 
 // What a worker's requests share.
 mod state;
+
+mod revocations;
 
 mod issuers;
 

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use super::callouts::{Callouts, Completion, Finished, SharedCallout};
 use super::host::{CalloutId, Host, StreamId};
 use super::issuers::{Issuers, PendingFetch, Proxy};
+use super::revocations::LaterRevocations;
 use super::telemetry::Telemetry;
 use super::timers::{Timer, Timers};
 use super::wake::WakeQueue;
@@ -34,6 +35,7 @@ pub(super) struct WorkerState {
     /// A callout is ready to be sent, which only a tick can do.
     pub needs_tick: bool,
     pub issuers: Issuers,
+    pub revocations: LaterRevocations,
     limits: Limits,
 }
 
@@ -48,6 +50,7 @@ impl WorkerState {
             buffers: BufferBudget::new(config.limits.held_bytes),
             timers: Timers::default(),
             callouts: Callouts::new(config.limits, seeds.u64(..)),
+            revocations: LaterRevocations::new(host.plugin_name(), seeds.u64(..)),
             telemetry,
             woken: WakeQueue::new(),
             needs_tick: true,

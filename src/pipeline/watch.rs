@@ -1,11 +1,10 @@
-//! `end_streams`: whether the token of an open stream still counts.
+//! `end_streams`: whether the token of an open stream has expired, or is inactive at its issuer.
 
 use std::rc::Rc;
 use std::time::Duration;
 
 use super::callouts::Purpose;
 use super::host::{Host, StreamId};
-use super::later_revocations::LaterRevocations;
 use super::request::Request;
 use super::state::{IssuerWait, WorkerState};
 use super::validation::introspection_callout;
@@ -25,8 +24,6 @@ pub(super) struct Watch {
     only_listens: bool,
     /// `None` while the issuer is being asked.
     next_introspection: Option<Moment>,
-    /// The digest of the later list that it has passed.
-    passed: [u8; 16],
 }
 
 impl Watch {
@@ -40,7 +37,6 @@ impl Watch {
             is_get: head.has_method("GET"),
             only_listens: head.headers.first("upgrade").is_some(),
             next_introspection: Some(now.moment.after(LEAST_GAP)),
-            passed: [0; 16],
         }))
     }
 
@@ -50,22 +46,8 @@ impl Watch {
     }
 
     /// Whether the stream is to end now. It may also have the issuer asked.
-    pub fn has_lapsed(
-        &mut self,
-        (id, request): (StreamId, &Request),
-        later: &mut LaterRevocations,
-        state: &mut WorkerState,
-        host: &dyn Host,
-        now: Now,
-    ) -> bool {
+    pub fn has_lapsed(&mut self, (id, request): (StreamId, &Request), state: &mut WorkerState, now: Now) -> bool {
         let Some(caller) = request.caller() else { return false };
-        if let Some(list) = later.of(request.resource(), &caller.issuer, host).filter(|list| list.digest != self.passed)
-        {
-            if caller.is_named_in(list) {
-                return true;
-            }
-            self.passed = list.digest;
-        }
         // An issuer then calls the token inactive too, and a running call is to keep its result.
         if caller.is_past_expiry(now) {
             return self.only_listens && caller.issuer.has_expired(caller.expires, now);

@@ -111,6 +111,7 @@ impl Verdict {
             Cause::Inactive => ("inactive", Token, "The issuer says that the token is inactive"),
             Cause::BrokenSeal => ("broken_seal", Token, "The token was not issued by this sign-in, or its secret has been dropped"),
             Cause::Revoked => ("revoked", Token, "The token has been revoked"),
+            Cause::RevokedListGivenUp => ("revoked_list", Unavailable, "This config was replaced, and has given up its list of revoked tokens: connect again, or make any change to the config"),
             Cause::ExchangeRefused => ("exchange_refused", Token, "The issuer no longer accepts the token, and gives none for the server in exchange"),
             Cause::ExchangeForbidden => ("exchange_forbidden", Forbidden, "The issuer does not allow this token to be exchanged for one of the server"),
             Cause::ExchangeUnavailable => ("exchange", Unavailable, "The token could not be exchanged at the issuer: the log has the reason"),

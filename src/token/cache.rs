@@ -131,6 +131,11 @@ impl TokenCache {
         cache.put(introspection_key(issuer, token), entry, answer.map_or(0, |verified| verified.weight()));
     }
 
+    pub fn clear(&mut self) {
+        self.active.clear();
+        self.inactive.clear();
+    }
+
     pub fn bytes(&self) -> usize {
         self.active.bytes() + self.inactive.bytes()
     }

@@ -48,6 +48,7 @@ impl Unsealed {
             binding: inner.binding.clone(),
             seal: Some(Seal { inner: Rc::clone(&self.inner), signed_in: self.signed_in }),
             is_revoked: Default::default(),
+            names: Default::default(),
             owner: Default::default(),
             ..**inner
         });

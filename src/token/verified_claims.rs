@@ -14,11 +14,13 @@ use crate::base::json::Json;
 use crate::base::scopes::ScopeSet;
 use crate::issuer::Issuer;
 use crate::issuer::claims::{ClaimName, is_granting};
-use crate::issuer::revoked::{Revoked, Token};
+use crate::issuer::revoked::{Names, RevokedList};
 
 /// The claims that say what kind of token it is. Ory Hydra says `Bearer` of refresh tokens too, and tells them apart
 /// in `token_use`, as Amazon Cognito does ID tokens. Keycloak uses `typ`.
 const KIND_CLAIMS: [&str; 3] = ["token_type", "token_use", "typ"];
+
+const CLIENT_CLAIMS: [&str; 4] = ["client_id", "azp", "appid", "cid"];
 
 pub struct VerifiedClaims {
     pub issuer: Rc<Issuer>,
@@ -32,6 +34,7 @@ pub struct VerifiedClaims {
     pub seal: Option<Seal>,
     /// By its issuer's list, which does not change under one config.
     pub(super) is_revoked: OnceCell<bool>,
+    pub(super) names: OnceCell<Rc<Names>>,
     pub(super) owner: OnceCell<u64>,
     pub expires: Option<f64>,
     pub(super) valid_from: Option<f64>,
@@ -66,6 +69,7 @@ impl VerifiedClaims {
             binding: Binding::read(&claims),
             seal: None,
             is_revoked: OnceCell::new(),
+            names: OnceCell::new(),
             owner: OnceCell::new(),
             expires,
             valid_from: not_before.into_iter().chain(issued).reduce(f64::max),
@@ -130,22 +134,46 @@ impl VerifiedClaims {
     }
 
     pub fn client_id(&self) -> Option<Cow<'_, str>> {
-        ["client_id", "azp", "appid", "cid"].into_iter().find_map(|name| self.claims.get(name)?.as_identifier())
+        CLIENT_CLAIMS.into_iter().find_map(|name| self.claims.get(name)?.as_identifier())
     }
 
+    /// Without its issuer's list, no token can be cleared.
     pub fn is_revoked(&self) -> bool {
-        *self.is_revoked.get_or_init(|| self.is_named_in(&self.issuer.revoked))
+        if self.issuer.revoked.is_empty() {
+            return false;
+        }
+        let Some(list) = self.issuer.revoked.list() else { return true };
+        *self.is_revoked.get_or_init(|| self.is_named_in(&list))
     }
 
-    pub fn is_named_in(&self, revoked: &Revoked) -> bool {
-        let issued = || self.seal.as_ref().map(|seal| seal.signed_in).or_else(|| self.claims.get("iat")?.as_number());
-        !revoked.list.entries.is_empty()
-            && revoked.names(&Token {
-                claims: &self.claims,
-                subject: self.subject(),
-                client_id: self.client_id(),
-                issued: issued(),
-            })
+    pub fn is_named_in(&self, list: &RevokedList) -> bool {
+        list.revokes(self.names(), &[&self.claims, self.unverified.as_ref().unwrap_or(&Json::Null)])
+    }
+
+    /// An operator may know a user by `sub` or by the subject, and a client by any of its claims, so all are here.
+    pub fn names(&self) -> &Rc<Names> {
+        self.names.get_or_init(|| {
+            let issued = match &self.seal {
+                Some(seal) => Some(seal.signed_in),
+                None => self.claims.get("iat").and_then(Json::as_number),
+            };
+            let mut names = Names::new(issued);
+            for key in ["jti", "sid", "sub"] {
+                names.add(key, self.claims.get(key));
+            }
+            for name in self.issuer.subject_claims.iter() {
+                // An unverified address is not the subject, but its user is still revoked by it.
+                names.add("sub", self.unverified.as_ref().and_then(|unverified| name.find(unverified)));
+                if let Some(subject) = name.find(&self.claims).filter(|claim| claim.as_identifier().is_some()) {
+                    names.add("sub", Some(subject));
+                    break;
+                }
+            }
+            for name in CLIENT_CLAIMS {
+                names.add("client_id", self.claims.get(name));
+            }
+            Rc::new(names)
+        })
     }
 
     /// The same for all tokens of one user, or else of one client. It decides who shares a bound, and nothing else.
@@ -159,9 +187,11 @@ impl VerifiedClaims {
     }
 
     pub(super) fn weight(&self) -> usize {
+        /// What `names` usually comes to.
+        const NAMES: usize = 256;
         // A tenant's token has a copy of its issuer to itself.
         let issuer = if self.issuer.configured.contains('{') { 2 * size_of::<Issuer>() } else { 0 };
-        let claims = self.claims.weight() + self.unverified.as_ref().map_or(0, Json::weight);
+        let claims = NAMES + self.claims.weight() + self.unverified.as_ref().map_or(0, Json::weight);
         size_of::<Self>() + issuer + claims + 2 * self.scopes.as_str().len()
     }
 }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{ISSUER, RESOURCE, Request, START, Site, config};
+use crate::support::{ISSUER, Request, START, Site};
 
 fn exchanging() -> Site {
     let upstream = json!({"exchange": {"client_id": "a", "client_secret": "b", "endpoint": ISSUER}});
@@ -27,14 +27,4 @@ fn a_token_that_only_clock_skew_keeps_alive_is_not_exchanged() {
     let mut site = exchanging();
     let token = site.token(&json!({"scope": "read", "iat": START - 100, "exp": START - 1}));
     assert_eq!(site.send(Request::call("any").bearer(&token)).verdict(), (401, "expired"));
-}
-
-#[test]
-fn a_slip_in_the_name_of_a_revoked_claim_is_warned_of() {
-    for (name, warns) in [("subject", true), ("befor", true), ("client-id", true), ("sub", false)] {
-        let resources = json!([{"resource": RESOURCE, "authorization_servers": ISSUER}]);
-        let loaded =
-            config(&json!({"resources": resources, "issuers": [{"issuer": ISSUER, "revoked": [{name: "u1"}]}]}));
-        assert_eq!(loaded.warnings.iter().any(|warning| warning.to_string().contains("did you mean")), warns, "{name}");
-    }
 }

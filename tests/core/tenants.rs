@@ -86,6 +86,31 @@ fn an_introspected_token_is_cached_for_its_tenant_alone() {
 }
 
 #[test]
+fn a_replaced_config_keeps_only_the_tenants_that_it_asks_about_open_streams() {
+    let settings = json!({"client_id": "i", "client_secret": "s", "jwts": true, "cache_seconds": 5});
+    let issuer = json!({"issuer": format!("{SSO}/{{t}}"), "introspection": settings});
+    let document = document(json!({"issuers": issuer, "defaults": {"end_streams": true}}));
+    let mut proxy = Proxy::new(config(&document), 1);
+    let [open, closed] = ["a", "b"].map(|tenant| {
+        let (id, url) = (send(&mut proxy, tenant, &token(tenant, 0)), format!("{SSO}/{tenant}"));
+        let found = json!({"issuer": url, "jwks_uri": format!("{url}/keys"), "introspection_endpoint": url});
+        for answer in [found, key_set([&key(tenant, 0)]), json!({"active": true})] {
+            proxy.advance_to_next_callout();
+            proxy.answer_next(ok(&answer));
+        }
+        assert_eq!(proxy.status(id), Some(200));
+        id
+    });
+    proxy.close(closed);
+    assert_eq!(proxy.worker.issuer_count(), 2);
+    proxy.sibling(config(&document), 2).take_over_from([&mut proxy]);
+    assert_eq!(proxy.worker.issuer_count(), 1);
+    proxy.advance_to_next_callout();
+    assert_eq!(proxy.answer_next(ok(&json!({"active": false}))), format!("{SSO}/a"));
+    assert!(proxy.streams[&open].was_reset);
+}
+
+#[test]
 fn a_tenant_that_does_not_exist_is_401_and_remembered_briefly() {
     let mut proxy = worker(json!({}));
     assert_eq!([0; 2].map(|_| own_outcome(&mut proxy, "fake")), [(401, 3), (401, 0)]);

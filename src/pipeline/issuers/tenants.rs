@@ -8,7 +8,8 @@ use super::pacing::NEW_TENANTS_A_SECOND;
 use super::{Issuers, Proxy};
 use crate::base::cause::Cause;
 use crate::base::clock::Moment;
-use crate::issuer::Issuer;
+use crate::base::hash::Set;
+use crate::issuer::{Issuer, IssuerId};
 
 /// A tenant is forgotten this long after a token of it last passed or, if none has, after it was first named.
 const KEPT_IN_USE: Duration = Duration::from_secs(86_400);
@@ -64,6 +65,15 @@ impl Issuers {
             let Some(oldest) = oldest.filter(|_| tenants.count() >= most) else { return };
             self.states.remove(&oldest);
         }
+    }
+
+    /// Forgets the tenants of a replaced config, but for these and any that have work under way. If that config gets
+    /// requests again, they come back from shared data.
+    pub fn forget_tenants_but(&mut self, kept: &Set<&IssuerId>) {
+        self.states.retain(|id, state| {
+            !state.issuer.is_tenant() || kept.contains(id) || state.has_waiters() || state.jwks.is_fetching()
+        });
+        self.states.shrink_to_fit();
     }
 
     pub(super) fn forget_idle_tenants(&mut self, now: Moment) {

@@ -25,11 +25,22 @@ pub(super) fn validate(token: &[u8], cx: &mut Context<'_>) -> StepResult<Validat
         return Err(Cause::TokenTooLarge);
     }
     if cx.request.resource().sign_in.is_none() || !is_sealed(token) {
-        return with_present_keys(token, Source::Client, false, cx);
+        return with_present_keys(token, Source::Client, false, cx)?.then(cx, unless_revoked_later);
     }
     let unsealed = sealed::open(token, cx)?;
     validate_inner(unsealed.inner.as_bytes(), cx)?
-        .then(cx, move |inner, cx| Ok(Step::Done(sealed::narrow(&unsealed, &inner, cx))))
+        .then(cx, move |inner, cx| unless_revoked_later(sealed::narrow(&unsealed, &inner, cx), cx))
+}
+
+/// A listener that drains starts requests under its old config. What the newest config revokes holds for those too.
+fn unless_revoked_later(validated: ValidatedToken, cx: &mut Context<'_>) -> StepResult<ValidatedToken> {
+    let verified = validated.verified();
+    if let Some(list) = cx.state.revocations.for_request(cx.request.resource(), &verified.issuer, cx.host)
+        && verified.is_named_in(&list)
+    {
+        return Err(Cause::Revoked);
+    }
+    Ok(Step::Done(validated))
 }
 
 /// For a token that the resource's sign-in has got from its issuer.
@@ -83,6 +94,9 @@ fn for_this_request(
     source: Source,
     cx: &mut Context<'_>,
 ) -> Result<ValidatedToken, Cause> {
+    if verified.issuer.revoked.is_given_up() {
+        return Err(Cause::RevokedListGivenUp);
+    }
     if verified.issuer.is_tenant() {
         cx.state.issuers.note_use(&verified.issuer, cx.proxy());
     }

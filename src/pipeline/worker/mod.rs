@@ -1,6 +1,7 @@
 //! The streams of one worker thread, and the events of their requests.
 
 mod end;
+mod replaced;
 mod respond;
 mod wake;
 
@@ -8,14 +9,13 @@ pub use wake::TICK;
 
 use std::time::Duration;
 
-use self::end::Ending;
+use self::end::{Ending, FormerCaller};
 use super::action::{Action, Flow};
 use super::audit;
 use super::context::Context;
 use super::edits::HeadEdits;
 use super::host::{BodyEvent, Host, StreamId};
 use super::issuers::Proxy;
-use super::later_revocations::LaterRevocations;
 use super::request::Request;
 use super::routing::{self, Routed};
 use super::state::WorkerState;
@@ -26,6 +26,7 @@ use crate::base::clock::{Clock, Moment, Now};
 use crate::base::hash::Map;
 use crate::base::headers::RequestHead;
 use crate::config::Config;
+use crate::issuer::revoked::Digest;
 use crate::jose::Verifier;
 use crate::mcp::rewrite::Rewriter;
 use crate::policy::{Basis, Permit};
@@ -41,7 +42,9 @@ pub struct Worker {
     ending: Vec<(StreamId, Ending)>,
     resumes_left: usize,
     last_watch: Option<Moment>,
-    later_revocations: LaterRevocations,
+    /// A request has started since `last_active` was set, which happens once a second.
+    has_new_requests: bool,
+    last_active: Moment,
 }
 
 enum Entry {
@@ -55,17 +58,17 @@ struct Inside {
     stream: Stream,
     rewriter: Option<Rewriter>,
     watch: Option<Box<Watch>>,
+    former_caller: Option<FormerCaller>,
+    /// The later `revoked` list that it was last checked against.
+    passed_list: Option<Digest>,
 }
 
 impl Worker {
     pub fn new(config: Config, host: &dyn Host, seed: u64) -> Self {
         let mut clock = Clock::default();
         clock.agree(host);
-        let state = WorkerState::new(
-            host,
-            seed,
-            Proxy { data: host, config: &config, now: clock.read(host.time_since_epoch()) },
-        );
+        let now = clock.read(host.time_since_epoch());
+        let state = WorkerState::new(host, seed, Proxy { data: host, config: &config, now });
         Self {
             config,
             clock,
@@ -75,11 +78,17 @@ impl Worker {
             ending: Vec::new(),
             resumes_left: 0,
             last_watch: None,
-            later_revocations: LaterRevocations::default(),
+            has_new_requests: false,
+            last_active: now.moment,
         }
     }
 
     pub fn request_head(&mut self, id: StreamId, head: RequestHead, host: &dyn Host) -> Action {
+        self.has_new_requests = true;
+        if self.state.revocations.publisher.is_in_doubt() {
+            let now = self.now(host);
+            self.state.revocations.publisher.on_request(&self.config, host, now);
+        }
         let request = match routing::route(&head, &self.config, &self.state) {
             Routed::ToResource(request) => request,
             Routed::Decided(mut action) => {
@@ -93,8 +102,15 @@ impl Worker {
             }
         };
         let watch = request.resource().end_streams.then(|| Watch::new(&request, &head, self.now(host))).flatten();
-        self.entries
-            .insert(id, Entry::Inside(Box::new(Inside { request, stream: Stream::default(), rewriter: None, watch })));
+        let inside = Inside {
+            request,
+            stream: Stream::default(),
+            rewriter: None,
+            watch,
+            former_caller: None,
+            passed_list: None,
+        };
+        self.entries.insert(id, Entry::Inside(Box::new(inside)));
         self.with_stream(id, host, |stream, cx| {
             let resource = cx.request.resource();
             cx.trace(format_args!("it belongs to {} ({})", resource.identifier, resource.place));

@@ -11,7 +11,7 @@ impl Worker {
     pub fn response_head(&mut self, id: StreamId, ends_stream: bool, host: &dyn Host) -> ResponseAction {
         let untouched = ResponseAction::Edit(Vec::new());
         let Some(Entry::Inside(inside)) = self.entries.get_mut(&id) else { return untouched };
-        let Inside { request, stream, rewriter, watch } = inside.as_mut();
+        let Inside { request, stream, rewriter, watch, .. } = inside.as_mut();
         if stream.is_answered() || request.is_dry_run() {
             return untouched;
         }
@@ -45,10 +45,7 @@ impl Worker {
         }
         match watch {
             Some(watch) => watch.on_response(request, host),
-            // An open stream should not hold a large token's claims for nothing.
-            None if rewriter.is_none() && !ends_stream && !stream.reads_body() => {
-                request.authentication.iter_mut().for_each(|own| own.caller = None)
-            }
+            None if rewriter.is_none() && !ends_stream && !stream.reads_body() => inside.forget_claims(),
             None => {}
         }
         ResponseAction::Edit(edits)

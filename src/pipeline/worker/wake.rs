@@ -28,9 +28,11 @@ impl Worker {
     pub fn tick(&mut self, host: &dyn Host) {
         let now = self.now(host);
         self.clock.agree(host);
+        self.state.revocations.publisher.on_tick(&self.config, host, now);
         (self.overdue, self.resumes_left) =
             (self.state.tick(Proxy { data: host, config: &self.config, now }), RESUMES_AN_EVENT);
-        // First, or a debt at every tick would keep revoked streams open.
+        // Look for revoked streams first. Each search is skipped while `ending` has entries, so steady memory pressure
+        // would otherwise starve revocation.
         self.find_lapsed_streams(host, now);
         self.find_streams_out_of_room();
     }

@@ -23,6 +23,7 @@ pub struct FakeHost {
     pub code_details: &'static str,
     pub filter_state: BTreeMap<String, String>,
     pub shared_data: SharedMap,
+    pub connection: u64,
 }
 
 impl Host for FakeHost {
@@ -52,6 +53,10 @@ impl Host for FakeHost {
 
     fn filter_state(&self, name: &str) -> Option<Vec<u8>> {
         self.filter_state.get(name).map(|value| value.clone().into())
+    }
+
+    fn connection_id(&self) -> Option<u64> {
+        Some(self.connection)
     }
 }
 

@@ -52,6 +52,8 @@ pub struct Proxy {
     /// Sets the wall clock back without undoing time.
     pub set_back: Duration,
     pub shared_data: SharedMap,
+    /// The connection that requests come on. A later one has a higher number.
+    pub connection: u64,
     counters: BTreeMap<String, u64>,
     log: Vec<String>,
     last_id: StreamId,
@@ -81,12 +83,24 @@ impl Proxy {
             elapsed,
             set_back,
             shared_data,
+            connection: 0,
             counters: BTreeMap::new(),
             log: Vec::new(),
             last_id: 0,
         };
         proxy.tick();
         proxy
+    }
+
+    /// This config has been loaded in a VM that has these earlier ones.
+    pub fn take_over_from<'a>(&self, earlier: impl IntoIterator<Item = &'a mut Self>) {
+        let mut workers: Vec<_> = earlier.into_iter().map(|proxy| &mut proxy.worker).collect();
+        self.worker.take_over_from(&mut workers, &self.host(0));
+    }
+
+    /// Envoy drops this config.
+    pub fn retire(self) {
+        self.worker.retire(&self.host(0));
     }
 
     fn host(&self, id: StreamId) -> FakeHost {
@@ -96,6 +110,7 @@ impl Proxy {
             body: seen.map(|seen| seen.buffer.clone()).unwrap_or_default(),
             filter_state: seen.map(|seen| seen.filter_state.clone()).unwrap_or_default(),
             shared_data: self.shared_data.clone(),
+            connection: self.connection,
             ..FakeHost::default()
         }
     }

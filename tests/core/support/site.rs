@@ -61,6 +61,13 @@ impl Site {
         Self { proxy: self.proxy.sibling(later, 1), key: self.key.clone() }
     }
 
+    /// As `reloaded`, on the same thread as this config, which the new one tells that it is replaced.
+    pub fn replace(&mut self, resource: Value, issuer: Value) -> Self {
+        let later = self.reloaded(resource, issuer);
+        later.proxy.take_over_from([&mut self.proxy]);
+        later
+    }
+
     pub fn token(&self, more: &Value) -> String {
         self.key.sign(&merged(claims(ISSUER, RESOURCE), more))
     }
