@@ -31,6 +31,7 @@ for (const http2 of [false, true]) {
         'the scheme may be lower case': [authorization((token) => `bearer ${token}`), FORWARDED],
         'several spaces may follow the scheme': [authorization((token) => `BEARER   ${token}`), FORWARDED],
         'an empty token counts as none': [{ headers: { authorization: 'Bearer ' } }, NO_TOKEN],
+        'a placeholder for a token is an invalid token': [{ token: '<your token>' }, INVALID_TOKEN],
         'two tokens in one header are malformed': [
           authorization((token) => `Bearer ${token}, Bearer ${token}`),
           MALFORMED,

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { get } from 'node:http';
 import { test } from 'node:test';
+import { listen } from './support/event-stream.mjs';
 import { now } from './support/keys.mjs';
 import { FORWARDED, INVALID_TOKEN, saying } from './support/outcomes.mjs';
 import { ORIGIN, useRig } from './support/rig.mjs';
@@ -12,45 +13,20 @@ import { waitFor } from './support/wait.mjs';
 const PROMISED_SECONDS = 5;
 const REVOKED = saying(INVALID_TOKEN, /revoked/);
 
+const END_STREAMS = { end_streams: true };
+
 const rig = useRig();
 
-/** Each has a resource of its own, since the listeners of one Envoy share what is revoked for a resource. */
-function watchedSite(name, settings, listener) {
+/** A listener with a resource of its own, and with these keys of that resource and these `settings` of its issuer. */
+function watchedSite(name, { keys, settings, listener } = {}) {
   const resource = `${ORIGIN}/${name}`;
   const config = (...subjects) => {
     const revoked = subjects.map((sub) => ({ sub }));
-    return rig.config({ resource, end_streams: true }, { settings: { ...settings, revoked } });
+    return rig.config({ resource, ...keys }, { settings: { ...settings, revoked } });
   };
   const site = rig.site(config(), { ecds: true, path: `/${name}`, ...listener });
   const revoke = (...subjects) => rig.envoy.update(site.name, config(...subjects));
   return { site, revoke, as: (sub, more) => ({ claims: { sub, aud: resource, ...more } }), resource };
-}
-
-async function listen(t, site, request) {
-  let events;
-  const answer = (response) => {
-    events = response.writeHead(200, { 'content-type': 'text/event-stream' });
-    events.write('data: open\n\n');
-  };
-  const { reply, abort } = await site.open({ ...request, answer });
-  t.after(abort);
-  await reply.until('data: open');
-  let isOver = false;
-  reply.finished.then(() => (isOver = true));
-  let sent = 0;
-  return {
-    async goesOn() {
-      events.write(`data: ${++sent}\n\n`);
-      await waitFor('the next event', () => reply.text.includes(`data: ${sent}\n`) || isOver);
-      assert.ok(!isOver, 'the stream was ended');
-    },
-    /** Returns how many seconds that took. */
-    async ends() {
-      const start = performance.now();
-      await waitFor('the stream to end on both sides', () => isOver && events.destroyed);
-      return (performance.now() - start) / 1000;
-    },
-  };
 }
 
 for (const [protocol, http2] of Object.entries({ 'HTTP/1.1': false, 'HTTP/2': true })) {
@@ -74,7 +50,20 @@ for (const [protocol, http2] of Object.entries({ 'HTTP/1.1': false, 'HTTP/2': tr
   });
 }
 
-const rolledBack = watchedSite('back', { clock_skew_seconds: 0 });
+const [one, other] = [0, 1].map(() => watchedSite('twice'));
+
+test('two instances of the filter with the same resource keep their lists apart', async (t) => {
+  const ending = await listen(t, one.site, one.as('first'));
+  const [staying, last] = await Promise.all(['first', 'second'].map((sub) => listen(t, other.site, other.as(sub))));
+  await other.revoke('second');
+  await one.revoke('first');
+  await Promise.all([ending.ends(), last.ends()]);
+  await one.site.expect(one.as('first'), REVOKED);
+  await other.site.expect(other.as('first'), FORWARDED);
+  await staying.goesOn();
+});
+
+const rolledBack = watchedSite('back', { keys: END_STREAMS, settings: { clock_skew_seconds: 0 } });
 
 // Streams keep each config alive on every worker, so none of those need load it again when it comes back.
 test('a revocation can be rolled back, and made again', async (t) => {
@@ -101,7 +90,8 @@ test('a revocation can be rolled back, and made again', async (t) => {
   assert.ok((await stream.ends()) < PROMISED_SECONDS);
 });
 
-const asking = watchedSite('opaque', { introspection: { client_id: 'id', client_secret: 's', cache_seconds: 1 } });
+const introspection = { client_id: 'id', client_secret: 's', cache_seconds: 1 };
+const asking = watchedSite('opaque', { keys: END_STREAMS, settings: { introspection } });
 
 test('a stream ends when the issuer calls its token inactive', async (t) => {
   const [leaver, stayer] = [0, 1].map(() => rig.issuer.opaqueToken({ aud: asking.resource }));
@@ -127,7 +117,7 @@ test('hundreds of streams end at once, and so does a call that has no response y
 });
 
 const connectionManager = { upgrade_configs: [{ upgrade_type: 'websocket' }] };
-const upgrading = watchedSite('socket', {}, { connectionManager });
+const upgrading = watchedSite('socket', { listener: { connectionManager } });
 
 test("a revoked user's WebSocket ends", async (t) => {
   const { site, revoke, as } = upgrading;

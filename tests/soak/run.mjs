@@ -12,6 +12,7 @@ import { malformed } from './malformed.mjs';
 import { memory } from './memory.mjs';
 import { downAtStart, outage } from './outage.mjs';
 import { reloads, reloadsInOutage } from './reloads.mjs';
+import { REPLACED_CONFIGS } from './replaced-configs.mjs';
 import { rotation } from './rotation.mjs';
 import { withStack } from './stack.mjs';
 
@@ -30,6 +31,7 @@ const SCENARIOS = {
   'disconnects-stop-iteration': [disconnects, { allowOnHeadersStopIteration: true }],
   reloads: [reloads],
   'reloads-in-outage': [reloadsInOutage, REFRESHING],
+  ...REPLACED_CONFIGS,
   malformed: [malformed],
   memory: [memory, { groups: 0 }],
   'memory-large-tokens': [memory, { groups: 200 }],
@@ -62,10 +64,11 @@ function readArguments() {
 async function run(name, { scale, module }) {
   const [scenario, options] = SCENARIOS[name];
   const figures = new Figures();
+  const minutes = options?.minutes ?? SCENARIO_MINUTES;
   const deadline = setTimeout(() => {
-    console.error(`${name} did not end within ${SCENARIO_MINUTES} minutes.`);
+    console.error(`${name} did not end within ${minutes} minutes.`);
     process.exit(1);
-  }, SCENARIO_MINUTES * 60_000);
+  }, minutes * 60_000);
   try {
     const scaled = (amount) => Math.ceil(amount * scale);
     await withStack({ ...options, module }, figures, (stack) => scenario(stack, figures, scaled, options));

@@ -24,16 +24,20 @@ class Stack {
     this.envoy = await startEnvoy({ listeners: this.listeners(), clusters, workers: WORKERS });
   }
 
-  listeners(resourceKeys = this.#options.resourceKeys) {
-    const { module, issuerKeys, limits, allowOnHeadersStopIteration } = this.#options;
+  config(resourceKeys = this.#options.resourceKeys, issuerKeys = this.#options.issuerKeys) {
     const mcp = { tools: [{ name: 'search' }, { name: 'delete', scopes: ['admin'] }] };
-    const config = {
+    return {
       resources: [{ resource: RESOURCE, authorization_servers: [this.issuer.url], mcp, ...resourceKeys }],
       issuers: [{ issuer: this.issuer.url, ...issuerKeys }],
       clusters: { [this.issuer.origin]: 'issuer' },
-      limits,
+      limits: this.#options.limits,
     };
-    return { main: { port: this.port, module, config, balanced: true, allowOnHeadersStopIteration } };
+  }
+
+  listeners(resourceKeys) {
+    const { module, ecds, allowOnHeadersStopIteration } = this.#options;
+    const config = this.config(resourceKeys);
+    return { main: { port: this.port, module, config, ecds, balanced: true, allowOnHeadersStopIteration } };
   }
 
   /** One new HTTP/2 connection to each worker. Call it while no other connections come and go. */
@@ -64,7 +68,7 @@ class Stack {
 /**
  * Runs a scenario in a stack of its own, then adds the bounds that hold in all of them.
  * Options: `module`, `resourceKeys`, `issuerKeys` and `limits` (the filter's settings), `issuerDown`,
- * `allowOnHeadersStopIteration`.
+ * `allowOnHeadersStopIteration`, and `ecds` to update the filter apart from its listener.
  */
 export async function withStack(options, figures, scenario) {
   const stack = new Stack();

@@ -44,7 +44,9 @@ class Envoy {
     return this.#process.pid;
   }
 
-  async start({ listeners, clusters = {}, version, workers = 2, logLevel = 'info', args = [], ...shared }) {
+  async start(options) {
+    const { listeners, clusters = {}, version, workers = 2, logLevel = 'info', ...rest } = options;
+    const { drainSeconds = 1, args = [], ...shared } = rest;
     this.#shared = shared;
     this.#writeListeners(listeners);
     const bootstrap = {
@@ -62,7 +64,7 @@ class Envoy {
       '--log-level': 'warn',
       '--component-log-level': `wasm:${logLevel}`,
       '--file-flush-interval-msec': 20,
-      '--drain-time-s': 1,
+      '--drain-time-s': drainSeconds,
     };
     this.#spawn(envoyBinary(version), ['--disable-hot-restart', ...Object.entries(flags).flat().map(String), ...args]);
     await this.#whileRunning('the admin port', () => (this.#admin = this.#readAdminAddress()));
@@ -214,7 +216,7 @@ class Envoy {
 }
 
 /**
- * Beside `listeners` and `clusters`: `version`, `workers`, `logLevel` (the module's) and `args` (Envoy's).
+ * Beside `listeners` and `clusters`: `version`, `workers`, `logLevel` (the module's), `drainSeconds` and `args` (Envoy's).
  * Any other option, such as `module` or `environment`, is a default for every listener.
  * Set E2E_SHOW_LOG=1 to watch Envoy's log.
  */
