@@ -47,7 +47,7 @@ function openStream(connection, token) {
 }
 
 /** Each config has `ids` revoked ids, of which `newIds` were not in the one before. */
-export async function replacedConfigs(stack, figures, scaled, { ids, newIds }) {
+export async function replacedConfigs(stack, figures, scaled, { ids, newIds, reloads = RELOADS }) {
   const connections = await stack.connectToEachWorker();
   const groups = times(700, (index) => `group-${index}`);
   const tokens = await Promise.all(times(TOKENS, () => stack.issuer.token({ groups })));
@@ -58,7 +58,7 @@ export async function replacedConfigs(stack, figures, scaled, { ids, newIds }) {
     const next = () => left.length > 0 && valid({ token: left.pop() });
     return drive(stack, { clients: 8, connections: [connection], next, tally: passed });
   };
-  for (let reload = 0; reload < scaled(RELOADS); reload++) {
+  for (let reload = 0; reload < scaled(reloads); reload++) {
     const revoked = entries(reload * newIds, ids);
     await update(stack, connections, `reload-${reload}`, revoked);
     streams.push(...(await Promise.all(connections.map((connection) => openStream(connection, listener)))));
@@ -77,7 +77,7 @@ export async function replacedConfigs(stack, figures, scaled, { ids, newIds }) {
       await waitFor('the worker to report', async () => (await stack.counted('denied.')) > before);
     }
   });
-  figures.note('Reloads', scaled(RELOADS));
+  figures.note('Reloads', scaled(reloads));
   figures.note('Token size, bytes', tokens[0].length);
   figures.atLeast('Streams open after the last reload, until their user was revoked', stillOpen, streams.length);
   figures.allPassed(passed);
@@ -97,11 +97,13 @@ export async function editedList(stack, figures, scaled) {
   figures.atMost("Growth of Envoy's heap, MiB", (await mebibytes()) - before, GROWTH_MEBIBYTES);
 }
 
-const byFilter = { ecds: true, minutes: 30 };
+// By default Envoy ends a stream that has been idle for five minutes, and its config would go with it.
+const byFilter = { ecds: true, connectionManager: { stream_idle_timeout: '0s' }, minutes: 45 };
 
 export const REPLACED_CONFIGS = {
   'replaced-caches': [replacedConfigs, { ids: 0, newIds: 0, ...byFilter }],
   'replaced-lists': [replacedConfigs, { ids: 100_000, newIds: 10, ...byFilter }],
-  'replaced-unrelated-lists': [replacedConfigs, { ids: 100_000, newIds: 100_000, ...byFilter }],
+  // These lists share nothing, so from the 14th reload on, replaced configs give theirs up.
+  'replaced-unrelated-lists': [replacedConfigs, { ids: 100_000, newIds: 100_000, reloads: 25, ...byFilter }],
   'edited-list': [editedList, byFilter],
 };

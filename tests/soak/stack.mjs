@@ -35,9 +35,10 @@ class Stack {
   }
 
   listeners(resourceKeys) {
-    const { module, ecds, allowOnHeadersStopIteration } = this.#options;
+    const { module, ecds, connectionManager, allowOnHeadersStopIteration } = this.#options;
     const config = this.config(resourceKeys);
-    return { main: { port: this.port, module, config, ecds, balanced: true, allowOnHeadersStopIteration } };
+    const options = { module, ecds, connectionManager, allowOnHeadersStopIteration };
+    return { main: { port: this.port, config, balanced: true, ...options } };
   }
 
   /** One new HTTP/2 connection to each worker. Call it while no other connections come and go. */
@@ -68,7 +69,7 @@ class Stack {
 /**
  * Runs a scenario in a stack of its own, then adds the bounds that hold in all of them.
  * Options: `module`, `resourceKeys`, `issuerKeys` and `limits` (the filter's settings), `issuerDown`,
- * `allowOnHeadersStopIteration`, and `ecds` to update the filter apart from its listener.
+ * `allowOnHeadersStopIteration`, `connectionManager`, and `ecds` to update the filter apart from its listener.
  */
 export async function withStack(options, figures, scenario) {
   const stack = new Stack();
