@@ -1,16 +1,18 @@
 //! What a running MCP server offers, as the official SDK's client lists it.
 
+mod lists;
+mod refusal;
 mod transport;
 
 use std::sync::Arc;
 
-use oauth_resource_filter::base::secret::Secret;
 use rmcp::model::{ClientCapabilities, ClientConfig, ErrorCode, Implementation, Prompt, ProtocolVersion, Tool};
 use rmcp::service::{ClientLifecycleMode, ClientServiceExt, MergedList};
 use rmcp::transport::StreamableHttpClientTransport;
 use rmcp::transport::streamable_http_client::StreamableHttpClientTransportConfig;
 use rmcp::{Peer, RoleClient, ServiceError};
 
+use self::refusal::quoted;
 use self::transport::Transport;
 use crate::http::is_loopback;
 use crate::outcome::{Misuse, remark};
@@ -72,14 +74,8 @@ pub fn fetch(target: Target, reads_token: bool) -> Result<Result<Catalog, String
     let transport = Transport::new(target, token.clone());
     Ok(runtime.block_on(list(transport.clone())).map_err(|error| {
         // The SDK wraps the transport's error in the names of its own types.
-        format!("{url}: {}", quoted(&transport.failure().unwrap_or(error), token.as_ref()))
+        format!("{url}: {}", quoted(&transport.failure().unwrap_or(error), token.as_ref(), MOST_QUOTED_CHARACTERS))
     }))
-}
-
-/// A server may repeat the token in its complaint.
-fn quoted(cause: &str, token: Option<&Secret>) -> String {
-    let cause = token.map_or(cause.into(), |token| cause.replace(token.expose(), "(the token)"));
-    cause.chars().take(MOST_QUOTED_CHARACTERS).collect()
 }
 
 async fn list(transport: Transport) -> Result<Catalog, String> {

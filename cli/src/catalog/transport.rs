@@ -14,6 +14,8 @@ use serde_json::{Value, json};
 use sse_stream::{Sse, SseStream};
 use ureq::http::{HeaderName, HeaderValue};
 
+use super::lists;
+use super::refusal::Refusal;
 use crate::http::{self, Response, header, media_type};
 use crate::remote::Target;
 
@@ -73,45 +75,27 @@ impl Transport {
                 }
             }
             ClientJsonRpcMessage::Request(JsonRpcRequest { id, request, .. }) => {
-                let body = json_body(response);
-                let error = rpc_error(&body);
+                let refusal = Refusal::read(response);
+                let error = refusal.rpc_error();
                 let is_discovery = matches!(request, ClientRequest::DiscoverRequest(_));
                 let lacks_method = status == 404 && error.is_some();
                 if !is_discovery && !lacks_method {
-                    return Err(self.refusal(status, &body));
+                    return Err(refusal.describe(self.token.as_ref()));
                 }
                 // A server from before 2026-07-28 refuses `server/discover` in any way, and often with no id.
                 let error = error.unwrap_or_else(|| ErrorData::invalid_request(format!("status {status}"), None));
                 ServerJsonRpcMessage::error(error, Some(id.clone()))
             }
             _ if (200..300).contains(&status) => return Ok(StreamableHttpPostResponse::Accepted),
-            _ => return Err(self.refusal(status, &json_body(response))),
+            _ => return Err(Refusal::read(response).describe(self.token.as_ref())),
         };
         Ok(StreamableHttpPostResponse::Json(answer, session))
     }
-
-    fn refusal(&self, status: u16, body: &Value) -> String {
-        // As JSON-RPC gives it, or as OAuth does.
-        let reason = ["/error/message", "/error_description"].iter().find_map(|place| body.pointer(place)?.as_str());
-        let said = reason.map(|reason| format!(" ({reason})")).unwrap_or_default();
-        let advice = match (status, &self.token) {
-            (401, None) => ": it needs a token on standard input, such as `oauth-resource login` prints",
-            (401 | 403, Some(_)) => ": it refuses the token",
-            (300..=399, _) => ": redirects are not followed, so give the final URL",
-            (404 | 405, _) => ": give the URL of a Streamable HTTP endpoint, which often ends in /mcp",
-            _ => "",
-        };
-        format!("the server answers {status}{said}{advice}")
-    }
 }
 
-/// Null if it is not JSON.
-fn json_body(response: Response) -> Value {
-    response.into_body().ok().and_then(|body| serde_json::from_slice(&body).ok()).unwrap_or_default()
-}
-
-fn rpc_error(body: &Value) -> Option<ErrorData> {
-    serde_json::from_value(body.get("error")?.clone()).ok()
+fn message(mut answer: Value) -> Result<ServerJsonRpcMessage, serde_json::Error> {
+    lists::reduce(&mut answer);
+    serde_json::from_value(answer)
 }
 
 /// In an event stream, notifications may come before the answer, and the end need not follow it.
@@ -120,7 +104,7 @@ async fn answer(response: Response) -> Result<ServerJsonRpcMessage, String> {
     let mut body = response.into_reader(LARGEST_ANSWER);
     let unusable = |error: &dyn std::error::Error| format!("the answer is not one of MCP's: {error}");
     if !is_stream {
-        return serde_json::from_reader(io::BufReader::new(body)).map_err(|error| unusable(&error));
+        return serde_json::from_reader(io::BufReader::new(body)).and_then(message).map_err(|error| unusable(&error));
     }
     let chunks = std::iter::from_fn(|| {
         let mut chunk = [0; 1 << 14];
@@ -131,7 +115,7 @@ async fn answer(response: Response) -> Result<ServerJsonRpcMessage, String> {
     while let Some(event) = events.next().await {
         let data = event.map_err(|error| unusable(&error))?.data.unwrap_or_default();
         if let Ok(answer @ (ServerJsonRpcMessage::Response(_) | ServerJsonRpcMessage::Error(_))) =
-            serde_json::from_str(&data)
+            serde_json::from_str(&data).and_then(message)
         {
             return Ok(answer);
         }
