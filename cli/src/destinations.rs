@@ -1,5 +1,6 @@
 //! The origins that the filter calls, each of which needs a cluster.
 
+use std::collections::HashMap;
 use std::net::IpAddr;
 use std::rc::Rc;
 
@@ -41,7 +42,11 @@ pub struct Destination {
 }
 
 #[derive(Default)]
-pub struct Destinations(Vec<Destination>);
+pub struct Destinations {
+    all: Vec<Destination>,
+    /// Each origin's index in `all`.
+    by_origin: HashMap<String, usize>,
+}
 
 impl Destinations {
     /// As far as the config tells. Discovery can lead to more.
@@ -62,15 +67,16 @@ impl Destinations {
 
     pub fn add(&mut self, url: Option<&WebUrl>, purpose: &'static str) {
         let Some(url) = url else { return };
-        match self.0.iter_mut().find(|known| known.origin.origin() == url.origin()) {
+        let index = *self.by_origin.entry(url.origin()).or_insert(self.all.len());
+        match self.all.get_mut(index) {
             Some(known) if known.purposes.contains(&purpose) => {}
             Some(known) => known.purposes.push(purpose),
-            None => self.0.push(Destination { origin: url.with_path(""), purposes: vec![purpose] }),
+            None => self.all.push(Destination { origin: url.with_path(""), purposes: vec![purpose] }),
         }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Destination> {
-        self.0.iter()
+        self.all.iter()
     }
 }
 

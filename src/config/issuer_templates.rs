@@ -5,11 +5,12 @@ use std::rc::Rc;
 use super::field::Field;
 use super::resources::Draft;
 use super::variables;
+use crate::base::hash::{Map, Set};
 use crate::base::json::Json;
 use crate::base::variables::{Values, Variable, VariableKind, names_in};
 use crate::base::web_url::WebUrl;
 use crate::issuer::{Issuer, TENANT_PLACEHOLDER};
-use crate::policy::shape::Shape;
+use crate::policy::shape::{Candidates, Shape, ShapeIndex};
 
 /// An entry's own URL says which tenant it is, so that has every name on which its keys or endpoints depend.
 pub(super) fn check_entry(entry: &Field<'_>, url: &WebUrl) {
@@ -46,37 +47,96 @@ pub(super) fn check_entry(entry: &Field<'_>, url: &WebUrl) {
 
 /// No issuer may have two sets of settings, and no request may choose a host that the filter calls.
 pub(super) fn check_uses(drafts: &[Draft<'_>], issuers: &[Rc<Issuer>]) {
-    let shapes = |url: &WebUrl, variables: &[Rc<Variable>]| {
-        let origin = Shape::host(url.authority().as_bytes(), variables);
-        (url.is_https(), url.path().ends_with('/'), origin, Shape::path(url.path(), variables))
-    };
-    let used = || drafts.iter().flat_map(|draft| draft.servers.iter().map(move |url| (draft, url)));
-    for (draft, url) in used().filter(|(_, url)| url.is_template()) {
+    if !issuers.iter().any(|issuer| issuer.url.is_template()) {
+        return;
+    }
+    let by_url: Map<&str, &Rc<Issuer>> = issuers.iter().map(|issuer| (issuer.url.as_str(), issuer)).collect();
+    let uses: Vec<_> =
+        drafts.iter().flat_map(|draft| draft.servers.iter().map(move |url| IssuerUse::new(draft, url))).collect();
+    let templates = UseIndex::new(uses.iter().filter(|one| one.url.is_template()));
+    let listed = UseIndex::new(uses.iter().filter(|one| !one.url.is_template()));
+    for own @ IssuerUse { draft, url, .. } in uses.iter().filter(|one| one.url.is_template()) {
         let field = draft.field.at("authorization_servers");
-        let Some(issuer) = issuers.iter().find(|issuer| issuer.url == *url) else { continue };
+        let Some(issuer) = by_url.get(url.as_str()) else { continue };
         let is_open = |name: &&str| {
             variables::find(&draft.variables, name).is_some_and(|one| !matches!(one.kind, VariableKind::OneOf(_)))
         };
-        if let Some(name) = issuer.configured_urls().chain([url]).flat_map(|url| names_in(url.host())).find(is_open) {
+        if let Some(name) = issuer.configured_urls().chain([*url]).flat_map(|url| names_in(url.host())).find(is_open) {
             field.complain(format!("an issuer's host may have {{{name}}} only if `variables` lists its values: a request must not choose where the filter calls"));
         }
         if issuer.relayed {
             draft.field.at("relay_server_metadata").complain("is not possible with an issuer that has a variable");
         }
-        let own = shapes(url, &draft.variables);
-        let is_reached = |(other_draft, other): &(&Draft<'_>, &WebUrl)| match other.is_template() {
-            false => can_become(url.as_str(), other.as_str(), &draft.variables, &Values::default()),
-            true => {
-                let theirs = shapes(other, &other_draft.variables);
-                (own.0, own.1) == (theirs.0, theirs.1) && own.2.overlaps(&theirs.2) && own.3.overlaps(&theirs.3)
-            }
-        };
-        if let Some((other_draft, other)) = used().filter(|(_, other)| *other != url).find(is_reached) {
+        if let Some(other) = listed.filled_from(own).or_else(|| templates.overlapping(own)) {
             field.complain(format!(
-                "{url} could be {other}, an issuer of {}: no issuer may have two sets of settings",
-                other_draft.field.place
+                "{url} could be {}, an issuer of {}: no issuer may have two sets of settings",
+                other.url, other.draft.field.place
             ));
         }
+    }
+}
+
+/// An issuer as one resource names it, with that resource's variables.
+struct IssuerUse<'a> {
+    draft: &'a Draft<'a>,
+    url: &'a WebUrl,
+    host: Shape,
+    path: Shape,
+}
+
+impl<'a> IssuerUse<'a> {
+    fn new(draft: &'a Draft<'a>, url: &'a WebUrl) -> Self {
+        let host = Shape::host(url.authority().as_bytes(), &draft.variables);
+        Self { draft, url, host, path: Shape::path(url.path(), &draft.variables) }
+    }
+
+    fn overlaps(&self, other: &Self) -> bool {
+        self.url.is_https() == other.url.is_https()
+            && self.url.path().ends_with('/') == other.url.path().ends_with('/')
+            && self.host.overlaps(&other.host)
+            && self.path.overlaps(&other.path)
+    }
+}
+
+#[derive(Default)]
+struct UseIndex<'a> {
+    uses: Vec<&'a IssuerUse<'a>>,
+    by_host: ShapeIndex,
+    by_path: ShapeIndex,
+}
+
+impl<'a> UseIndex<'a> {
+    /// Keeps the first of the resources that name one issuer in the same way.
+    fn new(uses: impl Iterator<Item = &'a IssuerUse<'a>>) -> Self {
+        let mut index = Self::default();
+        let mut seen = Set::default();
+        for one in uses {
+            if seen.insert((one.url.as_str(), one.host.key(), one.path.key())) {
+                index.by_host.insert(index.uses.len(), &one.host);
+                index.by_path.insert(index.uses.len(), &one.path);
+                index.uses.push(one);
+            }
+        }
+        index
+    }
+
+    /// An issuer here that some values make of the template.
+    fn filled_from(&self, template: &IssuerUse<'_>) -> Option<&IssuerUse<'a>> {
+        let on_host = self.by_host.candidates_when_filled(&template.host);
+        let near = on_host.or_fewer(self.by_path.candidates_when_filled(&template.path));
+        self.first(&near, |other| {
+            can_become(template.url.as_str(), other.url.as_str(), &template.draft.variables, &Values::default())
+        })
+    }
+
+    /// Another template here that could give the same issuer.
+    fn overlapping(&self, template: &IssuerUse<'a>) -> Option<&IssuerUse<'a>> {
+        let near = self.by_host.candidates([&template.host]).or_fewer(self.by_path.candidates([&template.path]));
+        self.first(&near, |other| other.url != template.url && template.overlaps(other))
+    }
+
+    fn first(&self, near: &Candidates<'_>, is_wanted: impl Fn(&IssuerUse<'a>) -> bool) -> Option<&IssuerUse<'a>> {
+        near.iter().filter_map(|number| self.uses.get(number).copied()).find(|other| is_wanted(other))
     }
 }
 

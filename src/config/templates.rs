@@ -3,36 +3,90 @@
 use std::rc::Rc;
 
 use super::resources::Draft;
+use crate::base::hash::Set;
 use crate::base::variables::Variable;
-use crate::policy::shape::Shape;
+use crate::policy::shape::{Candidates, Shape, ShapeIndex};
 use crate::policy::templates::Template;
 use crate::policy::{LocalEndpoint, Resource};
 
 pub(super) fn build(drafts: &[(&Draft<'_>, &Rc<Resource>)]) -> Vec<Template> {
     let mut templates: Vec<Template> = Vec::new();
-    for (draft, resource) in drafts {
+    let mut by_host = ShapeIndex::default();
+    let mut by_path = ShapeIndex::default();
+    for (number, (draft, resource)) in drafts.iter().enumerate() {
         let template = compile(draft, resource);
         check_values_are_given(draft, &template);
         check_endpoints(draft, &template);
-        for other in templates.iter().filter(|other| share_a_host(&template, other)) {
-            check_overlap(draft, &template, other);
+        let near = by_host.candidates(&template.hosts).or_fewer(by_path.candidates(paths_of(&template)));
+        if let Some(other) = on_same_host(&template, &near, &templates).find(|other| overlaps(&template, other)) {
+            let cause = format!("overlaps the template {}: both could claim one request", other.resource.place);
+            draft.field.at("resource").complain(cause);
         }
+        template.hosts.iter().for_each(|host| by_host.insert(number, host));
+        paths_of(&template).for_each(|path| by_path.insert(number, path));
         templates.push(template);
     }
-    for (place, (draft, _)) in drafts.iter().enumerate() {
-        let Some(template) = templates.get(place) else { continue };
-        let is_alone = templates.iter().filter(|other| share_a_host(template, other)).count() == 1;
-        let has_alias = has_root_alias(draft, template, is_alone);
-        let taken = templates.iter().find(|other| has_alias && other.has_root_alias && share_a_host(template, other));
-        if let Some(other) = taken {
-            draft
-                .field
-                .at("root_alias")
-                .complain(format!("{} already answers at the root of this host", other.resource.place));
-        }
-        templates.get_mut(place).into_iter().for_each(|template| template.has_root_alias = has_alias);
-    }
+    check_relays(drafts, &templates);
+    place_root_aliases(drafts, &mut templates, &by_host);
     templates
+}
+
+/// Every path at which a template claims a request.
+fn paths_of(template: &Template) -> impl Iterator<Item = &Shape> {
+    let endpoints = template.endpoints.iter().map(|(path, _)| path);
+    std::iter::once(&template.path).chain(&template.prefixes).chain(endpoints)
+}
+
+fn on_same_host<'a>(
+    template: &'a Template,
+    candidates: &'a Candidates<'_>,
+    all: &'a [Template],
+) -> impl Iterator<Item = &'a Template> {
+    candidates.iter().filter_map(|number| all.get(number)).filter(|other| share_a_host(template, other))
+}
+
+/// A host has one path for a relayed document, so its templates can relay only one issuer's.
+fn check_relays(drafts: &[(&Draft<'_>, &Rc<Resource>)], templates: &[Template]) {
+    let first_issuer = |template: &Template| template.resource.issuers.first().map(|issuer| Rc::clone(&issuer.id));
+    let mut relays = ShapeIndex::default();
+    let mut checked = Set::default();
+    for (number, ((draft, _), template)) in drafts.iter().zip(templates).enumerate() {
+        if !template.relays {
+            continue;
+        }
+        // Many templates may relay one issuer on one host, and the first of them stands for the rest.
+        let hosts: Vec<_> = template.hosts.iter().map(Shape::key).collect();
+        if !checked.insert((hosts, first_issuer(template))) {
+            continue;
+        }
+        let near = relays.candidates(&template.hosts);
+        let has_another_issuer = |other: &&Template| first_issuer(other) != first_issuer(template);
+        if let Some(other) = on_same_host(template, &near, templates).find(has_another_issuer) {
+            let cause = format!("{} already relays another issuer's metadata on this host", other.resource.place);
+            draft.field.at("relay_server_metadata").complain(cause);
+        }
+        template.hosts.iter().for_each(|host| relays.insert(number, host));
+    }
+}
+
+fn place_root_aliases(drafts: &[(&Draft<'_>, &Rc<Resource>)], templates: &mut [Template], by_host: &ShapeIndex) {
+    let mut aliases = ShapeIndex::default();
+    for (number, (draft, _)) in drafts.iter().enumerate() {
+        let Some(template) = templates.get(number) else { continue };
+        let neighbours = by_host.candidates(&template.hosts);
+        let is_alone = on_same_host(template, &neighbours, templates).all(|other| std::ptr::eq(other, template));
+        if !has_root_alias(draft, template, is_alone) {
+            continue;
+        }
+        if let Some(other) = on_same_host(template, &aliases.candidates(&template.hosts), templates).next() {
+            let cause = format!("{} already answers at the root of this host", other.resource.place);
+            draft.field.at("root_alias").complain(cause);
+        }
+        template.hosts.iter().for_each(|host| aliases.insert(number, host));
+        if let Some(template) = templates.get_mut(number) {
+            template.has_root_alias = true;
+        }
+    }
 }
 
 fn compile(draft: &Draft<'_>, resource: &Rc<Resource>) -> Template {
@@ -95,24 +149,14 @@ fn check_endpoints(draft: &Draft<'_>, template: &Template) {
     }
 }
 
-fn check_overlap(draft: &Draft<'_>, one: &Template, other: &Template) {
+/// Whether both could claim one path.
+fn overlaps(one: &Template, other: &Template) -> bool {
     let claims_too =
         |own: &Shape| other.prefixes.iter().any(|prefix| own.overlaps_in_start(prefix) && !own.nests_with(prefix));
     let serves_too = |own: &Shape| other.endpoints.iter().any(|(path, _)| own.overlaps(path));
-    if one.path.overlaps(&other.path)
+    one.path.overlaps(&other.path)
         || one.prefixes.iter().any(claims_too)
         || one.endpoints.iter().any(|(path, _)| serves_too(path))
-    {
-        draft
-            .field
-            .at("resource")
-            .complain(format!("overlaps the template {}: both could claim one request", other.resource.place));
-    }
-    let first_issuer = |template: &Template| template.resource.issuers.first().map(|issuer| Rc::clone(&issuer.id));
-    if one.relays && other.relays && first_issuer(one) != first_issuer(other) {
-        let cause = format!("{} already relays another issuer's metadata on this host", other.resource.place);
-        draft.field.at("relay_server_metadata").complain(cause);
-    }
 }
 
 fn has_root_alias(draft: &Draft<'_>, template: &Template, is_alone: bool) -> bool {

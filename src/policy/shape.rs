@@ -1,10 +1,13 @@
 //! A host or a path in which some labels or segments are variables.
 
+mod index;
+
 use std::borrow::Cow;
 use std::rc::Rc;
 
+pub use self::index::{Candidates, ShapeIndex};
 use crate::base::path::{Form, normalize, without_trailing_slash};
-use crate::base::variables::{Values, Variable};
+use crate::base::variables::{Values, Variable, VariableKind};
 
 pub struct Shape {
     separator: u8,
@@ -51,6 +54,19 @@ impl Shape {
 
     pub fn part_count(&self) -> usize {
         self.parts.len()
+    }
+
+    /// Equal for two shapes that fit the same texts in the same way, whatever their variables are called.
+    pub fn key(&self) -> Vec<u8> {
+        let mut key = Vec::new();
+        for part in &self.parts {
+            key.push(self.separator);
+            match part {
+                Part::Literal { written, .. } => key.extend(written),
+                Part::Variable(variable) => key.extend(kind_key(&variable.kind).bytes()),
+            }
+        }
+        key
     }
 
     /// Each with its place among the parts.
@@ -115,5 +131,18 @@ impl Shape {
     pub fn nests_with(&self, other: &Self) -> bool {
         let is_alike = |(one, other)| std::mem::discriminant::<Part>(one) == std::mem::discriminant(other);
         self.parts.len() != other.parts.len() && self.parts.iter().zip(&other.parts).all(is_alike)
+    }
+}
+
+/// Starts with a space, which no host or path has.
+fn kind_key(kind: &VariableKind) -> String {
+    match kind {
+        VariableKind::Slug => " slug".into(),
+        VariableKind::Uuid => " uuid".into(),
+        VariableKind::OneOf(listed) => {
+            let mut values: Vec<_> = listed.iter().map(String::as_str).collect();
+            values.sort_unstable();
+            format!(" one of {}", values.join(" "))
+        }
     }
 }
