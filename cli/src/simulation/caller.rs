@@ -22,8 +22,9 @@ pub struct Caller {
 }
 
 impl Caller {
-    /// Outside every resource no token is looked at. A claim that is given as null is left out.
-    pub fn new(given: &Json, resource: Option<&Resource>, time: Duration) -> Self {
+    /// Outside every resource no token is looked at. A claim that is given as null is left out. `serial` makes
+    /// the token one that the worker has not seen, so that nothing is answered from a cache.
+    pub fn new(given: &Json, resource: Option<&Resource>, time: Duration, serial: u64) -> Self {
         let now = time.as_secs();
         let mut defaults = Vec::from_iter(resource.into_iter().flat_map(|resource| addressing(given, resource)));
         defaults
@@ -34,7 +35,7 @@ impl Caller {
         defaults.extend(own_key.map(|key| ("cnf".into(), Json::object([("jkt", Json::Text(key))]))));
 
         let claims = merged(&Json::Object(defaults), given);
-        let value = Secret::new(key::sign([("kid", "stand-in".into())], &claims));
+        let value = Secret::new(key::sign([("kid", "stand-in".into()), ("serial", Json::Number(serial.into()))], &claims));
         let scheme = Some(if proofs.is_some() { "DPoP" } else { "Bearer" }.into());
         Self { claims, token: Token { scheme, value }, proofs }
     }

@@ -5,7 +5,7 @@ use oauth_resource_filter::base::cause::Cause;
 use oauth_resource_filter::config::Config;
 use oauth_resource_filter::pipeline::{Action, BodyEvent, Flow, HeadEdits, Outcome, Record, StreamId, TICK, Worker};
 use oauth_resource_filter::reply::Reply;
-use oauth_resource_filter::reply::verdict::Verdict;
+use oauth_resource_filter::reply::verdict::{Kind, Verdict};
 
 use super::host::StandIn;
 use super::request::Request;
@@ -29,6 +29,16 @@ pub struct Ending {
 }
 
 impl Ending {
+    /// Whether the worker could not decide, for want of an issuer's answer or of room to wait for one.
+    pub fn lacked_an_issuer(&self) -> bool {
+        match self.record.outcome {
+            Outcome::Refused(cause) | Outcome::Reported(cause) => {
+                cause == Cause::Undecided || Verdict::of(cause).kind == Kind::Unavailable
+            }
+            Outcome::Allowed(_) | Outcome::Served(_) => false,
+        }
+    }
+
     /// Why it is refused or, in a dry run, would be.
     pub fn reason(&self) -> Option<&'static str> {
         match self.record.outcome {
@@ -46,6 +56,18 @@ struct Progress {
     is_paused: bool,
 }
 
+/// A worker between two simulations.
+pub struct IdleWorker {
+    worker: Worker,
+    last_stream: StreamId,
+}
+
+impl IdleWorker {
+    pub fn new(config: Config, host: &StandIn<'_>) -> Self {
+        Self { worker: Worker::new(config, host, 0), last_stream: 0 }
+    }
+}
+
 pub struct Simulation<'a> {
     worker: Worker,
     host: &'a StandIn<'a>,
@@ -55,7 +77,15 @@ pub struct Simulation<'a> {
 
 impl<'a> Simulation<'a> {
     pub fn new(config: Config, host: &'a StandIn<'a>, issuers: &'a dyn Issuers) -> Self {
-        Self { worker: Worker::new(config, host, 0), host, issuers, last_stream: 0 }
+        Self::with_worker(IdleWorker::new(config, host), host, issuers)
+    }
+
+    pub fn with_worker(idle: IdleWorker, host: &'a StandIn<'a>, issuers: &'a dyn Issuers) -> Self {
+        Self { worker: idle.worker, host, issuers, last_stream: idle.last_stream }
+    }
+
+    pub fn into_worker(self) -> IdleWorker {
+        IdleWorker { worker: self.worker, last_stream: self.last_stream }
     }
 
     /// No issuer is called unless the request needs one.

@@ -9,11 +9,12 @@ use std::path::PathBuf;
 
 use oauth_resource_filter::config::Config;
 
+use self::case::Case;
 use self::report::{CaseResult, Report, UnreachedRule};
 use crate::input::{Source, text};
 use crate::load::Choice;
 use crate::outcome::{Misuse, Outcome};
-use crate::simulation::{Offline, StandIn, now};
+use crate::simulation::{Ending, Offline, StandIn, now};
 use crate::terminal;
 
 #[derive(clap::Args)]
@@ -41,11 +42,15 @@ fn test(source: &Source, config: &Config, arguments: &Arguments, json: bool) -> 
         Ok(cases) => cases,
         Err(mistakes) => return Ok(Outcome::of_mistakes(&file, &mistakes, json)),
     };
-    let offline = Offline::new(source, |_| None);
+    let mut offline = Offline::new(source, |_| None);
     let (mut results, mut told) = (Vec::new(), HashSet::new());
     for case in &cases {
-        let host = StandIn::new(now(), &case.request.body, None)?;
-        let (ending, _) = offline.send(&case.request, case.claims.as_ref(), case.times, &host)?;
+        let (mut ending, mut host) = send(&mut offline, case)?;
+        // The stand-in issuers are never down, so this may be a limit that earlier cases have filled, as on tenants.
+        if ending.lacked_an_issuer() {
+            offline.forget_worker();
+            (ending, host) = send(&mut offline, case)?;
+        }
         let rules = host.rules();
         told.extend(rules.iter().cloned());
         results.push(CaseResult::new(case, &ending, rules, host.into_steps()));
@@ -60,4 +65,10 @@ fn test(source: &Source, config: &Config, arguments: &Arguments, json: bool) -> 
         false => terminal::lines(report.lines(&text::name(&arguments.choice.file), &file)),
     };
     Ok(Outcome::new(output, !report.ok))
+}
+
+fn send<'a>(offline: &mut Offline, case: &'a Case) -> Result<(Ending, StandIn<'a>), Misuse> {
+    let host = StandIn::new(now(), &case.request.body, None)?;
+    let (ending, _) = offline.send(&case.request, case.claims.as_ref(), case.times, &host)?;
+    Ok((ending, host))
 }
