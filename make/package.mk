@@ -1,7 +1,7 @@
 # What a release publishes, and the tests of it.
 IMAGE := dist/oauth-resource-filter.oci.tar
 
-.PHONY: packaging-python image dist test-package test-image test-dist check-workflows
+.PHONY: packaging-python image dist test-package test-image test-dist check-glibc check-workflows
 packaging-python:
 	@source scripts/lib.sh && need_python
 
@@ -13,7 +13,7 @@ dist: packaging-python module tool ## Pack the module, the tool, the schema and 
 
 test: test-package
 test-package: packaging-python module tool ## Check what the image and the archive hold, and that they are reproducible
-	@$(NODE_TEST) tests/package/contents.test.mjs
+	@$(NODE_TEST) tests/package/contents.test.mjs tests/package/glibc.test.mjs
 
 test-image: image node-deps envoy-binary ## Push the image, pull it and run it (needs skopeo and docker-registry)
 	@source scripts/lib.sh && need skopeo "the skopeo package" && need docker-registry "the docker-registry package"
@@ -22,6 +22,9 @@ test-image: image node-deps envoy-binary ## Push the image, pull it and run it (
 test-dist: dist interop-deps ## Install from the archive and from git, outside the checkout (builds the last commit anew)
 	@$(NODE_TEST) tests/package/operator.test.mjs
 	@$(NODE_TEST) tests/package/install.test.mjs
+
+check-glibc: packaging-python tool ## Check that the tool starts on the oldest Linux that a release supports (needs readelf)
+	@python3 scripts/package/glibc.py $(TOOL)
 
 check-workflows: ## Lint the GitHub workflows (needs actionlint, or micromamba to fetch it)
 	@actionlint=$$(scripts/tool.sh actionlint); shellcheck=$$(scripts/tool.sh shellcheck); "$$actionlint" -shellcheck "$$shellcheck"

@@ -45,8 +45,19 @@ jobs:
         with:
           name: module
           path: dist
-      - name: Build the tool, and pack it with the tested module
-        run: make --old-file=module dist test-package
+      # A program needs the glibc that it was linked with, and the runner's is too new for most servers.
+      - name: Build the tool on Debian 12, and check which glibc it needs
+        if: runner.os == 'Linux'
+        run: |
+          version=$(rustc --version | cut -d ' ' -f 2)
+          docker run --rm --user "$(id -u):$(id -g)" --env CARGO_HOME=/tmp/cargo \
+            --volume "$PWD:/checkout" --workdir /checkout "rust:$version-bookworm" make tool
+          make --old-file=tool check-glibc
+      - name: Build the tool
+        if: runner.os != 'Linux'
+        run: make tool
+      - name: Pack the tool with the tested module
+        run: make --old-file=module --old-file=tool dist test-package
       - uses: actions/upload-artifact@v4
         with:
           name: archive-${{ matrix.runner }}
