@@ -17,6 +17,7 @@ const LOCAL_ORIGIN: &str = "http://127.0.0.1:8080";
 const PREFACE: &str = "\
 # Every call needs the resource's scopes, and a rule's scopes beside them. A tool that is not listed is denied.
 # Only the server's own annotations say which tools merely read, so check them.
+# `auto` binds sessions to their users in one proxy. Several replicas need a shared secret: [{env: SESSION_SECRET}].
 ";
 
 #[derive(clap::Args)]
@@ -53,7 +54,7 @@ pub fn run(arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
             "resource": resource,
             "authorization_servers": [arguments.issuer],
             "scopes": [arguments.read_scope],
-            "mcp": { "tools": rules },
+            "mcp": { "session_secrets": "auto", "tools": rules },
         }] })
     };
     if let Some((place, cause)) = mistake(&config(&[])) {

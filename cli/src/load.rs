@@ -44,6 +44,13 @@ pub fn listed<'a>(object: &'a Json, key: &str) -> &'a [Json] {
     object.get(key).filter(|value| **value != Json::Null).map_or(&[], Json::one_or_many)
 }
 
+/// A resource's value for a key, as the document has it: its own, or else the one under `defaults`.
+pub fn setting<'a>(document: &'a Json, resource: &'a Json, key: &str) -> Option<&'a Json> {
+    resource.non_null(key).or_else(|| document.get("defaults")?.non_null(key))
+}
+
+pub type Loaded = Result<(Source, Compiled), Vec<Finding>>;
+
 /// The arguments of a command that works on one config.
 #[derive(clap::Args)]
 pub struct Choice {
@@ -62,17 +69,22 @@ impl Choice {
         json: bool,
         work: impl FnOnce(&Source, Compiled) -> Result<Outcome, Misuse>,
     ) -> Result<Outcome, Misuse> {
-        let mistakes = match input::sources(&text::read(&self.file)?) {
-            Ok(sources) => {
-                let source = self.choose(&sources)?;
-                match compile(source, lookup) {
-                    Ok(compiled) if source.pitfalls.is_empty() => return work(source, compiled),
-                    compiled => [source.pitfalls.clone(), compiled.err().unwrap_or_default()].concat(),
-                }
-            }
-            Err(mistake) => vec![mistake],
+        match self.load(lookup)? {
+            Ok((source, compiled)) => work(&source, compiled),
+            Err(mistakes) => Ok(self.refusal(&mistakes, json)),
+        }
+    }
+
+    /// The chosen config, or else its mistakes.
+    pub fn load(&self, lookup: impl Fn(&str) -> Option<String>) -> Result<Loaded, Misuse> {
+        let source = match input::sources(&text::read(&self.file)?) {
+            Ok(sources) => self.choose(sources)?,
+            Err(mistake) => return Ok(Err(vec![mistake])),
         };
-        Ok(self.refusal(&mistakes, json))
+        Ok(match compile(&source, lookup) {
+            Ok(compiled) if source.pitfalls.is_empty() => Ok((source, compiled)),
+            compiled => Err([source.pitfalls, compiled.err().unwrap_or_default()].concat()),
+        })
     }
 
     pub fn refusal(&self, mistakes: &[Finding], json: bool) -> Outcome {
@@ -83,19 +95,26 @@ impl Choice {
         findings.iter().map(|finding| finding.line(&text::name(&self.file))).collect()
     }
 
-    fn choose<'a>(&self, sources: &'a [Source]) -> Result<&'a Source, Misuse> {
-        let is_chosen = |(source, number): &(&Source, usize)| {
-            self.select.as_deref().is_none_or(|wanted| source.name() == Some(wanted) || wanted == number.to_string())
-        };
-        let chosen: Vec<_> = sources.iter().zip(1..).filter(is_chosen).collect();
-        if let [(source, _)] = chosen.as_slice() {
-            return Ok(source);
+    fn choose(&self, sources: Vec<Source>) -> Result<Source, Misuse> {
+        let mut labels = Vec::new();
+        let mut chosen = Vec::new();
+        for (source, number) in sources.into_iter().zip(1_usize..) {
+            labels.push(match source.name() {
+                Some(name) => format!("{number} ({name})"),
+                None => number.to_string(),
+            });
+            let is_named = |wanted: &str| source.name() == Some(wanted) || wanted == number.to_string();
+            if self.select.as_deref().is_none_or(is_named) {
+                chosen.push(source);
+            }
         }
-        let label = |(source, number): (&Source, usize)| match source.name() {
-            Some(name) => format!("{number} ({name})"),
-            None => number.to_string(),
-        };
-        let labels: Vec<String> = sources.iter().zip(1..).map(label).collect();
-        Err(Misuse(format!("--select must name one config of {}: {}", text::name(&self.file), labels.join(", "))))
+        match chosen.pop() {
+            Some(source) if chosen.is_empty() => Ok(source),
+            _ => Err(Misuse(format!(
+                "--select must name one config of {}: {}",
+                text::name(&self.file),
+                labels.join(", ")
+            ))),
+        }
     }
 }

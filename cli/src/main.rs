@@ -6,6 +6,7 @@ mod completions;
 mod destinations;
 mod explain;
 mod finding;
+mod host_choice;
 mod http;
 mod init;
 mod input;
@@ -18,6 +19,7 @@ mod render;
 mod rule_text;
 mod run;
 mod schema;
+mod sessions;
 mod simulation;
 mod terminal;
 mod test;
@@ -74,7 +76,7 @@ fn run(command: Command, json: bool) -> Result<Outcome, Misuse> {
         Command::Check(arguments) => check::run(&arguments, json),
         Command::Test(arguments) => test::run(&arguments, json),
         Command::Run(arguments) => run::run(*arguments, json),
-        Command::Render(target) => render::run(&target, |_| false, json),
+        Command::Render(target) => render::run(&target, json),
         Command::Explain(arguments) => explain::run(&arguments, json),
         Command::Login(arguments) => login::run(&arguments, json),
         Command::Tools(arguments) => tools::run(&arguments, json),

@@ -36,6 +36,13 @@ metadata:
 spec:
   targetRefs:
     - { group: gateway.networking.k8s.io, kind: Gateway, name: edge }
+  # An `mcp` section may hold a request's body, which may be larger than Envoy's default buffer.
+  configPatches:
+    - applyTo: LISTENER
+      match: { context: ANY }
+      patch:
+        operation: MERGE
+        value: { per_connection_buffer_limit_bytes: 8388608 }
 ---
 apiVersion: extensions.istio.io/v1alpha1
 kind: TrafficExtension
@@ -47,12 +54,17 @@ spec:
   wasm:
     url: oci://registry.example.com/oauth-resource-filter:0.1.0
     failStrategy: FAIL_RELOAD
+    # Set on the gateway's istio-proxy container, from a Secret of 32 random bytes or more.
+    vmConfig:
+      env: [{ name: SESSION_SECRET, valueFrom: HOST }]
     pluginConfig:
       defaults:
         authorization_servers: ["https://login.example.com"]
       resources:
         - resource: https://mcp.example.com/mcp
           scopes: ["mcp:read"]
+          mcp:
+            session_secrets: [{ env: SESSION_SECRET }]
         - resource: https://api.example.com/v1
           scopes: ["api:read"]
           routes:

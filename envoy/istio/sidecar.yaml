@@ -1,5 +1,5 @@
 # The filter in the sidecar of an MCP server. After changing pluginConfig, make the rest again with:
-#   oauth-resource render istio sidecar.yaml --offline --namespace mcp --sidecar app=mcp-server --port 8080 \
+#   oauth-resource render istio sidecar.yaml --offline --namespace mcp --sidecar app=mcp-server \
 #     --image registry.example.com/oauth-resource-filter:0.1.0
 # Without --offline, it also adds the host of the issuer's keys. The Service at the end is yours: it is not rendered.
 
@@ -48,35 +48,8 @@ spec:
       patch:
         operation: MERGE
         value: { per_connection_buffer_limit_bytes: 8388608 }
-    # If no Service has the port, Istio serves it from a chain without the plugin. These two refuse it there.
-    - applyTo: HTTP_FILTER
-      match:
-        context: SIDECAR_INBOUND
-        listener:
-          filterChain:
-            filter: { name: envoy.filters.network.http_connection_manager }
-      patch:
-        operation: INSERT_FIRST
-        value:
-          name: oauth-resource-undeclared-port
-          typed_config:
-            "@type": type.googleapis.com/envoy.extensions.filters.http.rbac.v3.RBAC
-            rules:
-              action: DENY
-              policies:
-                port-is-in-no-service: { permissions: [{ destination_port: 8080 }], principals: [{ any: true }] }
-    - applyTo: HTTP_FILTER
-      match:
-        context: SIDECAR_INBOUND
-        listener:
-          filterChain:
-            destinationPort: 8080
-            filter:
-              name: envoy.filters.network.http_connection_manager
-              subFilter: { name: oauth-resource-undeclared-port }
-      patch: { operation: REMOVE }
 ---
-# Refuses raw TCP on the pod's port, should Istio ever not know it as HTTP. It matches no HTTP request.
+# Refuses raw TCP to the pods, which would skip the filter. It matches no HTTP request.
 apiVersion: security.istio.io/v1
 kind: AuthorizationPolicy
 metadata:
@@ -88,7 +61,7 @@ spec:
   action: DENY
   rules:
     - to:
-        - operation: { ports: ["8080"], notMethods: ["*"] }
+        - operation: { notMethods: ["*"] }
 ---
 apiVersion: extensions.istio.io/v1alpha1
 kind: WasmPlugin
@@ -99,13 +72,11 @@ spec:
   selector:
     matchLabels: { app: mcp-server }
   # Without SERVER, the pod's outgoing calls would be filtered too.
-  match:
-    - mode: SERVER
-      ports: [{ number: 8080 }]
+  match: [{ mode: SERVER }]
   phase: AUTHN
   url: oci://registry.example.com/oauth-resource-filter:0.1.0
   failStrategy: FAIL_RELOAD
-  # Set on the pod's istio-proxy container, from a Secret.
+  # Set on the pod's istio-proxy container, from a Secret of 32 random bytes or more.
   vmConfig:
     env: [{ name: SESSION_SECRET, valueFrom: HOST }]
   pluginConfig:
@@ -122,7 +93,7 @@ spec:
     clusters:
       "https://auth.example.com": outbound|80||auth.example.com.https-443.oauth-resource.internal
 ---
-# Without appProtocol, Istio guesses the protocol, and passes HTTP/1.0 as raw TCP, which skips the filter.
+# With appProtocol, Istio need not guess the protocol from the first bytes of each connection.
 apiVersion: v1
 kind: Service
 metadata:

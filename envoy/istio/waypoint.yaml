@@ -1,6 +1,6 @@
 # One Service behind an ambient waypoint of its own, with keys from a Keycloak in the mesh. The plugin covers the whole
 # waypoint, so all that the last policy lets in has passed it. After changing pluginConfig, make the rest again with:
-#   oauth-resource render istio waypoint.yaml --offline --namespace mcp --waypoint mcp-waypoint --http-only \
+#   oauth-resource render istio waypoint.yaml --offline --namespace mcp --waypoint mcp-waypoint \
 #     --image registry.example.com/oauth-resource-filter:0.1.0
 # The waypoint, the last policy and the Service are yours: they are not rendered.
 
@@ -15,6 +15,13 @@ metadata:
 spec:
   targetRefs:
     - { group: gateway.networking.k8s.io, kind: Gateway, name: mcp-waypoint }
+  # An `mcp` section may hold a request's body, which may be larger than Envoy's default buffer.
+  configPatches:
+    - applyTo: LISTENER
+      match: { context: ANY }
+      patch:
+        operation: MERGE
+        value: { per_connection_buffer_limit_bytes: 8388608 }
 ---
 # Refuses raw TCP through the waypoint. It matches no HTTP request.
 apiVersion: security.istio.io/v1
@@ -37,11 +44,16 @@ spec:
   phase: AUTHN
   url: oci://registry.example.com/oauth-resource-filter:0.1.0
   failStrategy: FAIL_RELOAD
+  # Set on the waypoint's istio-proxy container, from a Secret of 32 random bytes or more.
+  vmConfig:
+    env: [{ name: SESSION_SECRET, valueFrom: HOST }]
   pluginConfig:
     resources:
       - resource: https://mcp.example.com/mcp
         authorization_servers: ["https://sso.example.com/realms/acme"]
         scopes: ["mcp:read"]
+        mcp:
+          session_secrets: [{ env: SESSION_SECRET }]
     issuers:
       - issuer: https://sso.example.com/realms/acme
         # Plain http, which the mesh encrypts.
@@ -61,7 +73,7 @@ spec:
     - from:
         - source: { principals: [cluster.local/ns/mcp/sa/mcp-waypoint] }
 ---
-# Without appProtocol, Istio guesses the protocol, and passes HTTP/1.0 as raw TCP, which skips the filter.
+# With appProtocol, Istio need not guess the protocol from the first bytes of each connection.
 apiVersion: v1
 kind: Service
 metadata:

@@ -65,7 +65,6 @@ kind!(Mcp -> McpSettings, like McpKeys, |field| {
         security_schemes: keys.security_schemes,
         denial: keys.denial,
         overview: Default::default(),
-        session_secrets: keys.session_secrets.iter().flat_map(Sessions::secrets).cloned().collect(),
     };
     Some(McpSettings { paths: keys.paths, rules: Rc::new(rules), sessions: keys.session_secrets.unwrap_or_default() })
 });

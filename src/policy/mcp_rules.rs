@@ -10,7 +10,6 @@ use super::{Asker, Effect, NameRules, Requirement, Requirements, Rule};
 use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::base::path::normalize_case;
-use crate::base::secret::Secret;
 
 /// A list that is `None` has no say. One that is set denies what it does not match.
 pub struct McpRules {
@@ -25,7 +24,6 @@ pub struct McpRules {
     pub hide_forbidden: bool,
     pub security_schemes: bool,
     pub denial: Denial,
-    pub session_secrets: Vec<Secret>,
     pub overview: OnceCell<Overview>,
 }
 

@@ -11,12 +11,7 @@ import { assertMisuse, run } from './support/tool.mjs';
 import { upstreamFor } from './support/upstream.mjs';
 
 const command = (args) => ['render', 'istio', '-', '--offline', '--image', IMAGE, ...args.split(' ')];
-const render = (args, input = config()) => run(command(args), { input });
-const PUBLIC = config({}, { public_hosts: 'www.example.com' });
-const twoHosts = (second) => {
-  const resource = (host) => ({ resource: `https://${host}/mcp`, authorization_servers: 'https://auth.example.com' });
-  return JSON.stringify({ resources: [resource('a.example.com'), { ...resource('b.example.com'), ...second }] });
-};
+const render = (args) => run(command(args), { input: config() });
 
 const filterPatches = (manifests) =>
   ofKind(manifests, 'EnvoyFilter')
@@ -77,45 +72,17 @@ test("a bare --service is in the waypoint's namespace, and a note says so", asyn
   assert.equal((await render('-n apps --waypoint own --service apps/mcp --service mcp')).stdout, bare.stdout);
 });
 
-for (const [args, pattern, input = config()] of [
+for (const [args, pattern] of [
   ['--waypoint shared --service apps/mcp', /waypoint's namespace as --namespace/],
   ['-n infra --waypoint shared --service apps/mcp --service other', /render once for each/],
   ['-n infra --waypoint shared --service apps/mcp --service more/mcp', /render once for each/],
   ['-n infra --waypoint shared --service apps/mcp --kind wasm-plugin', /never loads it/],
   ['--sidecar gateway.networking.k8s.io/gateway-name=edge', /have no sidecar/],
-  ['--waypoint shared', /routes by address and not by Host/, PUBLIC],
-  ['--waypoint mixed', /Host of a resource that is not enforced/, twoHosts({ mode: 'report' })],
-  ['--waypoint mixed --service a --service b', /Host of a resource that is not enforced/, twoHosts({ mode: 'challenge' })],
+  ['--sidecar istio=ingressgateway', /use --gateway LABELS/],
+  ['--gateway gateway.networking.k8s.io/gateway-name=edge', /a waypoint ignores/],
 ]) {
-  test(`refuses ${args}`, () => assertMisuse(command(args), pattern, { input }));
+  test(`refuses ${args}`, () => assertMisuse(command(args), pattern, { input: config() }));
 }
-
-test('public_hosts is warned of wherever Host does not choose the server, and advised nowhere else', async () => {
-  const warning = /^warning: `public_hosts`: this proxy does not route by Host/m;
-  for (const proxy of ['--sidecar app=mcp', '--waypoint shared --service mcp']) {
-    assert.match((await render(proxy, PUBLIC)).stderr, warning);
-  }
-  const envoy = ['render', 'envoy', '-', '--offline', '--module', MODULE, '--upstream', 'http://127.0.0.1:3000'];
-  assert.match((await run(envoy, { input: PUBLIC })).stderr, warning);
-  assert.doesNotMatch((await render('--gateway edge', PUBLIC)).stderr, warning);
-  assert.doesNotMatch((await render('--waypoint shared')).stderr, /public_hosts/);
-});
-
-test('resources at different hosts are warned of wherever Host does not choose the server', async () => {
-  const warning = /^warning: the resources have different hosts/m;
-  for (const proxy of ['--sidecar app=mcp', '--waypoint shared', '--waypoint shared --service mcp']) {
-    assert.match((await render(proxy, twoHosts())).stderr, warning);
-    assert.doesNotMatch((await render(proxy)).stderr, warning);
-  }
-  const { status, stderr } = await render('--gateway edge', twoHosts({ mode: 'report' }));
-  assert.equal(status, 0);
-  assert.doesNotMatch(stderr, warning);
-});
-
-test("a Gateway's labels, which a waypoint ignores, are warned of", async () => {
-  const { stderr } = await render('--gateway gateway.networking.k8s.io/gateway-name=edge');
-  assert.match(stderr, /^warning: a waypoint ignores/m);
-});
 
 test('an EnvoyFilter loads the module whether a named Gateway is a gateway or a waypoint', async () => {
   for (const option of ['--gateway', '--waypoint']) {

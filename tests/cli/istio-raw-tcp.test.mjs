@@ -8,26 +8,36 @@ import { config } from './support/configs.mjs';
 import { EXAMPLES } from './support/documents.mjs';
 import { issuerFor } from './support/https.mjs';
 import { IMAGE, manifestsIn, ofKind, renderIstio } from './support/istio.mjs';
-import { run } from './support/tool.mjs';
+import { assertMisuse, output } from './support/tool.mjs';
 import { upstreamFor } from './support/upstream.mjs';
 
-for (const [proxy, isNoted, policies] of [
-  ['--sidecar app=mcp', true, 0],
-  ['--sidecar app=mcp --kind envoy-filter', true, 0],
-  ['--sidecar app=mcp --port 80 --port 8080 --kind traffic-extension', true, 1],
-  ['--waypoint waypoint --service mcp', true, 0],
-  ['--gateway edge', false, 0],
-  ['--sidecar app=mcp --kind envoy-filter --http-only', false, 1],
-  ['--waypoint waypoint --service mcp --http-only', false, 1],
-  ['--gateway edge --http-only', false, 1],
+const command = (proxy) => ['render', 'istio', '-', '--offline', '--image', IMAGE, ...proxy.split(' ')];
+const EVERY_PORT = { notMethods: ['*'] };
+
+for (const [proxy, mode, operation] of [
+  ['--sidecar app=mcp', 'enforce', EVERY_PORT],
+  ['--sidecar app=mcp --kind envoy-filter', 'enforce', EVERY_PORT],
+  ['--sidecar app=mcp --http-only', 'enforce', EVERY_PORT],
+  ['--sidecar app=mcp --allow-tcp 6379 --allow-tcp 25', 'enforce', { notPorts: ['25', '6379'], ...EVERY_PORT }],
+  ['--sidecar app=mcp --port 80 --port 8080 --kind traffic-extension', 'enforce', { ports: ['80', '8080'], ...EVERY_PORT }],
+  ['--waypoint waypoint', 'enforce', EVERY_PORT],
+  ['--waypoint waypoint --service mcp', 'enforce', EVERY_PORT],
+  ['--gateway edge', 'enforce', undefined],
+  ['--gateway edge --http-only', 'enforce', EVERY_PORT],
+  ['--sidecar app=mcp', 'report', undefined],
+  ['--sidecar app=mcp --http-only', 'report', EVERY_PORT],
 ]) {
-  test(`${proxy}: a note where Istio may guess, and a policy where the ports are known`, async () => {
-    const args = ['render', 'istio', '-', '--offline', '--image', IMAGE, ...proxy.split(' ')];
-    const { stdout, stderr } = await run(args, { input: config() });
-    assert.equal(/^note: .*appProtocol: http/m.test(stderr), isNoted);
-    assert.equal(ofKind(manifestsIn(stdout), 'AuthorizationPolicy').length, policies);
+  test(`${proxy} under ${mode} has ${operation ? 'a' : 'no'} policy against raw TCP`, async () => {
+    const manifests = manifestsIn(await output(command(proxy), { input: config({ mode }) }));
+    const [policy] = ofKind(manifests, 'AuthorizationPolicy');
+    assert.deepEqual(policy?.spec.rules[0].to[0].operation, operation);
   });
 }
+
+test('--allow-tcp is refused where it would mean nothing', async () => {
+  await assertMisuse(command('--gateway edge --allow-tcp 25'), /add --http-only/, { input: config() });
+  await assertMisuse(command('--sidecar app=mcp --port 25 --allow-tcp 25'), /cannot be used with/, { input: config() });
+});
 
 test('the sidecar and waypoint examples declare their ports as HTTP', () => {
   const examples = EXAMPLES.filter(({ name }) => /sidecar|waypoint/.test(name));
@@ -39,19 +49,21 @@ const extension = (name, type, fields) => ({ name, typed_config: typed(`envoy.ex
 
 /** As istiod's authz/model has it: `*` is a header's presence, and for TCP a DENY rule loses its HTTP fields. */
 function rulesOf({ spec }, isForTcp) {
-  const { ports, notMethods } = spec.rules[0].to[0].operation;
+  const { ports, notPorts, notMethods } = spec.rules[0].to[0].operation;
   const anyOf = (rules) => ({ or_rules: { rules } });
   const method = (name) => ({
     header: { name: ':method', ...(name === '*' ? { present_match: true } : { string_match: { exact: name } }) },
   });
-  const rules = [ports ? anyOf(ports.map((port) => ({ destination_port: Number(port) }))) : { any: true }];
+  const anyPort = (numbers) => anyOf(numbers.map((port) => ({ destination_port: Number(port) })));
+  const rules = [ports ? anyPort(ports) : { any: true }];
+  if (notPorts) rules.push({ not_rule: anyPort(notPorts) });
   if (!isForTcp) rules.push({ not_rule: anyOf(notMethods.map(method)) });
   const policy = { permissions: [{ and_rules: { rules } }], principals: [{ any: true }] };
   return { action: spec.action, policies: { policy } };
 }
 
 /** Gives a bootstrap's listener the two chains of a port whose protocol Istio guesses. */
-async function guessing(text, option) {
+async function guessing(text, optionsFor) {
   const bootstrap = JSON.parse(text);
   const [listener] = bootstrap.static_resources.listeners;
   const [http] = listener.filter_chains;
@@ -59,9 +71,8 @@ async function guessing(text, option) {
   const tcp = { filters: [proxy] };
   listener.listener_filters = [extension('inspector', 'listener.http_inspector.v3.HttpInspector')];
   listener.filter_chains = [{ ...http, filter_chain_match: { application_protocols: ['http/1.1', 'h2c'] } }, tcp];
-  if (option) {
-    const args = ['--offline', '--sidecar', 'app=mcp', option];
-    if (option === '--port') args.push(`${listener.address.socket_address.port_value}`);
+  if (optionsFor) {
+    const args = ['--offline', '--sidecar', 'app=mcp', ...optionsFor(listener.address.socket_address.port_value).map(String)];
     const [policy] = ofKind(await renderIstio(config(), args), 'AuthorizationPolicy');
     const forHttp = httpFilter('rbac', 'rbac.v3.RBAC', { rules: rulesOf(policy, false) });
     http.filters[0].typed_config.http_filters.splice(1, 0, forHttp);
@@ -74,14 +85,16 @@ async function guessing(text, option) {
 const forged = (version) =>
   `POST /mcp HTTP/${version}\r\nHost: mcp.example.com\r\nx-auth-subject: admin\r\nContent-Length: 0\r\n\r\n`;
 
-for (const [what, option, subjects] of [
+for (const [what, optionsFor, subjects] of [
   ['without the policy, raw TCP skips the filter', undefined, ['admin', 'admin', 'alice']],
-  ['the policy refuses raw TCP, and no HTTP request', '--port', ['alice']],
-  ['so does the policy for every port', '--http-only', ['alice']],
+  ['by default raw TCP is refused, and no HTTP request', () => [], ['alice']],
+  ['so it is on a --port', (port) => ['--port', port], ['alice']],
+  ['--allow-tcp opens its port', (port) => ['--allow-tcp', port], ['admin', 'admin', 'alice']],
+  ['and no other', (port) => ['--allow-tcp', port - 1], ['alice']],
 ]) {
   test(what, async (context) => {
     const [issuer, upstream] = [await issuerFor(context), await upstreamFor(context)];
-    const settings = { upstream: upstream.url, args: ['--json'], edit: (text) => guessing(text, option) };
+    const settings = { upstream: upstream.url, args: ['--json'], edit: (text) => guessing(text, optionsFor) };
     const { port } = await renderAndRun(context, config({ authorization_servers: issuer.url }), settings);
 
     for (const bytes of [forged('1.0'), `\r\n${forged('1.1')}`]) await sendBytes(port, bytes);

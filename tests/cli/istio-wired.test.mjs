@@ -6,6 +6,7 @@ import { startEnvoy } from '../e2e/support/envoy.mjs';
 import { MODULE } from '../e2e/support/envoy-config.mjs';
 import { call as toolCall } from '../e2e/support/mcp.mjs';
 import { jwtAuthn, rbacForSubject } from '../e2e/support/native.mjs';
+import { waitFor } from '../e2e/support/wait.mjs';
 import { makeCertificates } from '../interop/support/tls.mjs';
 import { config, RESOURCE } from './support/configs.mjs';
 import { issuerFor, startHttpsIssuer } from './support/https.mjs';
@@ -127,4 +128,18 @@ test('sidecars', async (context) => {
     const reply = await send(port('serving'), { path: '/introspect', token, headers, body: `token=${token}` });
     assert.deepEqual([reply.status, reply.json.sub], [200, 'alice']);
   });
+});
+
+test("`audit: true` shows in the log of a proxy at Istio's level", async (context) => {
+  const issuer = await issuerFor(context);
+  const upstream = await upstreamFor(context);
+  const input = config({ authorization_servers: [issuer.url], audit: true });
+  const manifests = await renderIstio(input, [...MODULE_ARGS, '--sidecar', 'app=mcp']);
+  const clusters = { upstream: upstream.port, ...clustersOf(manifests) };
+  const envoy = await startEnvoy({ listeners: { main: { after: [filterOf(manifests)] } }, clusters, logLevel: 'warn' });
+  context.after(() => envoy.stop());
+
+  await send(envoy.port('main'), { path: '/mcp', token: await issuer.token({ scope: 'mcp:read' }) });
+  const [, record] = await waitFor('the record', () => /audit: (\{.*\})$/m.exec(envoy.log));
+  assert.equal(JSON.parse(record).subject, 'alice');
 });

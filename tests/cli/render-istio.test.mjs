@@ -5,7 +5,7 @@ import { MODULE } from '../e2e/support/envoy-config.mjs';
 import { AWKWARD_TEXTS, config, ISSUER } from './support/configs.mjs';
 import { EXAMPLES } from './support/documents.mjs';
 import { IMAGE, manifestsIn, ofKind, patchOf, renderIstio } from './support/istio.mjs';
-import { assertFindings, check, output, run } from './support/tool.mjs';
+import { assertFindings, assertMisuse, check, output, run } from './support/tool.mjs';
 
 const render = (input, args) => renderIstio(input, ['--offline', ...args.split(' ')]);
 const kinds = (manifests) => manifests.map(({ kind }) => kind);
@@ -39,14 +39,14 @@ test("the application's own calls to the issuer are left alone", async () => {
 test('a gateway is chosen by name or by labels, and never by traffic mode', async () => {
   const named = (await render(config(), '--gateway edge')).at(-1).spec;
   assert.deepEqual([named.targetRefs, named.selector, named.match], [GATEWAY('edge'), undefined, undefined]);
-  const classic = await render(config({ mcp: {} }), '--gateway istio=ingressgateway');
+  const classic = await render(config({ mcp: { session_secrets: 'none' } }), '--gateway istio=ingressgateway');
   assert.deepEqual(classic.at(-1).spec.selector, { matchLabels: { istio: 'ingressgateway' } });
   assert.deepEqual(patchOf(classic, 'LISTENER').match, { context: 'GATEWAY' });
 });
 
 test("a waypoint is told of the issuers' clusters, though the plugin is for one service", async () => {
   const servers = { authorization_servers: [ISSUER, 'http://keycloak:8080'] };
-  const [entry, , patches, plugin] = await render(config(servers), '--waypoint waypoint --service mcp -n apps');
+  const [entry, , patches, , plugin] = await render(config(servers), '--waypoint waypoint --service mcp -n apps');
   assert.deepEqual(plugin.spec.targetRefs, [{ group: '', kind: 'Service', name: 'mcp' }]);
   assert.deepEqual(patches.spec, { targetRefs: GATEWAY('waypoint') });
   const referenced = patches.metadata.annotations[REFERENCES].split(',');
@@ -55,7 +55,7 @@ test("a waypoint is told of the issuers' clusters, though the plugin is for one 
 
 test("an entry in `clusters` is the operator's, and gets no manifests", async () => {
   const clusters = { [ISSUER]: 'outbound|80||egress.istio-system.svc.cluster.local' };
-  const [patches, plugin, ...others] = await render(config({}, { clusters }), '--waypoint waypoint');
+  const [patches, , plugin, ...others] = await render(config({}, { clusters }), '--waypoint waypoint');
   assert.deepEqual([plugin.spec.pluginConfig.clusters, others], [clusters, []]);
   assert.equal(patches.metadata.annotations[REFERENCES], 'egress.istio-system.svc.cluster.local');
 });
@@ -70,7 +70,7 @@ test('the buffer follows limits.body_bytes, and a variable comes from the host',
 test('serve_introspection has an EnvoyFilter load the module, in place of a plugin', async () => {
   const input = config({ serve_introspection: { path: '/introspect', scopes: 'ask' } });
   const manifests = await render(input, '--waypoint waypoint');
-  assert.deepEqual(kinds(manifests), ['ServiceEntry', 'DestinationRule', 'EnvoyFilter']);
+  assert.deepEqual(kinds(manifests), ['ServiceEntry', 'DestinationRule', 'EnvoyFilter', 'AuthorizationPolicy']);
   const [extension, insertion] = [patchOf(manifests, 'EXTENSION_CONFIG'), patchOf(manifests, 'HTTP_FILTER')];
   assert.equal(insertion.patch.value.name, extension.patch.value.name);
   // It goes into every listener but the tunnel's.
@@ -99,17 +99,35 @@ test('a shared proxy whose other hosts would get 404 is pointed out', async () =
   assert.doesNotMatch(await notes(config({}, { public_hosts: 'www.example.com' })), /public_hosts/);
 });
 
-test("a gateway's labels under --sidecar, which would protect nothing, are pointed out", async () => {
-  const args = ['render', 'istio', '-', '--offline', '--image', IMAGE, '--sidecar', 'istio=ingressgateway'];
-  assert.match((await run(args, { input: config() })).stderr, /use --gateway/);
+test("labels under --sidecar that may be a gateway's are pointed out", async () => {
+  const args = ['render', 'istio', '-', '--offline', '--image', IMAGE, '--sidecar', 'app=my-gateway'];
+  assert.match((await run(args, { input: config() })).stderr, /^note: .*use --gateway/m);
 });
 
-test('a module over plain http is warned of', async () => {
+test('a module over plain http needs its digest', async () => {
   const args = ['render', 'istio', '-', '--offline', '--gateway', 'edge', '--image'];
-  const remarks = async (image) => (await run([...args, image], { input: config() })).stderr;
-  assert.match(await remarks('http://files.example.com/filter.wasm'), /^warning: --image is plain http/m);
+  const plain = 'http://files.example.com/filter.wasm';
+  await assertMisuse([...args, plain], /plain http.*--sha256/, { input: config() });
+  for (const kind of ['wasm-plugin', 'traffic-extension', 'envoy-filter']) {
+    const text = await output([...args, plain, '--sha256', 'AB'.repeat(32), '--kind', kind], { input: config() });
+    assert.match(text, /sha256: (ab){32}\n/);
+    assertFindings(await check(text), []);
+  }
   for (const image of ['https://files.example.com/filter.wasm', 'localhost/filter', 'registry:5000/filter:1']) {
-    assert.doesNotMatch(await remarks(image), /warning|error/);
+    assert.doesNotMatch((await run([...args, image], { input: config() })).stderr, /warning|error/);
+  }
+});
+
+test("an audit without `log` gets the level at which Istio's proxies log", async () => {
+  const configOf = async (input) => (await render(input, '--sidecar app=mcp')).at(-1).spec.pluginConfig;
+  for (const [audit, expected] of [
+    [true, { log: 'warn' }],
+    [{ claims: ['email'] }, { claims: ['email'], log: 'warn' }],
+    [{ log: 'info' }, { log: 'info' }],
+    [false, false],
+  ]) {
+    assert.deepEqual((await configOf(config({ audit }))).resources[0].audit, expected);
+    assert.deepEqual((await configOf(config({}, { defaults: { audit } }))).defaults.audit, expected);
   }
 });
 

@@ -14,14 +14,14 @@ const GATEWAY = 'https://gw.example.com';
 const ID = '123e4567-e89b-12d3-a456-426614174000';
 const RESOURCES = {
   outer: { resource: `${GATEWAY}/a` },
-  inner: { resource: `${GATEWAY}/a/b`, mcp: { tools: [{ name: 'search' }] } },
+  inner: { resource: `${GATEWAY}/a/b`, mcp: { session_secrets: 'none', tools: [{ name: 'search' }] } },
   otherHost: { resource: 'https://other.example.com/a' },
   moved: { resource: `${GATEWAY}/git.hub/mcp` },
   stripped: { resource: `${GATEWAY}/files` },
   server: { resource: 'https://{tenant}.example.com/servers/{id}/mcp', variables: { id: 'uuid' } },
   listed: { resource: `https://vip.example.com/servers/${ID}/mcp` },
   team: { resource: `${GATEWAY}/teams/{team}/projects/{project}/mcp` },
-  rest: { resource: `${GATEWAY}/rest`, mcp: { tools: [{ name: 'search' }] } },
+  rest: { resource: `${GATEWAY}/rest`, mcp: { session_secrets: 'none', tools: [{ name: 'search' }] } },
 };
 const OWN_PATHS = { moved: '/mcp', stripped: '/', team: '/mcp/{project}/{team}' };
 
@@ -91,11 +91,9 @@ const render = (upstreams) => [
   ...upstreams.flatMap((one) => ['--upstream', one]),
 ];
 
-test("`public_hosts` is warned of only where it leads to a resource's server", async () => {
+test('without a default upstream, a note says that `public_hosts` get 404', async () => {
   const input = config({}, { public_hosts: ['www.example.com'] });
   const remarks = async (...upstreams) => (await run(render(upstreams), { input })).stderr;
-  assert.match(await remarks(ONE), /warning: `public_hosts`/);
-  assert.match(await remarks(`${RESOURCE}=${ONE}`, ONE), /warning: `public_hosts`/);
   assert.doesNotMatch(await remarks(`${RESOURCE}=${ONE}`, TWO), /warning|404/);
   assert.match(await remarks(`${RESOURCE}=${ONE}`), /^note: what passes outside every resource gets 404/m);
 });

@@ -83,7 +83,7 @@ test('init names each tool, and only a read-only one goes without the write scop
   const url = await scriptedServer(context, OFFER);
   const { stdout, stderr } = await run(['init', url, '--issuer', ISSUER, '--resource', RESOURCE]);
   const writes = ['create_repo', 'delete_repo', 'plain'].map((name) => ({ name, scopes: ['mcp:write'] }));
-  assert.deepEqual(parse(stdout), config({ mcp: { tools: [{ name: 'search' }, ...writes] } }));
+  assert.deepEqual(parse(stdout), config({ mcp: { session_secrets: 'auto', tools: [{ name: 'search' }, ...writes] } }));
   assert.match(stderr, /mcp:write guards 1 tool without annotations/);
   assertFindings(await check(stdout), []);
   assertFindings(await listing(url, stdout), []);
@@ -138,6 +138,28 @@ test("a refusal in OAuth's form is shown with its reason, and without the token"
   const { stderr } = await run(['tools', url], { input: 'private-token' });
   assert.match(stderr, /answers 503 \(No keys for Bearer \(the token\)\)/);
 });
+
+test("a tool that breaks MCP's schema is listed with the others", async (context) => {
+  const odd = [{ name: 'bare' }, { name: 'odd', inputSchema: null, description: 7, annotations: { readOnlyHint: 'yes' } }];
+  const url = await scriptedServer(context, { tools: [OFFER.tools[0], ...odd] });
+  assert.deepEqual(parse(await output(['init', url, '--issuer', ISSUER])).resources[0].mcp.tools, [
+    { name: 'search' },
+    { name: 'bare', scopes: ['mcp:write'] },
+    { name: 'odd', scopes: ['mcp:write'] },
+  ]);
+  assertFindings(await listing(url, config({ mcp: { tools: [{ name: 'bare', arguments: { path: { under: '/a' } } }] } })), []);
+});
+
+for (const [what, headers, body, pattern] of [
+  ['text', {}, 'Invalid Host header', /answers 403 \(Invalid Host header\)\n/],
+  ['JSON', {}, '{"detail": "Not from this address"}', /answers 403 \(Not from this address\)\n/],
+  ['a challenge', { 'www-authenticate': 'Bearer error="insufficient_scope"' }, '', /403: the token lacks a scope/],
+]) {
+  test(`a 403 with ${what} is told in the server's words`, async (context) => {
+    const url = await scriptedServer(context, OFFER, (_request, response) => response.writeHead(403, headers).end(body));
+    assert.match((await run(['tools', url], { input: 'private-token' })).stderr, pattern);
+  });
+}
 
 const onList = (answer) => (_request, response, message) =>
   message.method === 'tools/list' && [answer(response, message)];

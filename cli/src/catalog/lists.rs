@@ -9,7 +9,11 @@ pub fn reduce(answer: &mut Value) {
     reduce_items(answer, "/result/tools", tool);
     reduce_items(answer, "/result/prompts", prompt);
     reduce_items(answer, "/result/resources", |item| json!({ "uri": item.get("uri"), "name": "" }));
-    reduce_items(answer, "/result/resourceTemplates", |item| json!({ "uriTemplate": item.get("uriTemplate"), "name": "" }));
+    reduce_items(
+        answer,
+        "/result/resourceTemplates",
+        |item| json!({ "uriTemplate": item.get("uriTemplate"), "name": "" }),
+    );
 }
 
 fn reduce_items(answer: &mut Value, list: &str, reduced: fn(&Value) -> Value) {

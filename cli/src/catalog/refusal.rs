@@ -41,7 +41,11 @@ impl Refusal {
         };
         match self.reason() {
             Some(reason) => {
-                format!("the server answers {} ({}){advice}", self.status, quoted(&reason, token, MOST_QUOTED_CHARACTERS))
+                format!(
+                    "the server answers {} ({}){advice}",
+                    self.status,
+                    quoted(&reason, token, MOST_QUOTED_CHARACTERS)
+                )
             }
             None => format!("the server answers {}{advice}", self.status),
         }

@@ -69,7 +69,7 @@ fn check_config(source: &Source, mut report: Report) -> Report {
             let (config, destinations) = (&compiled.config, Destinations::of(&compiled.config));
             findings.extend(warnings(source, &compiled));
             if let Some(wiring) = &source.wiring {
-                findings.extend(deployment::check(wiring, &compiled, &destinations));
+                findings.extend(deployment::check(source, wiring, &compiled, &destinations));
                 report.unchecked_tls = deployment::unchecked_tls(wiring, config, &destinations);
             }
             let need = |Destination { origin, purposes }: &Destination| ClusterNeed {
@@ -90,7 +90,7 @@ fn check_config(source: &Source, mut report: Report) -> Report {
 }
 
 /// What several resources inherit from `defaults` is found once for each, and told once.
-fn in_order(source: &Source, findings: Vec<Finding>) -> Vec<Finding> {
+pub fn in_order(source: &Source, findings: Vec<Finding>) -> Vec<Finding> {
     let mut located: Vec<Finding> = findings.into_iter().map(|finding| source.locate(finding)).collect();
     let mut seen = std::collections::HashSet::new();
     located.retain(|finding| seen.insert((finding.place.clone(), finding.message.clone())));

@@ -1,5 +1,7 @@
 //! The clusters of an Envoy bootstrap, and how each uses TLS.
 
+use std::net::IpAddr;
+
 use super::scalar;
 use super::tree::Node;
 
@@ -37,7 +39,22 @@ fn tls(cluster: &Node, secrets: &[Node]) -> Option<Tls> {
     let sockets = holders.filter_map(|holder| holder.field(&["transport_socket"]));
     let of_socket = |socket| tls_context(socket).map_or(Some(Tls::Absent), |tls| verification(cluster, tls, secrets));
     let ways: Vec<_> = sockets.map(of_socket).collect();
-    if ways.is_empty() { Some(Tls::Absent) } else { weakest(&ways) }
+    let tls = if ways.is_empty() { Some(Tls::Absent) } else { weakest(&ways) };
+    // Nobody is on the way to a proxy on the same machine, which may add the TLS itself.
+    if tls == Some(Tls::Absent) && is_local(cluster) { None } else { tls }
+}
+
+fn is_local(cluster: &Node) -> bool {
+    let groups = cluster.items_at(&["load_assignment", "endpoints"]).iter();
+    let endpoints: Vec<&Node> = groups.flat_map(|group| group.items_at(&["lb_endpoints"])).collect();
+    let is_on_this_machine = |endpoint: &&Node| {
+        let Some(address) = endpoint.field(&["endpoint", "address"]) else { return false };
+        match address.text_at(&["socket_address", "address"]) {
+            Some(host) => host == "localhost" || host.parse::<IpAddr>().is_ok_and(|ip| ip.is_loopback()),
+            None => address.field(&["pipe"]).is_some(),
+        }
+    };
+    !endpoints.is_empty() && endpoints.iter().all(is_on_this_machine)
 }
 
 /// At any depth, since one transport socket may wrap another.

@@ -21,7 +21,7 @@ struct Plugin<'a> {
 pub fn sources(document: &Node, is_json: bool, mesh: &Rc<Mesh>) -> Result<Vec<Source>, Finding> {
     let dialect = |of_yaml| if is_json { Dialect::Json } else { of_yaml };
     let mut plugins = Vec::new();
-    collect(document, document, mesh, &mut plugins);
+    collect(document, document, None, mesh, &mut plugins);
     let is_bootstrap = ["static_resources", "dynamic_resources"].iter().any(|key| document.field(&[key]).is_some());
     if plugins.is_empty() && !is_bootstrap && !is_kubernetes(document) {
         return Ok(vec![Source::new(document.clone(), dialect(Dialect::Yaml), None)]);
@@ -30,7 +30,14 @@ pub fn sources(document: &Node, is_json: bool, mesh: &Rc<Mesh>) -> Result<Vec<So
     plugins.into_iter().filter(Plugin::is_ours).map(|plugin| plugin.into_source(dialect)).collect()
 }
 
-fn collect<'a>(document: &'a Node, node: &'a Node, mesh: &Rc<Mesh>, plugins: &mut Vec<Plugin<'a>>) {
+/// `route_config` is that of the connection manager in which `node` stands.
+fn collect<'a>(
+    document: &'a Node,
+    node: &'a Node,
+    route_config: Option<&'a Node>,
+    mesh: &Rc<Mesh>,
+    plugins: &mut Vec<Plugin<'a>>,
+) {
     let istio_wasm = match node.text_at(&["kind"]) {
         Some("WasmPlugin") => node.field(&["spec"]),
         Some("TrafficExtension") => node.field(&["spec", "wasm"]),
@@ -44,9 +51,12 @@ fn collect<'a>(document: &'a Node, node: &'a Node, mesh: &Rc<Mesh>, plugins: &mu
         });
     } else if node.field(&["vm_config"]).is_some() || node.field(&["configuration", "@type"]).is_some() {
         let config = node.field(&["configuration", "value"]);
-        plugins.push(Plugin { node, config, wiring: Wiring::of_envoy(document, node, mesh) });
+        plugins.push(Plugin { node, config, wiring: Wiring::of_envoy(document, node, route_config, mesh) });
     } else {
-        node.children().for_each(|child| collect(document, child, mesh, plugins));
+        // An item of a `List` is a manifest of its own.
+        let document = if is_kubernetes(node) { node } else { document };
+        let route_config = node.field(&["route_config"]).or(route_config);
+        node.children().for_each(|child| collect(document, child, route_config, mesh, plugins));
     }
 }
 

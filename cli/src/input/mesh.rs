@@ -4,21 +4,30 @@ use super::clusters::{Tls, weakest};
 use super::scalar;
 use super::tree::Node;
 
+const TELLING_KINDS: [&str; 6] =
+    ["AuthorizationPolicy", "DestinationRule", "Gateway", "Service", "ServiceEntry", "Telemetry"];
+
 pub struct Mesh(Vec<Node>);
 
 impl Mesh {
     pub(super) fn of(documents: &[Node]) -> Self {
         let listed = documents.iter().flat_map(|document| document.items_at(&["items"]));
-        let is_telling = |node: &&Node| {
-            matches!(node.text_at(&["kind"]), Some("DestinationRule" | "ServiceEntry" | "Gateway" | "Service"))
-        };
+        let is_telling = |node: &&Node| node.text_at(&["kind"]).is_some_and(|kind| TELLING_KINDS.contains(&kind));
         Self(documents.iter().chain(listed).filter(is_telling).cloned().collect())
     }
 
-    /// Only a Gateway's class says for certain. Failing that, its name has to do.
-    pub(super) fn is_waypoint(&self, name: &str, namespace: Option<&str>) -> bool {
+    pub(super) fn gateway_class(&self, name: &str, namespace: Option<&str>) -> Option<&str> {
         let mut named = self.all("Gateway", namespace).filter(|one| one.text_at(&["metadata", "name"]) == Some(name));
-        named.find_map(|gateway| gateway.text_at(&["spec", "gatewayClassName"])).unwrap_or(name).contains("waypoint")
+        named.find_map(|gateway| gateway.text_at(&["spec", "gatewayClassName"]))
+    }
+
+    /// Whether an AuthorizationPolicy has a condition on this request header.
+    pub fn authorizes_by_header(&self, name: &str, namespace: Option<&str>) -> bool {
+        self.specs("AuthorizationPolicy", namespace).any(|policy| policy.mentions(&format!("request.headers[{name}]")))
+    }
+
+    pub fn sets_access_log(&self, namespace: Option<&str>) -> bool {
+        self.specs("Telemetry", namespace).any(|telemetry| telemetry.field(&["accessLogging"]).is_some())
     }
 
     /// Whether the file has something of this kind and name, but only in other namespaces.

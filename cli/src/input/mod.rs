@@ -7,6 +7,7 @@ mod embedded;
 mod hints;
 mod mesh;
 mod pitfalls;
+mod routes;
 mod scalar;
 pub mod text;
 mod tree;
@@ -18,9 +19,10 @@ use std::rc::Rc;
 use oauth_resource_filter::base::json::Json;
 
 pub use self::clusters::Tls;
-pub use self::direction::{GATEWAY_WORDS, Misdirection, PUBLIC_HOSTS_UNROUTED};
+pub use self::direction::{Misdirection, PROXY_ANNOTATION, ProxyKind};
+pub use self::routes::RouteTable;
 pub use self::scalar::is_long_integer;
-pub use self::wiring::{Proxy, Wiring};
+pub use self::wiring::{Proxy, Wiring, is_replaceable};
 
 use self::mesh::Mesh;
 use self::scalar::Dialect;

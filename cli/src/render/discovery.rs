@@ -1,5 +1,6 @@
 //! Asks each issuer where its keys are, as the filter will.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use oauth_resource_filter::base::callout::{CalloutResponse, body_of};
@@ -8,12 +9,11 @@ use oauth_resource_filter::config::Config;
 use oauth_resource_filter::issuer::Issuer;
 use oauth_resource_filter::issuer::discovery::{Discovered, locations};
 
-use super::Shared;
+use super::{Rendering, Shared};
 use crate::destinations::{Destinations, by_host};
 use crate::finding::Finding;
 use crate::http::{self, Client};
-use crate::outcome::{Misuse, Outcome};
-use crate::terminal;
+use crate::outcome::Misuse;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const WAYS_ON: &str = "--keep-going renders without what that issuer would tell, and --offline asks none";
@@ -27,13 +27,39 @@ pub struct Found {
     pub failures: Vec<String>,
 }
 
-pub fn destinations(config: &Config, shared: &Shared) -> Result<Found, Misuse> {
+/// The metadata that issuers have given so far. With it, an issuer's outage holds up no edit, such as a revocation.
+#[derive(Default)]
+pub struct Documents {
+    by_issuer: HashMap<String, Vec<u8>>,
+    /// Ask each issuer again, and use its earlier answer only if that fails.
+    pub refreshes: bool,
+}
+
+impl Documents {
+    fn discover(&mut self, issuer: &Issuer, client: &Client) -> Result<Discovered, String> {
+        // The earlier answer is judged anew, since the edit may need more of it.
+        let earlier = self.by_issuer.get(issuer.url.as_str());
+        match earlier.and_then(|body| Discovered::read(issuer, body.clone()).ok()) {
+            Some(earlier) if self.refreshes => Ok(self.ask(issuer, client).unwrap_or(earlier)),
+            Some(earlier) => Ok(earlier),
+            None => self.ask(issuer, client),
+        }
+    }
+
+    fn ask(&mut self, issuer: &Issuer, client: &Client) -> Result<Discovered, String> {
+        let (found, body) = fetch(issuer, client)?;
+        self.by_issuer.insert(issuer.url.to_string(), body);
+        Ok(found)
+    }
+}
+
+pub fn destinations(config: &Config, shared: &Shared, known: &mut Documents) -> Result<Found, Misuse> {
     let mut destinations = Destinations::of(config);
     let client = Client::new(shared.ca_file.as_deref(), TIMEOUT).map_err(Misuse)?;
     let (mut notes, mut failures) = (Vec::new(), Vec::new());
     for issuer in by_host(config).iter().filter(|issuer| issuer.discovers_addresses()) {
         // Without a tenant's name there is nothing to ask.
-        match (!shared.offline && !issuer.url.is_template()).then(|| discover(issuer, &client)) {
+        match (!shared.offline && !issuer.url.is_template()).then(|| known.discover(issuer, &client)) {
             Some(Ok(found)) => {
                 destinations.add(found.jwks_uri.as_ref(), "keys");
                 destinations.add(found.introspection_endpoint.as_ref(), "introspection");
@@ -56,17 +82,20 @@ pub fn destinations(config: &Config, shared: &Shared) -> Result<Found, Misuse> {
     Ok(Found { destinations, notes, failures })
 }
 
-fn discover(issuer: &Issuer, client: &Client) -> Result<Discovered, String> {
+/// Returns the document too.
+fn fetch(issuer: &Issuer, client: &Client) -> Result<(Discovered, Vec<u8>), String> {
     let mut complaints = Vec::new();
     for url in locations(&issuer.url) {
         let answer = client
             .get(&url)
             .and_then(|response| Ok(CalloutResponse { status: response.status, body: response.into_body()? }));
         let reason = match answer {
-            Ok(answer) => match body_of(Ok(answer)).and_then(|body| Discovered::read(issuer, body)) {
-                Ok(found) => return Ok(found),
-                Err(reason) => reason,
-            },
+            Ok(answer) => {
+                match body_of(Ok(answer)).and_then(|body| Ok((Discovered::read(issuer, body.clone())?, body))) {
+                    Ok(found) => return Ok(found),
+                    Err(reason) => reason,
+                }
+            }
             Err(error @ (http::Error::TimedOut(_) | http::Error::TooLarge | http::Error::Broken(_))) => {
                 error.to_string()
             }
@@ -85,10 +114,9 @@ pub fn passed_over(failure: &str) -> String {
     )
 }
 
-pub fn failed(mut remarks: Vec<String>, failures: &[String], json: bool) -> Outcome {
+pub fn failed(mut remarks: Vec<String>, failures: &[String]) -> Rendering {
     remarks.extend(failures.iter().map(|failure| format!("error: {failure}")));
     remarks.push(format!("note: {WAYS_ON}"));
     let findings: Vec<_> = failures.iter().map(|failure| Finding::error("", format!("{failure}; {WAYS_ON}"))).collect();
-    let output = if json { terminal::json(&serde_json::json!({ "findings": findings })) } else { String::new() };
-    Outcome { output, remarks, has_findings: true }
+    Rendering { documents: Err(findings), remarks }
 }

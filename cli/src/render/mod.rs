@@ -1,5 +1,6 @@
 //! `render`: a config together with all that a proxy needs around it.
 
+mod completion;
 mod discovery;
 mod envoy;
 mod istio;
@@ -14,14 +15,15 @@ use clap::builder::NonEmptyStringValueParser;
 use oauth_resource_filter::base::web_url::WebUrl;
 use serde_json::Value;
 
+pub use self::discovery::Documents;
 use self::discovery::Found;
 pub use self::envoy::Arguments as EnvoyArguments;
 use self::plugin::Plugin;
 use self::unquoted::Unquoted;
-use crate::input::Source;
-use crate::load::{Choice, Compiled};
+use crate::finding::Finding;
+use crate::load::Choice;
 use crate::outcome::{Misuse, Outcome};
-use crate::{check, terminal};
+use crate::{check, sessions, terminal};
 
 #[derive(clap::Subcommand)]
 pub enum Target {
@@ -69,40 +71,27 @@ struct Rendered {
     notes: Vec<String>,
 }
 
-/// `is_set` tells of each variable that the proxy is known to have.
-pub fn run(target: &Target, is_set: fn(&str) -> bool, json: bool) -> Result<Outcome, Misuse> {
-    let (Target::Envoy { shared, .. } | Target::Istio { shared, .. }) = target;
-    // No variable is looked up, so no secret from the environment can reach the output.
-    shared.choice.with_config(|_| None, json, |source, compiled| render(source, compiled, target, is_set, json))
+/// What a config was rendered into, or why it was not.
+pub struct Rendering {
+    pub documents: Result<Vec<Value>, Vec<Finding>>,
+    /// For standard error, one line each. They tell of the findings too.
+    pub remarks: Vec<String>,
 }
 
-fn render(
-    source: &Source,
-    compiled: Compiled,
-    target: &Target,
-    is_set: fn(&str) -> bool,
-    json: bool,
-) -> Result<Outcome, Misuse> {
-    let (Target::Envoy { shared, .. } | Target::Istio { shared, .. }) = target;
-    let leaks: Vec<_> = private_keys::find(&source.document).into_iter().map(|leak| source.locate(leak)).collect();
-    if !leaks.is_empty() {
-        return Ok(shared.choice.refusal(&leaks, json));
-    }
-    let mut remarks = shared.choice.lines(&check::warnings(source, &compiled));
-    let Found { destinations, notes: unknowns, failures } = discovery::destinations(&compiled.config, shared)?;
-    if !failures.is_empty() && !shared.keep_going {
-        return Ok(discovery::failed(remarks, &failures, json));
-    }
-    let former_namespace = source.wiring.as_ref().and_then(|wiring| wiring.namespace.as_deref());
-    let plugin = Plugin { document: &source.document, former_namespace, compiled, destinations };
-    let Rendered { documents, warnings, notes } = match target {
-        Target::Envoy { own, .. } => envoy::render(&plugin, shared, own)?,
-        Target::Istio { own, .. } => istio::render(&plugin, shared, own)?,
+/// Who takes the documents.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Print,
+    /// `run` starts Envoy in the tool's own environment, and applies edits to it.
+    Run,
+}
+
+pub fn run(target: &Target, json: bool) -> Result<Outcome, Misuse> {
+    let Rendering { documents, remarks } = render(target, Purpose::Print, &mut Documents::default())?;
+    let documents = match documents {
+        Ok(documents) => documents,
+        Err(mistakes) => return Ok(Outcome { remarks, ..Outcome::of_mistakes("", &mistakes, json) }),
     };
-    let warnings = failures.iter().map(|failure| discovery::passed_over(failure)).chain(warnings);
-    remarks.extend(warnings.map(|warning| format!("warning: {warning}")));
-    let notes = [unknowns, notes, plugin.secret_notes(is_set), check::registrations(&plugin.compiled)].concat();
-    remarks.extend(notes.into_iter().chain(plugin.unenforced_note()).map(|note| format!("note: {note}")));
     let output = match (json, target, documents.as_slice()) {
         (true, Target::Envoy { .. }, [bootstrap]) => terminal::json(bootstrap),
         (true, _, items) => terminal::json(&serde_json::json!({ "apiVersion": "v1", "kind": "List", "items": items })),
@@ -111,10 +100,90 @@ fn render(
     Ok(Outcome { output, remarks, has_findings: false })
 }
 
+/// `known` holds the issuers' answers from earlier renderings, and gets the new ones.
+pub fn render(target: &Target, purpose: Purpose, known: &mut Documents) -> Result<Rendering, Misuse> {
+    let (Target::Envoy { shared, .. } | Target::Istio { shared, .. }) = target;
+    let refusal =
+        |mistakes: Vec<Finding>| Rendering { remarks: shared.choice.lines(&mistakes), documents: Err(mistakes) };
+    // No variable is looked up, so no secret from the environment can reach the output.
+    let (source, compiled) = match shared.choice.load(|_| None)? {
+        Ok(loaded) => loaded,
+        Err(mistakes) => return Ok(refusal(mistakes)),
+    };
+    let config = &compiled.config;
+    let mut mistakes = private_keys::find(&source.document);
+    let mut document = serde_json::json!(source.document);
+    match target {
+        Target::Envoy { own, .. } => {
+            mistakes.extend(envoy::weaker_choice(&source, config, own)?);
+            if purpose == Purpose::Run && own.listens_on_loopback() {
+                completion::bind_sessions(&mut document, config);
+            } else {
+                mistakes.extend(sessions::unstated(&source, config, None));
+            }
+        }
+        Target::Istio { own, .. } => {
+            mistakes.extend(istio::mistakes(&source, config, own)?);
+            completion::log_audits(&mut document);
+        }
+    }
+    if !mistakes.is_empty() {
+        return Ok(refusal(check::in_order(&source, mistakes)));
+    }
+
+    let mut remarks = shared.choice.lines(&check::warnings(&source, &compiled));
+    let Found { destinations, notes: unknowns, failures } = discovery::destinations(config, shared, known)?;
+    if !failures.is_empty() && !shared.keep_going {
+        return Ok(discovery::failed(remarks, &failures));
+    }
+    let plugin = Plugin { source: &source, document, compiled, destinations, purpose };
+    let Rendered { documents, warnings, notes } = match target {
+        Target::Envoy { own, .. } => envoy::render(&plugin, shared, own)?,
+        Target::Istio { own, .. } => istio::render(&plugin, shared, own)?,
+    };
+    let warnings = failures.iter().map(|failure| discovery::passed_over(failure)).chain(warnings);
+    remarks.extend(warnings.map(|warning| format!("warning: {warning}")));
+    let notes = [unknowns, notes, plugin.secret_notes(), check::registrations(&plugin.compiled)].concat();
+    remarks.extend(notes.into_iter().chain(plugin.unenforced_note()).map(|note| format!("note: {note}")));
+    Ok(Rendering { documents: Ok(documents), remarks })
+}
+
 fn origin(text: &str) -> Result<WebUrl, String> {
     let url = WebUrl::parse(text).map_err(|reason| format!("the URL {reason}"))?;
     match url.path_without_trailing_slash().is_empty() && !url.has_query() {
         true => Ok(url),
         false => Err(format!("it takes no path: write {}", url.origin())),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    use super::*;
+
+    #[derive(Parser)]
+    struct Command {
+        #[command(subcommand)]
+        target: Target,
+    }
+
+    /// Only renders, so nothing listens at the address.
+    fn for_run(listen: &str) -> Result<Vec<Value>, Vec<Finding>> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let config = "resources: [{resource: 'http://127.0.0.1/mcp', authorization_servers: 'http://127.0.0.1:1', mcp: {}}]";
+        std::fs::write(file.path(), config).unwrap();
+        let options = ["--offline", "--module", "/filter.wasm", "--upstream", "http://127.0.0.1:2", "--listen", listen];
+        let words = ["render", "envoy", file.path().to_str().unwrap()].into_iter().chain(options);
+        render(&Command::parse_from(words).target, Purpose::Run, &mut Documents::default()).unwrap().documents
+    }
+
+    #[test]
+    fn run_chooses_a_session_secret_only_on_loopback() {
+        for listen in ["127.0.0.1:0", "[::1]:0"] {
+            assert!(Value::from(for_run(listen).unwrap()).to_string().contains(r#""session_secrets":"auto""#));
+        }
+        let places: Vec<_> = for_run("0.0.0.0:0").unwrap_err().into_iter().map(|finding| finding.place).collect();
+        assert_eq!(places, ["resources[0].mcp"]);
     }
 }

@@ -5,9 +5,10 @@ use oauth_resource_filter::base::web_url::WebUrl;
 use oauth_resource_filter::policy::Mode;
 use serde_json::{Map, Number, Value, json};
 
+use super::Purpose;
 use crate::destinations::Destinations;
-use crate::input::PUBLIC_HOSTS_UNROUTED;
-use crate::load::{Compiled, UNKNOWN_SECRET, listed};
+use crate::input::Source;
+use crate::load::{Compiled, UNKNOWN_SECRET, listed, variable};
 use crate::terminal;
 
 /// Envoy's own `per_connection_buffer_limit_bytes`.
@@ -18,9 +19,10 @@ const STRING_VALUE: &str = "type.googleapis.com/google.protobuf.StringValue";
 pub const WASM_FILTER: &str = "type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm";
 
 pub struct Plugin<'a> {
-    pub document: &'a Json,
-    /// That of the manifest in which the config was found.
-    pub former_namespace: Option<&'a str>,
+    pub source: &'a Source,
+    /// The source's config, with what the renderer has added to it.
+    pub document: Value,
+    pub purpose: Purpose,
     pub compiled: Compiled,
     pub destinations: Destinations,
 }
@@ -30,9 +32,9 @@ impl Plugin<'_> {
     pub fn config(&self, cluster_name: impl Fn(&WebUrl) -> String) -> Value {
         let origins = self.destinations.iter().map(|destination| &destination.origin);
         let clusters: Map<_, _> = origins.map(|origin| (origin.origin(), cluster_name(origin).into())).collect();
-        let own = self.document.members().unwrap_or_default().iter().filter(|(key, _)| key != "clusters");
+        let own = self.document.as_object().into_iter().flatten().filter(|(key, _)| *key != "clusters");
         let added = (!clusters.is_empty()).then(|| ("clusters".to_owned(), clusters.into()));
-        own.map(|(key, value)| (key.clone(), json!(value))).chain(added).collect()
+        own.map(|(key, value)| (key.clone(), value.clone())).chain(added).collect()
     }
 
     /// Envoy's `Wasm` filter.
@@ -73,9 +75,9 @@ impl Plugin<'_> {
         !self.compiled.config.policy.virtual_hosts.public_hosts.is_empty()
     }
 
-    /// For a proxy that sends a request to the same server whatever its `Host`.
-    pub fn public_hosts_warning(&self) -> Option<String> {
-        self.has_public_hosts().then(|| format!("`public_hosts`: {PUBLIC_HOSTS_UNROUTED}"))
+    /// The namespace of the manifest in which the config was found.
+    pub fn former_namespace(&self) -> Option<&str> {
+        self.source.wiring.as_ref()?.namespace.as_deref()
     }
 
     /// Room for the largest body that the filter may hold, and for a read that overshoots it.
@@ -103,15 +105,14 @@ impl Plugin<'_> {
         })
     }
 
-    pub fn secret_notes(&self, is_set: fn(&str) -> bool) -> Vec<String> {
+    pub fn secret_notes(&self) -> Vec<String> {
         let Compiled { config, variables } = &self.compiled;
-        let of_clients =
+        let mut of_clients =
             config.issuers.iter().filter_map(|issuer| issuer.introspection.as_ref()?.client.secret.as_ref());
-        let of_sessions =
-            config.resources.iter().flat_map(|resource| &resource.mcp).flat_map(|mcp| &mcp.session_secrets);
-        let has_inline = of_clients.chain(of_sessions).any(|secret| secret.expose() != UNKNOWN_SECRET)
-            || has_inline_resource_secret(self.document);
+        let has_inline = of_clients.any(|secret| secret.expose() != UNKNOWN_SECRET)
+            || has_inline_resource_secret(&self.source.document);
         let inline = has_inline.then(|| "the output holds a secret from the config: {env: NAME} keeps it out".into());
+        let is_set = |name: &str| self.purpose == Purpose::Run && variable(name).is_some();
         let unset = variables.iter().filter(|name| !is_set(name));
         unset.map(|name| format!("set {name} in the proxy's environment")).chain(inline).collect()
     }
@@ -128,7 +129,10 @@ fn has_inline_resource_secret(document: &Json) -> bool {
     ["resources", "defaults"].into_iter().flat_map(|key| listed(document, key)).any(|resource| {
         let at = |place: &[&str]| place.iter().try_fold(resource, |section, key| section.non_null(key));
         let headers = at(&["upstream", "headers"]).and_then(Json::members).unwrap_or_default();
-        let secrets = PLACES.into_iter().filter_map(at).flat_map(Json::one_or_many);
+        let is_word = |value: &&Json| matches!(value.as_text(), Some("auto" | "none"));
+        let of_sessions =
+            at(&["mcp", "session_secrets"]).into_iter().flat_map(Json::one_or_many).filter(|one| !is_word(one));
+        let secrets = PLACES.into_iter().filter_map(at).flat_map(Json::one_or_many).chain(of_sessions);
         secrets.chain(headers.iter().map(|(_, secret)| secret)).any(|secret| secret.get("env").is_none())
     })
 }

@@ -8,6 +8,8 @@ mod envoy;
 
 mod admin;
 
+mod folder;
+
 mod xds;
 
 mod watch;
@@ -26,9 +28,8 @@ use self::proxy::Proxy;
 use self::watch::Watch;
 use crate::finding::Finding;
 use crate::input::text;
-use crate::load::variable;
 use crate::outcome::{Misuse, Outcome, remark};
-use crate::render::{self, Target};
+use crate::render::{self, Documents, Purpose, Rendering, Target};
 use crate::terminal::escape_in_strings;
 
 const MODULE_NAME: &str = "oauth-resource-filter.wasm";
@@ -75,7 +76,8 @@ pub fn run(Arguments { shared, own, envoy, envoy_options }: Arguments, json: boo
         registered.map_err(|error| Misuse(format!("cannot handle signals: {error}")))?;
     }
     let (target, mut watch, events) = (Target::Envoy { shared, own }, Watch::new(&file), Events { json });
-    let started = match bootstrap(&target)? {
+    let mut known = Documents::default();
+    let started = match bootstrap(&target, &mut known)? {
         Ok(bootstrap) => Proxy::start(envoy, &bootstrap, json)?.map_err(failure),
         Err(findings) => Err(findings),
     };
@@ -84,26 +86,24 @@ pub fn run(Arguments { shared, own, envoy, envoy_options }: Arguments, json: boo
         Err(findings) => return Ok(events.end("failed", "Envoy was not started", &findings)),
     };
     let name = text::name(&file);
-    events.tell(
-        "started",
-        &format!("Listening on {}. Each saved edit of {name} is applied", proxy.addresses()),
-        &json!([]),
-    );
+    events.tell("started", &format!("Listening on {}. Each saved edit of {name} is applied", proxy.addresses()), &[]);
 
     while !is_stopping.load(Ordering::Relaxed) {
         if let Some(status) = proxy.exit_status().filter(|_| !is_stopping.load(Ordering::Relaxed)) {
             return Ok(events.end("failed", "Stopped", &failure(format!("Envoy ended by itself, with {status}"))));
         }
         if watch.has_edit() {
-            match apply(&target, &mut proxy, &watch) {
-                Ok(true) => events.tell("applied", &format!("Applied the edit of {name}"), &json!([])),
+            // Saving the file as it is has the issuers asked again, for one that has moved its keys.
+            known.refreshes = watch.repeats_text();
+            match apply(&target, &mut known, &mut proxy, &watch) {
+                Ok(true) => events.tell("applied", &format!("Applied the edit of {name}"), &[]),
                 Ok(false) => {}
                 Err(findings) => events.tell("refused", "The edit is refused: the last good config stays", &findings),
             }
         }
     }
     drop(proxy);
-    Ok(events.end("stopped", "Stopped", &json!([])))
+    Ok(events.end("stopped", "Stopped", &[]))
 }
 
 #[cfg(unix)]
@@ -112,8 +112,8 @@ const HANG_UP: Option<i32> = Some(signal_hook::consts::SIGHUP);
 const HANG_UP: Option<i32> = None;
 
 /// `false` if the file has changed again meanwhile: what was read may have been half of it.
-fn apply(target: &Target, proxy: &mut Proxy, watch: &Watch) -> Result<bool, Value> {
-    let bootstrap = bootstrap(target).map_err(|Misuse(cause)| failure(cause))??;
+fn apply(target: &Target, known: &mut Documents, proxy: &mut Proxy, watch: &Watch) -> Result<bool, Vec<Finding>> {
+    let bootstrap = bootstrap(target, known).map_err(|Misuse(cause)| failure(cause))??;
     proxy.validate(&bootstrap).map_err(failure)?;
     if !watch.is_unchanged() {
         return Ok(false);
@@ -124,17 +124,16 @@ fn apply(target: &Target, proxy: &mut Proxy, watch: &Watch) -> Result<bool, Valu
     proxy.update(&bootstrap).map(|()| true).map_err(failure)
 }
 
-/// Just what `render envoy` prints, or else its findings. Either way, its remarks are shown.
-fn bootstrap(target: &Target) -> Result<Result<Value, Value>, Misuse> {
-    let Outcome { output, remarks, has_findings } = render::run(target, |name| variable(name).is_some(), true)?;
+/// What `render envoy` would print, or else its findings. Either way, its remarks are shown.
+fn bootstrap(target: &Target, known: &mut Documents) -> Result<Result<Value, Vec<Finding>>, Misuse> {
+    let Rendering { documents, remarks } = render::render(target, Purpose::Run, known)?;
     remarks.iter().for_each(|line| remark(line));
-    let printed: Value = serde_json::from_str(&output).map_err(|error| Misuse(format!("cannot render: {error}")))?;
-    Ok(if has_findings { Err(printed.get("findings").cloned().unwrap_or_default()) } else { Ok(printed) })
+    Ok(documents.map(|mut documents| documents.pop().unwrap_or_default()))
 }
 
-fn failure(cause: String) -> Value {
+fn failure(cause: String) -> Vec<Finding> {
     cause.lines().for_each(|line| remark(&format!("error: {line}")));
-    json!([Finding::error("", cause)])
+    vec![Finding::error("", cause)]
 }
 
 struct Events {
@@ -142,7 +141,7 @@ struct Events {
 }
 
 impl Events {
-    fn tell(&self, event: &str, message: &str, findings: &Value) {
+    fn tell(&self, event: &str, message: &str, findings: &[Finding]) {
         remark(message);
         if self.json {
             let line = json!({ "event": event, "message": message, "findings": findings }).to_string();
@@ -151,7 +150,7 @@ impl Events {
         }
     }
 
-    fn end(&self, event: &str, message: &str, findings: &Value) -> Outcome {
+    fn end(&self, event: &str, message: &str, findings: &[Finding]) -> Outcome {
         self.tell(event, message, findings);
         Outcome::new(String::new(), event == "failed")
     }

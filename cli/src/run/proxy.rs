@@ -2,18 +2,17 @@
 
 use std::collections::{BTreeSet, HashMap};
 use std::net::TcpListener;
-use std::path::{Path, PathBuf};
 use std::process::{ExitStatus, Stdio};
 use std::time::{Duration, Instant};
-use std::{fs, io, thread};
+use std::{io, thread};
 
 use serde_json::{Value, json};
-use tempfile::TempDir;
 
 use super::admin::Admin;
 use super::envoy::{Envoy, Process};
+use super::folder::Folder;
 use super::xds::{self, Part};
-use crate::outcome::Misuse;
+use crate::outcome::{Misuse, remark};
 
 /// Compiling the module takes a second or two, and far longer on a busy machine.
 const TIME_TO_APPLY: Duration = Duration::from_secs(120);
@@ -24,35 +23,53 @@ pub struct Proxy {
     process: Process,
     envoy: Envoy,
     admin: Admin,
-    folder: TempDir,
+    folder: Folder,
+    keeps_stdout: bool,
     /// What Envoy read at its start, and does not read again.
     bootstrap: Value,
     applied: Vec<Part>,
     version: u64,
 }
 
+/// Why Envoy does not use an update.
+enum Failure {
+    /// Envoy has rejected it or has ended, or it could not be written.
+    Refused(String),
+    /// Envoy gave no sign either way.
+    Unanswered(String),
+}
+
+impl Failure {
+    fn into_cause(self) -> String {
+        let (Self::Refused(cause) | Self::Unanswered(cause)) = self;
+        cause
+    }
+}
+
 impl Proxy {
     /// The inner error is Envoy's refusal. With `keeps_stdout`, the access log goes to standard error.
     pub fn start(envoy: Envoy, bootstrap: &Value, keeps_stdout: bool) -> Result<Result<Self, String>, Misuse> {
         refuse_taken_ports(bootstrap)?;
-        let folder = private_folder().map_err(|error| Misuse(format!("cannot make a folder for Envoy: {error}")))?;
-        let path = folder.path();
-        if let Err(refusal) = validate(&envoy, path, bootstrap) {
+        if let Err(refusal) = validate(&envoy, bootstrap) {
             return Ok(Err(refusal));
         }
-        let applied = xds::parts(bootstrap, path);
-        applied.iter().try_for_each(|part| publish(path, part, 0)).map_err(Misuse)?;
-        let bootstrap = xds::dynamic_bootstrap(bootstrap, path);
-        let dynamic = save(path, "bootstrap.json", &bootstrap).map_err(Misuse)?;
-        let admin = Admin { address_file: path.join("admin-address") };
+        let folder = Folder::new().map_err(|error| Misuse(format!("cannot make a folder for Envoy: {error}")))?;
+        let applied = xds::parts(bootstrap, folder.path());
+        applied.iter().try_for_each(|part| publish(&folder, part, 0)).map_err(Misuse)?;
+        let bootstrap = xds::dynamic_bootstrap(bootstrap, folder.path());
+        let dynamic = folder.save("bootstrap.json", &bootstrap).map_err(Misuse)?;
+        let address_file = folder.path().join("admin-address");
         let access_log = if keeps_stdout { io::stderr().into() } else { Stdio::inherit() };
-        let process = envoy.start(&dynamic, &admin.address_file, access_log);
+        let process = envoy.start(&dynamic, &address_file, access_log);
         let process = process.map_err(|error| Misuse(format!("cannot start Envoy: {error}")))?;
-        let mut proxy = Self { process, envoy, admin, folder, bootstrap, applied: applied.clone(), version: 0 };
-        Ok(applied.iter().try_for_each(|part| proxy.wait_for(part, 0)).map(|()| proxy))
+        let admin = Admin::new(address_file);
+        let mut proxy =
+            Self { process, envoy, admin, folder, keeps_stdout, bootstrap, applied: applied.clone(), version: 0 };
+        let started = applied.iter().try_for_each(|part| proxy.wait_for(part, 0));
+        Ok(started.map(|()| proxy).map_err(Failure::into_cause))
     }
 
-    pub fn addresses(&self) -> String {
+    pub fn addresses(&mut self) -> String {
         self.admin.listening().join(" and ")
     }
 
@@ -61,7 +78,7 @@ impl Proxy {
     }
 
     pub fn validate(&self, bootstrap: &Value) -> Result<(), String> {
-        validate(&self.envoy, self.folder.path(), bootstrap)
+        validate(&self.envoy, bootstrap)
     }
 
     /// The members of this bootstrap that differ from what Envoy started with, and that no update can change.
@@ -74,6 +91,9 @@ impl Proxy {
 
     /// Returns once Envoy uses all of it. If Envoy rejects a part, the earlier ones are put back.
     pub fn update(&mut self, bootstrap: &Value) -> Result<(), String> {
+        if !self.folder.exists() {
+            return self.restart("Envoy's temporary folder is gone", bootstrap);
+        }
         let (former, mut parts) = (self.applied.clone(), xds::parts(bootstrap, self.folder.path()));
         if let (Some(clusters), Some(former)) = (parts.first_mut(), former.first()) {
             // An open stream runs under the config that it began with, and may still call that one's clusters.
@@ -81,33 +101,48 @@ impl Proxy {
             let gone: Vec<Value> = former.resources.iter().filter(is_gone).cloned().collect();
             clusters.resources.extend(gone);
         }
-        self.replace(parts).or_else(|refusal| self.replace(former).and(Err(refusal)))
+        match self.replace(parts) {
+            Ok(()) => Ok(()),
+            Err(Failure::Refused(cause)) => self.replace(former).map_err(Failure::into_cause).and(Err(cause)),
+            // The edit is a good one, and may be in use already. Going back could undo a revocation.
+            Err(Failure::Unanswered(cause)) => self.restart(&cause, bootstrap),
+        }
     }
 
-    fn replace(&mut self, parts: Vec<Part>) -> Result<(), String> {
+    /// The last resort for an Envoy that can no longer be told of an edit.
+    fn restart(&mut self, cause: &str, bootstrap: &Value) -> Result<(), String> {
+        remark(&format!("warning: {cause}, so it is started again with the edit, which ends open connections"));
+        self.process.stop();
+        *self = Self::start(self.envoy.clone(), bootstrap, self.keeps_stdout).map_err(|Misuse(cause)| cause)??;
+        Ok(())
+    }
+
+    fn replace(&mut self, parts: Vec<Part>) -> Result<(), Failure> {
         for part in parts {
-            let known = self.applied.iter_mut().find(|known| known.file == part.file);
-            let known = known.ok_or("this edit adds a listener, which needs a restart")?;
-            if known.resources != part.resources {
+            let Some(known) = self.applied.iter_mut().find(|known| known.file == part.file) else {
+                return Err(Failure::Refused("this edit adds a listener, which needs a restart".into()));
+            };
+            // A file that was cleaned away is written again, since a new listener would read it.
+            if known.resources != part.resources || !self.folder.path().join(&part.file).exists() {
                 known.resources.clone_from(&part.resources);
                 self.version += 1;
                 let rejected = rejections(&self.admin.statistics(), &part);
-                publish(self.folder.path(), &part, self.version)?;
+                publish(&self.folder, &part, self.version).map_err(Failure::Refused)?;
                 self.wait_for(&part, rejected)?;
             }
         }
         Ok(())
     }
 
-    fn wait_for(&mut self, part: &Part, rejected: u64) -> Result<(), String> {
+    fn wait_for(&mut self, part: &Part, rejected: u64) -> Result<(), Failure> {
         let deadline = Instant::now() + TIME_TO_APPLY;
         while Instant::now() < deadline {
             if let Some(status) = self.process.exit_status() {
-                return Err(format!("Envoy ended with {status}: its log says why"));
+                return Err(Failure::Refused(format!("Envoy ended with {status}: its log says why")));
             }
             let statistics = self.admin.statistics();
             if rejections(&statistics, part) > rejected {
-                return Err(format!("Envoy rejected {}: its log says why", part.file));
+                return Err(Failure::Refused(format!("Envoy rejected {}: its log says why", part.file)));
             }
             let is = |name: &str, value: &str| statistics.get(name).is_some_and(|own| own == value);
             let has_version = is(&format!("{}.version_text", part.statistics), &self.version.to_string());
@@ -116,7 +151,7 @@ impl Proxy {
             }
             thread::sleep(Duration::from_millis(25));
         }
-        Err(format!("Envoy did not take {} within {} s", part.file, TIME_TO_APPLY.as_secs()))
+        Err(Failure::Unanswered(format!("Envoy did not take {} within {} s", part.file, TIME_TO_APPLY.as_secs())))
     }
 }
 
@@ -137,25 +172,12 @@ fn refuse_taken_ports(bootstrap: &Value) -> Result<(), Misuse> {
     Ok(())
 }
 
-/// It holds the admin socket, and any secret that is written in the config.
-fn private_folder() -> io::Result<TempDir> {
-    let mut builder = tempfile::Builder::new();
-    #[cfg(unix)]
-    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-    builder.prefix("oauth-resource-").tempdir()
+/// The candidate has a folder of its own, since that of the running Envoy may be gone.
+fn validate(envoy: &Envoy, bootstrap: &Value) -> Result<(), String> {
+    let folder = Folder::new().map_err(|error| format!("cannot make a folder for Envoy: {error}"))?;
+    envoy.validate(&folder.save("candidate.json", bootstrap)?)
 }
 
-fn validate(envoy: &Envoy, folder: &Path, bootstrap: &Value) -> Result<(), String> {
-    envoy.validate(&save(folder, "candidate.json", bootstrap)?)
-}
-
-fn publish(folder: &Path, part: &Part, version: u64) -> Result<(), String> {
-    save(folder, &part.file, &json!({ "version_info": version.to_string(), "resources": part.resources })).map(drop)
-}
-
-/// Envoy reads a file again only when another is renamed onto it.
-fn save(folder: &Path, name: &str, value: &Value) -> Result<PathBuf, String> {
-    let (partial, path) = (folder.join("partial"), folder.join(name));
-    let saved = fs::write(&partial, value.to_string()).and_then(|()| fs::rename(&partial, &path));
-    saved.map_err(|error| format!("cannot write {}: {error}", path.display())).map(|()| path)
+fn publish(folder: &Folder, part: &Part, version: u64) -> Result<(), String> {
+    folder.save(&part.file, &json!({ "version_info": version.to_string(), "resources": part.resources })).map(drop)
 }

@@ -13,11 +13,12 @@ pub struct Watch {
     path: PathBuf,
     handled: Snapshot,
     latest: Snapshot,
+    repeats_text: bool,
 }
 
 impl Watch {
     pub fn new(path: &Path) -> Self {
-        Self { path: path.into(), handled: snapshot(path), latest: None }
+        Self { path: path.into(), handled: snapshot(path), latest: None, repeats_text: false }
     }
 
     /// Takes one interval. An edit counts once it has lasted that long, since an editor may write in several steps.
@@ -26,14 +27,24 @@ impl Watch {
         let earlier = std::mem::replace(&mut self.latest, snapshot(&self.path));
         let has_edit = self.latest == earlier && self.latest != self.handled;
         if has_edit {
+            self.repeats_text = text_of(&earlier) == text_of(&self.handled);
             self.handled = earlier;
         }
         has_edit
     }
 
+    /// Whether the latest edit left the text as it was.
+    pub fn repeats_text(&self) -> bool {
+        self.repeats_text
+    }
+
     pub fn is_unchanged(&self) -> bool {
         snapshot(&self.path) == self.handled
     }
+}
+
+fn text_of(snapshot: &Snapshot) -> Option<&[u8]> {
+    snapshot.as_ref().map(|(text, _)| text.as_slice())
 }
 
 fn snapshot(path: &Path) -> Snapshot {

@@ -35,7 +35,8 @@ impl Caller {
         defaults.extend(own_key.map(|key| ("cnf".into(), Json::object([("jkt", Json::Text(key))]))));
 
         let claims = merged(&Json::Object(defaults), given);
-        let value = Secret::new(key::sign([("kid", "stand-in".into()), ("serial", Json::Number(serial.into()))], &claims));
+        let value =
+            Secret::new(key::sign([("kid", "stand-in".into()), ("serial", Json::Number(serial.into()))], &claims));
         let scheme = Some(if proofs.is_some() { "DPoP" } else { "Bearer" }.into());
         Self { claims, token: Token { scheme, value }, proofs }
     }

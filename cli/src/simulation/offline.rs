@@ -45,7 +45,14 @@ impl Offline {
         };
         let document = Json::Object(source.document.members().unwrap_or_default().iter().map(member).collect());
         let source = source.with_document(document);
-        Self { source, variable, worker: None, directory: IssuerDirectory::default(), tokens_made: 0, latest_time: Duration::ZERO }
+        Self {
+            source,
+            variable,
+            worker: None,
+            directory: IssuerDirectory::default(),
+            tokens_made: 0,
+            latest_time: Duration::ZERO,
+        }
     }
 
     /// With the values of a template filled in.

@@ -37,6 +37,8 @@ const CONFIGS = [
 const PROXIES = [
   '--sidecar app=mcp',
   '--sidecar app.kubernetes.io/name=mcp,version=2 --namespace apps --proxy-ca-file /ca.pem',
+  '--sidecar app=mcp-gateway --allow-tcp 6379',
+  `--gateway edge --image http://files.example.com/filter.wasm --sha256 ${'ab'.repeat(32)}`,
   '--gateway edge',
   '--gateway edge --http-only',
   '--gateway istio=ingressgateway --image https://files.example.com/filter.wasm',

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use super::routes::Routes;
 use super::{Arguments, files, socket, type_url};
 use crate::outcome::Misuse;
+use crate::render::Purpose;
 use crate::render::plugin::{Plugin, present};
 
 /// NQ leaves out the query, where a client may have put a token.
@@ -54,7 +55,9 @@ fn connection_manager(
     // A token, a DPoP proof as large, and the rest.
     let header_kib = 2 * plugin.compiled.config.limits.token_bytes.div_ceil(1024) + 16;
     let is_audited = plugin.compiled.config.resources.iter().any(|resource| resource.audit.is_some());
-    let log_format = [LOG_FORMAT, if is_audited { AUDIT_FORMAT } else { "" }, "\n"].concat();
+    // An open connection keeps its listener's format, so under `run` that has room for an `audit` that comes later.
+    let logs_audit = is_audited || plugin.purpose == Purpose::Run;
+    let log_format = [LOG_FORMAT, if logs_audit { AUDIT_FORMAT } else { "" }, "\n"].concat();
     let router = json!({ "@type": type_url("filters.http.router.v3.Router") });
     let filters = [
         Some(json!({ "name": "envoy.filters.http.wasm", "typed_config": filter })),

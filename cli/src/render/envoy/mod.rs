@@ -13,6 +13,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use oauth_resource_filter::base::web_url::WebUrl;
+use oauth_resource_filter::config::Config;
 use serde_json::{Value, json};
 
 pub(super) use self::clusters::name as cluster_name;
@@ -21,6 +22,9 @@ use self::upstream::Upstream;
 use super::plugin::{Plugin, present};
 use super::unquoted::Unquoted;
 use super::{Rendered, Shared};
+use crate::finding::Finding;
+use crate::host_choice;
+use crate::input::Source;
 use crate::outcome::Misuse;
 
 /// Envoy's default of 1024 requests to a cluster is soon used up by event streams, which stay open.
@@ -50,6 +54,21 @@ pub struct Arguments {
     /// Open Envoy's admin interface, which has the counters, at this address
     #[arg(long, value_name = "ADDR", value_parser = address)]
     admin: Option<SocketAddr>,
+}
+
+impl Arguments {
+    pub(super) fn listens_on_loopback(&self) -> bool {
+        self.listen.ip().is_loopback()
+    }
+}
+
+pub(super) fn weaker_choice(
+    source: &Source,
+    config: &Config,
+    arguments: &Arguments,
+) -> Result<Option<Finding>, Misuse> {
+    let routes = Routes::new(config, &arguments.upstream)?;
+    Ok(host_choice::weaker_choice(config, &source.document, &routes))
 }
 
 pub(super) fn render(plugin: &Plugin<'_>, shared: &Shared, arguments: &Arguments) -> Result<Rendered, Misuse> {
@@ -87,8 +106,7 @@ pub(super) fn render(plugin: &Plugin<'_>, shared: &Shared, arguments: &Arguments
         "stats_config": config.counters_by_resource.then(stats::stats_config),
         "admin": arguments.admin.map(|admin| json!({ "address": socket(&admin.ip().to_string(), admin.port()) })),
     }));
-    let warnings = Vec::from_iter(plugin.public_hosts_warning().filter(|_| routes.default_has_resource()));
-    Ok(Rendered { documents: vec![bootstrap], warnings, notes })
+    Ok(Rendered { documents: vec![bootstrap], warnings: Vec::new(), notes })
 }
 
 fn type_url(extension: &str) -> String {

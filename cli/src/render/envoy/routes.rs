@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use super::rewrite::{Rewrite, rewrites};
 use super::upstream::Upstream;
 use super::{clusters, type_url};
+use crate::host_choice::Routing;
 use crate::outcome::Misuse;
 use crate::render::plugin::present;
 
@@ -19,7 +20,6 @@ pub struct Routes<'a> {
     /// Empty if one upstream takes everything.
     routed: Vec<(&'a Resource, &'a Upstream)>,
     default: Option<&'a Upstream>,
-    default_has_resource: bool,
 }
 
 impl<'a> Routes<'a> {
@@ -59,13 +59,12 @@ impl<'a> Routes<'a> {
             Some((resource, upstream_of(Some(resource.identifier.as_str())).or(fallback)?))
         };
         let routed: Vec<_> = templates.into_iter().chain(listed).filter_map(with_upstream).collect();
-        let is_shared = default.is_some_and(|default| routed.iter().any(|(_, own)| own.is_same_server(default)));
-        Ok(Self { routed, default, default_has_resource: has_others || is_shared })
+        Ok(Self { routed, default })
     }
 
-    /// Whether a request that belongs to no resource reaches the server of one.
-    pub fn default_has_resource(&self) -> bool {
-        self.default_has_resource
+    fn upstream_of(&self, resource: Option<&Resource>) -> Option<&Upstream> {
+        let own = self.routed.iter().find(|(routed, _)| resource.is_some_and(|one| std::ptr::eq(*routed, one)));
+        own.map(|(_, upstream)| *upstream).or(self.default)
     }
 
     pub fn has_default(&self) -> bool {
@@ -131,6 +130,24 @@ impl<'a> Routes<'a> {
             // A call whose body is held has no outcome yet.
             false => vec![with("resource"), with("outcome")],
         }
+    }
+}
+
+impl Routing for Routes<'_> {
+    fn server(&self, _host: &str, _path: &str, resource: Option<&Resource>) -> Option<&str> {
+        Some(&self.upstream_of(resource)?.server)
+    }
+
+    fn rewritten_path(&self, resource: &Resource) -> Option<&str> {
+        self.upstream_of(Some(resource))?.path.as_deref()
+    }
+
+    fn cause(&self) -> &str {
+        "two hosts share one --upstream"
+    }
+
+    fn remedy(&self) -> &str {
+        "give the resource a server of its own with --upstream RESOURCE=URL"
     }
 }
 

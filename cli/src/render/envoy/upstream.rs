@@ -2,6 +2,8 @@
 
 use oauth_resource_filter::base::web_url::WebUrl;
 
+use crate::destinations::bare_host;
+
 /// Each with the scheme that says whether it has TLS. HTTP/1.1 is never upgraded unasked: WebSocket needs it.
 const HTTP2_SCHEMES: [(&str, &str); 4] = [("h2c", "http"), ("h2", "https"), ("grpc", "http"), ("grpcs", "https")];
 
@@ -10,6 +12,8 @@ pub struct Upstream {
     /// The identifier as the config has it. `None` takes whatever no other upstream is for.
     pub resource: Option<String>,
     pub origin: WebUrl,
+    /// Equal for two upstreams that are known to be one server.
+    pub server: String,
     pub is_http2: bool,
     /// Takes the place of the identifier's path.
     pub path: Option<String>,
@@ -50,14 +54,18 @@ impl Upstream {
             Ok(url) if url.has_query() => Err("it takes no query".into()),
             Ok(_) => {
                 let path = (!path.is_empty()).then(|| path.to_owned());
-                Ok(Self { resource, origin, is_http2: http2.is_some(), path })
+                Ok(Self { resource, server: server_at(&origin), origin, is_http2: http2.is_some(), path })
             }
         }
     }
+}
 
-    pub fn is_same_server(&self, other: &Self) -> bool {
-        self.origin.origin() == other.origin.origin()
-    }
+fn server_at(origin: &WebUrl) -> String {
+    let host = match bare_host(origin) {
+        "127.0.0.1" | "::1" | "0.0.0.0" | "::" => "localhost",
+        host => host,
+    };
+    format!("{host}:{}", origin.port())
 }
 
 /// The name in a path segment that is a template's `{name}`.

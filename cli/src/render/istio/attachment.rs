@@ -5,6 +5,8 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use super::names::{self, Labels};
+use crate::host_choice::ByAddress;
+use crate::input::ProxyKind;
 use crate::outcome::Misuse;
 
 /// Of one plugin, by Istio's schema.
@@ -145,8 +147,35 @@ impl Place<'_> {
         })
     }
 
-    /// Whether the filter may see requests that are meant for others.
-    pub fn is_shared(&self) -> bool {
-        !matches!(self, Self::Sidecar { .. }) && self.service_targets().is_none()
+    pub fn kind(&self) -> ProxyKind {
+        match self {
+            Self::Sidecar { .. } => ProxyKind::Sidecar,
+            Self::Gateway(_) => ProxyKind::Gateway,
+            Self::Waypoint { .. } => ProxyKind::Waypoint,
+        }
     }
+
+    /// The kind that the labels or the name suggest.
+    pub fn apparent_kind(&self) -> ProxyKind {
+        match self {
+            Self::Sidecar { labels, .. } => by_labels(labels),
+            Self::Gateway(Selection::Pods(labels)) => by_labels(labels),
+            Self::Gateway(Selection::Gateway(name)) => ProxyKind::by_name(name),
+            Self::Waypoint { name, services, .. } if services.is_empty() => ProxyKind::by_name(name),
+            Self::Waypoint { .. } => ProxyKind::Waypoint,
+        }
+    }
+
+    /// `None` for a gateway, which routes by Host.
+    pub fn routing(&self) -> Option<ByAddress> {
+        match self {
+            Self::Sidecar { .. } => Some(ByAddress::Sidecar),
+            Self::Gateway(_) => None,
+            Self::Waypoint { services, .. } => Some(ByAddress::Waypoint { services: services.len() }),
+        }
+    }
+}
+
+fn by_labels(labels: &Labels) -> ProxyKind {
+    ProxyKind::by_labels(labels.iter().flat_map(|(key, value)| [key.as_str(), value.as_str().unwrap_or_default()]))
 }

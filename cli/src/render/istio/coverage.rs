@@ -1,81 +1,48 @@
 //! The ways to the server that no manifest of ours can close, and the placements that would protect nothing.
 
-use std::collections::BTreeSet;
-
-use oauth_resource_filter::policy::Mode;
-use serde_json::json;
-
 use super::Arguments;
 use super::attachment::{Place, Selection};
-use crate::input::GATEWAY_WORDS;
+use super::names::Labels;
+use crate::input::ProxyKind;
 use crate::outcome::Misuse;
 use crate::render::plugin::Plugin;
 
 /// Istio knows the pods of a Gateway API gateway, or of a waypoint, by this label.
 const GATEWAY_LABEL: &str = "gateway.networking.k8s.io/gateway-name";
 
-pub fn refuse_open(plugin: &Plugin<'_>, place: &Place<'_>) -> Result<(), Misuse> {
-    if matches!(place, Place::Sidecar { labels, .. } if labels.contains_key(GATEWAY_LABEL)) {
-        return Err(Misuse(format!(
+/// Refuses a selection for which Istio would accept the plugin, and filter nothing.
+pub fn refuse_unfiltered(place: &Place<'_>) -> Result<(), Misuse> {
+    let fault = match place {
+        Place::Sidecar { labels, .. } if labels.contains_key(GATEWAY_LABEL) => format!(
             "pods with the label {GATEWAY_LABEL} have no sidecar, so nothing would be filtered: use --gateway NAME or \
              --waypoint NAME"
-        )));
-    }
-    let (enforced, open) = (hosts(plugin, |mode| mode == Mode::Enforce), hosts(plugin, |mode| mode != Mode::Enforce));
-    if !enforced.is_empty() && plugin.has_public_hosts() && matches!(place, Place::Waypoint { .. }) && place.is_shared()
-    {
-        return Err(Misuse(
-            "a waypoint routes by address and not by Host, so a caller could send the server a Host from \
-             `public_hosts` and skip the filter: remove that key, and name the server with --service or give it a \
-             waypoint of its own"
-                .into(),
-        ));
-    }
-    let has_several_servers = match place {
-        Place::Waypoint { services, .. } => services.len() != 1,
-        Place::Sidecar { .. } | Place::Gateway(_) => false,
-    };
-    if has_several_servers && !enforced.is_empty() && !open.is_empty() && enforced.union(&open).nth(1).is_some() {
-        return Err(Misuse(
-            "a waypoint routes by address and not by Host, so a caller could send one server the Host of a resource \
-             that is not enforced, and need no token: give each server its own config, --service and --name"
-                .into(),
-        ));
-    }
-    Ok(())
-}
-
-fn hosts<'a>(plugin: &'a Plugin<'_>, is_wanted: fn(Mode) -> bool) -> BTreeSet<&'a str> {
-    let wanted = plugin.compiled.config.resources.iter().filter(|resource| is_wanted(resource.mode));
-    wanted.map(|resource| resource.identifier.host()).collect()
-}
-
-pub fn warnings(plugin: &Plugin<'_>, place: &Place<'_>) -> Vec<String> {
-    let mut warnings = Vec::new();
-    match place {
-        Place::Gateway(Selection::Pods(labels)) if labels.contains_key(GATEWAY_LABEL) => warnings.push(
+        ),
+        Place::Sidecar { labels, .. } if is_classic_gateway(labels) => {
+            "these labels are a gateway's, and a sidecar's plugin would filter nothing there: use --gateway LABELS"
+                .into()
+        }
+        Place::Gateway(Selection::Pods(labels)) if labels.contains_key(GATEWAY_LABEL) => {
             "a waypoint ignores a plugin that selects by labels, and a Gateway API gateway can be set to: use \
              --gateway NAME or --waypoint NAME"
-                .into(),
-        ),
-        Place::Gateway(_) => {}
-        Place::Sidecar { .. } | Place::Waypoint { .. } => {
-            warnings.extend(plugin.public_hosts_warning());
-            warnings.extend((hosts(plugin, |_| true).len() > 1).then(|| {
-                "the resources have different hosts, and this proxy does not route by Host: a caller can choose whose \
-                 rules apply, unless each server refuses the others' hosts"
-                    .into()
-            }));
+                .into()
         }
-    }
-    if place.service_namespace().is_some() {
-        warnings.push(
-            "a Service outside its waypoint's namespace needs Istio 1.30.3 or later: an earlier one never sends the \
-             waypoint this plugin"
-                .into(),
-        );
-    }
-    warnings
+        _ => return Ok(()),
+    };
+    Err(Misuse(fault))
+}
+
+/// By the labels of Istio's own charts. An application's own name may well have `gateway` in it.
+fn is_classic_gateway(labels: &Labels) -> bool {
+    let value_of = |key| labels.get(key).and_then(|value| value.as_str()).unwrap_or_default();
+    let is_of_istio = ProxyKind::by_labels([value_of("istio")].into_iter()) == ProxyKind::Gateway;
+    is_of_istio || ["istio-ingress", "istio-ingressgateway", "istio-egressgateway"].contains(&value_of("app"))
+}
+
+/// The tool cannot see which release of Istio will get the manifests.
+pub fn release_warning(place: &Place<'_>) -> Option<String> {
+    let warning = "a Service outside its waypoint's namespace needs Istio 1.30.3 or later: an earlier one never sends \
+                   the waypoint this plugin";
+    place.service_namespace().map(|_| warning.to_owned())
 }
 
 pub fn notes(plugin: &Plugin<'_>, place: &Place<'_>, arguments: &Arguments) -> Vec<String> {
@@ -83,7 +50,6 @@ pub fn notes(plugin: &Plugin<'_>, place: &Place<'_>, arguments: &Arguments) -> V
     let (is_gateway, is_waypoint) = (matches!(place, Place::Gateway(_)), matches!(place, Place::Waypoint { .. }));
     let refuses_others = !plugin.compiled.config.policy.allows_unmatched && !plugin.has_public_hosts();
     let has_services = place.service_targets().is_some();
-    let labels = json!(place.labels()).to_string();
     let notes = [
         (
             is_gateway && refuses_others,
@@ -113,7 +79,7 @@ pub fn notes(plugin: &Plugin<'_>, place: &Place<'_>, arguments: &Arguments) -> V
              ports are not filtered",
         ),
         (
-            is_sidecar && GATEWAY_WORDS.iter().any(|word| labels.contains(word)),
+            is_sidecar && place.apparent_kind() == ProxyKind::Gateway,
             "if these labels are a gateway's, use --gateway: a sidecar's plugin would leave it unprotected",
         ),
         (

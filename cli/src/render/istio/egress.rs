@@ -47,7 +47,7 @@ pub fn plan(plugin: &Plugin<'_>, shared: &Shared, arguments: &Arguments) -> Resu
             None => outbound(ENTRY_PORT, &alias(url, &arguments.name)),
         };
         let given = plugin.compiled.config.clusters.by_origin.get(&origin);
-        let cluster = given.filter(|name| !was_rendered(name, url, plugin.former_namespace)).unwrap_or(&ours);
+        let cluster = given.filter(|name| !was_rendered(name, url, plugin.former_namespace())).unwrap_or(&ours);
         if *cluster != ours {
             egress.notes.push(format!("{origin} keeps its cluster {cluster}, which is yours to provide"));
         } else if service.is_none() {

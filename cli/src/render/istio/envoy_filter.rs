@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::Arguments;
 use super::attachment::{Place, Selection};
+use super::{Arguments, joined, kind_annotation};
 use crate::outcome::Misuse;
 use crate::render::plugin::{Plugin, WASM_FILTER, present};
 
@@ -30,6 +30,7 @@ pub fn manifest(
     let annotations = (!services.is_empty() && !matches!(place, Place::Sidecar { .. }))
         .then(|| json!({ "envoyfilter.istio.io/referenced-services": services.join(",") }));
     let is_needed = !patches.is_empty() || annotations.is_some();
+    let annotations = annotations.into_iter().chain(kind_annotation(place)).reduce(joined);
     let spec = json!({
         "workloadSelector": place.labels().map(|labels| json!({ "labels": labels })),
         "targetRefs": place.proxy_targets(),
@@ -61,7 +62,10 @@ pub fn loading_patches(
     // The agent fetches a remote module and rewrites this to a local file, so the cluster is never used.
     let code = match arguments.image.strip_prefix("file://") {
         Some(path) => json!({ "local": { "filename": path } }),
-        None => json!({ "remote": { "http_uri": { "uri": arguments.image, "cluster": "_", "timeout": "30s" } } }),
+        None => {
+            let uri = json!({ "uri": arguments.image, "cluster": "_", "timeout": "30s" });
+            json!({ "remote": present(json!({ "http_uri": uri, "sha256": arguments.sha256 })) })
+        }
     };
     let filter = plugin.wasm_filter(name, code, config);
     let extension = json!({

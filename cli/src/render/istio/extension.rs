@@ -38,6 +38,7 @@ fn module(plugin: &Plugin<'_>, config: Value, arguments: &Arguments) -> Value {
     let environment: Value = variables.iter().map(|name| json!({ "name": name, "valueFrom": "HOST" })).collect();
     present(json!({
         "url": arguments.image,
+        "sha256": arguments.sha256,
         "imagePullSecret": arguments.image_pull_secret,
         "failStrategy": "FAIL_RELOAD",
         "vmConfig": (!variables.is_empty()).then(|| json!({ "env": environment })),

@@ -9,28 +9,37 @@ mod names;
 mod raw_tcp;
 mod undeclared_port;
 
+use oauth_resource_filter::config::Config;
 use serde_json::{Value, json};
 
 use self::attachment::{Attachment, Place};
 use super::plugin::{Plugin, has_number, present};
 use super::unquoted::Unquoted;
 use super::{Rendered, Shared};
-use crate::input::is_long_integer;
+use crate::finding::Finding;
+use crate::input::{PROXY_ANNOTATION, Source, is_long_integer, is_replaceable};
 use crate::outcome::Misuse;
+use crate::sessions;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The module's image, such as registry.example.com/oauth-resource-filter:0.1.0, or an https or file URL
     #[arg(long, value_name = "REF", value_parser = Unquoted(names::module_url))]
     image: String,
+    /// The SHA-256 digest that the module or its image must have. An http URL needs it
+    #[arg(long, value_name = "HEX", value_parser = names::sha256)]
+    sha256: Option<String>,
     /// The Secret with credentials for that image
     #[arg(long, value_name = "NAME", value_parser = names::subdomain)]
     image_pull_secret: Option<String>,
     #[command(flatten)]
     attachment: Attachment,
-    /// Refuse raw TCP, which no HTTP filter sees, on every port of the pods, Services, gateway or waypoint
+    /// Refuse raw TCP, which no HTTP filter sees, on every port [default: for a sidecar or waypoint that enforces]
     #[arg(long, conflicts_with = "ports")]
     http_only: bool,
+    /// Let raw TCP pass on this port, which must not lead to the protected server (repeatable)
+    #[arg(long, value_name = "PORT", conflicts_with = "ports", value_parser = clap::value_parser!(u16).range(1..))]
+    allow_tcp: Vec<u16>,
     /// The name of the plugin, and part of the other manifests' names
     #[arg(long, default_value = "oauth-resource", value_parser = names::label)]
     name: String,
@@ -49,10 +58,28 @@ enum Kind {
     EnvoyFilter,
 }
 
+/// What is wrong with the config in this kind of proxy.
+pub(super) fn mistakes(source: &Source, config: &Config, arguments: &Arguments) -> Result<Vec<Finding>, Misuse> {
+    let place = arguments.attachment.place(arguments.namespace.as_deref())?;
+    coverage::refuse_unfiltered(&place)?;
+    if is_replaceable(Some(&arguments.image), arguments.sha256.as_deref()) {
+        return Err(Misuse(
+            "--image is plain http, so whoever is on the way can replace the module: use https, or give the module's \
+             digest as --sha256"
+                .into(),
+        ));
+    }
+    let mut mistakes =
+        Vec::from_iter(place.routing().and_then(|routing| routing.weaker_choice(config, &source.document)));
+    mistakes.extend(sessions::unstated(source, config, Some(place.kind())));
+    mistakes.extend(sessions::misplaced_auto(source, config, Some(place.kind())));
+    Ok(mistakes)
+}
+
 pub(super) fn render(plugin: &Plugin<'_>, shared: &Shared, arguments: &Arguments) -> Result<Rendered, Misuse> {
     let place = arguments.attachment.place(arguments.namespace.as_deref())?;
     let kind = kind(plugin, &place, arguments)?;
-    coverage::refuse_open(plugin, &place)?;
+    let tcp_policy = raw_tcp::policy(&plugin.compiled.config, &place, arguments)?;
     let egress = egress::plan(plugin, shared, arguments)?;
     let config = plugin.config(|origin| egress.cluster(origin));
     if kind != Kind::EnvoyFilter && has_number(&config, |number| is_long_integer(&number.to_string())) {
@@ -69,17 +96,20 @@ pub(super) fn render(plugin: &Plugin<'_>, shared: &Shared, arguments: &Arguments
     let patches = envoy_filter::manifest(plugin, filters, &egress.services(), &place, arguments);
 
     let mut notes = [egress.notes, coverage::notes(plugin, &place, arguments)].concat();
-    notes.extend(raw_tcp::note(&place, arguments));
+    notes.extend(raw_tcp::note(&place, tcp_policy.is_some()));
+    notes.extend(audit_note(&plugin.compiled.config));
     notes.extend(extension.as_ref().and_then(|_| extension::environment_note(plugin)));
-    let warnings = [image_warnings(arguments), coverage::warnings(plugin, &place)].concat();
+    let warnings = Vec::from_iter(coverage::release_warning(&place));
     // Clusters and buffers first, so that they are there when the filter starts.
-    let documents = egress.manifests.into_iter().chain(patches).chain(raw_tcp::policy(&place, arguments));
+    let documents = egress.manifests.into_iter().chain(patches).chain(tcp_policy);
     Ok(Rendered { documents: documents.chain(extension).collect(), warnings, notes })
 }
 
-fn image_warnings(arguments: &Arguments) -> Vec<String> {
-    let is_plain = arguments.image.to_ascii_lowercase().starts_with("http://");
-    Vec::from_iter(is_plain.then(|| "--image is plain http: whoever is on the way can replace the module".to_owned()))
+fn audit_note(config: &Config) -> Option<String> {
+    let mut levels = config.resources.iter().filter_map(|resource| resource.audit.as_ref()?.log);
+    let note = "Istio's proxies log at `warning`, which leaves out the records of `audit.log: info`: write `log: warn`, \
+                unless an access log takes them or you have lowered that level";
+    levels.any(|level| level.as_str() == "INFO").then(|| note.to_owned())
 }
 
 fn kind(plugin: &Plugin<'_>, place: &Place<'_>, arguments: &Arguments) -> Result<Kind, Misuse> {
@@ -108,8 +138,15 @@ impl Arguments {
     /// A plugin or a policy for the place. Istio attaches one only from the namespace of what it names.
     fn attached(&self, api: (&str, &str), name: &str, place: &Place<'_>, spec: Value) -> Value {
         let namespace = place.service_namespace().or(self.namespace.as_deref());
-        manifest(api, json!({ "name": name, "namespace": namespace }), joined(place.selection(), spec))
+        let annotations = kind_annotation(place);
+        let metadata = json!({ "name": name, "namespace": namespace, "annotations": annotations });
+        manifest(api, metadata, joined(place.selection(), spec))
     }
+}
+
+/// Tells `check` which kind of proxy a manifest is for, where it would guess wrong.
+fn kind_annotation(place: &Place<'_>) -> Option<Value> {
+    (place.apparent_kind() != place.kind()).then(|| json!({ PROXY_ANNOTATION: place.kind().name() }))
 }
 
 fn manifest((api_version, kind): (&str, &str), metadata: Value, spec: Value) -> Value {

@@ -43,6 +43,13 @@ pub fn labels(text: &str) -> Result<Labels, String> {
     Ok(labels)
 }
 
+pub fn sha256(text: &str) -> Result<String, &'static str> {
+    if text.len() == 64 && text.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+        return Ok(text.to_ascii_lowercase());
+    }
+    Err("write the 64 hexadecimal digits that sha256sum prints")
+}
+
 /// Istio takes a reference without a scheme for an image, but not if its registry has a port.
 pub fn module_url(text: &str) -> Result<String, String> {
     let full = if text.contains("://") { text.to_owned() } else { format!("oci://{text}") };
