@@ -8,6 +8,7 @@ pub enum Cause {
     TwoResources,
     TwoMethods,
     Unmatched,
+    PublicPath,
     VariableMisfit,
     UnknownHost,
     NoMetadata,
@@ -18,6 +19,7 @@ pub enum Cause {
 
     // Credentials
     NoToken,
+    NoTokenOnPublicPath,
     MalformedCredentials,
     TwoTokens,
     TokenTooLarge,
@@ -113,6 +115,8 @@ pub enum Cause {
     UpstreamCredentials,
 
     // Our side
+    /// A replaced config has given up its `revoked` list to save memory.
+    RevokedListGivenUp,
     TokenEndpointUnavailable,
     KeysUnavailable,
     IntrospectionUnavailable,

@@ -46,7 +46,7 @@ section! {
         scope_prefix: Nullable<ScopePrefix> = "",
         /// Required of each of its tokens.
         claims: Claims = {},
-        /// Tokens that no longer count: each entry has claims, all of which must match, and may have before.
+        /// Tokens that no longer count: an entry has sub, client_id, jti, sid, before or JSON pointers, and all must match.
         revoked: Revocations = [],
         /// Allowed either way on a token's times.
         clock_skew_seconds: Seconds = 60,
@@ -92,7 +92,7 @@ kind!(InlineJwks -> Json, named "jwks" { "type": ["object", "string"], "required
     json => Some(json.clone()),
 });
 
-kind!(Tenant -> String, like Text, |field| if field.value.as_text() == Some("*") { field.text() } else { field.literal() });
+kind!(Tenant -> String, like Literal, |field| if field.value.as_text() == Some("*") { field.text() } else { Literal::read(field) });
 
 kind!(AlgorithmName -> Algorithm, named "algorithm" { "enum": Algorithm::ALL.map(Algorithm::name) }, |field| {
     match field.value.as_text() {

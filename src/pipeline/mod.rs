@@ -13,8 +13,6 @@ mod response;
 
 mod watch;
 
-mod later_revocations;
-
 // What is checked, and what the filter answers itself.
 mod endpoints;
 
@@ -40,6 +38,8 @@ mod request;
 // What a worker's requests share.
 mod state;
 
+mod revocations;
+
 mod issuers;
 
 mod callouts;
@@ -56,6 +56,7 @@ mod series;
 
 mod telemetry;
 
+mod other_targets;
 mod outcome;
 
 mod host;
