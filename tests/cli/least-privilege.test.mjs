@@ -12,6 +12,7 @@ import { run, save } from './support/tool.mjs';
 import { upstreamFor } from './support/upstream.mjs';
 
 const mcp = {
+  session_secrets: 'auto',
   tools: [
     { name: 'read', arguments: { path: { under: '/home/{claim:sub}' } }, rate_limit: { requests: 3, per_seconds: 60 } },
     { name: 'refund', any_of: [{ arguments: { amount: { max: 100 } } }, { scopes: ['large'] }] },

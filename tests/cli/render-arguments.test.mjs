@@ -119,13 +119,13 @@ for (const command of [ENVOY, ISTIO]) {
 
   test(`${command[1]}: one short note names the resources that are not enforced`, async () => {
     const notes = async (...modes) => {
-      const resources = modes.map((mode, index) => config({ resource: `https://h${index}.test`, mode }).resources[0]);
+      const resources = modes.map((mode, index) => config({ resource: `https://a.test/h${index}`, mode }).resources[0]);
       const { stderr } = await run([...command, '--offline'], { input: { resources } });
       return stderr.split('\n').filter((line) => line.includes('without a valid token'));
     };
     assert.deepEqual(await notes('enforce'), []);
     const [note, ...others] = await notes('enforce', 'challenge', ...Array(50).fill('report'));
-    assert.match(note, /for https:..h1.test \(mode: challenge\), https:..h2.test \(mode: report\), .* and 48 more/);
+    assert.match(note, /for https:..a.test.h1 \(mode: challenge\), https:..a.test.h2 \(mode: report\), .* and 48 more/);
     assert.deepEqual(others, []);
   });
 

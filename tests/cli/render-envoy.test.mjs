@@ -70,7 +70,7 @@ test('a config that uses every setting of the host', async (context) => {
   const [issuer, upstream] = [await issuerFor(context), await upstreamFor(context)];
   const metadata = Object.fromEntries(AWKWARD_TEXTS.map((text) => [text, text]));
   const own = {
-    mcp: { tools: [{ name: 'drop', deny: true }, { name: '*' }] },
+    mcp: { session_secrets: 'auto', tools: [{ name: 'drop', deny: true }, { name: '*' }] },
     serve_introspection: { path: '/introspect', scopes: 'mcp:read' },
     metadata,
   };

@@ -20,7 +20,8 @@ const [SHOWN] = parse(block.text).resources;
 async function protect(context, startServer, changes) {
   const [issuer, server] = [await issuerFor(context, { audience: SHOWN.resource }), await startServer('sse')];
   context.after(server.stop);
-  const resource = { ...SHOWN, authorization_servers: [issuer.url], mcp: { ...SHOWN.mcp, ...changes } };
+  const mcp = { session_secrets: 'auto', ...SHOWN.mcp, ...changes };
+  const resource = { ...SHOWN, authorization_servers: [issuer.url], mcp };
   const upstream = `http://${LOOPBACK}:${server.port}`;
   const envoy = await renderAndRun(context, { resources: [resource] }, { upstream });
   return { ...envoy, url: `http://${LOOPBACK}:${envoy.port}/sse`, token: await issuer.token({ scope: 'mcp:read' }) };

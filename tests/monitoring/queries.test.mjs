@@ -37,7 +37,7 @@ async function startAll(context) {
     resources: [
       {
         resource: RESOURCE,
-        mcp: { hide_forbidden: true, tools: [{ name: 'search' }] },
+        mcp: { session_secrets: 'none', hide_forbidden: true, tools: [{ name: 'search' }] },
         serve_introspection: { path: '/introspect', scopes: 'ask' },
       },
       { resource: TEMPLATE },

@@ -171,7 +171,8 @@ mod tests {
     /// Only renders, so nothing listens at the address.
     fn for_run(listen: &str) -> Result<Vec<Value>, Vec<Finding>> {
         let file = tempfile::NamedTempFile::new().unwrap();
-        let config = "resources: [{resource: 'http://127.0.0.1/mcp', authorization_servers: 'http://127.0.0.1:1', mcp: {}}]";
+        let config =
+            "resources: [{resource: 'http://127.0.0.1/mcp', authorization_servers: 'http://127.0.0.1:1', mcp: {}}]";
         std::fs::write(file.path(), config).unwrap();
         let options = ["--offline", "--module", "/filter.wasm", "--upstream", "http://127.0.0.1:2", "--listen", listen];
         let words = ["render", "envoy", file.path().to_str().unwrap()].into_iter().chain(options);

@@ -46,21 +46,26 @@ impl Envoy {
 
     /// Loads the module with its config too, and opens no socket.
     pub fn validate(&self, bootstrap: &Path) -> Result<(), String> {
-        let mut command = self.command(bootstrap);
-        command.args(["--mode", "validate", "--log-format", "%v"]);
-        let output = command.args(["--log-level", "error", "--component-log-level", "wasm:warn"]).output();
-        let output = output.map_err(|error| format!("cannot start {}: {error}", self.program.display()))?;
-        if output.status.success() {
-            return Ok(());
-        }
-        let said = String::from_utf8_lossy(&output.stderr);
-        if said.contains(NO_RUNTIME) {
+        let Some(errors) = self.complaints(bootstrap, "error")? else { return Ok(()) };
+        // The warnings are read apart, since they would bury the errors.
+        if self.complaints(bootstrap, "warn")?.is_some_and(|warnings| warnings.contains(NO_RUNTIME)) {
             let program = self.program.display();
             return Err(format!(
                 "{program} lacks the V8 runtime for WebAssembly, as Homebrew's Envoy does: {HOW_TO_GET}"
             ));
         }
-        Err(format!("Envoy refuses the config:\n{}", said.trim()))
+        Err(format!("Envoy refuses the config:\n{errors}"))
+    }
+
+    /// What Envoy logs at this level if it refuses the bootstrap, or else `None`.
+    fn complaints(&self, bootstrap: &Path, level: &str) -> Result<Option<String>, String> {
+        let mut command = self.command(bootstrap);
+        let output = command.args(["--mode", "validate", "--log-level", level, "--log-format", "%v"]).output();
+        let output = output.map_err(|error| format!("cannot start {}: {error}", self.program.display()))?;
+        if output.status.success() {
+            return Ok(None);
+        }
+        Ok(Some(String::from_utf8_lossy(&output.stderr).trim().to_owned()))
     }
 
     pub fn start(&self, bootstrap: &Path, admin_address: &Path, access_log: Stdio) -> io::Result<Process> {
