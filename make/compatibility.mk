@@ -2,5 +2,5 @@
 
 .PHONY: test-compatibility
 test: test-compatibility
-test-compatibility: tool module interop-deps ## Check that the configs, flags and counters of 730d389 still work
+test-compatibility: tool module interop-deps ## Check that the configs, flags and counters of each release still work
 	@$(CLI_TEST) tests/compatibility/*.test.mjs

@@ -36,6 +36,7 @@ def contents(module: Path, tool: Path, host: str) -> dict[str, bytes]:
         **from_checkout("monitoring/*"),
         **from_checkout("examples/**/*.*"),
         **from_checkout("README.md"),
+        **from_checkout("CHANGELOG.md"),
         **from_checkout("SECURITY.md"),
         **from_checkout("CONTRIBUTING.md"),
         **from_checkout("docs/**/*.md"),

@@ -45,11 +45,7 @@ const shown = [...BLOCKS, ...EXAMPLES, ...POLICIES, demo].flatMap(configsOf);
 
 for (const { name, text, config: value, isFragment } of shown) {
   test(`${name} has no finding, and fits the schema`, async () => {
-    const { findings } = await check(isFragment ? value : text);
-    // A placeholder that is left in should be warned of.
-    const isForPlaceholder = ({ message }) =>
-      text.includes('replace-with') && message.includes('shorter than 32 bytes');
-    assertFindings({ findings: findings.filter((finding) => !isForPlaceholder(finding)) }, []);
+    assertFindings(await check(isFragment ? value : text), []);
     assert.deepEqual(schemaFaults(value), []);
   });
 }

@@ -1,5 +1,6 @@
-// The configs and a rendered bootstrap of 730d389, with today's module in real Envoy.
+// The configs and a rendered bootstrap of each release, with today's module in real Envoy.
 import assert from 'node:assert/strict';
+import { generateKeyPairSync, randomUUID } from 'node:crypto';
 import { test } from 'node:test';
 import { renderAndRun } from '../cli/support/bootstrap.mjs';
 import { config } from '../cli/support/configs.mjs';
@@ -11,26 +12,29 @@ import { MODULE } from '../e2e/support/envoy-config.mjs';
 import { freePort, LOOPBACK } from '../e2e/support/loopback.mjs';
 import { call } from '../e2e/support/mcp.mjs';
 import { waitFor } from '../e2e/support/wait.mjs';
-import { stored, textOf } from './stored.mjs';
+import { configsOf, RELEASES } from './stored.mjs';
 
-test('the module loads every config, and serves its metadata', async (context) => {
-  const configs = Object.values(stored('configs.json'));
-  const variables = textOf('configs.json').matchAll(/"env":"(\w+)"/g);
-  const environment = Object.fromEntries([...variables].map(([, name]) => [name, 'a value for this test']));
+async function loadsEveryConfig(context, release) {
+  const configs = configsOf(release).map(({ upgraded }) => upgraded);
+  const variables = JSON.stringify(configs).matchAll(/"env":"(\w+)"/g);
+  const environment = Object.fromEntries([...variables].map(([, name]) => [name, randomUUID()]));
+  environment.ASSERTION_KEY = generateKeyPairSync('ed25519').privateKey.export({ type: 'pkcs8', format: 'pem' });
   const listeners = Object.fromEntries(configs.map((one, index) => [index, { config: one }]));
   // It has no clusters, so no issuer is called.
   const envoy = await startEnvoy({ listeners, environment, routes: [], workers: 1 });
   context.after(() => envoy.stop());
   for (const [index, { defaults, resources }] of configs.entries()) {
     const own = { ...defaults, ...resources[0] };
-    const url = new URL(own.resource);
+    // A UUID is a slug too.
+    const resource = own.resource.replaceAll(/\{\w+\}/g, randomUUID());
+    const url = new URL(resource);
     const request = { host: own.hosts?.[0] ?? url.host, path: `/.well-known/oauth-protected-resource${url.pathname}` };
     const { json } = await send(envoy.port(String(index)), request);
-    assert.equal(json.resource, own.publish === false ? undefined : own.resource);
+    assert.equal(json.resource, own.publish === false ? undefined : resource);
   }
-});
+}
 
-test('a bootstrap that was rendered then', async (context) => {
+async function runsItsBootstrap(context, { stored, textOf }) {
   const [issuer, upstream] = [await issuerFor(context, { url: 'http://127.0.0.1:9000' }), await upstreamFor(context)];
   const admin = await freePort();
   const edit = (rendered) => {
@@ -73,4 +77,10 @@ test('a bootstrap that was rendered then', async (context) => {
     const names = groups.flatMap(([group, all]) => all.map((one) => `${group}_${one}`));
     assert.deepEqual(names.filter((name) => !(name in today)), []);
   });
-});
+}
+
+for (const release of RELEASES) {
+  test(`the module loads every config of ${release.commit}, and serves its metadata`, (context) =>
+    loadsEveryConfig(context, release));
+  test(`a bootstrap that ${release.commit} rendered`, (context) => runsItsBootstrap(context, release));
+}

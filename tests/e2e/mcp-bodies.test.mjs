@@ -2,13 +2,13 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { call, callNeeds, HEADER_MISMATCH, inPieces, post, read, rpc, UNREADABLE } from './support/mcp.mjs';
-import { assertBodyWithheld, assertOutcome, FORWARDED } from './support/outcomes.mjs';
+import { assertBodyWithheld, assertOutcome, FORWARDED, needs } from './support/outcomes.mjs';
 import { MCP, underBothPauseSettings, useRig } from './support/rig.mjs';
 import { waitFor } from './support/wait.mjs';
 
 const rig = useRig({ resource: MCP });
 const mcp = {
-  tools: [{ name: 'search' }, { name: 'café' }, { name: '*', scopes: 'write' }],
+  tools: [{ name: 'search' }, { name: 'café' }, { name: 'other' }, { name: '*', scopes: 'write' }],
   resources: [{ uri: '*' }],
 };
 const connectionManager = { http_protocol_options: { enable_trailers: true } };
@@ -99,8 +99,12 @@ underBothPauseSettings((pause) => {
       'may name a URI': [mirrored(read('file:///a'), 'resources/read', 'file:///a'), FORWARDED],
       'may name a task': [mirrored(rpc('tasks/get', { taskId: 't1' }), 'tasks/get', 't1'), FORWARDED],
       'may not hide a forbidden tool': [mirrored(call('delete'), 'tools/call', 'search'), HEADER_MISMATCH],
-      'may not name another tool': [mirrored(call('search'), 'tools/call', 'delete'), HEADER_MISMATCH],
-      'may not name another in base64': [mirrored(call('search'), 'tools/call', base64('delete')), HEADER_MISMATCH],
+      'may not name another tool': [mirrored(call('search'), 'tools/call', 'other'), HEADER_MISMATCH],
+      'may not name another in base64': [mirrored(call('search'), 'tools/call', base64('café')), HEADER_MISMATCH],
+      'that name a forbidden tool never reach the upstream, however slow the body': [
+        { claims: {}, chunks: ['{'], unfinished: true, headers: { 'mcp-method': 'tools/call', 'mcp-name': 'delete' } },
+        needs('write'),
+      ],
       'may not hold bad base64': [mirrored(call('search'), 'tools/call', '=?base64?c2Vhcm!o?='), HEADER_MISMATCH],
       'may not name another method': [mirrored(call('search'), 'tools/list'), HEADER_MISMATCH],
       'may not be repeated with another value': [

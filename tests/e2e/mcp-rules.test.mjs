@@ -123,7 +123,7 @@ underBothPauseSettings((pause) => {
 
   describe('a POST elsewhere under the resource', () => {
     const routes = [{ path: '/mcp/upload' }, { path: '/mcp/*', methods: ['POST'] }];
-    const routed = rig.protect({ mcp, routes }, { top: { public_paths: ['/mcp/hooks/*'] }, ...pause });
+    const routed = rig.protect({ mcp, routes }, { top: { public_paths: [{ path: '/mcp/hooks/*', methods: 'POST' }] }, ...pause });
     routed.cases({
       'is judged': [post('', call('edit'), { path: '/mcp/other' }), callNeeds('write')],
       'is judged in a folded spelling of the endpoint': [

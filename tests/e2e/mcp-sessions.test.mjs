@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { randomUUID } from 'node:crypto';
 import { describe, test } from 'node:test';
 import { answeringJson, result, rpc } from './support/mcp.mjs';
 import { FORWARDED, NOT_FOUND } from './support/outcomes.mjs';
@@ -13,16 +14,16 @@ const ALICE = { claims: {} };
 const NOBODY = {};
 
 /** The id that a caller gets for the upstream's. */
-async function startSession(site, caller) {
-  const answer = answeringJson(result({}), { 'mcp-session-id': RAW });
+async function startSession(site, caller, raw = RAW) {
+  const answer = answeringJson(result({}), { 'mcp-session-id': raw });
   return (await site.expect({ ...caller, body: rpc('initialize'), answer }, FORWARDED)).headers.get('mcp-session-id');
 }
 
 const using = (id, caller) => ({ body: rpc('ping'), headers: { 'mcp-session-id': id }, ...caller });
 
-async function assertOpens(site, id, caller) {
+async function assertOpens(site, id, caller, raw = RAW) {
   const { upstream } = await site.expect(using(id, caller), FORWARDED);
-  assert.equal(upstream.headers.get('mcp-session-id'), RAW);
+  assert.equal(upstream.headers.get('mcp-session-id'), raw);
 }
 
 underBothPauseSettings((pause) => {
@@ -36,6 +37,7 @@ underBothPauseSettings((pause) => {
       { top: { clusters: clustersOf(rig.issuer, second) }, ...pause },
     );
   const site = sealing([{ env: 'SESSION_SECRET' }]);
+  const automatic = sealing('auto');
 
   describe('a session id', () => {
     test('is sealed on the way out, and opened for its owner by any worker', async (t) => {
@@ -86,9 +88,22 @@ underBothPauseSettings((pause) => {
       await site.expect(using(id, client('two')), NOT_FOUND);
     });
 
-    test('issued without a token stays usable after sign-in', async () => {
-      const id = await startSession(site, NOBODY);
-      for (const caller of [NOBODY, ALICE]) await assertOpens(site, id, caller);
+    test('issued without a token goes to the first who signs in, on every worker', async (t) => {
+      const raw = randomUUID();
+      const id = await startSession(site, NOBODY, raw);
+      for (const caller of [NOBODY, ALICE]) await assertOpens(site, id, caller, raw);
+      for (const connection of await site.connectToWorkers(t)) {
+        await assertOpens(site, id, { ...ALICE, connection }, raw);
+        await site.expect(using(id, { claims: { sub: 'bob' }, connection }), NOT_FOUND);
+      }
+    });
+
+    test('under `auto` opens on every worker, for its owner alone', async (t) => {
+      const id = await startSession(automatic, ALICE);
+      for (const connection of await automatic.connectToWorkers(t)) {
+        await assertOpens(automatic, id, { ...ALICE, connection });
+        await automatic.expect(using(id, { claims: { sub: 'bob' }, connection }), NOT_FOUND);
+      }
     });
 
     test('is unknown when unsealed or altered', async () => {

@@ -107,7 +107,7 @@ describe('filter state gives the access log', () => {
 });
 
 describe('the log', () => {
-  rig.protect({ routes: [{ path: '/api/{id}/admin', deny: true }] });
+  rig.protect({ routes: [{ path: '/api/{id}/docs', public: true }] });
   test("warns of a route's braces", () => rig.logged(/configuration: resources\[0\]\.routes\[0\]\.path: has braces/));
 
   const site = rig.protect({}, { accessLog: 'flood %REQ(x-case)%' });

@@ -46,3 +46,19 @@ test('no token or secret is in a reply or in the log, at any level', async () =>
     );
   }
 });
+
+const PATH_OF_DEFAULT_FORMAT = 'path %REQ(x-case)% %REQ(X-ENVOY-ORIGINAL-PATH?:PATH)%';
+const signIn = { client_id: 'gateway', secrets: [SECRETS.session] };
+const logging = rig.protect({ sign_in: signIn }, { accessLog: PATH_OF_DEFAULT_FORMAT, allowOnHeadersStopIteration: true });
+
+for (const [name, path, query, headers] of [
+  ['token', '/api', 'access_token=secret'],
+  ['unmatched', '/other', 'access_token=secret'],
+  ['code', '/oauth/callback', 'code=secret&state=a'],
+  ['forged', '/api', 'a=1', { 'x-envoy-original-path': '/healthz' }],
+]) {
+  test(`Envoy's default access log has the path alone of a request that the filter answers: ${name}`, async () => {
+    await logging.send({ path: `${path}?${query}`, headers: { 'x-case': name, ...headers } });
+    await rig.logged(new RegExp(`^path ${name} ${path}$`));
+  });
+}
