@@ -144,3 +144,15 @@ test("a case's name stays text, and a missing file is misuse", async () => {
   await assertMisuse(['test', save(POLICY), 'nowhere.yaml'], /cannot read nowhere\.yaml/);
   await assertMisuse(['test', '-', '-'], /cannot both/);
 });
+
+test('a case meets the same config wherever it stands, and nothing that an earlier one used up', async () => {
+  const issuers = [{ issuer: ISSUER, revoked: [{ sub: 'gone' }] }];
+  const limited = config({ rate_limit: { requests: 1, per_seconds: 3600 } }, { issuers });
+  const round = [
+    { claims: { sub: 'u1', scope: 'mcp:read' }, expect: 'allowed' },
+    { claims: { sub: 'u1', scope: 'mcp:read' }, times: 2, expect: 'denied.rate_limited' },
+    { claims: { sub: 'gone', scope: 'mcp:read' }, expect: 'denied.revoked' },
+  ];
+  const { stdout } = await run(['test', save(limited), save(JSON.stringify([...round, ...round]))]);
+  assert.match(stdout, /^6 passed, 0 failed$/m);
+});
