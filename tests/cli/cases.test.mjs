@@ -53,7 +53,7 @@ test('each kind of request is judged by its rule', async () => {
 });
 
 test('a misspelt pattern above "*" fails its case, which shows the rule that was met', async () => {
-  const cases = save(GOOD.replace('delete-repo', 'delete_repo'));
+  const cases = save(GOOD.replace('delete-repo', 'delet-repo'));
   const { status, stdout } = await run(['test', save(POLICY), cases]);
   assert.equal(status, 1);
   assert.ok(stdout.includes(`${cases}:1: expected denied.insufficient_scope, got allowed.token\n`), stdout);
@@ -149,9 +149,9 @@ test('a case meets the same config wherever it stands, and nothing that an earli
   const issuers = [{ issuer: ISSUER, revoked: [{ sub: 'gone' }] }];
   const limited = config({ rate_limit: { requests: 1, per_seconds: 3600 } }, { issuers });
   const round = [
-    { claims: { sub: 'u1', scope: 'mcp:read' }, expect: 'allowed' },
-    { claims: { sub: 'u1', scope: 'mcp:read' }, times: 2, expect: 'denied.rate_limited' },
-    { claims: { sub: 'gone', scope: 'mcp:read' }, expect: 'denied.revoked' },
+    { claims, method: 'GET', expect: 'allowed' },
+    { claims, method: 'GET', times: 2, expect: 'denied.rate_limit' },
+    { claims: { ...claims, sub: 'gone' }, method: 'GET', expect: 'denied.revoked' },
   ];
   const { stdout } = await run(['test', save(limited), save(JSON.stringify([...round, ...round]))]);
   assert.match(stdout, /^6 passed, 0 failed$/m);
