@@ -53,7 +53,7 @@ test('each kind of request is judged by its rule', async () => {
 });
 
 test('a misspelt pattern above "*" fails its case, which shows the rule that was met', async () => {
-  const cases = save(GOOD.replace('delete-repo', 'delete_repo'));
+  const cases = save(GOOD.replace('delete-repo', 'delet-repo'));
   const { status, stdout } = await run(['test', save(POLICY), cases]);
   assert.equal(status, 1);
   assert.ok(stdout.includes(`${cases}:1: expected denied.insufficient_scope, got allowed.token\n`), stdout);
@@ -143,4 +143,16 @@ test("a case's name stays text, and a missing file is misuse", async () => {
   assert.match((await run(['test', save(POLICY), '-'], { input })).stdout, /^ok {4}\\u\{1b\}\[2Ja\\nb\n/);
   await assertMisuse(['test', save(POLICY), 'nowhere.yaml'], /cannot read nowhere\.yaml/);
   await assertMisuse(['test', '-', '-'], /cannot both/);
+});
+
+test('a case meets the same config wherever it stands, and nothing that an earlier one used up', async () => {
+  const issuers = [{ issuer: ISSUER, revoked: [{ sub: 'gone' }] }];
+  const limited = config({ rate_limit: { requests: 1, per_seconds: 3600 } }, { issuers });
+  const round = [
+    { claims, method: 'GET', expect: 'allowed' },
+    { claims, method: 'GET', times: 2, expect: 'denied.rate_limit' },
+    { claims: { ...claims, sub: 'gone' }, method: 'GET', expect: 'denied.revoked' },
+  ];
+  const { stdout } = await run(['test', save(limited), save(JSON.stringify([...round, ...round]))]);
+  assert.match(stdout, /^6 passed, 0 failed$/m);
 });
