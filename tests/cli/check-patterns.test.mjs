@@ -5,44 +5,21 @@ import { config, ISSUER } from './support/configs.mjs';
 import { assertFindings, check } from './support/tool.mjs';
 
 const secrets = ['x'.repeat(32)];
-const route = (path) => config({ routes: [{ path, scopes: 'admin' }] });
 const issuer = (keys) => config({}, { issuers: [{ issuer: ISSUER, ...keys }] });
-const LITERAL = /its \* is literal/;
+const LITERAL = /its \* matches only a \*/;
 
-const WARNINGS = [
-  [route('/mcp/servers/{id}/admin/*'), 'resources[0].routes[0].path', /also holds for any one segment/],
-  [route('/mcp/servers/:id/admin'), 'resources[0].routes[0].path', /are literal/],
-  [route('/mcp/servers/<int:id>'), 'resources[0].routes[0].path', /are literal/],
-  [route('/mcp/servers/${id}/admin/*'), 'resources[0].routes[0].path', /has no placeholders/],
-  [route('/mcp/servers/[id]/admin/*'), 'resources[0].routes[0].path', /no regular/],
-  [route('/mcp/servers/[^/]+/admin/*'), 'resources[0].routes[0].path', /no regular/],
-  [route('/mcp/admin/(.*)'), 'resources[0].routes[0].path', /no regular/],
-  [config({ routes: [{ path: '/mcp/a', methods: ['any'], deny: true }] }), 'resources[0].routes[0].methods[0]', /leave/],
-  [config({ routes: [{ path: '/mcp/{page}', public: true }] }), 'resources[0].routes[0].path', /are literal/],
-  [config({ paths: ['/mcp', '/servers/{id}'] }), 'resources[0].paths[1]', /are literal/],
-  [config({}, { public_paths: '/docs/{page}' }), 'public_paths', /are literal/],
-  [config({ claims: { email: '*@example.com' } }), 'resources[0].claims.email', LITERAL],
-  [config({ resource: 'https://mcp.example.com/*/mcp' }), 'resources[0].resource', LITERAL],
-  [config({ authorization_servers: `${ISSUER}/*` }), 'resources[0].authorization_servers', LITERAL],
-  [config({ audiences: 'api://*' }), 'resources[0].audiences', LITERAL],
-  [issuer({ accepted_issuers: `${ISSUER}/*` }), 'issuers[0].accepted_issuers', LITERAL],
-  [issuer({ accepted_issuers: `${ISSUER}/{tenantid}`, tenants: 'a*' }), 'issuers[0].tenants', LITERAL],
-  [config({ mcp: { tools: [{ name: 'delete_.*', deny: true }] } }), 'resources[0].mcp.tools[0].name', /no regular/],
-  [config({ mcp: { resources: [{ uri: 'hr://{name}', deny: true }] } }), 'resources[0].mcp.resources[0].uri', /template/],
-  [
-    config({ resource: 'https://mcp.example.com/sse', mcp: { session_secrets: secrets } }),
-    'resources[0].mcp.session_secrets',
-    /HTTP\+SSE/,
-  ],
-  [
-    config({ paths: '/', mcp: { paths: ['/mcp', '/messages/'], session_secrets: secrets } }),
-    'resources[0].mcp.session_secrets',
-    /HTTP\+SSE/,
-  ],
-];
-
-for (const [index, [input, place, message]] of WARNINGS.entries()) {
-  test(`warning ${index}, at ${place}`, async () => assertFindings(await check(input), [[`warning ${place}`, message]]));
+// The core's tests have every syntax. These show that `check` tells what fails closed from what does not.
+for (const [input, finding, message] of [
+  [config({ routes: [{ path: '/mcp/:id/admin', scopes: 'admin' }] }), 'error resources[0].routes[0].path', /Write \*/],
+  [config({ routes: [{ path: '/mcp/{page}', public: true }] }), 'warning resources[0].routes[0].path', /Write \*/],
+  [config({}, { public_paths: '/docs/{page}' }), 'warning public_paths', /Write \*/],
+  [config({ claims: { email: '*@example.com' } }), 'warning resources[0].claims.email', LITERAL],
+  [config({ authorization_servers: `${ISSUER}/*` }), 'error resources[0].authorization_servers', /not a pattern/],
+  [config({ audiences: 'api://*' }), 'warning resources[0].audiences', LITERAL],
+  [issuer({ accepted_issuers: `${ISSUER}/*` }), 'warning issuers[0].accepted_issuers', LITERAL],
+  [issuer({ accepted_issuers: `${ISSUER}/{tenantid}`, tenants: 'a*' }), 'warning issuers[0].tenants', LITERAL],
+]) {
+  test(finding, async () => assertFindings(await check(input), [[finding, message]]));
 }
 
 test('what is meant literally gets no warning', async () => {

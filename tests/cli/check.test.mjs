@@ -25,7 +25,7 @@ resources:
 });
 
 test('a warning fails only --strict', async () => {
-  const input = config({ authorization_servers: 'http://auth.example.com' });
+  const input = config({ scopes_supported: 'other' });
   assert.deepEqual([(await check(input)).status, (await check(input, ['--strict'])).status], [0, 1]);
 });
 
@@ -92,7 +92,6 @@ for (const [what, [wrong, place, message, ...sound]] of Object.entries({
     SHADOWED,
     routes('/mcp/a', '/mcp/a/*'),
     routes(on('/mcp/*', 'GET'), '/mcp/a'),
-    routes('/mcp/a/**', '/mcp/a/*'),
   ],
   'a route whose methods two others take': [
     routes(on('/mcp/*', 'GET'), on('/mcp/*', 'PUT'), on('/mcp/a', 'HEAD', 'PUT')),
@@ -133,48 +132,10 @@ for (const [what, [wrong, place, message, ...sound]] of Object.entries({
     config({ mcp: { ...PUBLIC_TOOL, public_discovery: true } }),
     config({ mcp: { ...PUBLIC_TOOL, methods: [{ name: 'initialize', public: true }] } }),
   ],
-  'plain http to a remote issuer': [
-    several(TWO_HOSTS, {}, { authorization_servers: 'http://auth.example.com' }),
-    'defaults.authorization_servers',
-    /forge/,
-    config({ authorization_servers: ['http://localhost:9000', 'http://[::1]', 'http://idp.auth.svc.cluster.local'] }),
-  ],
-  'plain http to remote keys': [issuer({ jwks_uri: 'http://keys.example.com' }), 'issuers[0].jwks_uri', /plain http/],
-  'plain http to remote introspection': [
-    issuer({ introspection: { client_id: 'a', client_secret: 'b', endpoint: 'http://auth.example.com' } }),
-    'issuers[0].introspection.endpoint',
-    /in the clear/,
-  ],
-  'a remote resource on plain http': [
-    config({ resource: 'http://mcp.example.com' }),
-    'resources[0].resource',
-    /in the clear/,
-  ],
   'an inline key that is skipped': [
     issuer({ jwks: { keys: [makeKey().jwk, { kty: 'oct', k: 'AAAA' }] } }),
     'issuers[0].jwks',
     /keys\[1\].*skipped/,
-  ],
-  'several resources on a host without a root alias': [
-    several(SIBLINGS),
-    'resources[0]',
-    /root_alias/,
-    several(TWO_HOSTS),
-    several(SIBLINGS, {}, { root_alias: false }),
-    several([RESOURCE, 'https://mcp.example.com']),
-  ],
-  'a short session secret': [
-    config({ mcp: { session_secrets: [{ env: 'A' }, 'x'.repeat(31)] } }),
-    'resources[0].mcp.session_secrets[1]',
-    /32 bytes/,
-    config({ mcp: { session_secrets: 'x'.repeat(32) } }),
-  ],
-  'unmatched: allow with several hosts': [
-    several(TWO_HOSTS, { unmatched: 'allow' }),
-    'unmatched',
-    /under another's `Host`/,
-    config({}, { unmatched: 'allow' }),
-    several(TWO_HOSTS, {}, { mode: 'report' }),
   ],
   'a required scope that is not advertised': [
     config({ scopes_supported: 'other' }),
@@ -189,3 +150,13 @@ for (const [what, [wrong, place, message, ...sound]] of Object.entries({
     for (const input of sound) assertFindings(await check(input), []);
   });
 }
+
+test('several resources on a host need no root alias', async () => {
+  assert.equal((await check(several(SIBLINGS), ['--strict'])).status, 0);
+});
+
+test('it says what a plain public path opens', async () => {
+  const input = config({}, { public_paths: ['/healthz', { path: '/hook', methods: 'POST' }] });
+  const { stdout } = await run(['check', '--strict', '-'], { input });
+  assert.match(stdout, /opens \/healthz to GET and HEAD alone; \{path, methods\} opens other methods/);
+});

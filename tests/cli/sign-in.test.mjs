@@ -23,14 +23,14 @@ test('check prints the redirect URI to register, for each host of a template', a
   );
 });
 
-test('check warns of a rule that scopes alone guard, under token: id only', async () => {
+test('check refuses a rule that scopes alone guard, under token: id only', async () => {
   const tools = [
     { name: 'drop', scopes: 'mcp:admin' },
     { name: 'edit', scopes: 'mcp:write', claims: { groups: 'editors' } },
     { name: '*', scopes: 'mcp:read' },
   ];
   const own = { claims: { hd: 'example.com' }, mcp: { tools } };
-  assertFindings(await check(signingIn({ token: 'id' }, own)), [['warning resources[0].mcp.tools[0]', /scopes alone/]]);
+  assertFindings(await check(signingIn({ token: 'id' }, own)), [['error resources[0].mcp.tools[0]', /a scope alone/]]);
   assertFindings(await check(signingIn({}, own)), []);
 });
 

@@ -31,9 +31,8 @@ test('check finds templates that overlap, and a name that is unknown', async () 
 test("check takes a template's routes as they are meant, and finds a stray or misspelt one", async () => {
   const paths = ['/servers/a/mcp/x', '/servers/{id}/mcp/y', '/other/{id}', '/servers/{idd}/mcp/z'];
   assertFindings(await check(config({ resource: SERVERS, routes: paths.map((path) => ({ path, deny: true })) })), [
-    ['warning resources[0].routes[2].path', /can never match/],
-    ['warning resources[0].routes[3].path', /has braces/],
-    ['warning resources[0].routes[3].path', /no variable "idd"/],
+    ['error resources[0].routes[2].path', /can never match/],
+    ['error resources[0].routes[3].path', /has braces.*no variable "idd"/],
   ]);
 });
 

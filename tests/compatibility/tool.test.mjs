@@ -37,7 +37,7 @@ function withSessionSecrets(value) {
 }
 
 for (const release of RELEASES) {
-  const { commit, pathOf, stored } = release;
+  const { commit, pathOf, stored, textOf } = release;
 
   test(`every key of ${commit} is still there, with its default and its values`, async () => {
     const today = keysOf(JSON.parse(await output(['schema'])));
@@ -69,7 +69,8 @@ for (const release of RELEASES) {
 
   const files = {
     ...FILES,
-    BOOTSTRAP: pathOf('bootstrap.yaml'),
+    // With the upgrade step for `render` and `check --strict`.
+    BOOTSTRAP: save(textOf('bootstrap.yaml').replace(/^( +)mcp:\n/m, '$&$1  session_secrets: auto\n')),
     MANIFESTS: pathOf('istio-sidecar.yaml'),
     CONFIG: pathOf('config.yaml'),
     CASES: pathOf('cases.yaml'),

@@ -4,12 +4,12 @@
 - run: explain CONFIG --url https://support.example.com/mcp --claims {"groups":"support"} --offline --json
   status: 0
   json: { outcome: allowed, cause: token }
-- run: render envoy CONFIG --offline --keep-going --module MODULE --upstream https://support.example.com/mcp=http://127.0.0.1:3000
+- run: render envoy CONFIG --offline --module MODULE --upstream https://support.example.com/mcp=http://127.0.0.1:3000
   status: 0
   has: [CLIENT_SECRET, "allow_on_headers_stop_iteration: true"]
 - run: render istio CONFIG --offline --image registry.example.com/filter:1 --sidecar app=mcp --http-only
   status: 0
-  has: ["kind: WasmPlugin", "kind: AuthorizationPolicy"]
+  has: ["kind: EnvoyFilter", "kind: AuthorizationPolicy"]
 - { run: completions bash, status: 0, has: [oauth-resource] }
 - { run: init --help, status: 0, has: [--ca-file, --timeout, --issuer, --resource, --read-scope, --write-scope, --no-token] }
 - { run: tools --help, status: 0, has: [--ca-file, --timeout, --select, --resource, --no-token] }
