@@ -16,6 +16,7 @@ use crate::policy::{HostResources, Located, Permit, Resource};
 use crate::reply::cors::{self, Origin};
 use crate::reply::{Refusal, Reply};
 
+#[allow(clippy::large_enum_variant, reason = "it is taken apart at once, and a box would cost every request")]
 pub(super) enum Routed {
     /// It has stages or a local endpoint to go through.
     ToResource(Request),
