@@ -50,7 +50,7 @@ kind!(Bound -> (Decimal, String), named "number" { "type": ["number", "string"] 
 });
 
 kind!(WithClaims -> ClaimText, like OrLiteral<Text>, |field| {
-    syntax::check(field, syntax::in_allowed_value, true);
+    syntax::check(field, syntax::in_text_pattern, true);
     claim_text(field, &OrLiteral::<Text>::read(field)?)
 });
 

@@ -138,8 +138,8 @@ kind! {
 fn secret(field: &Field<'_>) -> Option<Secret> {
     if field.value.members().is_none() {
         return match field.text()? {
-            text if syntax::is_unexpanded(&text) => field.refuse(
-                "is a placeholder that nothing has replaced, and would itself be the secret. Write {env: NAME}",
+            text if syntax::is_unexpanded(&text) || syntax::is_reference(&text) => field.refuse(
+                "is a placeholder or a reference that nothing replaces, and would itself be the secret. Write {env: NAME}",
             ),
             text => Some(Secret::new(text)),
         };

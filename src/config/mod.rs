@@ -102,7 +102,11 @@ fn read(root: &Field<'_>) -> Option<Config> {
     }
     for (draft, resource) in drafts.iter().zip(&built) {
         guards::identities::check(&draft.field, resource);
-        defaults.iter().for_each(|defaults| guards::defaults::check(&draft.field, defaults.value));
+        guards::own_uris::check(&draft.field, resource);
+        if let Some(defaults) = &defaults {
+            guards::defaults::check_keys(&draft.field, defaults.value);
+            guards::defaults::check_denials((draft, resource), &top.defaults, &virtual_hosts);
+        }
     }
     if !top.filter_state
         && built.iter().any(|resource| resource.audit.as_ref().is_some_and(|audit| audit.log.is_none()))

@@ -7,6 +7,7 @@ use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
 use super::field::{Field, suggest};
+use super::guards::syntax;
 use super::kind::{Definitions, Kind, NonEmpty};
 use super::kinds::{ClaimValue, Text};
 use crate::base::json::Json;
@@ -78,7 +79,12 @@ fn unknown_key(key: &str) -> String {
         "azp" | "appid" | "cid" => "did you mean `client_id`?".into(),
         _ => suggest(key, &[NAMED_KEYS.as_slice(), &["before"]].concat()),
     };
-    let pointer = Json::Text(["/", &key.replace('~', "~0").replace('/', "~1")].concat());
+    if matches!(key, "reason" | "note" | "comment" | "why" | "description" | "ticket" | "by" | "date") {
+        return "unknown key: write a remark as a comment".into();
+    }
+    // Dots stand for nesting, except in a claim that is named by a URL.
+    let escaped = key.replace('~', "~0").replace('/', "~1");
+    let pointer = Json::Text(["/", &if key.contains(':') { escaped } else { escaped.replace('.', "/") }].concat());
     format!("unknown key: write a remark as a comment, and another claim as a JSON pointer, {pointer}; {meant}")
 }
 
@@ -109,8 +115,12 @@ fn why_no_token_has(text: &str) -> Option<&'static str> {
         Some("is no pattern: list each value, or use `before` alone for all tokens. Write a literal * as %2A")
     } else if text.starts_with('!') {
         Some("is no negation: list the values to revoke. Write a literal ! as %21")
-    } else if text.contains("${") {
+    } else if text.contains("${") || syntax::is_unexpanded(text) {
         Some("is not filled from the environment: write the value itself. Write a literal $ as %24")
+    } else if text.contains(',') && !text.contains('=') {
+        Some("is one value, and no list: write [a, b]. Write a literal comma as %2C")
+    } else if text.starts_with('@') && text.contains('.') && !text.contains(':') {
+        Some("is no domain's every address: list each value. Write a literal @ at the start as %40")
     } else if text.trim_ascii() != text {
         Some("starts or ends with a space or a line break: remove that. Write a literal space as %20")
     } else {
@@ -120,8 +130,8 @@ fn why_no_token_has(text: &str) -> Option<&'static str> {
 
 /// The value that the identity headers encode as this text. No other encoding counts: `a%2Fb` and `a/b` are two users.
 fn decoded(text: &str) -> Option<String> {
-    /// These may be encoded too: the first three are mistakes as they are, and a list's items have the last encoded.
-    const ESCAPES: [(&str, &str); 4] = [("%2A", "*"), ("%21", "!"), ("%24", "$"), ("%2C", ",")];
+    /// These may be encoded too: each can be a mistake as it is, and a list's items have their commas encoded.
+    const ESCAPES: [(&str, &str); 5] = [("%2A", "*"), ("%21", "!"), ("%24", "$"), ("%2C", ","), ("%40", "@")];
     if !text.contains('%') {
         return None;
     }

@@ -18,7 +18,7 @@ use crate::policy::{Effect, Requirement, Route, Routes, Rule};
 section! {
     /// What every rule has.
     struct EffectKeys as "effect" {
-        /// Waives the resource's own requirement.
+        /// Waives the resource's own requirement. An explicit false holds against whatever else is public.
         public: Flag = false,
         /// Refuses everyone.
         deny: Flag = false,
@@ -37,6 +37,8 @@ section! {
         path: OrLiteral<PathWithStars> = required,
         /// By default, all. GET covers HEAD.
         methods: NonEmpty<OrLiteral<Method>>,
+        /// With false, JSON that is posted here is not for the MCP server, and is not read.
+        mcp: Flag = true,
     }
 }
 
@@ -76,14 +78,14 @@ fn checked_list<K: Kind>(field: &Field<'_>, check: fn(&[(Field<'_>, K::Value)]))
 }
 
 kind!(RouteRule -> Route, like Joined<RouteKeys, Common>, |field| {
-    let Joined(RouteKeys { path, methods }, common) = Joined::<RouteKeys, Common>::read(field)?;
+    let Joined(RouteKeys { path, methods, mcp }, common) = Joined::<RouteKeys, Common>::read(field)?;
     // The methods are a set, so their order must not change what a rate limit is known by.
     let mut methods = methods.unwrap_or_default();
     methods.sort_unstable();
     methods.dedup();
     let matched = format!("routes {} {}", String::from_utf8_lossy(path.written.as_bytes()), methods.join(" "));
     refuse_arguments(field);
-    Some(Route { path, methods, rule: rule(field, common, &matched)? })
+    Some(Route { path, methods, is_never_mcp: !mcp, rule: rule(field, common, &matched)? })
 });
 
 type NameRule = (Pattern, Rc<Rule>);
@@ -131,7 +133,7 @@ kind!(UriRule -> (Rc<UriPattern>, Rc<Rule>), like Joined<UriKey, Common>, |field
 kind!(Method -> String, like Text, |field| {
     let name = field.text()?.to_ascii_uppercase();
     let is_method = name.bytes().all(|byte| byte.is_ascii_uppercase() || b"-_".contains(&byte));
-    is_method.then_some(name).or_else(|| field.refuse("must be one HTTP method; leave `methods` out to match all"))
+    is_method.then_some(name).or_else(|| field.refuse("must be one HTTP method: list each. In a route, leave `methods` out to match all"))
 });
 
 fn rule(field: &Field<'_>, Joined(keys, asked): Common, matched: &str) -> Option<Rc<Rule>> {
@@ -141,11 +143,14 @@ fn rule(field: &Field<'_>, Joined(keys, asked): Common, matched: &str) -> Option
         (true, false, true) => Effect::Public,
         (true, false, false) if !requirement.needs_token() => Effect::PublicIf(requirement),
         (false, true, true) if keys.rate_limit.is_none() => Effect::Deny,
+        (false, true, false) => field
+            .refuse("`deny` refuses everyone, and has no conditions. Write what is allowed instead, without `deny`")?,
         _ => field.refuse("a rule has `public`, or `deny`, or requirements such as `scopes`: only one of the three")?,
     };
     Some(Rc::new(Rule {
         place: field.place.clone(),
         effect,
+        is_private: !keys.public && field.get("public").is_some(),
         rate_limit: keys.rate_limit.map(|keys| keys.limit(matched)),
     }))
 }

@@ -133,7 +133,7 @@ kind! {
 kind!(Service -> IntrospectionService, like ServiceKeys, |field| {
     let ServiceKeys { path, scopes } = ServiceKeys::read(field)?;
     let effect = Effect::Require(Requirement { scopes, ..Requirement::default() });
-    Some(IntrospectionService { path, rule: Rc::new(Rule { place: field.place.clone(), effect, rate_limit: None }) })
+    Some(IntrospectionService { path, rule: Rc::new(Rule { place: field.place.clone(), effect, is_private: false, rate_limit: None }) })
 });
 
 fn authorization_server(field: &Field<'_>) -> Option<WebUrl> {

@@ -9,9 +9,9 @@ use super::kinds::Text;
 use crate::base::json::Json;
 use crate::base::variables::{Variable, VariableKind, is_slug, names_in, replace_names};
 use crate::base::web_url::WebUrl;
+use crate::policy::claim_text::OPENING;
 
-pub(super) const LITERAL_BRACES: &str =
-    "has braces that name no variable, and match only themselves. Write * in their place";
+pub(super) const LITERAL_BRACES: &str = "has braces that name no variable, and match only themselves. Write * in their place, bearing in mind that it matches slashes too";
 
 kind!(IsUuid -> bool, one of ["slug" => false, "uuid" => true]);
 
@@ -139,6 +139,9 @@ fn check_literal_braces(field: &Field<'_>, text: &str, place: Place, variables: 
     let stranger = names_in(text).find(|name| !variables.is_empty() && find(variables, name).is_none());
     let hint = stranger.map(|name| format!(" ({})", unknown(name, variables))).unwrap_or_default();
     match place {
+        Place::Route { guards: true } if text.contains(OPENING) => field.complain(
+            "a route can have no {claim:NAME}. Leave that check to the server, which gets the user in x-auth-subject",
+        ),
         Place::Route { guards: true } => field.complain(syntax::with_escape(&format!("{LITERAL_BRACES}{hint}"))),
         Place::Route { guards: false } => field.warn(&syntax::with_escape(&format!("{LITERAL_BRACES}{hint}"))),
         Place::Prefix | Place::Path => field.complain(syntax::with_escape(&format!(

@@ -53,6 +53,13 @@ impl Authorizer<'_> {
     pub fn authorize(&self, body: &[u8], headers: &BodyHeaders) -> Decision {
         let body = match headers.read(body, self.limits, self.asker.resource.argument_keys()) {
             Ok(body) => body,
+            Err(Unreadable { cause: Cause::BrokenJson | Cause::InvalidMessage, .. })
+                if !self.target.mcp().takes_only_messages && is_plainly_no_message(body) =>
+            {
+                let requirements = self.target.requirements_of_unreadable_body();
+                let verdict = Permit::for_requirements(&requirements, self.asker);
+                return Decision { verdict, requirements, summary: BodySummary::default() };
+            }
             Err(Unreadable { cause, id }) => {
                 return self.refuse_unread(cause, BodySummary { id: id.map(str::to_owned), ..BodySummary::default() });
             }
@@ -171,6 +178,11 @@ impl Authorizer<'_> {
                 && own_rules.any(|rule| !rule.is_public()),
         }
     }
+}
+
+/// Whether even a lenient parser would find no object or list at the start of this body.
+fn is_plainly_no_message(body: &[u8]) -> bool {
+    body.trim_ascii_start().first().is_none_or(|first| first.is_ascii_alphanumeric() || b"\"-<".contains(first))
 }
 
 fn first_tool(messages: &[Message<'_>]) -> Option<String> {

@@ -141,7 +141,8 @@ impl McpRules {
     }
 
     pub fn is_public_method(&self, method: &str) -> bool {
-        self.method_rules(method).is_ok_and(|rules| self.makes_public(method, rules))
+        let is_private = |rules: &[Option<&Rc<Rule>>; 2]| rules.iter().flatten().any(|rule| rule.is_private);
+        self.method_rules(method).is_ok_and(|rules| !is_private(&rules) && self.makes_public(method, rules))
     }
 
     /// As written, and in any case.

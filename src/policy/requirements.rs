@@ -65,6 +65,7 @@ impl Requirements {
 
     pub(super) fn add(&mut self, rule: &Rc<Rule>) {
         const FEW: usize = 8;
+        self.own |= rule.is_private;
         let is_known = self.rules.iter().take(FEW).any(|own| Rc::ptr_eq(own, rule))
             || (self.rules.len() >= FEW && !self.further.insert(Rc::as_ptr(rule).addr()));
         if !is_known {

@@ -64,12 +64,14 @@ pub struct Route {
     pub path: PathPattern,
     /// Empty for all.
     pub methods: Vec<String>,
+    /// It says `mcp: false`: no request that it matches is for the MCP server.
+    pub is_never_mcp: bool,
     pub rule: Rc<Rule>,
 }
 
 impl Route {
     pub(super) fn fill(&self, values: &Values) -> Self {
-        Self { path: self.path.fill(values), methods: self.methods.clone(), rule: Rc::clone(&self.rule) }
+        Self { path: self.path.fill(values), methods: self.methods.clone(), rule: Rc::clone(&self.rule), ..*self }
     }
 
     pub fn matches(&self, method: &[u8], form: Form, path: &[u8]) -> bool {

@@ -8,6 +8,8 @@ pub struct Rule {
     /// Where it stands in the config.
     pub place: String,
     pub effect: Effect,
+    /// It says `public: false`, so the resource's own requirement holds whatever else is public.
+    pub is_private: bool,
     pub rate_limit: Option<RateLimit>,
 }
 

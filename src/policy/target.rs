@@ -9,7 +9,7 @@ use super::{Requirements, Resource, Rule};
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::base::json::Json;
-use crate::base::path::Form;
+use crate::base::path::{Form, without_trailing_slash};
 
 pub struct Target {
     pub(super) resource: Rc<Resource>,
@@ -32,6 +32,8 @@ pub struct McpPlace {
     pub endpoint: bool,
     /// In some interpretation it is another path under an MCP resource, which the server may answer all the same.
     pub elsewhere: bool,
+    /// In some interpretation it is an endpoint or a path that no route names, where a body has to be JSON-RPC.
+    pub takes_only_messages: bool,
 }
 
 impl McpPlace {
@@ -122,6 +124,7 @@ impl Target {
         let endpoints = &self.resource.mcp_endpoints;
         let is_public_path = opening.is_open();
         let (mut matched, mut all_public, mut all_apart) = (false, true, true);
+        let mut is_never_mcp = true;
         for route in self.resource.routes.candidates(path, &self.resource.values) {
             if !route.matches(method, form, path) {
                 continue;
@@ -129,6 +132,7 @@ impl Target {
             self.routes.add(&route.rule);
             matched = true;
             all_public &= route.rule.is_public();
+            is_never_mcp &= route.is_never_mcp || route.rule.is_public();
             if endpoints.iter().any(|endpoint| route.path.covers(endpoint)) {
                 all_apart = false;
             } else if !endpoints.is_empty() && route.rule.is_public() && route.methods.is_empty() {
@@ -146,11 +150,26 @@ impl Target {
         self.takes_no_body |= opening == Opening::WithoutBody;
         self.is_public_for_others |= opening == Opening::Closed;
         let named_apart = is_public_path || (matched && all_apart);
+        let is_post = method.eq_ignore_ascii_case(b"POST");
         if endpoints.iter().any(|endpoint| endpoint.in_form(form) == path) {
             self.mcp.endpoint = true;
+            self.mcp.takes_only_messages = true;
         } else if !endpoints.is_empty() && !named_apart {
             self.mcp.elsewhere = true;
-            self.waived &= !method.eq_ignore_ascii_case(b"POST");
+            self.mcp.takes_only_messages = true;
+            self.waived &= !is_post;
+        } else if !endpoints.is_empty() && is_post && !is_public_path && !is_never_mcp && could_be_message(head, path) {
+            // Adding a guard to a path must not take the MCP rules off it.
+            self.mcp.elsewhere = true;
         }
     }
+}
+
+/// Whether an MCP server would read this POST: by its media type, or because servers listen at such a path.
+fn could_be_message(head: &RequestHead, path: &[u8]) -> bool {
+    let names_json = |value: &[u8]| memchr::memmem::find(&value.to_ascii_lowercase(), b"application/json").is_some();
+    let last_segment = without_trailing_slash(path).rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+    head.headers.first("content-type").is_none()
+        || head.headers.all("content-type").any(names_json)
+        || matches!(last_segment, b"mcp" | b"sse" | b"message" | b"messages")
 }

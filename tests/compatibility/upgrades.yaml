@@ -34,6 +34,15 @@ configs:
   - error: Move it above
     released: { mcp: { tools: [{ name: "*" }, { name: drop, deny: true }] } }
     upgraded: { mcp: { tools: [{ name: drop, deny: true }, { name: "*" }] } }
+  - error: does not hold for the methods
+    released: { routes: [&reading { path: /mcp/*, methods: [GET], public: true }, &admin { path: /mcp/admin, scopes: admin }] }
+    upgraded: { routes: [*admin, *reading] }
+  - error: ends with a slash
+    released: { routes: [{ path: /mcp/admin/, deny: true }] }
+    upgraded: { routes: [{ path: /mcp/admin/*, deny: true }] }
+  - error: Write `domains`
+    released: { mcp: { tools: [{ name: send, arguments: { to: { matches: "*@example.com" } } }] } }
+    upgraded: { mcp: { tools: [{ name: send, arguments: { to: { domains: example.com } } }] } }
   - error: keeps nobody out
     released: { mcp: { resources: [{ uri: "file:///home/{claim:sub}/*" }, { uri: "*" }] } }
     upgraded:
@@ -87,7 +96,7 @@ configs:
   - error: JSON pointer
     released: { top: { issuers: [{ issuer: "https://auth.example.com", revoked: [{ email: a@example.com }] }] } }
     upgraded: { top: { issuers: [{ issuer: "https://auth.example.com", revoked: [{ /email: a@example.com }] }] } }
-  - error: unknown key
+  - error: as a comment
     released: { top: { issuers: [{ issuer: "https://auth.example.com", revoked: [{ sub: u1, reason: left }] }] } }
     upgraded: { top: { issuers: [{ issuer: "https://auth.example.com", revoked: [{ sub: u1 }] }] } }
   - error: MiB

@@ -159,6 +159,7 @@ fn alternatives_rates_and_claims_in_the_wrong_place_are_mistakes() {
         (json!({"mcp": {"methods": [{"name": "ping", "arguments": {"a": 1}}]}}), "only a rule under"),
         (json!({"mcp": {"resources": [{"uri": "a://{claim:sub}", "deny": true}]}}), "can have no {claim:NAME}"),
         (json!({"mcp": {"tools": [{"name": "a", "deny": true, "rate_limit": rate}]}}), "only one of the three"),
+        (json!({"mcp": {"tools": [{"name": "a", "deny": true, "arguments": {"a": 1}}]}}), "what is allowed instead"),
         (json!({"rate_limit": {"requests": 0, "per_seconds": 1}}), "rate_limit.requests"),
         (json!({"rate_limit": {"requests": 1, "per_seconds": 40_000_000}}), "rate_limit.per_seconds"),
         (json!({"rate_limit": {"requests": 1, "per_seconds": 1, "by": "ip"}}), "rate_limit.by"),

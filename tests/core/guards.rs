@@ -149,13 +149,91 @@ fn a_guard_below_a_wider_rule_is_a_mistake() {
     let (read, write) = (json!({"path": "/mcp/*", "methods": "GET"}), json!({"path": "/mcp/*", "methods": "PUT"}));
     let guard = json!({"path": "/mcp/a", "methods": ["GET", "PUT"], "deny": true});
     assert_mistake(json!({"routes": [read, write, guard]}), "routes[0] and resources[0].routes[1]");
-    assert_loads(json!({"routes": [read, guard]}));
+    assert_loads(json!({"routes": [guard, read]}));
+}
+
+#[test]
+fn a_guard_that_an_earlier_rule_takes_in_part_is_a_mistake() {
+    let open = |method| json!({"path": "/mcp/*", "methods": method, "public": true});
+    let admin = json!({"path": "/mcp/admin/*", "scopes": "admin"});
+    assert_mistake(json!({"routes": [open("GET"), admin]}), "does not hold for the methods");
+    assert_loads(json!({"routes": [open("OPTIONS"), admin]}));
+    assert_loads(json!({"routes": [open("GET"), merged(admin, &json!({"methods": "PUT"}))]}));
+    assert_loads(json!({"routes": [open("GET"), {"path": "/mcp/*", "scopes": "write"}]}));
+    let above_denial = |name| json!({"mcp": {"tools": [{"name": name}, {"name": "delete_*", "deny": true}]}});
+    assert_mistake(above_denial("*_repo"), "matches too");
+    for name in ["get_*", "delete_draft", "delete_draft_*"] {
+        assert_loads(above_denial(name));
+    }
+    let above_keys = |uri| json!({"mcp": {"resources": [{"uri": uri}, {"uri": "*.pem", "deny": true}]}});
+    assert_mistake(above_keys("file:///docs/*"), "matches too");
+    assert_loads(above_keys("file:///*/certificates/*"));
+}
+
+#[test]
+fn a_slash_at_the_end_of_a_guard_is_a_mistake() {
+    assert_mistake(json!({"routes": [{"path": "/mcp/admin/", "deny": true}]}), "Add *");
+    assert_mistake(json!({"mcp": {"resources": [{"uri": "file:///etc/", "deny": true}, {"uri": "*"}]}}), "Add *");
+    assert_loads(json!({"routes": [{"path": "/mcp/docs/", "public": true}]}));
+}
+
+#[test]
+fn a_pattern_that_admits_more_than_it_seems_to_is_a_mistake() {
+    for (pattern, words) in [
+        ("https://*.example.com/*", "`hosts`"),
+        ("*@example.com", "`domains`"),
+        ("/home/{claim:sub}*", "alice2"),
+        ("/home/{sub}/*", "{claim:sub}"),
+    ] {
+        assert_mistake(tool(json!({"a": {"matches": pattern}})), words);
+    }
+    assert_loads(tool(json!({"a": {"matches": ["https://example.com/*", "https://*", "*@*"]}})));
+    assert_mistake(json!({"mcp": {"resources": [{"uri": "file:///home/{sub}/*"}, {"uri": "*"}]}}), "{claim:sub}");
+    assert_mistake(json!({"routes": [{"path": "/mcp/{claim:sub}/*"}]}), "x-auth-subject");
+}
+
+#[test]
+fn a_resources_list_must_not_drop_a_denial_of_the_defaults() {
+    let routes = json!([{"path": "/*/admin/*", "deny": true}, {"path": "/other", "deny": true}]);
+    let top = |defaults: Value| {
+        let other = json!({"resource": "https://rs.example.com/other", "authorization_servers": ISSUER});
+        move |own: Value| {
+            let own = merged(json!({"resource": RESOURCE, "authorization_servers": ISSUER}), &own);
+            told(&json!({}), &json!({"defaults": defaults, "resources": [own, other]})).join("\n")
+        }
+    };
+    let (with_routes, health) = (top(json!({"routes": routes})), json!({"path": "/mcp/health", "public": true}));
+    assert!(with_routes(json!({"routes": [health]})).contains("drops the `deny` of defaults.routes[0]"));
+    assert_eq!(with_routes(json!({"routes": [routes[0], health]})), "");
+    assert_eq!(with_routes(json!({"routes": []})), "");
+    let with_tools = top(json!({"mcp": {"tools": [{"name": "drop", "deny": true}, {"name": "*"}]}}));
+    assert!(with_tools(json!({"mcp": {"tools": [{"name": "*"}]}})).contains("drops the `deny`"));
+    for tools in [json!([{"name": "search"}]), json!([{"name": "drop", "scopes": "a"}, {"name": "*"}])] {
+        assert_eq!(with_tools(json!({"mcp": {"tools": tools}})), "");
+    }
+}
+
+#[test]
+fn a_revocation_that_no_token_could_match_is_a_mistake() {
+    let revoking = |entry: Value| json!({"issuers": [{"issuer": ISSUER, "revoked": [entry]}]});
+    for (entry, words) in [
+        (json!({"sub": "alice, bob"}), "no list"),
+        (json!({"sub": "$USER"}), "environment"),
+        (json!({"/email": "@example.com"}), "list each"),
+        (json!({"realm_access.roles": "banned"}), "\"/realm_access/roles\""),
+    ] {
+        assert_told(&json!({}), &revoking(entry), "mistake", words);
+    }
+    assert_eq!(told(&json!({}), &revoking(json!({"sub": ["CN=a,O=b", "a%2Cb", "@ann:example.com"]}))), [""; 0]);
 }
 
 #[test]
 fn a_rule_for_ones_own_uris_must_not_be_followed_by_one_for_everyones() {
     let (own, others) = (json!({"uri": "file:///home/{claim:sub}/*"}), json!({"uri": "file:///home/*", "deny": true}));
     assert_mistake(json!({"mcp": {"resources": [own, {"uri": "*"}]}}), "keeps nobody out");
+    let repeating = json!({"resources": [own, {"uri": "*", "scopes": "read"}]});
+    assert_mistake(json!({"scopes": "read", "mcp": repeating}), "keeps nobody out");
+    assert_loads(json!({"mcp": repeating}));
     assert_mistake(json!({"mcp": {"resources": [{"uri": "*"}, own]}}), "can never match");
     assert_loads(json!({"mcp": {"resources": [own, others, {"uri": "*"}]}}));
 }
@@ -176,14 +254,17 @@ fn a_secret_that_was_never_filled_in_is_a_mistake() {
     for key in ["${KEY}", "Bearer ${KEY}", "$KEY", "$(KEY)", "{{ .Values.key }}", "{env: KEY}", "%KEY%", "<your key>"] {
         assert_mistake(with_key(key), "{env: NAME}");
     }
-    for key in ["$2b$10$abc", "pa$$word", "a{b}c", "100%"] {
+    for key in ["/run/secrets/key", "vault:secret/key", "op://vault/key", "$api_key"] {
+        assert_mistake(with_key(key), "{env: NAME}");
+    }
+    for key in ["/Zx8+a==", "$2b$10$abc", "pa$$word", "a{b}c", "100%"] {
         assert_loads(with_key(key));
     }
 }
 
 #[test]
 fn an_argument_that_no_call_has_is_a_mistake_unless_it_is_required() {
-    for name in ["options.force", "options[force]", "$.options.force", "options/force"] {
+    for name in ["options.force", "options[force]", "$.options.force", "options/force", "arguments.options.force"] {
         assert_mistake(tool(json!({name: {"absent": true}})), "write /options/force");
         assert_mistake(tool(json!({name: {"optional": true, "one_of": false}})), "write /options/force");
         assert_mistake(json!({"audit": {"arguments": name}}), "write /options/force");
@@ -260,6 +341,7 @@ fn a_users_name_counts_only_within_one_issuer_and_tenant() {
         assert_told(&with(json!({})), &entra, "mistake", "{tid: VALUE}");
         assert_eq!(told(&with(json!({"claims": {"tid": "t1"}})), &entra), [""; 0]);
     }
+    assert_told(&json!({"claims": {"email": "boss@example.com"}}), &entra, "mistake", "{tid: VALUE}");
     assert_eq!(told(&tool(json!({"path": {"under": "/home/{claim:tid}/{claim:sub}"}})), &entra), [""; 0]);
 }
 

@@ -79,7 +79,7 @@ fn a_rule_that_a_path_meets_only_when_folded_hides_no_later_rule() {
         assert_eq!(status_under(&routes, json!({}), "GET", meant, &[]), 200);
         assert_eq!(status_under(&routes, json!({}), "GET", disguised, &[]), 403);
     }
-    let widened = json!([{"path": "/api/*/", "public": true}, deny]);
+    let widened = json!([{"path": "/api/Admin/*", "public": true}, deny]);
     assert_eq!(status_under(&widened, json!({}), "GET", "/api/ADMIN/users", &[]), 403);
 }
 

@@ -173,3 +173,37 @@ fn two_stars_at_the_end_match_the_parent_too() {
     let mut site = Site::new(json!({"routes": [{"path": "/mcp/admin/**", "deny": true}]}));
     assert_eq!(site.status(Request::get("/mcp/admin").scope("read")), 403);
 }
+
+#[test]
+fn a_guard_on_a_path_leaves_the_mcp_rules_in_force() {
+    let routes = json!([{"path": "/import", "mcp": false}, {"path": "/mcp", "scopes": "read"}, {"path": "/v1/*"}]);
+    let mcp = json!({"tools": [{"name": "echo", "deny": true}, {"name": "*"}]});
+    let mut site =
+        Site::new(json!({"resource": "https://rs.example.com", "audiences": RESOURCE, "routes": routes, "mcp": mcp}));
+    let mut status =
+        |request: Request, media_type| site.status(request.header("content-type", media_type).scope("read"));
+    assert_eq!(status(call_at("/mcp"), "text/plain"), 403);
+    assert_eq!(status(call_at("/v1/any"), "Application/JSON; charset=utf-8"), 403);
+    assert_eq!(status(Request::post("/**/{}").header(":path", "/v1/any"), "application/json"), 400);
+    for (path, body, media_type) in [
+        ("/v1/orders", r#"{"item": 7}"#, "application/json"),
+        ("/v1/orders", "no JSON", "application/json"),
+        ("/v1/files", "{{{", "application/octet-stream"),
+        ("/import", "[1, 2]", "application/json"),
+    ] {
+        assert_eq!(status(Request::post(body).header(":path", path), media_type), 200, "{body}");
+    }
+}
+
+#[test]
+fn public_false_holds_against_whatever_else_is_public() {
+    let routes = json!({"routes": [{"path": "/mcp/admin/*", "public": false}]});
+    let mut site = with_public_paths(routes, json!("/mcp/*"));
+    assert_eq!(site.status(Request::get("/mcp/docs")), 200);
+    assert_eq!(site.status(Request::get("/mcp/admin/a")), 401);
+    assert_eq!(site.status(Request::get("/mcp/admin/a").scope("read")), 200);
+    let mut site =
+        Site::mcp(json!({"public_discovery": true, "methods": [{"name": "resources/list", "public": false}]}));
+    assert_eq!(site.status(Request::rpc("tools/list", json!({}))), 200);
+    assert_eq!(site.status(Request::rpc("resources/list", json!({}))), 401);
+}

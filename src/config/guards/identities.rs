@@ -7,7 +7,7 @@ use crate::issuer::claims::{ClaimName, ClaimRule};
 use crate::policy::arguments::Condition;
 use crate::policy::claim_text::ClaimText;
 use crate::policy::rate_limit::{CountedBy, RateLimit};
-use crate::policy::{Requirement, Resource, Rule};
+use crate::policy::{Requirement, Resource};
 use crate::sign_in::Vouching;
 
 pub(in crate::config) fn check(field: &Field<'_>, resource: &Resource) {
@@ -41,7 +41,7 @@ fn check_rates_by_client(field: &Field<'_>, resource: &Resource) {
 /// An ID token grants no scopes, so a user has each that they consent to.
 fn check_scopes_alone(field: &Field<'_>, resource: &Resource) {
     const CAUSE: &str = "is guarded by a scope alone, and with `token: id` any user can ask for that scope. Add \
-        `claims` to say who may";
+        `claims` that only those who may use it have";
     // One that only repeats the resource's scopes sets nothing apart.
     let is_weak = |one: &Requirement| {
         one.claims.is_empty() && one.scopes.iter().any(|scope| !resource.requirement.scopes.contains(scope))
@@ -76,7 +76,7 @@ fn check_shared_names(field: &Field<'_>, resource: &Resource, pinning: &[&str], 
         let claim = pinning.first().copied().unwrap_or_default();
         field.elsewhere(place.to_owned()).complain(format!(
             "tells users apart by a claim, but {} has {sharers}, whose users may have the same value. Add \
-             `claims: {{{claim}: VALUE}}` with one value, here or in each alternative",
+             `claims: {{{claim}: VALUE}}` with one value. Only if no two of them can, list each as an alternative in `any_of`",
             resource.place
         ));
     };
@@ -96,7 +96,7 @@ fn check_shared_names(field: &Field<'_>, resource: &Resource, pinning: &[&str], 
         .collect();
     check(&resource.place, &resource.requirement, false);
     for rule in resource.rules() {
-        let Rule { place, .. } = rule.as_ref();
+        let place = &rule.place;
         if let Some(requirement) = rule.requirement() {
             check(place, requirement, with_shared_uri.contains(place.as_str()));
         }
@@ -115,14 +115,20 @@ fn is_shared_text(text: &ClaimText, pinning: &[&str]) -> bool {
     text.has_claims() && !text.claim_names().any(|name| is_among(name, pinning))
 }
 
-/// Whether it admits a user by `sub`, or ties an argument to a claim that says nothing of the issuer or tenant.
+/// Whether it admits a user by name, or ties an argument to a claim that says nothing of the issuer or tenant.
 fn names_a_user(requirement: &Requirement, pinning: &[&str]) -> bool {
     let mut conditions = requirement.arguments.named.iter().flat_map(|argument| &argument.conditions);
     // An argument that must equal the tenant keeps the tenants apart for the others too.
     if conditions.clone().any(|condition| matches!(condition, Condition::Claim(name) if is_among(name, pinning))) {
         return false;
     }
-    requirement.claims.iter().any(|rule| is_among(&rule.name, &["sub"]))
+    // A tenant's own administrator decides its users' addresses and names.
+    let identifying: &[&str] = if pinning.contains(&"tid") {
+        &["sub", "email", "preferred_username", "unique_name", "username"]
+    } else {
+        &["sub"]
+    };
+    requirement.claims.iter().any(|rule| is_among(&rule.name, identifying))
         || conditions.any(|condition| match condition {
             Condition::Under(texts) | Condition::Matches(texts) => {
                 texts.iter().any(|text| is_shared_text(text, pinning))

@@ -5,6 +5,8 @@
 pub(super) mod defaults;
 pub(super) mod identities;
 pub(super) mod lists;
+mod order;
+pub(super) mod own_uris;
 pub(super) mod plain_http;
 pub(super) mod stray_routes;
 pub(super) mod syntax;

@@ -41,7 +41,7 @@ pub(in crate::config) fn check(
     }
 }
 
-fn is_reachable(
+pub(super) fn is_reachable(
     route: &Route,
     (draft, resource): (&Draft<'_>, &Rc<Resource>),
     own_hosts: &[Vec<u8>],

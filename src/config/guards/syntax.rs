@@ -5,9 +5,10 @@
 use super::report;
 use crate::base::pattern::Pattern;
 use crate::config::field::{Field, suggest};
-use crate::policy::claim_text::ClaimText;
+use crate::policy::claim_text::{ClaimText, OPENING};
 
-const PLACEHOLDER: &str = "has another router's placeholder, which matches only itself. Write * in its place";
+const PLACEHOLDER: &str = "has another router's placeholder, which matches only itself. Write * in its place, \
+    bearing in mind that it matches slashes too";
 const REGULAR_EXPRESSION: &str = "reads as a regular expression, but only * is special. Write * for any run of \
     characters, and a rule for each alternative";
 const SEVERAL: &str = "names several things, and matches none of them. Write one entry for each";
@@ -62,7 +63,43 @@ pub(in crate::config) fn in_uri(uri: &str) -> Option<String> {
 /// For the URI of a rule that restricts.
 pub(in crate::config) fn in_guarded_uri(uri: &str) -> Option<String> {
     let has_braces = ClaimText::parse(uri)?.with_each_claim_as("x").contains('{');
-    if has_braces { Some(PLACEHOLDER.into()) } else { in_uri(uri) }
+    if has_braces && in_claim_reference(uri).is_none() {
+        return Some(PLACEHOLDER.into());
+    }
+    in_uri(uri).or_else(|| in_folder(uri))
+}
+
+/// For the path or URI of a guard. In nginx and in `.gitignore`, a slash at the end takes in all below it.
+pub(in crate::config) fn in_folder(pattern: &str) -> Option<String> {
+    let advice = "ends with a slash, and matches nothing below that. Add * for all below it, or drop the slash";
+    pattern.ends_with('/').then(|| advice.into())
+}
+
+/// For text in which `{claim:NAME}` may stand.
+pub(in crate::config) fn in_claim_reference(text: &str) -> Option<String> {
+    let is_other_form = |name: &str| {
+        name == "sub" || ["claims.", "claim.", "jwt.", "token."].iter().any(|start| name.starts_with(start))
+    };
+    let mut names = text.split('{').skip(1).filter_map(|piece| Some(piece.split_once('}')?.0));
+    if names.any(is_other_form) {
+        return Some("has braces that match only themselves. For the caller's own, write {claim:sub}".into());
+    }
+    let mut after_claims = text.split(OPENING).skip(1).filter_map(|piece| Some(piece.split_once('}')?.1));
+    let advice =
+        "has a * right after a claim, so the user alice would get what belongs to alice2. Put a / between them";
+    after_claims.any(|after| after.starts_with('*')).then(|| advice.into())
+}
+
+/// For a pattern of `matches`, whose `*` reaches across the parts of a URL or an address.
+pub(in crate::config) fn in_text_pattern(pattern: &str) -> Option<String> {
+    let host = pattern.split_once("://").and_then(|(_, rest)| rest.split('/').next());
+    if host.is_some_and(|host| host.contains('*') && host != "*") {
+        Some("has a * in a URL's host, which admits any other host too. Write `hosts`".into())
+    } else if pattern.strip_prefix("*@").is_some_and(|domain| domain.contains('.')) {
+        Some("admits a list of addresses that ends so. Write `domains`".into())
+    } else {
+        in_allowed_value(pattern).or_else(|| in_claim_reference(pattern))
+    }
 }
 
 /// What paths and URIs have in common.
@@ -200,7 +237,7 @@ pub(in crate::config) fn star_in_value(value: &str) -> Option<String> {
     value.contains('*').then(|| "is no pattern: its * matches only a *. List each value".into())
 }
 
-/// Whether a secret is still the text that a shell, Kubernetes or a template engine was to replace.
+/// Whether a value is still the text that a shell, Kubernetes or a template engine was to replace.
 pub(in crate::config) fn is_unexpanded(secret: &str) -> bool {
     let encloses_name = |(opening, closing): (&str, &str)| {
         let mut inner = secret.split(opening).skip(1).filter_map(|rest| Some(rest.split_once(closing)?.0));
@@ -212,6 +249,27 @@ pub(in crate::config) fn is_unexpanded(secret: &str) -> bool {
     [("${", "}"), ("$(", ")"), ("{{", "}}"), ("{env:", "}")].into_iter().any(encloses_name)
         || bare_name.or(between_percents).is_some_and(is_variable_name)
         || (secret.starts_with('<') && secret.ends_with('>'))
+}
+
+/// Whether a secret only says where the real one is kept.
+pub(in crate::config) fn is_reference(secret: &str) -> bool {
+    const STARTS: [&str; 12] = [
+        "/run/",
+        "/var/",
+        "/etc/",
+        "/mnt/",
+        "./",
+        "file:",
+        "vault:",
+        "op://",
+        "arn:aws:",
+        "secret://",
+        "os.environ",
+        "process.env.",
+    ];
+    let is_shell_name =
+        |name: &str| name.contains('_') && name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
+    STARTS.iter().any(|start| secret.starts_with(start)) || secret.strip_prefix('$').is_some_and(is_shell_name)
 }
 
 /// For the name of an argument. A pointer of one step is the way to name a key that really has such a character.
@@ -227,6 +285,11 @@ pub(in crate::config) fn in_argument_name(name: &str) -> Option<String> {
         return Some(format!("{SEVERAL}. {escape}"));
     }
     let steps = name.trim_start_matches('$').split(['.', '[', ']', '/']).filter(|step| !step.is_empty());
-    let pointer: String = steps.flat_map(|step| ["/", step]).collect();
+    if name.contains("[]") || steps.clone().any(|step| step.parse::<usize>().is_ok()) {
+        return Some(format!("names an item of a list, which conditions cannot reach. Name the list itself. {escape}"));
+    }
+    // A pointer starts inside `params.arguments`.
+    let pointer: String =
+        steps.skip_while(|step| matches!(*step, "params" | "arguments")).flat_map(|step| ["/", step]).collect();
     Some(format!("names one key, and nothing inside another. For a nested argument write {pointer}. {escape}"))
 }
