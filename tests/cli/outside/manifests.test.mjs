@@ -29,10 +29,13 @@ const SERVERS = [ISSUER, 'http://idp.example.com:8080', 'https://192.0.2.1', 'ht
 const CONFIGS = [
   config(),
   config({ mode: 'challenge' }),
-  config({
-    authorization_servers: [...SERVERS, 'http://keycloak.auth.svc', 'https://keycloak.auth.svc.cluster.local:8443'],
-    mcp: { session_secrets: [{ env: 'NEW' }, { env: 'OLD' }] },
-  }),
+  config(
+    {
+      authorization_servers: [...SERVERS, 'http://keycloak.auth.svc', 'https://keycloak.auth.svc.cluster.local:8443'],
+      mcp: { session_secrets: [{ env: 'NEW' }, { env: 'OLD' }] },
+    },
+    { plain_http_hosts: ['idp.example.com'] },
+  ),
 ];
 const PROXIES = [
   '--sidecar app=mcp',
