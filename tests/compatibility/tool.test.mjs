@@ -101,6 +101,6 @@ for (const { error, released, upgraded } of UPGRADES.configs) {
 test('`public_hosts` would open a whole waypoint, so it is refused there', async () => {
   const input = config({}, { public_hosts: ['www.example.com'] });
   const { status, stderr } = await run([...ISTIO, '--waypoint', 'waypoint'], { input });
-  assert.notEqual(status, 0);
+  assert.equal(status, 1);
   assert.match(stderr, /a Host from `public_hosts`/);
 });
