@@ -10,6 +10,7 @@ import { assertFindings, assertMisuse, check, output, run } from './support/tool
 const render = (input, args) => renderIstio(input, ['--offline', ...args.split(' ')]);
 const kinds = (manifests) => manifests.map(({ kind }) => kind);
 const GATEWAY = (name) => [{ group: 'gateway.networking.k8s.io', kind: 'Gateway', name }];
+const IN_MESH = { plain_http_hosts: ['keycloak'] };
 const REFERENCES = 'envoyfilter.istio.io/referenced-services';
 
 test("a sidecar's plugin sees only incoming requests, before Istio's own checks, and fails closed", async () => {
@@ -46,7 +47,8 @@ test('a gateway is chosen by name or by labels, and never by traffic mode', asyn
 
 test("a waypoint is told of the issuers' clusters, though the plugin is for one service", async () => {
   const servers = { authorization_servers: [ISSUER, 'http://keycloak:8080'] };
-  const [entry, , patches, , plugin] = await render(config(servers), '--waypoint waypoint --service mcp -n apps');
+  const input = config(servers, IN_MESH);
+  const [entry, , patches, , plugin] = await render(input, '--waypoint waypoint --service mcp -n apps');
   assert.deepEqual(plugin.spec.targetRefs, [{ group: '', kind: 'Service', name: 'mcp' }]);
   assert.deepEqual(patches.spec, { targetRefs: GATEWAY('waypoint') });
   const referenced = patches.metadata.annotations[REFERENCES].split(',');
@@ -132,7 +134,7 @@ test("an audit without `log` gets the level at which Istio's proxies log", async
 });
 
 test("an earlier output's cluster names are replaced, whichever renderer, name or namespace they had", async () => {
-  const input = config({ authorization_servers: [ISSUER, 'https://192.0.2.1:8443', 'http://keycloak:8080'] });
+  const input = config({ authorization_servers: [ISSUER, 'https://192.0.2.1:8443', 'http://keycloak:8080'] }, IN_MESH);
   const istio = (name) => ['istio', '-', '--image', IMAGE, '--sidecar', 'app=mcp', '--name', name, '-n', name];
   const print = (args, given) => output(['render', ...args, '--offline'], { input: given });
   const fresh = await print(istio('new'), input);
