@@ -99,6 +99,15 @@ configs:
   - error: as a comment
     released: { top: { issuers: [{ issuer: "https://auth.example.com", revoked: [{ sub: u1, reason: left }] }] } }
     upgraded: { top: { issuers: [{ issuer: "https://auth.example.com", revoked: [{ sub: u1 }] }] } }
+  - error: did you mean `sub`
+    released: { top: { issuers: [{ issuer: "https://auth.example.com", revoked: [{ subject: u1 }] }] } }
+    upgraded: { top: { issuers: [{ issuer: "https://auth.example.com", revoked: [{ sub: u1 }] }] } }
+  - error: must be a time
+    released: { top: { issuers: [{ issuer: "https://auth.example.com", revoked: [{ before: 20261201 }] }] } }
+    upgraded: { top: { issuers: [{ issuer: "https://auth.example.com", revoked: [{ before: "2026-12-01T00:00:00Z" }] }] } }
+  - error: challenge
+    released: { mode: challenge, top: &revoking { issuers: [{ issuer: "https://auth.example.com", revoked: [{ sub: u1 }] }] } }
+    upgraded: { mode: enforce, top: *revoking }
   - error: MiB
     released: { top: { limits: { body_bytes: 1073741824, held_bytes: 1073741824 } } }
     upgraded: { top: { limits: { body_bytes: 33554432, held_bytes: 268435456 } } }
