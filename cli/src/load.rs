@@ -49,6 +49,11 @@ pub fn setting<'a>(document: &'a Json, resource: &'a Json, key: &str) -> Option<
     resource.non_null(key).or_else(|| document.get("defaults")?.non_null(key))
 }
 
+/// A text of the config, whether it stands by itself or in `{literal: TEXT}`.
+pub fn written_text(value: &Json) -> Option<&str> {
+    value.as_text().or_else(|| value.text_at("literal"))
+}
+
 pub type Loaded = Result<(Source, Compiled), Vec<Finding>>;
 
 /// The arguments of a command that works on one config.

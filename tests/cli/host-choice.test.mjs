@@ -40,6 +40,12 @@ for (const [what, input, args, finding] of [
   ['public_hosts on a waypoint', PUBLIC, istio('--waypoint shared'), BY_PUBLIC_HOST],
   ["public_hosts on a waypoint's Service", PUBLIC, istio('--waypoint shared --service mcp'), BY_PUBLIC_HOST],
   ['a report host with one upstream', REPORTING, envoy(ONE), BY_REPORT],
+  [
+    'a report host beside a literal path',
+    twoHosts({ paths: [{ literal: '/:a' }] }, { mode: 'report' }),
+    envoy(ONE),
+    BY_REPORT,
+  ],
   ['a report host on a sidecar', REPORTING, istio('--sidecar app=mcp'), BY_REPORT],
   ['a challenge host on a waypoint', twoHosts({}, { mode: 'challenge' }), istio('--waypoint shared'), BY_REPORT],
   ['two hosts on two Services', ENFORCED, istio('--waypoint shared --service a --service b'), BY_OTHER_TOKEN],

@@ -11,7 +11,7 @@ use oauth_resource_filter::policy::{Mode, Resource};
 
 use super::Routing;
 use super::demands::Demands;
-use crate::load::{listed, setting};
+use crate::load::{listed, setting, written_text};
 
 pub struct Entrance<'a> {
     pub resource: &'a Resource,
@@ -81,7 +81,7 @@ impl<'a> Entrances<'a> {
 
 fn texts_or(written: Option<&Json>, default: String) -> Vec<String> {
     match written {
-        Some(list) => list.one_or_many().iter().filter_map(Json::as_text).map(str::to_owned).collect(),
+        Some(list) => list.one_or_many().iter().filter_map(written_text).map(str::to_owned).collect(),
         None => vec![default],
     }
 }

@@ -10,6 +10,7 @@ use super::matching::{Entry, Kind};
 use crate::catalog::Effect;
 use crate::finding::Finding;
 use crate::input::Source;
+use crate::load::written_text;
 
 pub fn of(entries: &[Entry<'_>], source: &Source, resource: &Resource) -> Vec<Finding> {
     let mut findings = idle_rules(entries, source, resource);
@@ -33,7 +34,7 @@ pub fn of(entries: &[Entry<'_>], source: &Source, resource: &Resource) -> Vec<Fi
 /// A rule's `name` or `uri`.
 fn pattern<'a>(rule: &Rule, source: &'a Source) -> &'a str {
     let written = source.value_at(&rule.place);
-    written.and_then(|written| written.text_at("name").or(written.text_at("uri"))).unwrap_or_default()
+    written.and_then(|written| written_text(written.get("name").or(written.get("uri"))?)).unwrap_or_default()
 }
 
 fn is_for_all(rule: &Rule, source: &Source) -> bool {
