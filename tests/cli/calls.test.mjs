@@ -10,9 +10,9 @@ import { run, save } from './support/tool.mjs';
 
 const SECRET = 'the-client-secret';
 
-function introspect(issuer, endpoint, env) {
+function introspect(issuer, endpoint, env, top = {}) {
   const issuers = [{ issuer: issuer.url, introspection: { endpoint, client_id: 'a', client_secret: SECRET } }];
-  const file = save(config({ authorization_servers: issuer.url }, { issuers }));
+  const file = save(config({ authorization_servers: issuer.url }, { issuers, ...top }));
   return run(['explain', file, '--url', RESOURCE], { input: issuer.opaqueToken({ scope: 'mcp:read' }), env });
 }
 
@@ -31,7 +31,7 @@ test("a secret takes the environment's proxy only inside TLS", async (context) =
   const [issuer, { env, tunnels }] = [await issuerFor(context), await proxyFor(context)];
   // This reaches the fake issuer, but is not loopback to the tool, for which it would take no proxy anyway.
   const authority = `0.0.0.0:${issuer.port}`;
-  const { status } = await introspect(issuer, `http://${authority}/introspect`, env);
+  const { status } = await introspect(issuer, `http://${authority}/introspect`, env, { plain_http_hosts: ['0.0.0.0'] });
   assert.deepEqual([tunnels, status], [[], 0]);
   await introspect(issuer, `https://${authority}/introspect`, env);
   assert.deepEqual([...new Set(tunnels)], [authority]);

@@ -17,7 +17,7 @@ const TABLES = {
   'Exchange keys': keysOf('exchange'),
   'Issuer keys': keysOf('issuer'),
   'Introspection keys': keysOf('introspection'),
-  Rules: without(keysOf('name_rule'), 'name'),
+  Rules: without({ ...keysOf('name_rule'), ...keysOf('route') }, 'name', 'path', 'methods'),
   Limits: keysOf('limits'),
 };
 

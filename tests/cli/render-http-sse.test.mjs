@@ -1,5 +1,6 @@
 // The manual's config for the HTTP+SSE transport of 2024, rendered, between the official clients and servers.
 import assert from 'node:assert/strict';
+import { randomBytes } from 'node:crypto';
 import { test } from 'node:test';
 import { parse } from 'yaml';
 import { send } from '../e2e/support/client.mjs';
@@ -20,10 +21,11 @@ const [SHOWN] = parse(block.text).resources;
 async function protect(context, startServer, changes) {
   const [issuer, server] = [await issuerFor(context, { audience: SHOWN.resource }), await startServer('sse')];
   context.after(server.stop);
-  const mcp = { session_secrets: 'auto', ...SHOWN.mcp, ...changes };
+  const mcp = { ...SHOWN.mcp, ...changes };
   const resource = { ...SHOWN, authorization_servers: [issuer.url], mcp };
   const upstream = `http://${LOOPBACK}:${server.port}`;
-  const envoy = await renderAndRun(context, { resources: [resource] }, { upstream });
+  const env = { SESSION_SECRET: randomBytes(32).toString('hex') };
+  const envoy = await renderAndRun(context, { resources: [resource] }, { upstream, env });
   return { ...envoy, url: `http://${LOOPBACK}:${envoy.port}/sse`, token: await issuer.token({ scope: 'mcp:read' }) };
 }
 

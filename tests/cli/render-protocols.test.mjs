@@ -36,7 +36,13 @@ async function startAll(context) {
   const http2 = createServer((request, response) => response.end(request.httpVersion));
   context.after(() => void http2.close());
   const servers = {
-    ws: [sockets.url, { routes: [{ path: '/plain', public: true }], mcp: { paths: ['/mcp'] } }],
+    ws: [
+      sockets.url,
+      {
+        routes: [{ path: '/plain', methods: ['GET'], public: true }],
+        mcp: { paths: ['/mcp'], session_secrets: 'none' },
+      },
+    ],
     grpc: [`grpc://${LOOPBACK}:${notes.port}`, { routes: [{ path: '/notes.Notes/Remove', scopes: 'write' }] }],
     grpcs: [`grpcs://localhost:${secure.port}`],
     h2c: [`h2c://${LOOPBACK}:${await listen(http2)}`],

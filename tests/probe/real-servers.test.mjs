@@ -18,12 +18,17 @@ describe("with the demo's stack running", () => {
   after(() => demo?.stop());
 
   test('the demo passes every check, though its handshake is public', async () => {
-    const report = await probe(resourceUrl(), ['--strict', '--origin', 'https://app.example.com']);
+    const report = await probe(resourceUrl(), ['--strict', '--origin', `http://${LOOPBACK}:6274`]);
     assertFindings(report);
     assert.deepEqual(
       report.checks.filter(({ status }) => status !== 'pass'),
       [],
     );
+  });
+
+  test('the demo, which is on loopback, refuses a page from another machine', async () => {
+    const report = await probe(resourceUrl(), ['--origin', 'https://app.example.com']);
+    assertFindings(report, { fail: { 'cors.preflight': /gets 403/, 'cors.challenge': /gets 403/ } });
   });
 
   test("the Python SDK's own protected server passes", async (context) => {
