@@ -36,18 +36,21 @@ export const OIDC_PROVIDER = {
   resource: { audiences: [API], sign_in: { ...GATEWAY, secrets } },
 };
 
+const FIRST_USER = { sub: '1' };
+
 export const DJANGO = {
   name: 'django-oauth-toolkit, by ID token',
   start: (callbacks) => startDjangoIssuer({ signIn: { callbacks, firstTokenSeconds: FIRST_TOKEN_SECONDS } }),
-  // Its first user.
-  resource: { claims: { sub: '1' }, sign_in: { ...FILTER_CLIENT, secrets, token: 'id' } },
+  resource: { claims: FIRST_USER, sign_in: { ...FILTER_CLIENT, secrets, token: 'id' } },
+  // Any user can ask for a scope beside an ID token, so a rule that needs one must also say who may use it.
+  toolRules: TOOL_RULES.map((rule) => (rule.scopes ? { ...rule, claims: FIRST_USER } : rule)),
 };
 
 /** As `useStack`, with an endpoint for each name. Adds `expectGrants`. */
-export function useSignIn({ start, resource }, names, servers = {}) {
+export function useSignIn({ start, resource, toolRules = TOOL_RULES }, names, servers = {}) {
   const endpoint = (name) => ({
     upstream: 'everything',
-    resource: { ...resource, mcp: { tools: [...TOOL_RULES, { name: OUTLASTING_CALL[0] }] } },
+    resource: { ...resource, mcp: { tools: [...toolRules, { name: OUTLASTING_CALL[0] }] } },
     issuerKeys: { clock_skew_seconds: 0 },
     listener: () => ({
       allowOnHeadersStopIteration: true,
