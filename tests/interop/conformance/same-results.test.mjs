@@ -31,6 +31,11 @@ const WITHOUT_URI = /method-not-found-404-resources-(un)?subscribe/;
 const judgeable = (results) =>
   Object.entries(results).map(([scenario, checks]) => [scenario, checks.filter((check) => !WITHOUT_URI.test(check))]);
 
+/** The filter refuses a rebound web page on loopback, so that check passes even where the server alone fails it. */
+const REBINDING = {
+  'dns-rebinding-protection': ['localhost-host-rebinding-rejected: SUCCESS', 'localhost-host-valid-accepted: SUCCESS'],
+};
+
 /** The suite has no option for a token, so Envoy adds a real one ahead of the filter. */
 function signedIn(name, upstream, rules) {
   async function listener(stack) {
@@ -57,12 +62,13 @@ for (const { server, revision } of RUNS) {
     const passed = checks.filter((check) => check.endsWith('SUCCESS'));
     context.diagnostic(`${scenarios.length} scenarios, ${checks.length} checks; ${passed.length} pass direct`);
 
-    await context.test('every check ends the same through the filter as direct', async () => {
-      assert.deepEqual(await runSuite(stack.url(server), revision), direct);
+    const expected = { ...direct, ...REBINDING };
+    await context.test('DNS rebinding is refused, and every other check ends the same as direct', async () => {
+      assert.deepEqual(await runSuite(stack.url(server), revision), expected);
     });
 
     await context.test('so it does under resource rules, but for messages that lack their URI', async () => {
-      assert.deepEqual(judgeable(await runSuite(stack.url(`${server}_resources`), revision)), judgeable(direct));
+      assert.deepEqual(judgeable(await runSuite(stack.url(`${server}_resources`), revision)), judgeable(expected));
     });
   });
 }
