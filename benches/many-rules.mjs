@@ -16,7 +16,9 @@ const times = (count, make) => Array.from({ length: count }, (_, index) => make(
  */
 function besideOrdinary(body, status, first = []) {
   const key = makeKey('RS256');
-  const tools = [{ name: ALLOWED_TOOL }, ...times(5000, (index) => ({ name: `*x${index}*`, scopes: ['write'] }))];
+  // The longer numbers come first, since `*x1*` would leave nothing for a later `*x10*` to match.
+  const patterns = times(5000, (index) => `*x${index}*`).reverse();
+  const tools = [{ name: ALLOWED_TOOL }, ...patterns.map((name) => ({ name, scopes: ['write'] }))];
   const resources = [...times(5000, (index) => ({ uri: `file:///${index}/*`, scopes: ['write'] })), { uri: '*' }];
   const listener = ours(key, { mcp: { tools, resources: [...first, ...resources] } });
   /** @type {(text: string, expected?: number) => import('./load.mjs').Load} */
@@ -42,7 +44,9 @@ export const manyUris = () => besideOrdinary(listen(times(1000, (index) => `a:/%
 /** No index finds a rule with a claim, so each is compared with every URI. */
 export function claimUris() {
   const byClaim = times(20, (index) => ({ uri: `file:///team${index}/{claim:sub}/*` }));
-  return besideOrdinary(listen(times(1000, (index) => `file:///team19/${CALLER.sub}/${index}`)), 200, byClaim);
+  const othersFolders = { uri: 'file:///team*', deny: true };
+  const body = listen(times(1000, (index) => `file:///team19/${CALLER.sub}/${index}`));
+  return besideOrdinary(body, 200, [...byClaim, othersFolders]);
 }
 
 export const longName = () => besideOrdinary(toolCall('x'.repeat(4000), 4200), 403);

@@ -129,7 +129,8 @@ async function openStreams(stack, figures, scaled) {
 
 const search = { name: 'search' };
 const uriRules = times(RULES, (index) => ({ uri: `file:///folder-${index}/*`, scopes: ['admin'] }));
-const nameRules = times(RULES, (index) => ({ name: `*x${index}*`, scopes: ['admin'] }));
+// The longer numbers come first, since `*x1*` would leave nothing for a later `*x10*` to match.
+const nameRules = times(RULES, (index) => ({ name: `*x${index}*`, scopes: ['admin'] })).reverse();
 const introspection = { client_id: 'filter', client_secret: 'secret', cache_seconds: 1 };
 
 export const FLOODS = {
