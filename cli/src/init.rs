@@ -6,7 +6,7 @@ use oauth_resource_filter::config::Config;
 use serde_json::{Value, json};
 
 use crate::catalog::{self, Catalog, Effect};
-use crate::outcome::{Misuse, Outcome};
+use crate::outcome::{CommandResult, Misuse};
 use crate::remote::{self, Remote};
 use crate::render::yaml;
 use crate::terminal::{self, counted};
@@ -22,7 +22,7 @@ const PREFACE: &str = "\
 
 #[derive(clap::Args)]
 #[command(after_help = "A token, if the server needs one, is read from standard input.")]
-pub struct Arguments {
+pub struct InitOptions {
     #[command(flatten)]
     remote: Remote,
     /// The authorization server, exactly as its tokens' `iss` has it
@@ -46,7 +46,7 @@ fn scope(text: &str) -> Result<String, &'static str> {
     is_scope_token(text).then(|| text.to_owned()).ok_or("give one scope, without a space, a quote or a backslash")
 }
 
-pub fn run(arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
+pub fn run(arguments: &InitOptions, json: bool) -> Result<CommandResult, Misuse> {
     let target = arguments.remote.target()?;
     let resource = arguments.resource.clone().unwrap_or_else(|| format!("{LOCAL_ORIGIN}{}", target.url.path()));
     let config = |rules: &[Value]| {
@@ -66,7 +66,7 @@ pub fn run(arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
     }
     let catalog = match catalog::fetch(target, !arguments.no_token)? {
         Ok(catalog) => catalog,
-        Err(cause) => return Ok(Outcome::of_failure(&cause, json)),
+        Err(cause) => return Ok(CommandResult::of_failure(&cause, json)),
     };
 
     let (mut rules, mut remarks) = (Vec::new(), Vec::new());
@@ -93,7 +93,7 @@ pub fn run(arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
     remarks.extend(notes(&catalog, arguments, &resource).into_iter().flatten().map(|note| format!("note: {note}")));
     let config = config(&rules);
     let output = if json { terminal::json(&config) } else { PREFACE.to_owned() + &yaml::documents(&[config]) };
-    Ok(Outcome { output, remarks, has_findings: false })
+    Ok(CommandResult { output, remarks, has_findings: false })
 }
 
 /// The place and the cause of the first.
@@ -103,8 +103,8 @@ fn mistake(config: &Value) -> Option<(String, String)> {
     Some((first.place, first.cause))
 }
 
-fn notes(catalog: &Catalog, arguments: &Arguments, resource: &str) -> [Option<String>; 3] {
-    let Arguments { read_scope, write_scope, .. } = arguments;
+fn notes(catalog: &Catalog, arguments: &InitOptions, resource: &str) -> [Option<String>; 3] {
+    let InitOptions { read_scope, write_scope, .. } = arguments;
     let unannotated = catalog.tools.iter().filter(|tool| Effect::of(tool) == Effect::Unannotated).count();
     let has_more = !(catalog.prompts.is_empty() && catalog.resources.is_empty() && catalog.templates.is_empty());
     [

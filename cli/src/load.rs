@@ -9,7 +9,7 @@ use oauth_resource_filter::config::Config;
 
 use crate::finding::Finding;
 use crate::input::{self, Source, text};
-use crate::outcome::{Misuse, Outcome};
+use crate::outcome::{CommandResult, Misuse};
 
 pub use oauth_resource_filter::config::UNKNOWN_SECRET;
 
@@ -72,8 +72,8 @@ impl Choice {
         &self,
         lookup: impl Fn(&str) -> Option<String>,
         json: bool,
-        work: impl FnOnce(&Source, Compiled) -> Result<Outcome, Misuse>,
-    ) -> Result<Outcome, Misuse> {
+        work: impl FnOnce(&Source, Compiled) -> Result<CommandResult, Misuse>,
+    ) -> Result<CommandResult, Misuse> {
         match self.load(lookup)? {
             Ok((source, compiled)) => work(&source, compiled),
             Err(mistakes) => Ok(self.refusal(&mistakes, json)),
@@ -92,8 +92,8 @@ impl Choice {
         })
     }
 
-    pub fn refusal(&self, mistakes: &[Finding], json: bool) -> Outcome {
-        Outcome::of_mistakes(&text::name(&self.file), mistakes, json)
+    pub fn refusal(&self, mistakes: &[Finding], json: bool) -> CommandResult {
+        CommandResult::of_mistakes(&text::name(&self.file), mistakes, json)
     }
 
     pub fn lines(&self, findings: &[Finding]) -> Vec<String> {

@@ -30,12 +30,12 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::outcome::{Misuse, Outcome};
+use crate::outcome::{CommandResult, Misuse};
 
 /// Writes, tests, runs and explains configurations of oauth-resource-filter.
 #[derive(Parser)]
 #[command(version, after_help = "Exit status: 0 good, 1 findings, 2 misuse.")]
-struct Arguments {
+struct CommandLine {
     /// Print JSON, for scripts
     #[arg(long, global = true)]
     json: bool,
@@ -46,31 +46,31 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Print a first config for a running MCP server
-    Init(init::Arguments),
+    Init(init::InitOptions),
     /// Find the mistakes in a config, and say what it needs of the proxy
-    Check(check::Arguments),
+    Check(check::CheckOptions),
     /// Run a file of cases against a config, offline
-    Test(test::Arguments),
+    Test(test::TestOptions),
     /// Start Envoy with the filter, and apply each edit of the config
-    Run(Box<run::Arguments>),
+    Run(Box<run::RunOptions>),
     /// Print a config with all that Envoy or Istio needs around it
     #[command(subcommand)]
     Render(Box<render::Target>),
     /// Show what the filter does with one request, and why
-    Explain(explain::Arguments),
+    Explain(explain::ExplainOptions),
     /// Sign in as an MCP client would, and print the token
-    Login(login::Arguments),
+    Login(login::LoginOptions),
     /// List a running server's tools, prompts and resources beside the rule that each meets
-    Tools(tools::Arguments),
+    Tools(tools::ToolsOptions),
     /// Scan a running deployment as a client would, and say what stops a sign-in
-    Probe(probe::Arguments),
+    Probe(probe::ProbeOptions),
     /// Print the config's JSON Schema, for editors
     Schema,
     /// Print the script with which a shell completes these commands
     Completions { shell: clap_complete::Shell },
 }
 
-fn run(command: Command, json: bool) -> Result<Outcome, Misuse> {
+fn run(command: Command, json: bool) -> Result<CommandResult, Misuse> {
     match command {
         Command::Init(arguments) => init::run(&arguments, json),
         Command::Check(arguments) => check::run(&arguments, json),
@@ -82,11 +82,11 @@ fn run(command: Command, json: bool) -> Result<Outcome, Misuse> {
         Command::Tools(arguments) => tools::run(&arguments, json),
         Command::Probe(arguments) => probe::run(arguments, json),
         Command::Schema => Ok(schema::run()),
-        Command::Completions { shell } => Ok(completions::run(shell, Arguments::command(), json)),
+        Command::Completions { shell } => Ok(completions::run(shell, CommandLine::command(), json)),
     }
 }
 
 fn main() -> ExitCode {
-    let Arguments { json, command } = Arguments::parse();
+    let CommandLine { json, command } = CommandLine::parse();
     outcome::finish(run(command, json), json)
 }

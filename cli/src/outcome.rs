@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use crate::finding::Finding;
 use crate::terminal::{self, printable};
 
-pub struct Outcome {
+pub struct CommandResult {
     /// For standard output, as it is: text from a file or a server has been through `printable` or an encoder.
     pub output: String,
     /// For standard error, one line each.
@@ -14,7 +14,7 @@ pub struct Outcome {
     pub has_findings: bool,
 }
 
-impl Outcome {
+impl CommandResult {
     pub fn new(output: String, has_findings: bool) -> Self {
         Self { output, remarks: Vec::new(), has_findings }
     }
@@ -34,7 +34,7 @@ impl Outcome {
 #[derive(Debug)]
 pub struct Misuse(pub String);
 
-pub fn finish(result: Result<Outcome, Misuse>, json: bool) -> ExitCode {
+pub fn finish(result: Result<CommandResult, Misuse>, json: bool) -> ExitCode {
     match result.and_then(|outcome| print(&outcome).map(|()| outcome.has_findings)) {
         Ok(has_findings) => ExitCode::from(u8::from(has_findings)),
         Err(Misuse(cause)) => {
@@ -48,7 +48,7 @@ pub fn finish(result: Result<Outcome, Misuse>, json: bool) -> ExitCode {
     }
 }
 
-fn print(outcome: &Outcome) -> Result<(), Misuse> {
+fn print(outcome: &CommandResult) -> Result<(), Misuse> {
     outcome.remarks.iter().for_each(|line| remark(line));
     let mut stdout = std::io::stdout().lock();
     match stdout.write_all(outcome.output.as_bytes()).and_then(|()| stdout.flush()) {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use oauth_resource_filter::base::web_url::WebUrl;
 
-use crate::http::Client;
+use crate::http::HttpClient;
 use crate::outcome::Misuse;
 
 #[derive(clap::Args)]
@@ -21,7 +21,7 @@ pub struct Remote {
 }
 
 pub struct Target {
-    pub client: Client,
+    pub client: HttpClient,
     pub url: WebUrl,
 }
 
@@ -32,7 +32,7 @@ impl Remote {
             return Err(Misuse(advice.into()));
         }
         let url = url(&self.url, "the URL")?;
-        Ok(Target { client: Client::new(self.ca_file.as_deref(), self.timeout).map_err(Misuse)?, url })
+        Ok(Target { client: HttpClient::new(self.ca_file.as_deref(), self.timeout).map_err(Misuse)?, url })
     }
 }
 

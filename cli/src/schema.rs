@@ -2,11 +2,11 @@
 
 use oauth_resource_filter::config;
 
-use crate::outcome::Outcome;
+use crate::outcome::CommandResult;
 use crate::terminal;
 
-pub fn run() -> Outcome {
-    Outcome::new(terminal::json(&config::schema()), false)
+pub fn run() -> CommandResult {
+    CommandResult::new(terminal::json(&config::schema()), false)
 }
 
 #[cfg(test)]

@@ -6,14 +6,14 @@ use std::rc::Rc;
 use super::hash::Map;
 
 /// A subject, or `None` for all callers without a known token.
-pub type Owner = Option<u64>;
+pub type BudgetOwner = Option<u64>;
 
 pub struct BufferBudget(Rc<RefCell<Accounts>>);
 
 struct Accounts {
     most: usize,
     used: usize,
-    by_owner: Map<Owner, usize>,
+    by_owner: Map<BudgetOwner, usize>,
 }
 
 impl BufferBudget {
@@ -21,12 +21,12 @@ impl BufferBudget {
         Self(Rc::new(RefCell::new(Accounts { most: bytes, used: 0, by_owner: Map::default() })))
     }
 
-    pub fn lease(&self, owner: Owner) -> Lease {
+    pub fn lease(&self, owner: BudgetOwner) -> Lease {
         Lease { accounts: Rc::clone(&self.0), owner, bytes: 0 }
     }
 
     /// Who has to give bytes back and how many, if a smaller holder has been let past the limit.
-    pub fn debt(&self) -> Option<(Owner, usize)> {
+    pub fn debt(&self) -> Option<(BudgetOwner, usize)> {
         let accounts = self.0.try_borrow().ok().filter(|accounts| accounts.used > accounts.most)?;
         Some((accounts.largest()?.0, accounts.used - accounts.most))
     }
@@ -37,7 +37,7 @@ impl BufferBudget {
 }
 
 impl Accounts {
-    fn largest(&self) -> Option<(Owner, usize)> {
+    fn largest(&self) -> Option<(BudgetOwner, usize)> {
         self.by_owner
             .iter()
             .map(|(owner, bytes)| (*owner, *bytes))
@@ -45,7 +45,7 @@ impl Accounts {
     }
 
     /// `own` and `used` are what they would become. A debt is paid at the next tick, and is a quarter at most.
-    fn allows(&self, owner: Owner, own: usize, used: usize) -> bool {
+    fn allows(&self, owner: BudgetOwner, own: usize, used: usize) -> bool {
         match owner {
             None => used <= self.most && own <= self.most / 2,
             Some(_) => {
@@ -59,7 +59,7 @@ impl Accounts {
 /// Part of a budget, given back when dropped, however its stream ends.
 pub struct Lease {
     accounts: Rc<RefCell<Accounts>>,
-    owner: Owner,
+    owner: BudgetOwner,
     bytes: usize,
 }
 

@@ -7,7 +7,7 @@ use super::web_url::WebUrl;
 pub struct HttpCallout {
     pub url: WebUrl,
     /// Makes the call a POST.
-    pub form: Option<Form>,
+    pub form: Option<FormPost>,
 }
 
 impl HttpCallout {
@@ -36,7 +36,7 @@ impl HttpCallout {
 
 pub type CalloutResult = Result<CalloutResponse, CalloutError>;
 
-pub struct Form {
+pub struct FormPost {
     pub authorization: Option<Secret>,
     pub body: Secret,
 }

@@ -22,7 +22,7 @@ pub fn normalized_key(key: &str) -> String {
 
 /// The members that are wanted, and the name of one that is not.
 #[derive(Debug, Default, PartialEq)]
-pub struct Wanted<'a> {
+pub struct SelectedFields<'a> {
     /// By normalized key, with at most one repeat of each.
     found: Vec<(String, String, &'a str)>,
     other: Option<String>,
@@ -31,7 +31,7 @@ pub struct Wanted<'a> {
 /// It is repeated, or in another case: Go's decoder, for one, ignores case and takes the last.
 pub struct AmbiguousKey;
 
-impl<'a> Wanted<'a> {
+impl<'a> SelectedFields<'a> {
     /// `keys` are normalized.
     pub fn read<A: MapAccess<'a>>(mut map: A, keys: &Set<String>) -> Result<Self, A::Error> {
         let mut wanted = Self::default();
@@ -75,13 +75,13 @@ impl<'a> Wanted<'a> {
 struct Keys(Set<String>);
 
 impl<'de> Visitor<'de> for Keys {
-    type Value = Wanted<'de>;
+    type Value = SelectedFields<'de>;
 
     fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str("an object")
     }
 
-    fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Wanted<'de>, A::Error> {
-        Wanted::read(map, &self.0)
+    fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<SelectedFields<'de>, A::Error> {
+        SelectedFields::read(map, &self.0)
     }
 }

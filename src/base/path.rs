@@ -9,7 +9,7 @@ use super::variables::Values;
 
 /// Which form of a pattern an interpretation is compared with.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Form {
+pub enum PatternForm {
     Written,
     Normalized,
 }
@@ -48,10 +48,11 @@ impl<'a> Interpretations<'a> {
         Ok(Self { written: path, normalized })
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (Form, &[u8])> {
+    pub fn iter(&self) -> impl Iterator<Item = (PatternForm, &[u8])> {
         let unchanged = self.normalized.is_empty().then_some(self.written);
         let normalized = unchanged.into_iter().chain(self.normalized.iter().map(Vec::as_slice));
-        std::iter::once((Form::Written, self.written)).chain(normalized.map(|path| (Form::Normalized, path)))
+        std::iter::once((PatternForm::Written, self.written))
+            .chain(normalized.map(|path| (PatternForm::Normalized, path)))
     }
 }
 
@@ -180,10 +181,10 @@ impl ExactPath {
         Self { written: values.fill(&self.written).into_owned(), normalized: values.fill_bytes(&self.normalized) }
     }
 
-    pub fn in_form(&self, form: Form) -> &[u8] {
+    pub fn in_form(&self, form: PatternForm) -> &[u8] {
         match form {
-            Form::Written => self.written.as_bytes(),
-            Form::Normalized => &self.normalized,
+            PatternForm::Written => self.written.as_bytes(),
+            PatternForm::Normalized => &self.normalized,
         }
     }
 }

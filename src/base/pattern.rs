@@ -1,6 +1,6 @@
 //! Patterns in which `*` is any run of characters, and `/a/*` matches `/a` too.
 
-use super::path::{ExactPath, Form, normalize};
+use super::path::{ExactPath, PatternForm, normalize};
 use super::variables::Values;
 
 #[derive(Debug, Clone)]
@@ -83,10 +83,10 @@ impl PathPattern {
         Self { written: Pattern::new(text), normalized: Pattern::new(normalize(text.as_bytes())) }
     }
 
-    pub fn matches(&self, form: Form, path: &[u8]) -> bool {
+    pub fn matches(&self, form: PatternForm, path: &[u8]) -> bool {
         match form {
-            Form::Written => self.written.matches(path),
-            Form::Normalized => self.normalized.matches(path),
+            PatternForm::Written => self.written.matches(path),
+            PatternForm::Normalized => self.normalized.matches(path),
         }
     }
 
@@ -100,6 +100,6 @@ impl PathPattern {
     }
 
     pub fn covers(&self, path: &ExactPath) -> bool {
-        [Form::Written, Form::Normalized].into_iter().any(|form| self.matches(form, path.in_form(form)))
+        [PatternForm::Written, PatternForm::Normalized].into_iter().any(|form| self.matches(form, path.in_form(form)))
     }
 }

@@ -8,13 +8,13 @@ use super::hash::Map;
 use super::pattern::Pattern;
 
 /// What a text must have for a pattern to match it.
-pub enum Needs<'a> {
+pub enum RequiredText<'a> {
     Exactly(&'a [u8]),
     /// Each of these somewhere in it. With none, any text could match.
     Parts(Vec<&'a [u8]>),
 }
 
-impl<'a> From<&'a Pattern> for Needs<'a> {
+impl<'a> From<&'a Pattern> for RequiredText<'a> {
     fn from(pattern: &'a Pattern) -> Self {
         let text = pattern.as_bytes();
         match text.contains(&b'*') {
@@ -34,11 +34,11 @@ pub struct PatternIndex {
 
 impl PatternIndex {
     /// Each pattern with its place in the list. A place may have several.
-    pub fn new(patterns: &[(usize, Needs<'_>)]) -> Self {
+    pub fn new(patterns: &[(usize, RequiredText<'_>)]) -> Self {
         const FASTER_TO_SCAN: usize = 4;
         let mut counts: Map<&[u8], usize> = Map::default();
         for (_, needs) in patterns {
-            let Needs::Parts(parts) = needs else { continue };
+            let RequiredText::Parts(parts) = needs else { continue };
             parts.iter().for_each(|part| *counts.entry(part).or_default() += 1);
         }
         let (mut index, mut by_part) = (Self::default(), Map::<Vec<u8>, Vec<usize>>::default());
@@ -46,8 +46,8 @@ impl PatternIndex {
         for (place, needs) in patterns {
             let places = match needs {
                 _ if is_short => &mut index.always,
-                Needs::Exactly(text) => index.exact.entry(text.to_vec()).or_default(),
-                Needs::Parts(parts) => {
+                RequiredText::Exactly(text) => index.exact.entry(text.to_vec()).or_default(),
+                RequiredText::Parts(parts) => {
                     let rarest = parts
                         .iter()
                         .filter(|part| !part.is_empty())

@@ -9,7 +9,7 @@ use super::shared_data::{SharedData, Slot, Store};
 /// Part of a SHA-256, so that no client can make two keys collide.
 pub type RecordKey = [u8; 16];
 
-pub trait Record: Message + Default {
+pub trait SharedRecord: Message + Default {
     const NAME: &'static str;
     const SLOTS: usize;
     const SLOT_BYTES: usize;
@@ -35,7 +35,7 @@ struct Entries {
 
 struct Records<T>(Entries, PhantomData<T>);
 
-impl<T: Record> Slot for Records<T> {
+impl<T: SharedRecord> Slot for Records<T> {
     const NAME: &'static str = T::NAME;
 
     fn decode(bytes: Vec<u8>) -> Self {
@@ -49,7 +49,7 @@ impl<T: Record> Slot for Records<T> {
 }
 
 impl Entries {
-    fn get<T: Record>(&self, key: &RecordKey) -> Option<T> {
+    fn get<T: SharedRecord>(&self, key: &RecordKey) -> Option<T> {
         T::decode(self.entries.iter().find(|entry| entry.key == key)?.record.as_slice()).ok()
     }
 
@@ -72,12 +72,12 @@ fn hash(&[a, b, c, d, ..]: &RecordKey) -> u32 {
     u32::from_be_bytes([a, b, c, d])
 }
 
-pub fn get<T: Record>(data: &dyn SharedData, key: &RecordKey) -> Option<T> {
+pub fn get<T: SharedRecord>(data: &dyn SharedData, key: &RecordKey) -> Option<T> {
     Store::<Records<T>>::new(data, T::SLOTS).read(hash(key)).0.get(key)
 }
 
 /// Returns `false` only if `change` declined. A record for which there is no room is not kept.
-pub fn update<T: Record>(
+pub fn update<T: SharedRecord>(
     data: &dyn SharedData,
     key: &RecordKey,
     change: &mut dyn FnMut(Option<T>) -> Option<T>,

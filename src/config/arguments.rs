@@ -10,7 +10,7 @@ use crate::base::json::Json;
 use crate::base::web_url::WebUrl;
 use crate::issuer::claims::ClaimName;
 use crate::policy::arguments::locations::{climbs, split_port};
-use crate::policy::arguments::{Argument, Arguments, Condition, Presence};
+use crate::policy::arguments::{Argument, ArgumentConditions, Condition, Presence};
 use crate::policy::claim_text::ClaimText;
 
 section! {
@@ -137,8 +137,8 @@ impl ConditionKeys {
     }
 }
 
-kind!(ArgumentRules -> Arguments, like MapOf<Conditions>, |field| {
-    let mut arguments = Arguments::default();
+kind!(ArgumentRules -> ArgumentConditions, like MapOf<Conditions>, |field| {
+    let mut arguments = ArgumentConditions::default();
     for (written, Asked { presence, conditions, max_items }) in MapOf::<Conditions>::read(field)? {
         if written != "*" {
             check_name(&field.at(&written), &written, presence);

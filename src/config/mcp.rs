@@ -8,7 +8,7 @@ use super::rules::{MethodRules, PromptRules, ToolRules, UriRuleList};
 use super::section::section;
 use super::sessions::SessionSecrets;
 use crate::base::pattern::Pattern;
-use crate::policy::mcp_rules::{Denial, McpRules, normalize_method};
+use crate::policy::mcp_rules::{McpRules, ToolDenial, normalize_method};
 use crate::policy::uri::{UriReadings, UriRules};
 use crate::policy::{NameRules, Sessions};
 
@@ -40,7 +40,7 @@ section! {
 }
 
 kind!(Readings -> UriReadings, one of ["strict" => UriReadings::Strict, "standard" => UriReadings::Standard]);
-kind!(Denials -> Denial, one of ["http" => Denial::Http, "tool_result" => Denial::ToolResult, "auto" => Denial::Auto]);
+kind!(Denials -> ToolDenial, one of ["http" => ToolDenial::Http, "tool_result" => ToolDenial::ToolResult, "auto" => ToolDenial::Auto]);
 
 #[derive(Clone)]
 pub(super) struct McpSettings {

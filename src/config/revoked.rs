@@ -11,7 +11,7 @@ use super::guards::syntax;
 use super::kind::{Definitions, Kind, NonEmpty};
 use super::kinds::{ClaimValue, Text};
 use crate::base::json::Json;
-use crate::issuer::revoked::{Condition, Entry, NAMED_KEYS, Revoked, as_text};
+use crate::issuer::revoked::{NAMED_KEYS, Revoked, RevokedCondition, RevokedEntry, as_text};
 use crate::reply::identity::as_header_value;
 
 /// The most values in one issuer's list. A longer list might not fit in the VM as it loads, or in shared data.
@@ -50,12 +50,12 @@ impl Kind for Revocations {
     }
 }
 
-fn entry(field: &Field<'_>) -> Option<Entry> {
+fn entry(field: &Field<'_>) -> Option<RevokedEntry> {
     let members = field.entries()?;
     if members.is_empty() {
         return field.refuse("must name a claim, or have `before`: an empty entry would revoke every token");
     }
-    let mut entry = Entry { conditions: Vec::with_capacity(members.len()), before: None };
+    let mut entry = RevokedEntry { conditions: Vec::with_capacity(members.len()), before: None };
     for (key, field) in members {
         if key == "before" {
             entry.before = time(&field);
@@ -67,7 +67,7 @@ fn entry(field: &Field<'_>) -> Option<Entry> {
             continue;
         }
         let values = field.each_of_some(|field| spellings(field, is_pointer)).unwrap_or_default();
-        entry.conditions.push(Condition { key: key.into(), any_of: values.concat() });
+        entry.conditions.push(RevokedCondition { key: key.into(), any_of: values.concat() });
     }
     Some(entry)
 }

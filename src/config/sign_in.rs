@@ -14,7 +14,7 @@ use crate::issuer::client::Client;
 use crate::issuer::discovery::OAUTH_PATH;
 use crate::policy::virtual_hosts::{VirtualHost, VirtualHosts};
 use crate::policy::{Dpop, LocalEndpoint, Mode, Resource, SignInEndpoint};
-use crate::sign_in::{AllowedUri, Keys, SignIn, Vouching, derive_session_secrets};
+use crate::sign_in::{AllowedUri, LoginTokenKind, SealingKeys, SignIn, derive_session_secrets};
 
 /// Each host of a template is laid out as the config loads, with a callback of its own.
 const MOST_HOSTS: usize = 10_000;
@@ -44,7 +44,7 @@ section! {
     }
 }
 
-kind!(Tokens -> Vouching, one of ["access" => Vouching::AccessToken, "id" => Vouching::IdToken]);
+kind!(Tokens -> LoginTokenKind, one of ["access" => LoginTokenKind::AccessToken, "id" => LoginTokenKind::IdToken]);
 
 kind!(RedirectUri -> AllowedUri, like Text, |field| {
     AllowedUri::new(&field.text()?).map_err(|reason| field.complain(format!("the URI {reason}"))).ok()
@@ -69,7 +69,7 @@ kind!(SignInSettings -> Rc<SignIn>, like SignInKeys, |field| {
     }
     Some(Rc::new(SignIn {
         client: Client { id: keys.client_id, secret: keys.client_secret, auth_method: keys.auth_method },
-        keys: Keys::derive(&keys.secrets)?,
+        keys: SealingKeys::derive(&keys.secrets)?,
         session_secrets: derive_session_secrets(&keys.secrets)?.into(),
         path: keys.path.trim_end_matches('/').to_owned(),
         redirect_uris: keys.redirect_uris,
@@ -130,7 +130,7 @@ pub(super) fn place(virtual_hosts: &mut VirtualHosts, drafts: &[Draft<'_>], reso
 }
 
 fn conflict(resource: &Resource, sign_in: &SignIn, has_open_host: bool) -> Option<&'static str> {
-    let (issuer, by_id_token) = (resource.issuers.first()?, sign_in.token == Vouching::IdToken);
+    let (issuer, by_id_token) = (resource.issuers.first()?, sign_in.token == LoginTokenKind::IdToken);
     let conflicts = [
         (resource.mode != Mode::Enforce, "needs `mode: enforce`"),
         (

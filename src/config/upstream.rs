@@ -13,8 +13,8 @@ use crate::base::secret::Secret;
 use crate::issuer::claims::ClaimName;
 use crate::issuer::client::Client;
 use crate::policy::{Mode, Resource};
-use crate::sign_in::Vouching;
-use crate::upstream::{Assertion, Exchange, Grant, SigningKey, Upstream};
+use crate::sign_in::LoginTokenKind;
+use crate::upstream::{Assertion, Exchange, ExchangeGrant, SigningKey, Upstream};
 
 section! {
     struct UpstreamKeys as "upstream" {
@@ -65,7 +65,7 @@ section! {
     }
 }
 
-kind!(Grants -> Grant, one of ["token-exchange" => Grant::TokenExchange, "on-behalf-of" => Grant::OnBehalfOf]);
+kind!(Grants -> ExchangeGrant, one of ["token-exchange" => ExchangeGrant::TokenExchange, "on-behalf-of" => ExchangeGrant::OnBehalfOf]);
 
 kind!(HeaderValue -> Secret, like SecretText, |field| {
     let cause = "has a line break or another control character, which a header cannot hold: a file's last line often ends in one";
@@ -111,7 +111,7 @@ impl ExchangeKeys {
         if self.endpoint.as_ref().is_some_and(|url| url.is_template()) {
             field.at("endpoint").complain("takes no variable: leave it out, and each tenant's is discovered");
         }
-        if self.grant == Grant::OnBehalfOf
+        if self.grant == ExchangeGrant::OnBehalfOf
             && (self.scopes.is_empty() || self.audience.is_some() || self.resource.is_some())
         {
             field
@@ -120,7 +120,7 @@ impl ExchangeKeys {
         }
         if let Some(subject_type) = &self.subject_token_type {
             let field = field.at("subject_token_type");
-            if self.grant == Grant::OnBehalfOf {
+            if self.grant == ExchangeGrant::OnBehalfOf {
                 field.complain("is not sent with `on-behalf-of`: remove it");
             } else if !subject_type.contains(':') {
                 field.complain("must be a whole URI, such as urn:ietf:params:oauth:token-type:jwt");
@@ -156,8 +156,10 @@ pub(super) fn check(field: &Field<'_>, resource: &Resource) {
         }
         taken.push(name);
     }
-    let (exchanges, by_id_token) =
-        (upstream.exchange.is_some(), resource.sign_in.as_ref().is_some_and(|own| own.token == Vouching::IdToken));
+    let (exchanges, by_id_token) = (
+        upstream.exchange.is_some(),
+        resource.sign_in.as_ref().is_some_and(|own| own.token == LoginTokenKind::IdToken),
+    );
     let has_own_jwks = resource.metadata.iter().any(|(name, _)| name == "jwks_uri");
     let conflicts = [
         (resource.mode != Mode::Enforce, "needs `mode: enforce`"),

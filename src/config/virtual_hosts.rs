@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::field::Field;
 use super::resources::Draft;
 use super::{sign_in, templates};
-use crate::base::path::Form;
+use crate::base::path::PatternForm;
 use crate::policy::virtual_hosts::{VirtualHost, VirtualHosts};
 use crate::policy::{LocalEndpoint, Mode, Resource};
 
@@ -105,12 +105,12 @@ fn place_alias(virtual_host: &mut VirtualHost, draft: &Draft<'_>, resource: &Rc<
 /// An endpoint that belongs to no resource, or to another, would have its rules silently ignored.
 fn check_endpoints(virtual_host: &VirtualHost, draft: &Draft<'_>, resource: &Rc<Resource>) {
     for endpoint in &resource.mcp_endpoints {
-        let owner = virtual_host.prefixes.covering(Form::Written, endpoint.in_form(Form::Written));
+        let owner = virtual_host.prefixes.covering(PatternForm::Written, endpoint.in_form(PatternForm::Written));
         if owner.is_none_or(|owner| !Rc::ptr_eq(owner, resource) && owner.identifier != resource.identifier) {
             let cause = format!("the endpoint {} is not under this resource's `paths`", endpoint.written);
             draft.field.at("mcp").at("paths").complain(cause);
         }
-        if let Some((local, _)) = virtual_host.endpoints.get(endpoint.in_form(Form::Written)) {
+        if let Some((local, _)) = virtual_host.endpoints.get(endpoint.in_form(PatternForm::Written)) {
             draft.field.at("mcp").at("paths").complain(format!("an endpoint is also the path of `{}`", local.key()));
         }
     }

@@ -4,17 +4,17 @@ use proxy_wasm::hostcalls;
 use proxy_wasm::types::GrpcStatusCode;
 
 use crate::reply::Reply;
-use crate::reply::grpc::Code;
+use crate::reply::grpc::GrpcStatus;
 
-pub(super) fn refuse(code: Code, reply: &Reply) {
+pub(super) fn refuse(code: GrpcStatus, reply: &Reply) {
     let status = match code {
-        Code::InvalidArgument => GrpcStatusCode::InvalidArgument,
-        Code::DeadlineExceeded => GrpcStatusCode::DeadlineExceeded,
-        Code::PermissionDenied => GrpcStatusCode::PermissionDenied,
-        Code::ResourceExhausted => GrpcStatusCode::ResourceExhausted,
-        Code::Unimplemented => GrpcStatusCode::Unimplemented,
-        Code::Unavailable => GrpcStatusCode::Unavailable,
-        Code::Unauthenticated => GrpcStatusCode::Unauthenticated,
+        GrpcStatus::InvalidArgument => GrpcStatusCode::InvalidArgument,
+        GrpcStatus::DeadlineExceeded => GrpcStatusCode::DeadlineExceeded,
+        GrpcStatus::PermissionDenied => GrpcStatusCode::PermissionDenied,
+        GrpcStatus::ResourceExhausted => GrpcStatusCode::ResourceExhausted,
+        GrpcStatus::Unimplemented => GrpcStatusCode::Unimplemented,
+        GrpcStatus::Unavailable => GrpcStatusCode::Unavailable,
+        GrpcStatus::Unauthenticated => GrpcStatusCode::Unauthenticated,
     };
     let metadata = reply.headers.iter().map(|(name, value)| (*name, value.as_bytes())).collect();
     hostcalls::send_grpc_response(status, str::from_utf8(&reply.body).ok(), metadata).ok();

@@ -4,7 +4,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use url::form_urlencoded::byte_serialize;
 
-use crate::base::callout::{Form, HttpCallout};
+use crate::base::callout::{FormPost, HttpCallout};
 use crate::base::secret::Secret;
 use crate::base::web_url::WebUrl;
 
@@ -39,7 +39,7 @@ impl Client {
                 None
             }
         };
-        let form = Form { authorization: authorization.map(Secret::new), body: Secret::new(pairs.join("&")) };
+        let form = FormPost { authorization: authorization.map(Secret::new), body: Secret::new(pairs.join("&")) };
         HttpCallout { url: endpoint.clone(), form: Some(form) }
     }
 }

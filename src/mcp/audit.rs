@@ -7,7 +7,7 @@ use super::message::Message;
 use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::base::members::unquote;
-use crate::policy::arguments::Found;
+use crate::policy::arguments::ArgumentLookup;
 use crate::policy::mcp_rules::Primitive;
 use crate::policy::{Audit, Rule};
 
@@ -66,10 +66,12 @@ pub(super) fn message(
     });
     let arguments =
         settings.arguments.iter().filter_map(|(written, name)| match message.arguments.as_ref()?.find(name) {
-            Ok(Found::Value(raw)) => Some((written.as_str(), value(raw))),
-            Ok(Found::Missing) => None,
+            Ok(ArgumentLookup::Value(raw)) => Some((written.as_str(), value(raw))),
+            Ok(ArgumentLookup::Missing) => None,
             // The server may find a value there all the same.
-            Ok(Found::Hidden) | Err(_) => Some((written.as_str(), Json::object([("ambiguous", Json::Bool(true))]))),
+            Ok(ArgumentLookup::Hidden) | Err(_) => {
+                Some((written.as_str(), Json::object([("ambiguous", Json::Bool(true))])))
+            }
         });
     AuditedMessage {
         method: message.method_name.as_deref().map_or(Json::Null, cut),

@@ -2,13 +2,13 @@
 
 use super::BodyHeaders;
 use super::audit::{self, AuditedMessage};
-use super::message::{Body, Message, Unreadable};
+use super::message::{Body, Message, UnreadableBody};
 use super::method::Method;
 use crate::base::cause::Cause;
 use crate::base::limits::Limits;
 use crate::policy::mcp_rules::{McpRules, Primitive};
 use crate::policy::uri::UriReadings;
-use crate::policy::{Asker, Permit, Requirements, Target};
+use crate::policy::{AuthContext, Permit, Requirements, Target};
 
 pub struct Decision {
     pub verdict: Result<Permit, Cause>,
@@ -45,7 +45,7 @@ pub struct Expected {
 pub struct Authorizer<'a> {
     pub target: &'a Target,
     pub rules: &'a McpRules,
-    pub asker: Asker<'a>,
+    pub asker: AuthContext<'a>,
     pub limits: &'a Limits,
 }
 
@@ -53,14 +53,14 @@ impl Authorizer<'_> {
     pub fn authorize(&self, body: &[u8], headers: &BodyHeaders) -> Decision {
         let body = match headers.read(body, self.limits, self.asker.resource.argument_keys()) {
             Ok(body) => body,
-            Err(Unreadable { cause: Cause::BrokenJson | Cause::InvalidMessage, .. })
+            Err(UnreadableBody { cause: Cause::BrokenJson | Cause::InvalidMessage, .. })
                 if !self.target.mcp().takes_only_messages && is_plainly_no_message(body) =>
             {
                 let requirements = self.target.requirements_of_unreadable_body();
                 let verdict = Permit::for_requirements(&requirements, self.asker);
                 return Decision { verdict, requirements, summary: BodySummary::default() };
             }
-            Err(Unreadable { cause, id }) => {
+            Err(UnreadableBody { cause, id }) => {
                 return self.refuse_unread(cause, BodySummary { id: id.map(str::to_owned), ..BodySummary::default() });
             }
         };

@@ -1,6 +1,6 @@
 //! What a request's headers say of its body. They are gone by the time it has arrived.
 
-use super::message::{self, Body, Unreadable};
+use super::message::{self, Body, UnreadableBody};
 use super::mirror::Mirror;
 use crate::base::cause::Cause;
 use crate::base::hash::Set;
@@ -46,11 +46,11 @@ impl BodyHeaders {
         body: &'a [u8],
         limits: &Limits,
         argument_keys: Option<&Set<String>>,
-    ) -> Result<Body<'a>, Unreadable<'a>> {
+    ) -> Result<Body<'a>, UnreadableBody<'a>> {
         match self.encoding {
             Encoding::Utf8 => message::read(body, limits, argument_keys),
             Encoding::AsciiOnly if body.is_ascii() => message::read(body, limits, argument_keys),
-            _ => Err(Unreadable { cause: Cause::EncodedBody, id: None }),
+            _ => Err(UnreadableBody { cause: Cause::EncodedBody, id: None }),
         }
     }
 }

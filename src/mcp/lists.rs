@@ -10,17 +10,17 @@ use crate::base::json::Json;
 use crate::base::members::unquote;
 use crate::policy::mcp_rules::{McpRules, Named, Primitive};
 use crate::policy::uri::template;
-use crate::policy::{Asker, Requirements, Target};
+use crate::policy::{AuthContext, Requirements, Target};
 
 pub struct ListFilter<'a> {
     pub target: &'a Target,
     pub rules: &'a McpRules,
-    pub asker: Asker<'a>,
+    pub asker: AuthContext<'a>,
     pub uri_bytes: usize,
 }
 
 #[derive(Debug, PartialEq)]
-pub struct Unreadable;
+pub struct UnreadableList;
 
 struct ListKind {
     result_key: &'static str,
@@ -68,8 +68,8 @@ impl ListFilter<'_> {
     }
 
     /// Takes a message or a batch. `None` if it holds no list.
-    pub fn rewrite(&self, json: &[u8]) -> Result<Option<String>, Unreadable> {
-        let text = str::from_utf8(json).map_err(|_| Unreadable)?.trim_start_matches('\u{feff}');
+    pub fn rewrite(&self, json: &[u8]) -> Result<Option<String>, UnreadableList> {
+        let text = str::from_utf8(json).map_err(|_| UnreadableList)?.trim_start_matches('\u{feff}');
         if !text.trim_start().starts_with('[') {
             return self.rewrite_message(text);
         }
@@ -83,7 +83,7 @@ impl ListFilter<'_> {
         Ok(changed.then(|| format!("[{}]", messages.join(","))))
     }
 
-    fn rewrite_message(&self, text: &str) -> Result<Option<String>, Unreadable> {
+    fn rewrite_message(&self, text: &str) -> Result<Option<String>, UnreadableList> {
         let mut message = Members::parse(text)?;
         let mut changed = false;
         for (_, result) in message.0.iter_mut().filter(|(key, value)| key == "result" && value.starts_with('{')) {
@@ -94,7 +94,7 @@ impl ListFilter<'_> {
         Ok(changed.then(|| message.to_string()))
     }
 
-    fn rewrite_result(&self, text: &str) -> Result<Option<String>, Unreadable> {
+    fn rewrite_result(&self, text: &str) -> Result<Option<String>, UnreadableList> {
         let mut result = Members::parse(text)?;
         let mut changed = false;
         for (key, value) in &mut result.0 {
@@ -186,8 +186,8 @@ impl ListFilter<'_> {
     }
 }
 
-fn items(text: &str) -> Result<Vec<&str>, Unreadable> {
-    let items: Vec<&RawValue> = serde_json::from_str(text).map_err(|_| Unreadable)?;
+fn items(text: &str) -> Result<Vec<&str>, UnreadableList> {
+    let items: Vec<&RawValue> = serde_json::from_str(text).map_err(|_| UnreadableList)?;
     Ok(items.into_iter().map(RawValue::get).collect())
 }
 
@@ -195,8 +195,8 @@ fn items(text: &str) -> Result<Vec<&str>, Unreadable> {
 struct Members<'a>(Vec<(String, Cow<'a, str>)>);
 
 impl<'a> Members<'a> {
-    fn parse(text: &'a str) -> Result<Self, Unreadable> {
-        serde_json::from_str(text).map_err(|_| Unreadable)
+    fn parse(text: &'a str) -> Result<Self, UnreadableList> {
+        serde_json::from_str(text).map_err(|_| UnreadableList)
     }
 
     fn get(&self, key: &str) -> Option<&str> {

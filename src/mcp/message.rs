@@ -12,8 +12,8 @@ use crate::base::json::{Json, without_byte_order_mark};
 use crate::base::limits::Limits;
 use crate::base::members::unquote;
 use crate::base::nesting::is_deeper_than;
-use crate::policy::arguments::Given;
-use crate::policy::mcp_rules::{Kind, Named, Primitive};
+use crate::policy::arguments::CallArguments;
+use crate::policy::mcp_rules::{Named, Primitive, PrimitiveKind};
 use crate::policy::uri::template;
 
 pub(super) const LONGEST_ID: usize = 1024;
@@ -51,7 +51,7 @@ pub struct Message<'a> {
     pub method: Method,
     pub primitives: Vec<Primitive<'a>>,
     /// `None` unless it calls a tool or a prompt.
-    pub arguments: Option<Given<'a>>,
+    pub arguments: Option<CallArguments<'a>>,
     /// What `Mcp-Name` has to say.
     pub mirrored_name: Option<Cow<'a, str>>,
 }
@@ -73,7 +73,7 @@ impl Message<'_> {
 
 /// Why a body is refused, with the id of its only message if that much could be read.
 #[derive(Debug, PartialEq)]
-pub struct Unreadable<'a> {
+pub struct UnreadableBody<'a> {
     pub cause: Cause,
     pub id: Option<&'a str>,
 }
@@ -82,7 +82,7 @@ pub fn read<'a>(
     body: &'a [u8],
     limits: &Limits,
     argument_keys: Option<&Set<String>>,
-) -> Result<Body<'a>, Unreadable<'a>> {
+) -> Result<Body<'a>, UnreadableBody<'a>> {
     let text = str::from_utf8(without_byte_order_mark(body)).ok();
     let mut picked = text.and_then(|text| Picked::parse(text, &MESSAGE, limits.batch_messages, argument_keys));
     let read = match &mut picked {
@@ -90,7 +90,7 @@ pub fn read<'a>(
         Some(picked) => read_messages(picked, limits),
         None => Err(Cause::BrokenJson),
     };
-    read.map_err(|cause| Unreadable { cause, id: picked.and_then(|message| id_of(&message).ok()?) })
+    read.map_err(|cause| UnreadableBody { cause, id: picked.and_then(|message| id_of(&message).ok()?) })
 }
 
 fn read_messages<'a>(picked: &mut Picked<'a>, limits: &Limits) -> Result<Body<'a>, Cause> {
@@ -129,11 +129,11 @@ fn read_message<'a>(message: &mut Picked<'a>, left: &mut Limits) -> Result<Messa
     let (method, params) = (Method::parse(&method_name), message.member("params")?);
     let required = |kind| Ok::<_, Cause>(vec![named(params, kind)?.unwrap_or(Primitive::Missing(kind))]);
     let primitives = match method {
-        Method::CallTool => required(Kind::Tool)?,
-        Method::GetPrompt => required(Kind::Prompt)?,
-        Method::ReadResource | Method::ReadDirectory | Method::Unsubscribe => required(Kind::Uri)?,
+        Method::CallTool => required(PrimitiveKind::Tool)?,
+        Method::GetPrompt => required(PrimitiveKind::Prompt)?,
+        Method::ReadResource | Method::ReadDirectory | Method::Unsubscribe => required(PrimitiveKind::Uri)?,
         Method::Subscribe => {
-            vec![params.member("uri")?.text()?.map_or(Primitive::Missing(Kind::Uri), Primitive::Subscription)]
+            vec![params.member("uri")?.text()?.map_or(Primitive::Missing(PrimitiveKind::Uri), Primitive::Subscription)]
         }
         Method::Complete => completed(params, &mut left.uri_bytes)?,
         Method::Listen => listened_to(params, &mut left.subscriptions)?,
@@ -150,7 +150,10 @@ fn read_message<'a>(message: &mut Picked<'a>, left: &mut Limits) -> Result<Messa
         _ => None,
     };
     // An extension's method may well run what it names.
-    let is_call = matches!(method, Method::CallTool | Method::GetPrompt | Method::Extension(Kind::Tool | Kind::Prompt));
+    let is_call = matches!(
+        method,
+        Method::CallTool | Method::GetPrompt | Method::Extension(PrimitiveKind::Tool | PrimitiveKind::Prompt)
+    );
     Ok(Message {
         arguments: is_call.then(|| message.take_arguments()),
         id,
@@ -161,11 +164,11 @@ fn read_message<'a>(message: &mut Picked<'a>, left: &mut Limits) -> Result<Messa
     })
 }
 
-fn named<'a>(object: &Picked<'a>, kind: Kind) -> Result<Option<Primitive<'a>>, Cause> {
+fn named<'a>(object: &Picked<'a>, kind: PrimitiveKind) -> Result<Option<Primitive<'a>>, Cause> {
     Ok(match kind {
-        Kind::Tool => name_at(object, "name")?.map(Primitive::Tool),
-        Kind::Prompt => name_at(object, "name")?.map(Primitive::Prompt),
-        Kind::Uri => object.member("uri")?.text()?.map(Primitive::Uri),
+        PrimitiveKind::Tool => name_at(object, "name")?.map(Primitive::Tool),
+        PrimitiveKind::Prompt => name_at(object, "name")?.map(Primitive::Prompt),
+        PrimitiveKind::Uri => object.member("uri")?.text()?.map(Primitive::Uri),
     })
 }
 

@@ -2,7 +2,7 @@
 
 use crate::base::headers::Headers;
 use crate::base::path::normalize_case;
-use crate::policy::mcp_rules::Kind;
+use crate::policy::mcp_rules::PrimitiveKind;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Method {
@@ -19,7 +19,7 @@ pub enum Method {
     Discover,
     Task,
     /// An extension's method beside those for tools, prompts or resources. It may name one as they do.
-    Extension(Kind),
+    Extension(PrimitiveKind),
     Other,
 }
 
@@ -43,10 +43,10 @@ const KNOWN: [(&str, Method); 15] = [
 
 const FAMILIES: [(&str, Method); 5] = [
     ("tasks/", Method::Task),
-    ("tools/", Method::Extension(Kind::Tool)),
-    ("prompts/", Method::Extension(Kind::Prompt)),
-    ("resources/", Method::Extension(Kind::Uri)),
-    ("skills/", Method::Extension(Kind::Uri)),
+    ("tools/", Method::Extension(PrimitiveKind::Tool)),
+    ("prompts/", Method::Extension(PrimitiveKind::Prompt)),
+    ("resources/", Method::Extension(PrimitiveKind::Uri)),
+    ("skills/", Method::Extension(PrimitiveKind::Uri)),
 ];
 
 impl Method {
@@ -69,7 +69,7 @@ impl Method {
 
     /// An extension's method, such as a search, may list resources too.
     pub fn may_list_resources(self) -> bool {
-        matches!(self, Self::ListResources | Self::ReadDirectory | Self::Extension(Kind::Uri))
+        matches!(self, Self::ListResources | Self::ReadDirectory | Self::Extension(PrimitiveKind::Uri))
     }
 
     /// Whether its result may have a `cacheScope`.

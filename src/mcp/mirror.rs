@@ -12,7 +12,7 @@ use crate::base::decimal::Decimal;
 use crate::base::headers::{Headers, same_to_backends};
 use crate::base::members::unquote;
 use crate::policy::Requirement;
-use crate::policy::arguments::{Argument, Found, Given};
+use crate::policy::arguments::{Argument, ArgumentLookup, CallArguments};
 use crate::policy::mcp_rules::Primitive;
 
 pub(super) struct Mirror {
@@ -81,12 +81,12 @@ impl Mirror {
 
     /// Only the tool's schema says which argument a header mirrors. One that is named like a checked argument must
     /// agree with it, and where a rule allows no other arguments, any header must agree with one of those.
-    pub fn agrees_with_arguments(&self, given: &Given<'_>, requirement: &Requirement) -> bool {
+    pub fn agrees_with_arguments(&self, given: &CallArguments<'_>, requirement: &Requirement) -> bool {
         let checked = || requirement.with_alternatives().flat_map(|one| &one.arguments.named);
         let is_closed = requirement.with_alternatives().any(|one| one.arguments.only_keys.is_some());
         self.parameters.iter().all(|(name, header)| {
             let agrees = |argument: &Argument| match (given.find(&argument.name), decode(header)) {
-                (Ok(Found::Value(value)), Some(header)) => match unquote(value) {
+                (Ok(ArgumentLookup::Value(value)), Some(header)) => match unquote(value) {
                     Some(text) => *header == *text.as_bytes(),
                     None => *header == *value.as_bytes() || is_whole_number(&header, value),
                 },

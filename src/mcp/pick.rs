@@ -8,9 +8,9 @@ use serde_json::value::RawValue;
 
 use crate::base::cause::Cause;
 use crate::base::hash::Set;
-use crate::base::members::{Wanted, unquote};
+use crate::base::members::{SelectedFields, unquote};
 use crate::base::path::normalize_case;
-use crate::policy::arguments::Given;
+use crate::policy::arguments::CallArguments;
 
 /// The keys wanted of an object. A key with an empty shape is kept as raw text.
 pub(super) struct Shape(pub &'static [(&'static str, Shape)]);
@@ -28,7 +28,7 @@ pub(super) enum Picked<'a> {
     Object(&'static Shape, Vec<Picked<'a>>),
     /// Only at the top, and cut off one past the limit.
     Batch(Vec<Picked<'a>>),
-    Arguments(Wanted<'a>),
+    Arguments(SelectedFields<'a>),
     NotAnObject,
     /// Repeated, or in another case: Go's decoder, for one, ignores case and takes the last.
     Ambiguous,
@@ -57,16 +57,16 @@ impl<'a> Picked<'a> {
     }
 
     /// Takes them out of a message.
-    pub fn take_arguments(&mut self) -> Given<'a> {
+    pub fn take_arguments(&mut self) -> CallArguments<'a> {
         match self
             .member_mut("params")
             .and_then(|params| params.member_mut("arguments"))
             .map(|found| std::mem::replace(found, Self::Absent))
         {
-            Some(Self::Arguments(members)) => Given::Object(members),
-            None | Some(Self::Absent | Self::Null) => Given::Object(Wanted::default()),
-            Some(Self::Ambiguous) => Given::Ambiguous,
-            Some(_) => Given::NotAnObject,
+            Some(Self::Arguments(members)) => CallArguments::Object(members),
+            None | Some(Self::Absent | Self::Null) => CallArguments::Object(SelectedFields::default()),
+            Some(Self::Ambiguous) => CallArguments::Ambiguous,
+            Some(_) => CallArguments::NotAnObject,
         }
     }
 
@@ -147,7 +147,7 @@ impl<'de> Visitor<'de> for Picker<'_> {
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Picked<'de>, A::Error> {
         if let Some(keys) = self.argument_keys.filter(|_| self.is_for_arguments()) {
-            return Wanted::read(map, keys).map(Picked::Arguments);
+            return SelectedFields::read(map, keys).map(Picked::Arguments);
         }
         let mut members: Vec<_> = self.shape.0.iter().map(|_| Picked::Absent).collect();
         while let Some(key) = map.next_key_seed(KeyMatcher(self.shape))? {

@@ -4,7 +4,7 @@
 
 use super::cache_scope::CacheScopeEditor;
 use super::list_scanner::ListScanner;
-use super::lists::{ListFilter, RESOURCE_KEYS, Unreadable};
+use super::lists::{ListFilter, RESOURCE_KEYS, UnreadableList};
 use super::message;
 use super::session::EventSealer;
 use super::sse::{EventEditor, EventStream};
@@ -33,7 +33,7 @@ impl Obstacle {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Failure {
+pub struct RewriteFailure {
     pub obstacle: Obstacle,
     /// An error went in its place. Otherwise it passed unchanged.
     pub is_replaced: bool,
@@ -68,7 +68,7 @@ pub struct Rewriter {
     stray_lists: Option<ListScanner>,
     cache_scope: Option<CacheScopeEditor>,
     event_sealer: Option<EventSealer>,
-    failures: Vec<Failure>,
+    failures: Vec<RewriteFailure>,
 }
 
 enum Format {
@@ -101,7 +101,8 @@ impl Rewriter {
         if headers.is_content_encoded() {
             let is_needed = lists.is_some();
             let Some(lists) = lists.filter(|lists| lists.hides) else {
-                let failure = is_needed.then_some(Failure { obstacle: Obstacle::Compressed, is_replaced: false });
+                let failure =
+                    is_needed.then_some(RewriteFailure { obstacle: Obstacle::Compressed, is_replaced: false });
                 return (Self { failures: failure.into_iter().collect(), ..Self::default() }, Vec::new());
             };
             edits.extend([Edit::remove("content-encoding"), Edit::set("content-type", "application/json")]);
@@ -132,7 +133,7 @@ impl Rewriter {
         self.lists.as_ref().map_or(0, |(lists, _)| lists.lease.bytes())
     }
 
-    pub fn take_failures(&mut self) -> Vec<Failure> {
+    pub fn take_failures(&mut self) -> Vec<RewriteFailure> {
         std::mem::take(&mut self.failures)
     }
 
@@ -167,7 +168,7 @@ struct ListEditor<'a> {
     oversized: &'a mut Option<Oversized>,
     /// The limit that an event stream is being held to.
     obstacle: Obstacle,
-    failures: &'a mut Vec<Failure>,
+    failures: &'a mut Vec<RewriteFailure>,
 }
 
 impl ListEditor<'_> {
@@ -214,7 +215,7 @@ impl ListEditor<'_> {
     fn edit_json(&mut self, json: &[u8]) -> Option<String> {
         match self.filter.rewrite(json) {
             Ok(rewritten) => rewritten.inspect(|_| self.lists.id = None),
-            Err(Unreadable) => self.fail(Obstacle::Malformed),
+            Err(UnreadableList) => self.fail(Obstacle::Malformed),
         }
     }
 
@@ -241,7 +242,7 @@ impl ListEditor<'_> {
     /// The JSON-RPC error that stands in for what cannot be rewritten, if that must not pass.
     fn fail(&mut self, obstacle: Obstacle) -> Option<String> {
         const INTERNAL_ERROR: i32 = -32603;
-        self.failures.push(Failure { obstacle, is_replaced: self.lists.hides });
+        self.failures.push(RewriteFailure { obstacle, is_replaced: self.lists.hides });
         let text = format!("The server's list could not be filtered: {}", obstacle.description());
         self.lists.hides.then(|| message::error(self.lists.id.take().as_deref(), INTERNAL_ERROR, &text))
     }
@@ -275,7 +276,7 @@ impl EventEditor for ListEditor<'_> {
         let (scanner, obstacle) = match self.oversized.take()? {
             Oversized::AwaitingId(scanner, obstacle) => (scanner, obstacle),
             Oversized::Scanned(scanner) if scanner.has_seen_list() => {
-                self.failures.push(Failure { obstacle: self.obstacle, is_replaced: true });
+                self.failures.push(RewriteFailure { obstacle: self.obstacle, is_replaced: true });
                 return None;
             }
             Oversized::Passing | Oversized::Scanned(_) | Oversized::Dropping => return None,

@@ -8,7 +8,7 @@ use std::rc::Rc;
 use foldhash::fast::SeedableRandomState;
 
 use super::host::StreamId;
-use crate::base::budget::Owner;
+use crate::base::budget::BudgetOwner;
 use crate::base::cause::Cause;
 use crate::base::hash::{Map, seeded};
 
@@ -17,8 +17,8 @@ pub(super) type CalloutKey = Rc<[u8]>;
 
 pub(super) struct CalloutQueue<T> {
     waiters: HashMap<CalloutKey, Vec<StreamId>, SeedableRandomState>,
-    keys: Map<StreamId, (CalloutKey, Owner)>,
-    by_owner: Map<Owner, BTreeSet<StreamId>>,
+    keys: Map<StreamId, (CalloutKey, BudgetOwner)>,
+    by_owner: Map<BudgetOwner, BTreeSet<StreamId>>,
     /// Each owner's first callout, which goes first; then their further ones and unknown tokens, in turn.
     unsent: [VecDeque<(CalloutKey, T)>; 3],
     is_turn_of_unknown: bool,
@@ -43,7 +43,7 @@ impl<T> CalloutQueue<T> {
         &mut self,
         key: CalloutKey,
         callout: T,
-        (waiter, owner): (Option<StreamId>, Owner),
+        (waiter, owner): (Option<StreamId>, BudgetOwner),
         most_waiting: usize,
     ) -> Result<Option<StreamId>, Cause> {
         let unsent: usize = self.unsent.iter().map(VecDeque::len).sum();
@@ -70,7 +70,7 @@ impl<T> CalloutQueue<T> {
         Ok(displaced)
     }
 
-    fn to_displace(&self, owner: Owner) -> Option<StreamId> {
+    fn to_displace(&self, owner: BudgetOwner) -> Option<StreamId> {
         let own = self.by_owner.get(&Some(owner?)).map_or(0, BTreeSet::len);
         let largest =
             || self.by_owner.values().max_by_key(|waiters| waiters.len()).filter(|waiters| waiters.len() > own + 1);
@@ -134,7 +134,7 @@ impl<T> CalloutQueue<T> {
 mod tests {
     use super::*;
 
-    fn add(queue: &mut CalloutQueue<u32>, id: u32, waits: bool, owner: Owner) -> Result<Option<StreamId>, Cause> {
+    fn add(queue: &mut CalloutQueue<u32>, id: u32, waits: bool, owner: BudgetOwner) -> Result<Option<StreamId>, Cause> {
         queue.add_waiter(id.to_le_bytes().into(), id, (waits.then_some(id), owner), 4)
     }
 

@@ -2,7 +2,7 @@
 
 use crate::base::cause::Cause;
 use crate::policy::Basis;
-use crate::reply::verdict::{Kind, Verdict};
+use crate::reply::verdict::{Verdict, VerdictKind};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Outcome {
@@ -51,7 +51,7 @@ impl Outcome {
             Self::Served(Served::Token) => ("served", "token"),
             Self::Refused(cause @ Cause::UpstreamCredentials) => ("unavailable", Verdict::of(cause).name),
             Self::Refused(cause) => match Verdict::of(cause) {
-                Verdict { kind: Kind::Unavailable, name, .. } => ("unavailable", name),
+                Verdict { kind: VerdictKind::Unavailable, name, .. } => ("unavailable", name),
                 Verdict { name, .. } => ("denied", name),
             },
             Self::Reported(cause) => ("reported", Verdict::of(cause).name),

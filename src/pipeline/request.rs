@@ -10,7 +10,7 @@ use crate::jose::sha256_base64url;
 use crate::mcp::session::{self, Sealer};
 use crate::mcp::{BodySummary, http_sse};
 use crate::policy::mcp_rules::McpRules;
-use crate::policy::{Asker, LocalEndpoint, Mode, Requirements, Resource, Target};
+use crate::policy::{AuthContext, LocalEndpoint, Mode, Requirements, Resource, Target};
 use crate::reply::cors::Origin;
 use crate::reply::{Refusal, Refused, Reply, grpc};
 use crate::token::cache::Credential;
@@ -117,8 +117,8 @@ impl Request {
         self.authentication.as_ref()?.caller.as_ref()
     }
 
-    pub fn asker(&self, now: Now) -> Asker<'_> {
-        Asker { resource: self.resource(), caller: self.caller(), now }
+    pub fn asker(&self, now: Now) -> AuthContext<'_> {
+        AuthContext { resource: self.resource(), caller: self.caller(), now }
     }
 
     /// Who its bytes and waits count against. `None` without a caller.

@@ -12,9 +12,9 @@ use crate::mcp::Expected;
 use crate::mcp::lists::ListFilter;
 use crate::mcp::rewrite::{Lists, Rewriter, Rewrites};
 use crate::mcp::session::{self, EventSealer};
-use crate::policy::Asker;
+use crate::policy::AuthContext;
 use crate::reply::challenge::scopes_to_sign_in;
-use crate::reply::repair::Denial;
+use crate::reply::repair::ForeignDenial;
 
 /// Whatever cannot be told for a filter's or the proxy's own reply is taken for the upstream's.
 pub(super) fn is_from_upstream(code_details: &[u8]) -> bool {
@@ -36,10 +36,10 @@ pub(super) fn edits(
     let Some(authentication) = &request.authentication else { return edits };
     if matches!(host.response_status(), Some(401 | 403)) && !is_from_another_instance(host) {
         let (headers, code_details) = (&host.response_headers(), &host.response_details());
-        let asker @ Asker { resource, .. } = request.asker(clock.read(host.time_since_epoch()));
+        let asker @ AuthContext { resource, .. } = request.asker(clock.read(host.time_since_epoch()));
         // An earlier instance may have taken the token off.
         let had_token = request.scheme().is_some() || host.filter_state(SUBJECT_KEY).is_some();
-        let denial = Denial {
+        let denial = ForeignDenial {
             resource,
             scopes: &scopes_to_sign_in(resource, &request.requirements.needs(asker)),
             had_token,

@@ -12,9 +12,9 @@ use crate::base::hash::Map;
 use crate::config::Config;
 use crate::issuer::Issuer;
 use crate::jose::VerifiedBy;
-use crate::mcp::rewrite::Failure;
+use crate::mcp::rewrite::RewriteFailure;
 use crate::policy::Resource;
-use crate::reply::verdict::{Kind, Verdict};
+use crate::reply::verdict::{Verdict, VerdictKind};
 
 const LOG_WINDOW: Duration = Duration::from_secs(10);
 
@@ -76,7 +76,7 @@ pub struct Report {
 #[derive(PartialEq, Eq, Hash)]
 enum Topic {
     Requests(&'static str, &'static str),
-    Responses(Failure),
+    Responses(RewriteFailure),
     /// By its URL in the config, so that tenants add none.
     Issuer(Rc<str>),
     Callback(Rc<str>),
@@ -113,7 +113,7 @@ impl Telemetry {
             Outcome::Allowed(_) | Outcome::Served(_) => return,
             Outcome::Refused(cause) | Outcome::Reported(cause) => {
                 let verdict = Verdict::of(cause);
-                let warns = verdict.kind == Kind::Unavailable || cause == Cause::ServerIdForm;
+                let warns = verdict.kind == VerdictKind::Unavailable || cause == Cause::ServerIdForm;
                 (if warns { Level::Warn } else { Level::Info }, verdict.description)
             }
         };
@@ -122,8 +122,8 @@ impl Telemetry {
         self.log(Topic::Requests(outcome, cause), 1, level, now, &|| format!("{outcome}.{cause} ({resource}): {text}"));
     }
 
-    pub fn note_failure(&mut self, failure: Failure, resource: &Resource, now: Moment) {
-        let Failure { obstacle, is_replaced } = failure;
+    pub fn note_failure(&mut self, failure: RewriteFailure, resource: &Resource, now: Moment) {
+        let RewriteFailure { obstacle, is_replaced } = failure;
         self.count(Counter::NotRewritten { is_replaced });
         self.log(Topic::Responses(failure), 1, Level::Warn, now, &|| {
             let (name, why) = (if is_replaced { "replaced" } else { "unchanged" }, obstacle.description());

@@ -61,8 +61,8 @@ impl Watch {
         let (issuer, token) =
             (&caller.issuer, caller.seal.as_ref().map_or(self.token.as_deref()?, |seal| seal.inner.as_bytes()));
         let (settings, jwks) = (issuer.introspection.as_ref()?, state.issuers.jwks(issuer)?);
-        let is_id_token =
-            caller.seal.is_some() && request.resource().sign_in.as_ref()?.token == crate::sign_in::Vouching::IdToken;
+        let is_id_token = caller.seal.is_some()
+            && request.resource().sign_in.as_ref()?.token == crate::sign_in::LoginTokenKind::IdToken;
         if is_id_token || (!settings.jwts && !jwks.publishes_no_keys() && Jws::parse(token).is_ok()) {
             self.next_introspection = None;
             return None;

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::templates::{Match, Templates};
 use super::virtual_hosts::{VirtualHost, VirtualHosts};
 use super::{LocalEndpoint, Resource};
-use crate::base::path::Form;
+use crate::base::path::PatternForm;
 
 /// All that answers to a request's host. What is listed wins over a template.
 #[derive(Clone, Copy)]
@@ -45,12 +45,12 @@ impl<'a> HostResources<'a> {
 
     /// Nothing is served for a set of values whose requests go to a listed resource.
     fn unless_listed(self, path: &[u8], resource: Rc<Resource>) -> Option<Rc<Resource>> {
-        (!matches!(self.owner(Form::Written, path), Some(Owner::Listed(_)))
-            || self.templates.covering(Form::Written, path).is_none())
+        (!matches!(self.owner(PatternForm::Written, path), Some(Owner::Listed(_)))
+            || self.templates.covering(PatternForm::Written, path).is_none())
         .then_some(resource)
     }
 
-    pub(super) fn owner(self, form: Form, path: &[u8]) -> Option<Owner<'a>> {
+    pub(super) fn owner(self, form: PatternForm, path: &[u8]) -> Option<Owner<'a>> {
         let listed = self.listed.and_then(|host| host.prefixes.longest(form, path));
         let parts = |prefix: &[u8]| prefix.split(|&byte| byte == b'/').count();
         match (listed, self.templates.covering(form, path)) {

@@ -10,7 +10,7 @@ use super::virtual_hosts::VirtualHosts;
 use super::{Basis, HostResources, LocalEndpoint, Mode, Permit, PublicPath, Target};
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
-use crate::base::path::{Form, Interpretations};
+use crate::base::path::{Interpretations, PatternForm};
 
 pub struct Policy {
     pub virtual_hosts: VirtualHosts,
@@ -105,7 +105,7 @@ impl Policy {
             match (&owner, &found) {
                 (Owner::Template(Match { fit: None, .. }), _) => has_misfit = true,
                 // Normalizing may have changed its value, in a way that the backend does not.
-                (Owner::Template(_), None) if form != Form::Written => has_misfit = true,
+                (Owner::Template(_), None) if form != PatternForm::Written => has_misfit = true,
                 (_, Some(earlier)) if *earlier != owner => return Err(Cause::TwoResources),
                 (_, Some(_)) => {}
                 (_, None) => found = Some(owner),
@@ -118,7 +118,7 @@ impl Policy {
     fn basis_outside(
         &self,
         host: HostResources<'_>,
-        (form, path): (Form, &[u8]),
+        (form, path): (PatternForm, &[u8]),
         head: &RequestHead,
     ) -> Result<Basis, Cause> {
         let is_known_host = host.listed.is_some() || host.templates.know_host();
@@ -140,7 +140,7 @@ impl Policy {
     }
 
     /// As `/robots.txt` beside `/{tenant}`. A `*` does not do: a backend may read a misfit there as some value.
-    fn is_listed_as_public(&self, owner: &Owner<'_>, form: Form, path: &[u8]) -> bool {
+    fn is_listed_as_public(&self, owner: &Owner<'_>, form: PatternForm, path: &[u8]) -> bool {
         let Owner::Template(found @ Match { fit: None, host_fits: true, .. }) = owner else { return false };
         self.public_paths.iter().any(|PublicPath { path: pattern, .. }| {
             let parts = pattern.written.as_bytes().split(|&byte| byte == b'/');

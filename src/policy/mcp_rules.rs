@@ -3,10 +3,10 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use super::arguments::Given;
-pub use super::primitive::{Kind, Primitive};
+use super::arguments::CallArguments;
+pub use super::primitive::{Primitive, PrimitiveKind};
 use super::uri::{UriBudget, UriReadings, UriRules};
-use super::{Asker, Effect, NameRules, Requirement, Requirements, Rule};
+use super::{AuthContext, Effect, NameRules, Requirement, Requirements, Rule};
 use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::base::path::normalize_case;
@@ -23,13 +23,13 @@ pub struct McpRules {
     pub public_discovery: bool,
     pub hide_forbidden: bool,
     pub security_schemes: bool,
-    pub denial: Denial,
+    pub denial: ToolDenial,
     pub overview: OnceCell<Overview>,
 }
 
 /// How a tool call is refused.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Denial {
+pub enum ToolDenial {
     Http,
     ToolResult,
     /// As a tool's result, where no sign-in could help.
@@ -52,7 +52,7 @@ pub struct Named<'a> {
     pub method: Option<&'a str>,
     pub primitives: &'a [Primitive<'a>],
     /// `None` unless it calls what it names.
-    pub arguments: Option<&'a Given<'a>>,
+    pub arguments: Option<&'a CallArguments<'a>>,
 }
 
 /// As written: no other form is public.
@@ -126,16 +126,16 @@ impl McpRules {
         self.rewrites_lists() || self.guards_cacheable_results()
     }
 
-    fn has_rules_for(&self, kind: Kind) -> bool {
+    fn has_rules_for(&self, kind: PrimitiveKind) -> bool {
         match kind {
-            Kind::Tool => self.tools.is_some(),
-            Kind::Prompt => self.prompts.is_some(),
-            Kind::Uri => self.resources.is_some(),
+            PrimitiveKind::Tool => self.tools.is_some(),
+            PrimitiveKind::Prompt => self.prompts.is_some(),
+            PrimitiveKind::Uri => self.resources.is_some(),
         }
     }
 
     /// Whether any message at all could be refused to this caller.
-    pub fn could_refuse(&self, asker: Asker<'_>) -> bool {
+    pub fn could_refuse(&self, asker: AuthContext<'_>) -> bool {
         asker.caller.is_none()
             || self.overview().by_token.as_ref().is_none_or(|rules| !rules.iter().all(|rule| rule.admits(asker)))
     }

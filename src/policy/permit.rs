@@ -1,6 +1,6 @@
 //! The only thing that the host accepts as a reason to forward.
 
-use super::{Asker, Mode, Requirements, Target};
+use super::{AuthContext, Mode, Requirements, Target};
 use crate::base::cause::Cause;
 use crate::base::clock::Now;
 use crate::base::headers::RequestHead;
@@ -27,7 +27,7 @@ impl Permit {
         self.0
     }
 
-    pub fn for_requirements(requirements: &Requirements, asker: Asker<'_>) -> Result<Self, Cause> {
+    pub fn for_requirements(requirements: &Requirements, asker: AuthContext<'_>) -> Result<Self, Cause> {
         requirements.check(asker)?;
         Ok(Self(if asker.caller.is_some() { Basis::Token } else { Basis::Public }))
     }
@@ -56,6 +56,6 @@ pub struct HeadPermit(());
 impl HeadPermit {
     /// Whether the resource's own requirement applies is for the body to say.
     pub fn for_routes(target: &Target, caller: Option<&Caller>, now: Now) -> Result<Self, Cause> {
-        target.routes.check(Asker { resource: &target.resource, caller, now }).map(Self)
+        target.routes.check(AuthContext { resource: &target.resource, caller, now }).map(Self)
     }
 }

@@ -15,11 +15,11 @@ pub enum Primitive<'a> {
     /// Only the server knows, as with the call that a task came from. So no rule for a name makes the message public.
     Unknown,
     /// The method is one that names a primitive of this kind, and the message names none.
-    Missing(Kind),
+    Missing(PrimitiveKind),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum PrimitiveKind {
     Tool,
     Prompt,
     Uri,

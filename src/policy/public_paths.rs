@@ -2,7 +2,7 @@
 
 use super::routes::has_method;
 use crate::base::headers::{RequestHead, same_to_backends};
-use crate::base::path::Form;
+use crate::base::path::PatternForm;
 use crate::base::pattern::PathPattern;
 
 #[derive(Clone)]
@@ -23,7 +23,7 @@ pub(super) enum Opening {
 }
 
 impl Opening {
-    pub fn of(entries: &[PublicPath], (form, path): (Form, &[u8]), head: &RequestHead) -> Self {
+    pub fn of(entries: &[PublicPath], (form, path): (PatternForm, &[u8]), head: &RequestHead) -> Self {
         let matching = entries.iter().filter(|entry| entry.path.matches(form, path));
         matching.map(|entry| entry.opening(head)).max().unwrap_or(Self::Unlisted)
     }

@@ -58,7 +58,7 @@ enum Refusal {
 }
 
 /// One caller's way to the counts of one resource.
-pub struct Counter<'a> {
+pub struct RateLimiter<'a> {
     pub data: &'a dyn SharedData,
     pub resource: &'a Resource,
     pub caller: Option<&'a Caller>,
@@ -66,7 +66,7 @@ pub struct Counter<'a> {
     pub now: Now,
 }
 
-impl Counter<'_> {
+impl RateLimiter<'_> {
     /// Counts so many requests against each limit, or none against any.
     pub fn take(&self, wanted: &[(&RateLimit, u64)]) -> Result<(), Cause> {
         for (place, (limit, requests)) in wanted.iter().enumerate() {

@@ -1,7 +1,7 @@
 //! What a resource, a rule or one of their alternatives asks.
 
 use super::Resource;
-use super::arguments::Arguments;
+use super::arguments::ArgumentConditions;
 use crate::base::cause::Cause;
 use crate::base::clock::Now;
 use crate::base::json::Json;
@@ -14,14 +14,14 @@ pub struct Requirement {
     pub claims: Vec<ClaimRule>,
     pub acr: Vec<String>,
     pub max_auth_age_seconds: Option<u64>,
-    pub arguments: Arguments,
+    pub arguments: ArgumentConditions,
     /// One of these too. They have none of their own.
     pub any_of: Vec<Requirement>,
 }
 
 /// Who asks of which resource, and when.
 #[derive(Clone, Copy)]
-pub struct Asker<'a> {
+pub struct AuthContext<'a> {
     pub resource: &'a Resource,
     pub caller: Option<&'a Caller>,
     pub now: Now,
@@ -75,7 +75,7 @@ impl Requirement {
     }
 
     /// Whether the caller has the claims that it asks, and those of some alternative. Without a token it has none.
-    pub(super) fn has_the_claims(&self, asker: Asker<'_>) -> bool {
+    pub(super) fn has_the_claims(&self, asker: AuthContext<'_>) -> bool {
         let holds =
             |rule: &ClaimRule| asker.caller.is_some_and(|caller| rule.holds(&caller.claims, &asker.resource.values));
         let has_an_alternative = self.any_of.is_empty() || self.any_of.iter().any(|one| one.has_the_claims(asker));
@@ -86,7 +86,7 @@ impl Requirement {
         self.with_alternatives().any(|one| !one.claims.is_empty())
     }
 
-    pub(super) fn failure<'a>(&self, asker: Asker<'_>, arguments: &'a ArgumentFailures) -> Option<Failure<'a>> {
+    pub(super) fn failure<'a>(&self, asker: AuthContext<'_>, arguments: &'a ArgumentFailures) -> Option<Failure<'a>> {
         let of_alternative = self.deciding_alternative(asker, arguments).and_then(|(_, failure)| failure);
         self.own_failure(asker, arguments.first()).into_iter().chain(of_alternative).min_by_key(Failure::rank)
     }
@@ -94,7 +94,7 @@ impl Requirement {
     /// The first that holds, else the first that a new login could meet, else the first.
     pub(super) fn deciding_alternative<'a>(
         &self,
-        asker: Asker<'_>,
+        asker: AuthContext<'_>,
         arguments: &'a ArgumentFailures,
     ) -> Option<(usize, Option<Failure<'a>>)> {
         let each = self
@@ -107,7 +107,7 @@ impl Requirement {
 
     fn own_failure<'a>(
         &self,
-        Asker { resource, caller, now }: Asker<'_>,
+        AuthContext { resource, caller, now }: AuthContext<'_>,
         of_arguments: Option<&'a Option<String>>,
     ) -> Option<Failure<'a>> {
         let detail = of_arguments.and_then(Option::as_deref);

@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
-use super::arguments::Given;
+use super::arguments::CallArguments;
 use super::rate_limit::RateLimit;
 use super::requirement::{ArgumentFailures, Failure};
-use super::{Asker, Effect, Requirement, Resource, Rule};
+use super::{AuthContext, Effect, Requirement, Resource, Rule};
 use crate::base::cause::Cause;
 use crate::base::hash::Set;
 use crate::base::json::Json;
@@ -30,7 +30,7 @@ pub struct Requirements {
 
 /// What a challenge and an error message say.
 #[derive(Default)]
-pub struct Needs<'a> {
+pub struct ChallengeNeeds<'a> {
     pub scopes: Vec<&'a str>,
     /// The classes that every rule accepts, in the first one's order of preference.
     pub acr_values: Vec<&'a str>,
@@ -78,7 +78,12 @@ impl Requirements {
         }
     }
 
-    pub(super) fn add_call(&mut self, rule: &Rc<Rule>, given: &Given<'_>, claims: Option<&Json>) -> Result<(), Cause> {
+    pub(super) fn add_call(
+        &mut self,
+        rule: &Rc<Rule>,
+        given: &CallArguments<'_>,
+        claims: Option<&Json>,
+    ) -> Result<(), Cause> {
         if let Some(requirement) = rule.requirement().filter(|requirement| requirement.has_arguments()) {
             let failures = requirement.with_alternatives().map(|one| one.arguments.failure(given, claims));
             self.calls.push((Rc::clone(rule), failures.collect::<Result<_, _>>()?));
@@ -114,13 +119,13 @@ impl Requirements {
             .chain(rules.filter_map(|(rule, failures)| Some((rule.place.as_str(), rule.requirement()?, failures))))
     }
 
-    fn failure<'a>(&'a self, asker: Asker<'a>) -> Option<Failure<'a>> {
+    fn failure<'a>(&'a self, asker: AuthContext<'a>) -> Option<Failure<'a>> {
         self.each(asker.resource)
             .filter_map(|(_, one, arguments)| one.failure(asker, arguments))
             .min_by_key(Failure::rank)
     }
 
-    pub fn check(&self, asker: Asker<'_>) -> Result<(), Cause> {
+    pub fn check(&self, asker: AuthContext<'_>) -> Result<(), Cause> {
         match (asker.caller, self.prohibition()) {
             (None, prohibition) if self.needs_token() || prohibition.is_some() => Err(Cause::NoToken),
             (_, Some(cause)) => Err(cause),
@@ -129,11 +134,11 @@ impl Requirements {
     }
 
     /// Whether they are met, or could be with further scopes or a stronger login.
-    pub fn could_be_met_by_login(&self, asker: Asker<'_>) -> bool {
+    pub fn could_be_met_by_login(&self, asker: AuthContext<'_>) -> bool {
         self.prohibition().is_none() && self.each(asker.resource).all(|(_, one, _)| one.has_the_claims(asker))
     }
 
-    pub fn needs<'a>(&'a self, asker: Asker<'a>) -> Needs<'a> {
+    pub fn needs<'a>(&'a self, asker: AuthContext<'a>) -> ChallengeNeeds<'a> {
         let mut asked: Vec<&Requirement> = Vec::new();
         for (_, requirement, arguments) in self.each(asker.resource) {
             let deciding =
@@ -141,7 +146,7 @@ impl Requirements {
             asked.extend([requirement].into_iter().chain(deciding));
         }
         let lists = || asked.iter().map(|requirement| &requirement.acr).filter(|list| !list.is_empty());
-        Needs {
+        ChallengeNeeds {
             scopes: distinct(asked.iter().flat_map(|requirement| &requirement.scopes).map(String::as_str)),
             acr_values: lists()
                 .take(1)
@@ -190,7 +195,7 @@ impl Requirements {
     }
 
     /// For `explain`: each condition or alternative that decides.
-    pub fn account(&self, asker: Asker<'_>) -> Vec<String> {
+    pub fn account(&self, asker: AuthContext<'_>) -> Vec<String> {
         let mut lines = Vec::new();
         for (place, requirement, arguments) in self.each(asker.resource) {
             for (number, failure) in

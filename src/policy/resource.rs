@@ -15,7 +15,7 @@ use crate::base::variables::Values;
 use crate::base::web_url::WebUrl;
 use crate::issuer::Issuer;
 use crate::issuer::claims::ClaimName;
-use crate::sign_in::{SignIn, Vouching};
+use crate::sign_in::{LoginTokenKind, SignIn};
 use crate::token::{Accepts, Audience};
 use crate::upstream::{JWKS_PATH, Upstream};
 
@@ -230,7 +230,7 @@ impl Resource {
     /// Those both consented to and granted, also by what a scope implies: an issuer may return all that our one
     /// client was ever given. An ID token grants none, so there the consent stands alone.
     pub fn sealed_scopes(&self, consented: &ScopeSet, granted: &ScopeSet) -> ScopeSet {
-        let by_id_token = self.sign_in.as_ref().is_some_and(|sign_in| sign_in.token == Vouching::IdToken);
+        let by_id_token = self.sign_in.as_ref().is_some_and(|sign_in| sign_in.token == LoginTokenKind::IdToken);
         let granted = if by_id_token { consented } else { granted };
         let all = consented.as_str().split(' ').chain(granted.as_str().split(' '));
         let common = all.filter(|scope| self.is_granted(scope, consented) && self.is_granted(scope, granted));

@@ -4,9 +4,9 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::Rule;
-use crate::base::path::Form;
+use crate::base::path::PatternForm;
 use crate::base::pattern::{PathPattern, Pattern};
-use crate::base::pattern_index::{Needs, PatternIndex};
+use crate::base::pattern_index::{PatternIndex, RequiredText};
 use crate::base::variables::Values;
 
 /// A resource's routes, in their order.
@@ -18,7 +18,7 @@ pub struct Routes {
 
 impl Routes {
     pub fn new(all: Vec<Route>) -> Self {
-        fn needs<'a>(route: &Route, pattern: &'a Pattern) -> Needs<'a> {
+        fn needs<'a>(route: &Route, pattern: &'a Pattern) -> RequiredText<'a> {
             if !route.path.written.as_bytes().contains(&b'{') {
                 return pattern.into();
             }
@@ -28,7 +28,7 @@ impl Routes {
                 text.split(|&byte| byte == b'{').next(),
                 text.rsplit(|&byte| byte == b'}').next().filter(|end| !end.contains(&b'{')),
             ];
-            Needs::Parts(
+            RequiredText::Parts(
                 outside.into_iter().flatten().flat_map(|text| text.split(|byte| b"/*".contains(byte))).collect(),
             )
         }
@@ -74,7 +74,7 @@ impl Route {
         Self { path: self.path.fill(values), methods: self.methods.clone(), rule: Rc::clone(&self.rule), ..*self }
     }
 
-    pub fn matches(&self, method: &[u8], form: Form, path: &[u8]) -> bool {
+    pub fn matches(&self, method: &[u8], form: PatternForm, path: &[u8]) -> bool {
         self.has_method(method) && self.path.matches(form, path)
     }
 

@@ -1,7 +1,7 @@
 //! Rules, which have one shape in every list.
 
 use super::rate_limit::RateLimit;
-use super::{Asker, Requirement};
+use super::{AuthContext, Requirement};
 
 #[derive(Debug)]
 pub struct Rule {
@@ -43,7 +43,7 @@ impl Rule {
     }
 
     /// By itself, whatever other rules hold, and with arguments that it allows.
-    pub fn admits(&self, asker: Asker<'_>) -> bool {
+    pub fn admits(&self, asker: AuthContext<'_>) -> bool {
         !matches!(self.effect, Effect::Deny) && self.requirement().is_none_or(|own| own.failure(asker, &[]).is_none())
     }
 }

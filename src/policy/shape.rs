@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 pub use self::index::{Candidates, ShapeIndex};
-use crate::base::path::{Form, normalize, without_trailing_slash};
+use crate::base::path::{PatternForm, normalize, without_trailing_slash};
 use crate::base::variables::{Values, Variable, VariableKind};
 
 pub struct Shape {
@@ -21,7 +21,7 @@ enum Part {
 }
 
 /// A text has the shape. `None` inside if a value does not fit.
-pub type Fit = Option<Values>;
+pub type Bindings = Option<Values>;
 
 impl Shape {
     pub fn host(host: &[u8], variables: &[Rc<Variable>]) -> Self {
@@ -78,12 +78,12 @@ impl Shape {
     }
 
     /// Adds the values in the start of `text` to those that are known. `None` if it does not start with this shape.
-    pub fn match_start(&self, form: Form, text: &[u8], mut fit: Fit) -> Option<Fit> {
+    pub fn match_start(&self, form: PatternForm, text: &[u8], mut fit: Bindings) -> Option<Bindings> {
         let mut given = text.split(|&byte| byte == self.separator);
         for part in &self.parts {
             match (part, given.next()?) {
                 (Part::Literal { written, normalized }, text) => {
-                    (text == if form == Form::Written { written } else { normalized }).then_some(())?;
+                    (text == if form == PatternForm::Written { written } else { normalized }).then_some(())?;
                 }
                 (Part::Variable(variable), text) => {
                     fit = fit.and_then(|mut values| {
@@ -95,9 +95,9 @@ impl Shape {
         Some(fit)
     }
 
-    pub fn match_whole(&self, text: &[u8], fit: Fit) -> Option<Fit> {
+    pub fn match_whole(&self, text: &[u8], fit: Bindings) -> Option<Bindings> {
         let is_as_long = memchr::memchr_iter(self.separator, text).count() + 1 == self.parts.len();
-        is_as_long.then(|| self.match_start(Form::Written, text, fit))?
+        is_as_long.then(|| self.match_start(PatternForm::Written, text, fit))?
     }
 
     /// A UUID may come in any case, and rules have it in lower case.

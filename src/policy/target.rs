@@ -9,7 +9,7 @@ use super::{Requirements, Resource, Rule};
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::base::json::Json;
-use crate::base::path::{Form, without_trailing_slash};
+use crate::base::path::{PatternForm, without_trailing_slash};
 
 pub struct Target {
     pub(super) resource: Rc<Resource>,
@@ -117,7 +117,7 @@ impl Target {
     pub(super) fn add_interpretation(
         &mut self,
         (method, head): (&[u8], &RequestHead),
-        (form, path): (Form, &[u8]),
+        (form, path): (PatternForm, &[u8]),
         written: &[u8],
         mut opening: Opening,
     ) {
@@ -142,7 +142,7 @@ impl Target {
                 all_apart &= of_route.is_open();
                 opening = opening.max(of_route);
             }
-            if form == Form::Written || route.path.matches(Form::Written, written) {
+            if form == PatternForm::Written || route.path.matches(PatternForm::Written, written) {
                 break;
             }
         }

@@ -2,9 +2,9 @@
 
 use std::rc::Rc;
 
-use super::shape::{Fit, Shape};
+use super::shape::{Bindings, Shape};
 use super::{LocalEndpoint, Mode, Resource};
-use crate::base::path::Form;
+use crate::base::path::PatternForm;
 use crate::base::variables::{Values, Variable};
 
 pub struct Template {
@@ -22,7 +22,7 @@ pub struct Template {
 }
 
 impl Template {
-    fn resource_for(&self, fit: Fit) -> Option<Rc<Resource>> {
+    fn resource_for(&self, fit: Bindings) -> Option<Rc<Resource>> {
         Some(Rc::new(self.resource.fill(fit?)))
     }
 }
@@ -31,7 +31,7 @@ impl Template {
 pub struct Match<'a> {
     pub template: &'a Template,
     pub shape: &'a Shape,
-    pub fit: Fit,
+    pub fit: Bindings,
     pub host_fits: bool,
 }
 
@@ -55,7 +55,7 @@ pub struct Templates<'a> {
 }
 
 impl<'a> Templates<'a> {
-    fn on_host(self) -> impl Iterator<Item = (&'a Template, Fit)> {
+    fn on_host(self) -> impl Iterator<Item = (&'a Template, Bindings)> {
         self.all.iter().filter_map(move |template| {
             let Some(host) = self.host else { return Some((template, Some(Values::default()))) };
             let fits = template.hosts.iter().filter_map(|shape| shape.match_whole(host, Some(Values::default())));
@@ -69,7 +69,7 @@ impl<'a> Templates<'a> {
     }
 
     /// The longest prefix with this shape, first among the host's own templates. Of two as long, the one that fits.
-    pub fn covering(self, form: Form, path: &[u8]) -> Option<Match<'a>> {
+    pub fn covering(self, form: PatternForm, path: &[u8]) -> Option<Match<'a>> {
         let mut best: Option<Match<'a>> = None;
         for (template, of_host) in self.on_host() {
             for shape in &template.prefixes {
@@ -110,7 +110,7 @@ impl<'a> Templates<'a> {
     }
 
     /// Whether some template that may refuse has this path's shape, whatever its host.
-    pub fn guard(self, form: Form, path: &[u8]) -> bool {
+    pub fn guard(self, form: PatternForm, path: &[u8]) -> bool {
         let guards = self.all.iter().filter(|template| template.resource.mode != Mode::Report);
         guards.flat_map(|template| &template.prefixes).any(|shape| shape.match_start(form, path, None).is_some())
     }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::templates::Template;
 use super::{LocalEndpoint, Mode, Resource};
 use crate::base::hash::{Map, Set};
-use crate::base::path::{Form, normalize, without_trailing_slash};
+use crate::base::path::{PatternForm, normalize, without_trailing_slash};
 
 type ByPath<T = Rc<Resource>> = Map<Vec<u8>, T>;
 
@@ -75,13 +75,13 @@ impl Prefixes {
         self.normalized.insert(normalized, Rc::clone(resource)).filter(|other| !Rc::ptr_eq(other, resource))
     }
 
-    pub fn covering(&self, form: Form, path: &[u8]) -> Option<&Rc<Resource>> {
+    pub fn covering(&self, form: PatternForm, path: &[u8]) -> Option<&Rc<Resource>> {
         self.longest(form, path).map(|(_, resource)| resource)
     }
 
     /// The longest prefix that ends on a segment boundary.
-    pub fn longest(&self, form: Form, path: &[u8]) -> Option<(&Vec<u8>, &Rc<Resource>)> {
-        let table = if form == Form::Written { &self.written } else { &self.normalized };
+    pub fn longest(&self, form: PatternForm, path: &[u8]) -> Option<(&Vec<u8>, &Rc<Resource>)> {
+        let table = if form == PatternForm::Written { &self.written } else { &self.normalized };
         let mut ends =
             (0..=path.len().min(self.longest)).rev().filter(|&end| path.get(end).is_none_or(|&next| next == b'/'));
         ends.find_map(|end| table.get_key_value(path.get(..end)?))

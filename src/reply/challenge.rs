@@ -5,7 +5,7 @@
 use super::metadata::metadata_url;
 use crate::base::scopes::distinct;
 use crate::jose::Algorithm;
-use crate::policy::{Dpop, Needs, Resource};
+use crate::policy::{ChallengeNeeds, Dpop, Resource};
 use crate::token::Caller;
 
 pub struct Challenge<'a> {
@@ -57,13 +57,17 @@ pub(super) fn parameter(name: &str, value: &str) -> String {
 }
 
 /// For a 401.
-pub fn scopes_to_sign_in<'a>(resource: &'a Resource, needs: &Needs<'a>) -> Vec<&'a str> {
+pub fn scopes_to_sign_in<'a>(resource: &'a Resource, needs: &ChallengeNeeds<'a>) -> Vec<&'a str> {
     let advertised = if resource.challenges_all_scopes { resource.advertised_scopes() } else { Vec::new() };
     distinct(advertised.into_iter().chain(needs.scopes.iter().copied()))
 }
 
 /// For a 403. Some clients replace their scopes with these, and must not lose the ones they have.
-pub fn scopes_to_step_up<'a>(resource: &'a Resource, needs: &Needs<'a>, caller: Option<&'a Caller>) -> Vec<&'a str> {
+pub fn scopes_to_step_up<'a>(
+    resource: &'a Resource,
+    needs: &ChallengeNeeds<'a>,
+    caller: Option<&'a Caller>,
+) -> Vec<&'a str> {
     let held = caller.map(|caller| resource.known_among(&caller.scopes)).unwrap_or_default();
     distinct(held.into_iter().chain(needs.scopes.iter().copied()))
 }

@@ -5,7 +5,7 @@ use crate::base::headers::RequestHead;
 use crate::base::json::Json;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Code {
+pub enum GrpcStatus {
     InvalidArgument,
     DeadlineExceeded,
     PermissionDenied,
@@ -26,13 +26,13 @@ pub fn is_request(head: &RequestHead) -> bool {
 pub fn translate(mut reply: Reply) -> Reply {
     let code = match reply.status {
         ..400 => return reply,
-        401 => Code::Unauthenticated,
-        403 => Code::PermissionDenied,
-        404 | 405 => Code::Unimplemented,
-        408 => Code::DeadlineExceeded,
-        413 | 429 => Code::ResourceExhausted,
-        400..500 => Code::InvalidArgument,
-        _ => Code::Unavailable,
+        401 => GrpcStatus::Unauthenticated,
+        403 => GrpcStatus::PermissionDenied,
+        404 | 405 => GrpcStatus::Unimplemented,
+        408 => GrpcStatus::DeadlineExceeded,
+        413 | 429 => GrpcStatus::ResourceExhausted,
+        400..500 => GrpcStatus::InvalidArgument,
+        _ => GrpcStatus::Unavailable,
     };
     let body = Json::parse(&reply.body).unwrap_or(Json::Null);
     let message = body.text_at("error_description").or_else(|| body.get("error")?.text_at("message"));

@@ -19,7 +19,7 @@ pub struct Reply {
     pub headers: Vec<(&'static str, String)>,
     pub body: Vec<u8>,
     /// It goes out with this in place of its status, and with its body as the message.
-    pub grpc: Option<grpc::Code>,
+    pub grpc: Option<grpc::GrpcStatus>,
 }
 
 impl Reply {

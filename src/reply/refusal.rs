@@ -4,12 +4,12 @@ use std::borrow::Cow;
 
 use super::Reply;
 use super::challenge::{Challenge, scopes_to_sign_in, scopes_to_step_up};
-use super::verdict::{Kind, Verdict};
+use super::verdict::{Verdict, VerdictKind};
 use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::mcp::{BodySummary, message};
-use crate::policy::mcp_rules::Denial;
-use crate::policy::{Asker, Needs};
+use crate::policy::mcp_rules::ToolDenial;
+use crate::policy::{AuthContext, ChallengeNeeds};
 
 pub struct Refusal<'a> {
     pub cause: Cause,
@@ -18,8 +18,8 @@ pub struct Refusal<'a> {
 }
 
 pub struct Refused<'a> {
-    pub asker: Asker<'a>,
-    pub needs: Needs<'a>,
+    pub asker: AuthContext<'a>,
+    pub needs: ChallengeNeeds<'a>,
     pub used_dpop: bool,
     pub summary: &'a BodySummary,
 }
@@ -54,7 +54,7 @@ impl Refusal<'_> {
         let (status, error) = verdict.kind.status_and_error();
         let description = verdict.description;
         let body = match verdict.kind {
-            Kind::Rpc(_, code) => {
+            VerdictKind::Rpc(_, code) => {
                 let id = self.request.as_ref().and_then(|request| request.summary.id.as_deref());
                 message::error(id, code, description)
             }
@@ -62,13 +62,13 @@ impl Refusal<'_> {
         };
         let reply = Reply::json(status, body);
         match (verdict.kind, &self.request) {
-            (Kind::Method(allowed), _) => reply.with("allow", allowed),
-            (Kind::Unavailable, _) => reply.with("retry-after", "2"),
+            (VerdictKind::Method(allowed), _) => reply.with("allow", allowed),
+            (VerdictKind::Unavailable, _) => reply.with("retry-after", "2"),
             (kind, Some(request)) if kind.has_challenge() => {
                 reply.with("www-authenticate", request.challenge(verdict, kind.challenge_error()))
             }
             // No resource is known whose metadata could be named.
-            (Kind::Request, None) => {
+            (VerdictKind::Request, None) => {
                 reply.with("www-authenticate", format!(r#"Bearer error="{error}", error_description="{description}""#))
             }
             _ => reply,
@@ -78,13 +78,13 @@ impl Refusal<'_> {
 
 impl Refused<'_> {
     fn challenge(&self, verdict: &Verdict, error: Option<&str>) -> String {
-        let (Asker { resource, caller, .. }, needs) = (self.asker, &self.needs);
+        let (AuthContext { resource, caller, .. }, needs) = (self.asker, &self.needs);
         let scopes = match verdict.kind {
-            Kind::Scope | Kind::Forbidden => scopes_to_step_up(resource, needs, caller),
+            VerdictKind::Scope | VerdictKind::Forbidden => scopes_to_step_up(resource, needs, caller),
             _ => scopes_to_sign_in(resource, needs),
         };
         let mut failure: Vec<_> = error.map(|error| ("error", error.to_owned())).into_iter().collect();
-        if verdict.kind == Kind::StepUp {
+        if verdict.kind == VerdictKind::StepUp {
             failure.extend(Some(("acr_values", needs.acr_values.join(" "))).filter(|(_, all)| !all.is_empty()));
             failure.extend(needs.max_auth_age_seconds.map(|seconds| ("max_age", seconds.to_string())));
         }
@@ -96,9 +96,12 @@ impl Refused<'_> {
     fn as_tool_result(&self, verdict: &Verdict, message: &str) -> Option<Reply> {
         let id = self.summary.id.as_deref().filter(|_| self.summary.is_single_tool_call)?;
         let challenge = match (self.asker.resource.mcp.as_ref()?.denial, verdict.kind) {
-            (Denial::Auto, Kind::Forbidden) | (Denial::Auto | Denial::ToolResult, Kind::TooMany) => None,
-            (Denial::ToolResult, Kind::NoToken) => Some(self.challenge(verdict, Kind::Scope.challenge_error())),
-            (Denial::ToolResult, kind @ (Kind::Scope | Kind::StepUp | Kind::Forbidden)) => {
+            (ToolDenial::Auto, VerdictKind::Forbidden)
+            | (ToolDenial::Auto | ToolDenial::ToolResult, VerdictKind::TooMany) => None,
+            (ToolDenial::ToolResult, VerdictKind::NoToken) => {
+                Some(self.challenge(verdict, VerdictKind::Scope.challenge_error()))
+            }
+            (ToolDenial::ToolResult, kind @ (VerdictKind::Scope | VerdictKind::StepUp | VerdictKind::Forbidden)) => {
                 Some(self.challenge(verdict, kind.challenge_error()))
             }
             _ => return None,

@@ -13,7 +13,7 @@ const HEADER: &str = "www-authenticate";
 /// What Envoy's jwt_authn puts in `response.code_details` when it answers a wrong audience with 403.
 const WRONG_AUDIENCE: &[u8] = b"jwt_authn_access_denied{Audiences_in_Jwt_are_not_allowed";
 
-pub struct Denial<'a> {
+pub struct ForeignDenial<'a> {
     pub resource: &'a Resource,
     /// To sign in for.
     pub scopes: &'a [&'a str],
@@ -22,7 +22,7 @@ pub struct Denial<'a> {
     pub code_details: &'a [u8],
 }
 
-impl Denial<'_> {
+impl ForeignDenial<'_> {
     pub fn edits(&self) -> Vec<Edit<'static>> {
         let forbidden = self.headers.first(":status") == Some(b"403");
         let wrong_audience = self.code_details.starts_with(WRONG_AUDIENCE);

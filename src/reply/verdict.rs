@@ -5,13 +5,13 @@ use crate::base::cause::Cause;
 pub struct Verdict {
     /// In counters and filter state.
     pub name: &'static str,
-    pub kind: Kind,
+    pub kind: VerdictKind,
     /// Goes into a quoted string as it is: no quote, backslash or `=`.
     pub description: &'static str,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum VerdictKind {
     NoToken,
     Request,
     Token,
@@ -35,7 +35,7 @@ const INVALID_REQUEST: i32 = -32600;
 const INVALID_PARAMS: i32 = -32602;
 const HEADER_MISMATCH: i32 = -32020;
 
-impl Kind {
+impl VerdictKind {
     pub fn status_and_error(self) -> (u16, &'static str) {
         match self {
             Self::NoToken => (401, "unauthorized"),
@@ -66,19 +66,19 @@ impl Kind {
 }
 
 /// An error's status is kept, since clients act on it: a 404 makes them start a new session.
-fn early(status: u16) -> Kind {
+fn early(status: u16) -> VerdictKind {
     match status {
-        401 => Kind::Token,
-        403 => Kind::Forbidden,
-        400..=599 => Kind::Plain(status, "upstream_error"),
-        _ => Kind::Plain(502, "upstream_error"),
+        401 => VerdictKind::Token,
+        403 => VerdictKind::Forbidden,
+        400..=599 => VerdictKind::Plain(status, "upstream_error"),
+        _ => VerdictKind::Plain(502, "upstream_error"),
     }
 }
 
 impl Verdict {
     #[rustfmt::skip]
     pub fn of(cause: Cause) -> Self {
-        use Kind::*;
+        use VerdictKind::*;
         let (name, kind, description) = match cause {
             Cause::BadPath => ("bad_path", Request, "The path has a space, a control character or a fragment, or does not start with a slash"),
             Cause::DotSegment => ("dot_segment", Request, "The path has a dot segment"),

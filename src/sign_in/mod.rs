@@ -11,5 +11,5 @@ pub mod sealed;
 mod settings;
 
 pub use redirect_uris::{AllowedUri, are_same_redirect_uri};
-pub use seal::{Keys, derive_session_secrets, is_sealed, random_text};
-pub use settings::{SignIn, Vouching};
+pub use seal::{SealingKeys, derive_session_secrets, is_sealed, random_text};
+pub use settings::{LoginTokenKind, SignIn};

@@ -17,7 +17,7 @@ const NONCE_BYTES: usize = 24;
 
 /// The first seals, and all open.
 #[derive(PartialEq)]
-pub struct Keys(Vec<[u8; 32]>);
+pub struct SealingKeys(Vec<[u8; 32]>);
 
 pub fn is_sealed(text: &[u8]) -> bool {
     text.starts_with(VERSION.as_bytes())
@@ -49,7 +49,7 @@ pub fn derive_session_secrets(secrets: &[Secret]) -> Option<Vec<Secret>> {
     Some(derived)
 }
 
-impl Keys {
+impl SealingKeys {
     pub fn derive(secrets: &[Secret]) -> Option<Self> {
         let keys = secrets.iter().map(|secret| derive_key(secret, b"oauth-resource-filter sign-in 1"));
         keys.collect::<Option<_>>().map(Self)

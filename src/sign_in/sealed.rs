@@ -73,7 +73,7 @@ pub struct Consent {
 
 /// In the cookie of a browser whose user has consented.
 #[derive(Message)]
-pub struct Flow {
+pub struct PendingLogin {
     #[prost(message, required, tag = "1")]
     pub authorization: Authorization,
     #[prost(string, tag = "2")]
@@ -89,9 +89,9 @@ pub struct Flow {
 
 /// An authorization code.
 #[derive(Message)]
-pub struct Code {
+pub struct AuthorizationCode {
     #[prost(message, required, tag = "1")]
-    pub flow: Flow,
+    pub flow: PendingLogin,
     #[prost(string, tag = "2")]
     pub issuers_code: String,
 }
@@ -126,8 +126,8 @@ macro_rules! purposes {
 purposes!(
     Registration = "client",
     Consent = "consent",
-    Flow = "flow",
-    Code = "code",
+    PendingLogin = "flow",
+    AuthorizationCode = "code",
     AccessToken = "access",
     RefreshToken = "refresh"
 );

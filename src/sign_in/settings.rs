@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{AllowedUri, Keys};
+use super::{AllowedUri, SealingKeys};
 use crate::base::secret::Secret;
 use crate::base::web_url::WebUrl;
 use crate::issuer::client::Client;
@@ -10,13 +10,13 @@ use crate::issuer::client::Client;
 #[derive(PartialEq)]
 pub struct SignIn {
     pub client: Client,
-    pub keys: Keys,
+    pub keys: SealingKeys,
     /// These bind MCP sessions where `mcp.session_secrets` is not set.
     pub session_secrets: Rc<[Secret]>,
     /// Without a trailing slash.
     pub path: String,
     pub redirect_uris: Vec<AllowedUri>,
-    pub token: Vouching,
+    pub token: LoginTokenKind,
     pub scopes: Vec<String>,
     pub parameters: Vec<(String, String)>,
     pub send_resource: bool,
@@ -24,7 +24,7 @@ pub struct SignIn {
 
 /// Which of the issuer's tokens vouches for the user.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Vouching {
+pub enum LoginTokenKind {
     AccessToken,
     IdToken,
 }

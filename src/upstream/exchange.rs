@@ -10,7 +10,7 @@ pub struct Exchange {
     pub client: Client,
     /// `None` if it is discovered.
     pub endpoint: Option<WebUrl>,
-    pub grant: Grant,
+    pub grant: ExchangeGrant,
     /// `None` for an access token.
     pub subject_token_type: Option<String>,
     pub audience: String,
@@ -19,7 +19,7 @@ pub struct Exchange {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Grant {
+pub enum ExchangeGrant {
     /// RFC 8693.
     TokenExchange,
     /// Entra ID's.
@@ -32,13 +32,13 @@ impl Exchange {
         // Auth0 refuses a requested type beside a subject type of its customer's own. An empty value is left out.
         let requested_type = if subject_type.starts_with("urn:ietf:") { ACCESS_TOKEN } else { "" };
         let mut form: Vec<(&str, &[u8])> = match self.grant {
-            Grant::TokenExchange => vec![
+            ExchangeGrant::TokenExchange => vec![
                 ("grant_type", b"urn:ietf:params:oauth:grant-type:token-exchange"),
                 ("subject_token", token),
                 ("subject_token_type", subject_type.as_bytes()),
                 ("requested_token_type", requested_type.as_bytes()),
             ],
-            Grant::OnBehalfOf => vec![
+            ExchangeGrant::OnBehalfOf => vec![
                 ("grant_type", b"urn:ietf:params:oauth:grant-type:jwt-bearer"),
                 ("assertion", token),
                 ("requested_token_use", b"on_behalf_of"),

@@ -4,7 +4,7 @@ mod assertion;
 mod exchange;
 
 pub use assertion::{Assertion, JWKS_PATH, SigningKey};
-pub use exchange::{Exchange, Grant};
+pub use exchange::{Exchange, ExchangeGrant};
 
 use crate::base::secret::Secret;
 

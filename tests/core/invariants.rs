@@ -7,7 +7,7 @@ use oauth_resource_filter::base::form::{Parameters, encode};
 use oauth_resource_filter::base::headers::{Edit, Headers, RequestHead};
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::nesting::Nesting;
-use oauth_resource_filter::base::path::{Form, Interpretations};
+use oauth_resource_filter::base::path::{Interpretations, PatternForm};
 use oauth_resource_filter::base::pattern::Pattern;
 use oauth_resource_filter::base::secret::Secret;
 use oauth_resource_filter::config::{Config, default_limits};
@@ -15,14 +15,14 @@ use oauth_resource_filter::issuer::token_endpoint;
 use oauth_resource_filter::jose::{HostCheck, HostVerifier, Jwks, Jws, Verifier};
 use oauth_resource_filter::mcp::message;
 use oauth_resource_filter::mcp::sse::{EventEditor, EventStream};
-use oauth_resource_filter::policy::mcp_rules::{Kind, Primitive};
+use oauth_resource_filter::policy::mcp_rules::{Primitive, PrimitiveKind};
 use oauth_resource_filter::policy::uri::{Uri, UriBudget, UriPattern, UriReadings};
-use oauth_resource_filter::reply::repair::Denial;
+use oauth_resource_filter::reply::repair::ForeignDenial;
 use oauth_resource_filter::reply::{auth_params, identity, metadata};
 use oauth_resource_filter::sign_in::cookies::Cookie;
 use oauth_resource_filter::sign_in::pages::{ConsentPage, displayable_name};
-use oauth_resource_filter::sign_in::sealed::{Authorization, Flow, Registration};
-use oauth_resource_filter::sign_in::{AllowedUri, Keys};
+use oauth_resource_filter::sign_in::sealed::{Authorization, PendingLogin, Registration};
+use oauth_resource_filter::sign_in::{AllowedUri, SealingKeys};
 use oauth_resource_filter::token::{Accepts, Credentials, without_query_token};
 use serde_json::Value;
 
@@ -178,7 +178,7 @@ fn key_set(input: &[u8]) {
 fn paths(input: &[u8]) {
     for (form, path) in Interpretations::of(input).iter().flat_map(Interpretations::iter) {
         assert!(path.split(|&byte| byte == b'/').all(|segment| segment != b"." && segment != b".."));
-        if form == Form::Normalized {
+        if form == PatternForm::Normalized {
             assert!(path == b"/" || (path.starts_with(b"/") && !path.ends_with(b"/")));
             assert!(!path.iter().any(|byte| byte.is_ascii_uppercase() || b";\\".contains(byte)));
             assert!(!path.windows(2).any(|pair| pair == b"//"));
@@ -219,7 +219,7 @@ fn challenges(input: &[u8]) {
         Config::load(CONFIG.as_bytes(), &|_| Some("secret".into())).unwrap_or_else(|problems| panic!("{problems:?}"));
     let (resource, headers) =
         (&config.resources[0], &head(&[(":status", b"401"), ("www-authenticate", input)]).headers);
-    let edits = Denial { resource, scopes: &[], had_token: true, headers, code_details: b"" }.edits();
+    let edits = ForeignDenial { resource, scopes: &[], had_token: true, headers, code_details: b"" }.edits();
     let Edit::Set("www-authenticate", header) = &edits[0] else { panic!("no challenge") };
     let challenges = auth_params::parse(header).expect("a well-formed header");
     assert!(
@@ -259,9 +259,9 @@ fn json_rpc(input: &[u8]) {
             tree["params"].get(key).filter(|name| !name.is_null()).map(|name| Cow::from(name.as_str().unwrap()))
         };
         let expected = match tree["method"].as_str() {
-            Some("tools/call") => named("name").map_or(Primitive::Missing(Kind::Tool), Primitive::Tool),
-            Some("prompts/get") => named("name").map_or(Primitive::Missing(Kind::Prompt), Primitive::Prompt),
-            Some("resources/read") => named("uri").map_or(Primitive::Missing(Kind::Uri), Primitive::Uri),
+            Some("tools/call") => named("name").map_or(Primitive::Missing(PrimitiveKind::Tool), Primitive::Tool),
+            Some("prompts/get") => named("name").map_or(Primitive::Missing(PrimitiveKind::Prompt), Primitive::Prompt),
+            Some("resources/read") => named("uri").map_or(Primitive::Missing(PrimitiveKind::Uri), Primitive::Uri),
             _ => continue,
         };
         assert_eq!(message.primitives, [expected]);
@@ -319,9 +319,11 @@ fn sign_in(input: &[u8]) {
     assert!(echoed.bytes().all(|byte| byte.is_ascii_graphic() && !b"&#".contains(&byte)));
     assert_eq!(Parameters::parse(echoed.as_bytes()).get("state").ok().flatten().unwrap_or_default(), state);
 
-    let (keys, request) = (Keys::derive(&[Secret::new("secret")]).unwrap(), head(&[("cookie", input)]));
+    let (keys, request) = (SealingKeys::derive(&[Secret::new("secret")]).unwrap(), head(&[("cookie", input)]));
     let value = Cookie::of("x", true).find(&request.headers).unwrap_or_default();
-    assert!(!value.contains(&b';') && [value, input].iter().all(|made_up| keys.open::<Flow>(made_up, "").is_none()));
+    assert!(
+        !value.contains(&b';') && [value, input].iter().all(|made_up| keys.open::<PendingLogin>(made_up, "").is_none())
+    );
     let sealed = keys.seal(&Registration { name: text.to_string(), redirect_uris: Vec::new() }, "").unwrap();
     let open = |sealed: &[u8]| keys.open::<Registration>(sealed, "").map(|opened| opened.name);
     assert_eq!(open(sealed.as_bytes()).unwrap(), text);

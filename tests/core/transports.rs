@@ -1,6 +1,6 @@
 //! Refusals for clients that do not read an HTTP error: gRPC's, and those of MCP's HTTP+SSE transport.
 
-use oauth_resource_filter::reply::grpc::Code;
+use oauth_resource_filter::reply::grpc::GrpcStatus;
 use serde_json::{Value, json};
 
 use crate::support::{Request, Response, Site};
@@ -14,9 +14,9 @@ fn a_grpc_call_is_refused_with_a_code_and_plain_text() {
         (reply.grpc, String::from_utf8(reply.body).unwrap())
     };
     for (request, code, message) in [
-        (Request::get("/mcp"), Code::Unauthenticated, "An access token is required"),
-        (Request::get("/other"), Code::Unimplemented, "No resource is configured at this path"),
-        (Request::post("\0").scope("read"), Code::InvalidArgument, "The body is not valid JSON"),
+        (Request::get("/mcp"), GrpcStatus::Unauthenticated, "An access token is required"),
+        (Request::get("/other"), GrpcStatus::Unimplemented, "No resource is configured at this path"),
+        (Request::post("\0").scope("read"), GrpcStatus::InvalidArgument, "The body is not valid JSON"),
     ] {
         assert_eq!(refusal(request.clone(), "application/grpc+proto"), (Some(code), message.to_owned()));
         assert_eq!(refusal(request, "application/grpc-web").0, None);

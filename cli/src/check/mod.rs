@@ -13,11 +13,11 @@ use crate::destinations::{Destination, Destinations};
 use crate::finding::Finding;
 use crate::input::{self, Source, text};
 use crate::load::{self, Compiled};
-use crate::outcome::{Misuse, Outcome};
+use crate::outcome::{CommandResult, Misuse};
 use crate::terminal;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct CheckOptions {
     /// Configs as YAML or JSON, or files of Envoy's or Istio's that hold some; - for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
@@ -26,7 +26,7 @@ pub struct Arguments {
     strict: bool,
 }
 
-pub fn run(arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
+pub fn run(arguments: &CheckOptions, json: bool) -> Result<CommandResult, Misuse> {
     let mut reports = Vec::new();
     for path in &arguments.files {
         reports.extend(check_file(path)?);
@@ -37,7 +37,7 @@ pub fn run(arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
         true => terminal::json(&serde_json::json!({ "ok": !has_findings, "configs": reports })),
         false => terminal::lines(reports.iter().flat_map(Report::lines)),
     };
-    Ok(Outcome::new(output, has_findings))
+    Ok(CommandResult::new(output, has_findings))
 }
 
 /// About the config itself, whichever proxy runs it.

@@ -5,14 +5,14 @@ use std::path::Path;
 use oauth_resource_filter::base::callout::{CalloutError, CalloutResponse, CalloutResult, HttpCallout};
 use oauth_resource_filter::config::Config;
 
-use crate::http::{self, Client};
+use crate::http::{self, HttpClient};
 use crate::load::UNKNOWN_SECRET;
 use crate::outcome::Misuse;
 use crate::simulation::{Issuers, StandIn};
 
 pub struct Callouts {
     /// `None` with --offline.
-    client: Option<Client>,
+    client: Option<HttpClient>,
     document_bytes: u64,
     /// The variables to set, if some issuer's client secret is unknown.
     unset: Option<String>,
@@ -24,7 +24,10 @@ impl Callouts {
         let exchanges =
             config.resources.iter().filter_map(|resource| Some(&resource.upstream.as_ref()?.exchange.as_ref()?.client));
         Ok(Self {
-            client: (!offline).then(|| Client::new(ca_file, config.limits.call_seconds)).transpose().map_err(Misuse)?,
+            client: (!offline)
+                .then(|| HttpClient::new(ca_file, config.limits.call_seconds))
+                .transpose()
+                .map_err(Misuse)?,
             document_bytes: config.limits.document_bytes as u64,
             unset: introspections
                 .chain(exchanges)

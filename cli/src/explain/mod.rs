@@ -16,17 +16,17 @@ use self::account::Account;
 use self::callouts::Callouts;
 use crate::input::{Source, text};
 use crate::load::{Choice, Compiled, UNKNOWN_SECRET, variable};
-use crate::outcome::{Misuse, Outcome};
+use crate::outcome::{CommandResult, Misuse};
 use crate::simulation::{Offline, Simulation, StandIn, now};
 use crate::{terminal, token};
 
 #[derive(clap::Args)]
 #[command(after_help = "The token is read from standard input, unless that is a terminal or holds the config.")]
-pub struct Arguments {
+pub struct ExplainOptions {
     #[command(flatten)]
     choice: Choice,
     #[command(flatten)]
-    request: request::Arguments,
+    request: request::RequestOptions,
     /// Judge a caller with these claims, or those in @FILE, with no token and no issuer
     #[arg(long, value_name = "JSON", conflicts_with_all = ["no_token", "ca_file"])]
     claims: Option<String>,
@@ -47,11 +47,16 @@ pub struct Arguments {
     ca_file: Option<PathBuf>,
 }
 
-pub fn run(arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
+pub fn run(arguments: &ExplainOptions, json: bool) -> Result<CommandResult, Misuse> {
     arguments.choice.with_config(variable, json, |source, compiled| explain(source, compiled, arguments, json))
 }
 
-fn explain(source: &Source, compiled: Compiled, arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
+fn explain(
+    source: &Source,
+    compiled: Compiled,
+    arguments: &ExplainOptions,
+    json: bool,
+) -> Result<CommandResult, Misuse> {
     let claims = arguments.claims.as_deref().map(claims).transpose()?;
     let reads_token = !arguments.no_token && claims.is_none() && !text::is_standard_input(&arguments.choice.file);
     let token = if reads_token { token::from_standard_input()? } else { None };
@@ -79,7 +84,7 @@ fn explain(source: &Source, compiled: Compiled, arguments: &Arguments, json: boo
     };
     let account = Account::new(&request, token.as_ref(), ending, host.into_steps(), time);
     let output = if json { terminal::json(&serde_json::json!(account)) } else { terminal::lines(account.lines()) };
-    Ok(Outcome::new(output, account.is_refusal()))
+    Ok(CommandResult::new(output, account.is_refusal()))
 }
 
 fn claims(option: &str) -> Result<Json, Misuse> {

@@ -8,7 +8,7 @@ use crate::simulation::{Request, header};
 
 #[derive(clap::Args)]
 #[group(id = "request")]
-pub struct Arguments {
+pub struct RequestOptions {
     /// The URL that the client asks for; nothing is sent there
     #[arg(long)]
     url: String,
@@ -23,7 +23,7 @@ pub struct Arguments {
     body: Option<String>,
 }
 
-impl Arguments {
+impl RequestOptions {
     pub fn request(&self) -> Result<Request, Misuse> {
         let body = self.body.as_deref().map(|body| text_or_file(body, "--body")).transpose()?;
         let headers =

@@ -20,12 +20,12 @@ pub use self::error::{Error, LARGEST_BODY};
 const FORM: (&str, &str) = ("content-type", "application/x-www-form-urlencoded");
 const COMPRESSIONS: [&str; 4] = ["gzip", "deflate", "br", "zstd"];
 
-pub struct Client {
+pub struct HttpClient {
     agent: Agent,
     timeout: Duration,
 }
 
-impl Client {
+impl HttpClient {
     /// Trusts the certificates in `ca_file`, or else the system's. `timeout` is for a whole call, body included.
     pub fn new(ca_file: Option<&Path>, timeout: Duration) -> Result<Self, String> {
         let roots = match ca_file {

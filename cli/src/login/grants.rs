@@ -15,13 +15,13 @@ use oauth2::{
 use super::callback::Callback;
 use super::discovery::Discovered;
 use super::registration::{AuthMethod, Registration};
-use crate::http::Client;
+use crate::http::HttpClient;
 use crate::probe::excerpt;
 
 type TokenClient = BasicClient<EndpointNotSet, EndpointNotSet, EndpointNotSet, EndpointNotSet, EndpointSet>;
 
 pub struct Grants<'a> {
-    pub http: &'a Client,
+    pub http: &'a HttpClient,
     pub found: &'a Discovered,
     pub registration: Registration,
 }

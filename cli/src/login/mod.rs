@@ -22,13 +22,13 @@ use self::callback::Callback;
 use self::grants::Grants;
 use self::registration::{AuthMethod, Registration};
 use crate::load::variable;
-use crate::outcome::{Misuse, Outcome, remark};
+use crate::outcome::{CommandResult, Misuse, remark};
 use crate::remote::{self, Remote, Target};
 use crate::terminal;
 
 #[derive(clap::Args)]
 #[command(after_help = "Only the token goes to standard output.")]
-pub struct Arguments {
+pub struct LoginOptions {
     #[command(flatten)]
     remote: Remote,
     /// Scopes to ask for (repeatable) [default: the challenge's, or else the metadata's]
@@ -60,7 +60,7 @@ pub struct Arguments {
     wait: Duration,
 }
 
-pub fn run(arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
+pub fn run(arguments: &LoginOptions, json: bool) -> Result<CommandResult, Misuse> {
     let target = arguments.remote.target()?;
     let issuer = arguments.issuer.as_deref().map(|issuer| remote::url(issuer, "--issuer")).transpose()?;
     // The name is not repeated: it may be the secret itself, given by mistake.
@@ -69,7 +69,7 @@ pub fn run(arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
     let callback = (!arguments.client_credentials).then(|| Callback::listen(&arguments.redirect_uri)).transpose()?;
     Ok(match sign_in(&target, issuer.as_ref(), secret.map(Secret::new), callback, arguments) {
         Ok(answer) => shown(&answer, json),
-        Err(cause) => Outcome::of_failure(&cause, json),
+        Err(cause) => CommandResult::of_failure(&cause, json),
     })
 }
 
@@ -78,7 +78,7 @@ fn sign_in(
     issuer: Option<&WebUrl>,
     secret: Option<Secret>,
     callback: Option<Callback>,
-    arguments: &Arguments,
+    arguments: &LoginOptions,
 ) -> Result<BasicTokenResponse, String> {
     let mut found = discovery::discover(target, issuer)?;
     if !arguments.scopes.is_empty() {
@@ -102,7 +102,7 @@ fn sign_in(
 }
 
 /// A refresh token is of no use to this tool, and is not shown.
-fn shown(answer: &BasicTokenResponse, json: bool) -> Outcome {
+fn shown(answer: &BasicTokenResponse, json: bool) -> CommandResult {
     let token = answer.access_token().secret();
     let scope = answer.scopes().map(|scopes| scopes.iter().map(|scope| scope.as_str()).collect::<Vec<_>>().join(" "));
     let lifetime = answer.expires_in().map(|lifetime| lifetime.as_secs());
@@ -110,5 +110,5 @@ fn shown(answer: &BasicTokenResponse, json: bool) -> Outcome {
     let lasting = lifetime.map(|seconds| format!(" for {seconds} s")).unwrap_or_default();
     let members = json!({ "access_token": token, "token_type": "Bearer", "expires_in": lifetime, "scope": scope });
     let output = if json { terminal::json(&members) } else { format!("{token}\n") };
-    Outcome { output, remarks: vec![format!("Signed in{granted}{lasting}")], has_findings: false }
+    CommandResult { output, remarks: vec![format!("Signed in{granted}{lasting}")], has_findings: false }
 }

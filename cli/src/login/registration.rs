@@ -5,7 +5,7 @@ use oauth_resource_filter::base::secret::Secret;
 use serde_json::json;
 
 use super::discovery::Discovered;
-use crate::http::Client;
+use crate::http::HttpClient;
 use crate::probe::excerpt;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -29,7 +29,7 @@ impl Registration {
     }
 
     /// RFC 7591. The issuer may make the client a confidential one all the same.
-    pub fn dynamic(http: &Client, found: &Discovered, redirect_uri: &str) -> Result<Self, String> {
+    pub fn dynamic(http: &HttpClient, found: &Discovered, redirect_uri: &str) -> Result<Self, String> {
         let advise = |cause| format!("{cause}: register a client there by hand, and give --client-id");
         let endpoint = found.endpoint("registration_endpoint").map_err(advise)?;
         let mut request = json!({

@@ -7,7 +7,7 @@ use super::document::fix_for_call;
 use super::report::{Finding, Report, excerpt};
 use super::request::Request;
 use crate::http::header;
-use crate::http::{self, Client};
+use crate::http::{self, HttpClient};
 use crate::remote::Target;
 
 const ANY_ORIGIN: &str = "https://client.example";
@@ -52,7 +52,7 @@ impl Browser {
         Ok(())
     }
 
-    pub fn reads_document(&self, client: &Client, url: &WebUrl) -> Finding {
+    pub fn reads_document(&self, client: &HttpClient, url: &WebUrl) -> Finding {
         let fix = "send Access-Control-Allow-Origin: * with the document, which is public";
         let response = client.send("GET", url, &[("origin", &self.origin)], None).map_err(Fault::Call);
         let result = response.and_then(|response| self.admitted(response.status, &response.headers));
@@ -65,7 +65,7 @@ impl Browser {
         self.judge(self.preflight(client, url, "GET", &[VERSION_HEADER]), claim, fix).softened()
     }
 
-    fn preflight(&self, client: &Client, url: &WebUrl, method: &str, names: &[&str]) -> Result<(), Fault> {
+    fn preflight(&self, client: &HttpClient, url: &WebUrl, method: &str, names: &[&str]) -> Result<(), Fault> {
         let asked = [
             ("origin", self.origin.as_str()),
             ("access-control-request-method", method),

@@ -27,14 +27,14 @@ pub use self::request::Requests;
 
 use self::cors::Browser;
 use self::report::{Finding, Report};
-use crate::outcome::{Misuse, Outcome};
+use crate::outcome::{CommandResult, Misuse};
 use crate::remote::{Remote, Target};
 
 /// The server chooses how many it lists, and each may take several time-outs.
 const MOST_ISSUERS: usize = 8;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct ProbeOptions {
     #[command(flatten)]
     remote: Remote,
     /// The method of a request that needs a token [default: an MCP call of a tool that does not exist, then GET]
@@ -51,14 +51,14 @@ pub struct Arguments {
     strict: bool,
 }
 
-pub fn run(arguments: Arguments, json: bool) -> Result<Outcome, Misuse> {
+pub fn run(arguments: ProbeOptions, json: bool) -> Result<CommandResult, Misuse> {
     let target = arguments.remote.target()?;
     let requests = Requests::new(arguments.method, arguments.body).map_err(Misuse)?;
     let browser = Browser::new(arguments.origin.as_deref()).map_err(Misuse)?;
 
     let mut report = Report::new(&target.url, arguments.strict);
     walk(&target, &requests, &browser, &mut report);
-    Ok(Outcome::new(if json { report.to_json() } else { report.to_text() }, !report.passed()))
+    Ok(CommandResult::new(if json { report.to_json() } else { report.to_text() }, !report.passed()))
 }
 
 fn walk(target: &Target, requests: &Requests, browser: &Browser, report: &mut Report) {

@@ -12,7 +12,7 @@ use oauth_resource_filter::issuer::discovery::{Discovered, locations};
 use super::{Rendering, Shared};
 use crate::destinations::{Destinations, by_host};
 use crate::finding::Finding;
-use crate::http::{self, Client};
+use crate::http::{self, HttpClient};
 use crate::outcome::Misuse;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -36,7 +36,7 @@ pub struct Documents {
 }
 
 impl Documents {
-    fn discover(&mut self, issuer: &Issuer, client: &Client) -> Result<Discovered, String> {
+    fn discover(&mut self, issuer: &Issuer, client: &HttpClient) -> Result<Discovered, String> {
         // The earlier answer is judged anew, since the edit may need more of it.
         let earlier = self.by_issuer.get(issuer.url.as_str());
         match earlier.and_then(|body| Discovered::read(issuer, body.clone()).ok()) {
@@ -46,7 +46,7 @@ impl Documents {
         }
     }
 
-    fn ask(&mut self, issuer: &Issuer, client: &Client) -> Result<Discovered, String> {
+    fn ask(&mut self, issuer: &Issuer, client: &HttpClient) -> Result<Discovered, String> {
         let (found, body) = fetch(issuer, client)?;
         self.by_issuer.insert(issuer.url.to_string(), body);
         Ok(found)
@@ -55,7 +55,7 @@ impl Documents {
 
 pub fn destinations(config: &Config, shared: &Shared, known: &mut Documents) -> Result<Found, Misuse> {
     let mut destinations = Destinations::of(config);
-    let client = Client::new(shared.ca_file.as_deref(), TIMEOUT).map_err(Misuse)?;
+    let client = HttpClient::new(shared.ca_file.as_deref(), TIMEOUT).map_err(Misuse)?;
     let (mut notes, mut failures) = (Vec::new(), Vec::new());
     for issuer in by_host(config).iter().filter(|issuer| issuer.discovers_addresses()) {
         // Without a tenant's name there is nothing to ask.
@@ -83,7 +83,7 @@ pub fn destinations(config: &Config, shared: &Shared, known: &mut Documents) -> 
 }
 
 /// Returns the document too.
-fn fetch(issuer: &Issuer, client: &Client) -> Result<(Discovered, Vec<u8>), String> {
+fn fetch(issuer: &Issuer, client: &HttpClient) -> Result<(Discovered, Vec<u8>), String> {
     let mut complaints = Vec::new();
     for url in locations(&issuer.url) {
         let answer = client

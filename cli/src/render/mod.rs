@@ -17,12 +17,12 @@ use serde_json::Value;
 
 pub use self::discovery::Documents;
 use self::discovery::Found;
-pub use self::envoy::Arguments as EnvoyArguments;
+pub use self::envoy::EnvoyOptions;
 use self::plugin::Plugin;
 use self::unquoted::Unquoted;
 use crate::finding::Finding;
 use crate::load::Choice;
-use crate::outcome::{Misuse, Outcome};
+use crate::outcome::{CommandResult, Misuse};
 use crate::{check, sessions, terminal};
 
 #[derive(clap::Subcommand)]
@@ -32,14 +32,14 @@ pub enum Target {
         #[command(flatten)]
         shared: Shared,
         #[command(flatten)]
-        own: envoy::Arguments,
+        own: envoy::EnvoyOptions,
     },
     /// Print Istio's manifests for a sidecar, a gateway or a waypoint
     Istio {
         #[command(flatten)]
         shared: Shared,
         #[command(flatten)]
-        own: istio::Arguments,
+        own: istio::IstioOptions,
     },
 }
 
@@ -86,18 +86,18 @@ pub enum Purpose {
     Run,
 }
 
-pub fn run(target: &Target, json: bool) -> Result<Outcome, Misuse> {
+pub fn run(target: &Target, json: bool) -> Result<CommandResult, Misuse> {
     let Rendering { documents, remarks } = render(target, Purpose::Print, &mut Documents::default())?;
     let documents = match documents {
         Ok(documents) => documents,
-        Err(mistakes) => return Ok(Outcome { remarks, ..Outcome::of_mistakes("", &mistakes, json) }),
+        Err(mistakes) => return Ok(CommandResult { remarks, ..CommandResult::of_mistakes("", &mistakes, json) }),
     };
     let output = match (json, target, documents.as_slice()) {
         (true, Target::Envoy { .. }, [bootstrap]) => terminal::json(bootstrap),
         (true, _, items) => terminal::json(&serde_json::json!({ "apiVersion": "v1", "kind": "List", "items": items })),
         (false, _, documents) => yaml::documents(documents),
     };
-    Ok(Outcome { output, remarks, has_findings: false })
+    Ok(CommandResult { output, remarks, has_findings: false })
 }
 
 /// `known` holds the issuers' answers from earlier renderings, and gets the new ones.

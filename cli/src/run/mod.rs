@@ -28,7 +28,7 @@ use self::proxy::Proxy;
 use self::watch::Watch;
 use crate::finding::Finding;
 use crate::input::text;
-use crate::outcome::{Misuse, Outcome, remark};
+use crate::outcome::{CommandResult, Misuse, remark};
 use crate::render::{self, Documents, Purpose, Rendering, Target};
 use crate::terminal::escape_in_strings;
 
@@ -48,11 +48,11 @@ fn with_default_module(module: clap::Arg) -> clap::Arg {
 #[derive(clap::Args)]
 #[group(id = "run")]
 #[command(mut_arg("module", with_default_module), mut_arg("file", |file| file.index(1).help("The config, which is watched")))]
-pub struct Arguments {
+pub struct RunOptions {
     #[command(flatten)]
     shared: render::Shared,
     #[command(flatten)]
-    own: render::EnvoyArguments,
+    own: render::EnvoyOptions,
     /// Envoy's program [default: $ENVOY, or else envoy on PATH]
     #[arg(long, value_name = "PATH")]
     envoy: Option<PathBuf>,
@@ -61,7 +61,7 @@ pub struct Arguments {
     envoy_options: Vec<OsString>,
 }
 
-pub fn run(Arguments { shared, own, envoy, envoy_options }: Arguments, json: bool) -> Result<Outcome, Misuse> {
+pub fn run(RunOptions { shared, own, envoy, envoy_options }: RunOptions, json: bool) -> Result<CommandResult, Misuse> {
     let file = shared.choice.file.clone();
     if text::is_standard_input(&file) {
         return Err(Misuse("run watches a file, so the config cannot come from standard input".into()));
@@ -150,8 +150,8 @@ impl Events {
         }
     }
 
-    fn end(&self, event: &str, message: &str, findings: &[Finding]) -> Outcome {
+    fn end(&self, event: &str, message: &str, findings: &[Finding]) -> CommandResult {
         self.tell(event, message, findings);
-        Outcome::new(String::new(), event == "failed")
+        CommandResult::new(String::new(), event == "failed")
     }
 }

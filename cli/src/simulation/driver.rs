@@ -5,7 +5,7 @@ use oauth_resource_filter::base::cause::Cause;
 use oauth_resource_filter::config::Config;
 use oauth_resource_filter::pipeline::{Action, BodyEvent, Flow, HeadEdits, Outcome, Record, StreamId, TICK, Worker};
 use oauth_resource_filter::reply::Reply;
-use oauth_resource_filter::reply::verdict::{Kind, Verdict};
+use oauth_resource_filter::reply::verdict::{Verdict, VerdictKind};
 
 use super::host::StandIn;
 use super::request::Request;
@@ -33,7 +33,7 @@ impl Ending {
     pub fn lacked_an_issuer(&self) -> bool {
         match self.record.outcome {
             Outcome::Refused(cause) | Outcome::Reported(cause) => {
-                cause == Cause::Undecided || Verdict::of(cause).kind == Kind::Unavailable
+                cause == Cause::Undecided || Verdict::of(cause).kind == VerdictKind::Unavailable
             }
             Outcome::Allowed(_) | Outcome::Served(_) => false,
         }

@@ -13,12 +13,12 @@ use self::case::Case;
 use self::report::{CaseResult, Report, UnreachedRule};
 use crate::input::{Source, text};
 use crate::load::Choice;
-use crate::outcome::{Misuse, Outcome};
+use crate::outcome::{CommandResult, Misuse};
 use crate::simulation::{Ending, Offline, StandIn, now};
 use crate::terminal;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct TestOptions {
     #[command(flatten)]
     choice: Choice,
     /// A YAML list of cases; - for standard input
@@ -28,7 +28,7 @@ pub struct Arguments {
     strict: bool,
 }
 
-pub fn run(arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
+pub fn run(arguments: &TestOptions, json: bool) -> Result<CommandResult, Misuse> {
     if text::is_standard_input(&arguments.choice.file) && text::is_standard_input(&arguments.cases) {
         return Err(Misuse("the config and the cases cannot both come from standard input".into()));
     }
@@ -36,11 +36,11 @@ pub fn run(arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
     arguments.choice.with_config(|_| None, json, |source, compiled| test(source, &compiled.config, arguments, json))
 }
 
-fn test(source: &Source, config: &Config, arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
+fn test(source: &Source, config: &Config, arguments: &TestOptions, json: bool) -> Result<CommandResult, Misuse> {
     let file = text::name(&arguments.cases);
     let cases = match cases::read(&text::read(&arguments.cases)?, case::default_url(&source.document, config)) {
         Ok(cases) => cases,
-        Err(mistakes) => return Ok(Outcome::of_mistakes(&file, &mistakes, json)),
+        Err(mistakes) => return Ok(CommandResult::of_mistakes(&file, &mistakes, json)),
     };
     let mut offline = Offline::new(source, |_| None);
     let (mut results, mut told) = (Vec::new(), HashSet::new());
@@ -64,7 +64,7 @@ fn test(source: &Source, config: &Config, arguments: &Arguments, json: bool) -> 
         true => terminal::json(&serde_json::json!(report)),
         false => terminal::lines(report.lines(&text::name(&arguments.choice.file), &file)),
     };
-    Ok(Outcome::new(output, !report.ok))
+    Ok(CommandResult::new(output, !report.ok))
 }
 
 fn send<'a>(offline: &mut Offline, case: &'a Case) -> Result<(Ending, StandIn<'a>), Misuse> {

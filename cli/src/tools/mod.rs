@@ -15,14 +15,14 @@ use self::listing::Listing;
 use crate::catalog;
 use crate::input::{Source, text};
 use crate::load::Choice;
-use crate::outcome::{Misuse, Outcome};
+use crate::outcome::{CommandResult, Misuse};
 use crate::remote::{Remote, Target};
 use crate::simulation::{Offline, Request};
 use crate::terminal;
 
 #[derive(clap::Args)]
 #[command(after_help = "A token, if the server needs one, is read from standard input.")]
-pub struct Arguments {
+pub struct ToolsOptions {
     #[command(flatten)]
     remote: Remote,
     /// The config whose rules to compare, as YAML or JSON, or a file of Envoy's or Istio's that holds it
@@ -38,7 +38,7 @@ pub struct Arguments {
     no_token: bool,
 }
 
-pub fn run(arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
+pub fn run(arguments: &ToolsOptions, json: bool) -> Result<CommandResult, Misuse> {
     let target = arguments.remote.target()?;
     let Some(file) = &arguments.config else { return list(target, None, arguments, json) };
     let choice = Choice { file: file.clone(), select: arguments.select.clone() };
@@ -52,7 +52,12 @@ pub fn run(arguments: &Arguments, json: bool) -> Result<Outcome, Misuse> {
     )
 }
 
-fn resource(source: &Source, config: &Config, target: &Target, arguments: &Arguments) -> Result<Rc<Resource>, Misuse> {
+fn resource(
+    source: &Source,
+    config: &Config,
+    target: &Target,
+    arguments: &ToolsOptions,
+) -> Result<Rc<Resource>, Misuse> {
     let url = arguments.resource.as_deref().unwrap_or(target.url.as_str());
     let request = Request::new(url, Some("POST"), Vec::new(), None);
     let request = request.map_err(|(_, reason)| Misuse(format!("--resource {reason}")))?;
@@ -68,15 +73,15 @@ fn resource(source: &Source, config: &Config, target: &Target, arguments: &Argum
 fn list(
     target: Target,
     policy: Option<(&Source, &Resource)>,
-    arguments: &Arguments,
+    arguments: &ToolsOptions,
     json: bool,
-) -> Result<Outcome, Misuse> {
+) -> Result<CommandResult, Misuse> {
     let reads_token = !arguments.no_token && !arguments.config.as_deref().is_some_and(text::is_standard_input);
     let hides = |resource: &Resource| resource.mcp.as_ref().is_some_and(|mcp| mcp.hide_forbidden);
     let is_filtered = policy.is_some_and(|(_, own)| hides(own) && own.identifier.origin() == target.url.origin());
     let catalog = match catalog::fetch(target, reads_token)? {
         Ok(catalog) => catalog,
-        Err(cause) => return Ok(Outcome::of_failure(&cause, json)),
+        Err(cause) => return Ok(CommandResult::of_failure(&cause, json)),
     };
     let entries = matching::entries(&catalog, policy.and_then(|(_, resource)| resource.mcp.as_deref()));
     let findings = policy.map(|(source, resource)| findings::of(&entries, source, resource)).unwrap_or_default();
@@ -85,5 +90,5 @@ fn list(
     let output = if json { terminal::json(&serde_json::json!(listing)) } else { terminal::lines(listing.lines(&file)) };
     let note =
         "note: with `hide_forbidden`, the proxy lists only what this caller may use: ask the server itself for all";
-    Ok(Outcome { output, remarks: Vec::from_iter(is_filtered.then(|| note.into())), has_findings: !listing.ok })
+    Ok(CommandResult { output, remarks: Vec::from_iter(is_filtered.then(|| note.into())), has_findings: !listing.ok })
 }

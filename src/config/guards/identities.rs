@@ -8,12 +8,12 @@ use crate::policy::arguments::Condition;
 use crate::policy::claim_text::ClaimText;
 use crate::policy::rate_limit::{CountedBy, RateLimit};
 use crate::policy::{Requirement, Resource};
-use crate::sign_in::Vouching;
+use crate::sign_in::LoginTokenKind;
 
 pub(in crate::config) fn check(field: &Field<'_>, resource: &Resource) {
     if let Some(sign_in) = &resource.sign_in {
         check_rates_by_client(field, resource);
-        if sign_in.token == Vouching::IdToken {
+        if sign_in.token == LoginTokenKind::IdToken {
             check_scopes_alone(field, resource);
         }
     }

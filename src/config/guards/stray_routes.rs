@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::report;
-use crate::base::path::{Form, normalize, without_trailing_slash};
+use crate::base::path::{PatternForm, normalize, without_trailing_slash};
 use crate::base::pattern::Pattern;
 use crate::base::variables::replace_names;
 use crate::config::field::Field;
@@ -51,7 +51,7 @@ pub(super) fn is_reachable(
     let pattern = normalize(route.path.written.as_bytes());
     let mut virtual_hosts = own_hosts.iter().filter_map(|host| hosts.by_host.get(host));
     let is_own = |owner: &Rc<Resource>| Rc::ptr_eq(owner, resource);
-    if virtual_hosts.any(|host| host.prefixes.covering(Form::Normalized, &pattern).is_some_and(is_own)) {
+    if virtual_hosts.any(|host| host.prefixes.covering(PatternForm::Normalized, &pattern).is_some_and(is_own)) {
         return true;
     }
     let before_star = memchr::memchr(b'*', &pattern).and_then(|star| pattern.get(..star));

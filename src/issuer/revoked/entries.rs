@@ -7,29 +7,29 @@ use super::list::{END, EVERY_TOKEN, RevokedList, START, fact};
 use super::parts::Link;
 use crate::base::hash::{Map, fingerprint};
 
-pub struct Entry {
+pub struct RevokedEntry {
     /// All must hold.
-    pub conditions: Vec<Condition>,
+    pub conditions: Vec<RevokedCondition>,
     /// In seconds since 1970.
     pub before: Option<f64>,
 }
 
-pub struct Condition {
+pub struct RevokedCondition {
     /// A named key or a JSON pointer.
     pub key: String,
     pub any_of: Vec<String>,
 }
 
-impl Condition {
+impl RevokedCondition {
     fn facts(&self) -> Vec<u64> {
         self.any_of.iter().map(|value| fact(&self.key, value)).collect()
     }
 }
 
-pub(super) fn compile(entries: &[Entry]) -> Rc<RevokedList> {
+pub(super) fn compile(entries: &[RevokedEntry]) -> Rc<RevokedList> {
     let mut uses: Map<u64, usize> = Map::default();
     for entry in entries.iter().filter(|entry| entry.conditions.len() > 1) {
-        for fact in entry.conditions.iter().flat_map(Condition::facts) {
+        for fact in entry.conditions.iter().flat_map(RevokedCondition::facts) {
             *uses.entry(fact).or_default() += 1;
         }
     }
@@ -46,8 +46,8 @@ pub(super) fn compile(entries: &[Entry]) -> Rc<RevokedList> {
 
 /// Adds the entry's chain, from its end back. It starts with the condition that the fewest other entries share, so
 /// that a token sets out on few chains.
-fn add_links(entry: &Entry, uses: &Map<u64, usize>, links: &mut Vec<Link>) {
-    let mut conditions: Vec<Vec<u64>> = entry.conditions.iter().map(Condition::facts).collect();
+fn add_links(entry: &RevokedEntry, uses: &Map<u64, usize>, links: &mut Vec<Link>) {
+    let mut conditions: Vec<Vec<u64>> = entry.conditions.iter().map(RevokedCondition::facts).collect();
     conditions.sort_by_key(|facts| facts.iter().filter_map(|fact| uses.get(fact).copied()).max());
     let every_token = vec![EVERY_TOKEN];
     let (first, further) = conditions.split_first().unwrap_or((&every_token, &[]));

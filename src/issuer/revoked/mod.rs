@@ -8,7 +8,7 @@ mod parts;
 use std::cell::RefCell;
 use std::rc::Rc;
 
-pub use entries::{Condition, Entry};
+pub use entries::{RevokedCondition, RevokedEntry};
 pub use list::{Digest, RevokedList};
 pub use names::{NAMED_KEYS, Names, as_text};
 pub use parts::bytes_in_use;
@@ -21,7 +21,7 @@ pub struct Revoked {
 }
 
 impl Revoked {
-    pub fn new(entries: &[Entry]) -> Self {
+    pub fn new(entries: &[RevokedEntry]) -> Self {
         let list = entries::compile(entries);
         Self { digest: list.digest, list: RefCell::new(Some(list)) }
     }

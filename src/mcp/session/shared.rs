@@ -8,7 +8,7 @@ use crate::base::clock::Now;
 use crate::base::hash::fingerprint;
 use crate::base::secret::Secret;
 use crate::base::shared_data::{SharedData, Slot, Store};
-use crate::base::shared_table::{self, Record};
+use crate::base::shared_table::{self, SharedRecord};
 use crate::policy::Sessions;
 use crate::sign_in::random_text;
 use crate::token::Caller;
@@ -59,7 +59,7 @@ struct Claim {
 }
 
 /// The table holds about 50,000 claims, and then forgets the oldest.
-impl Record for Claim {
+impl SharedRecord for Claim {
     const NAME: &'static str = "session_claims.1";
     const SLOTS: usize = 1024;
     const SLOT_BYTES: usize = 4 << 10;

@@ -9,7 +9,7 @@ use crate::pipeline::stages::{self, Matched};
 use crate::pipeline::step::{Step, or_else};
 use crate::pipeline::validation::validate;
 use crate::reply::introspection;
-use crate::reply::verdict::{Kind, Verdict};
+use crate::reply::verdict::{Verdict, VerdictKind};
 
 pub(super) fn serve(matched: Matched, cx: &mut Context<'_>) -> Answer {
     matched
@@ -29,7 +29,7 @@ fn describe(token: &[u8], cx: &mut Context<'_>) -> Answer {
     };
     // Not knowing is not the same as inactive.
     let inactive = |cause, _: &mut Context<'_>| {
-        if Verdict::of(cause).kind == Kind::Unavailable { Err(cause) } else { Ok(Step::Done(None)) }
+        if Verdict::of(cause).kind == VerdictKind::Unavailable { Err(cause) } else { Ok(Step::Done(None)) }
     };
     or_else(validated, cx, inactive)?.then(cx, |validated, cx| {
         let usable =

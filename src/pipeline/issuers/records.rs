@@ -5,7 +5,7 @@ use prost::{Enumeration, Message};
 use crate::base::clock::Now;
 use crate::base::hash::fingerprint;
 use crate::base::shared_data::SharedData;
-use crate::base::shared_table::{Record, RecordKey};
+use crate::base::shared_table::{RecordKey, SharedRecord};
 use crate::base::web_url::WebUrl;
 use crate::config::Config;
 use crate::issuer::{Issuer, KeySource};
@@ -41,7 +41,7 @@ pub(super) enum Status {
     NotFound = 3,
 }
 
-impl Record for Attempt {
+impl SharedRecord for Attempt {
     const NAME: &'static str = "fetches.1";
     const SLOTS: usize = 1024;
     const SLOT_BYTES: usize = 1 << 10;
@@ -74,7 +74,7 @@ pub(super) struct Document {
     pub body: Vec<u8>,
 }
 
-impl Record for Documents {
+impl SharedRecord for Documents {
     const NAME: &'static str = "jwks.1";
     const SLOTS: usize = 512;
     const SLOT_BYTES: usize = 128 << 10;

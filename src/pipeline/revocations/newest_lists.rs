@@ -7,7 +7,7 @@ use prost::Message;
 use crate::base::clock::Now;
 use crate::base::hash::fingerprint;
 use crate::base::shared_data::{SharedData, Slot, Store};
-use crate::base::shared_table::{self, Record, RecordKey};
+use crate::base::shared_table::{self, RecordKey, SharedRecord};
 use crate::issuer::Issuer;
 use crate::issuer::revoked::RevokedList;
 use crate::policy::Resource;
@@ -38,7 +38,7 @@ pub(super) struct Newest {
     pub connection: Option<u64>,
 }
 
-impl Record for Newest {
+impl SharedRecord for Newest {
     const NAME: &'static str = "revoked_by.2";
     const SLOTS: usize = 1024;
     const SLOT_BYTES: usize = 8 << 10;
@@ -70,7 +70,7 @@ struct Stored {
     published: u64,
 }
 
-impl Record for Stored {
+impl SharedRecord for Stored {
     const NAME: &'static str = "revoked.2";
     const SLOTS: usize = 256;
     const SLOT_BYTES: usize = 64 << 20;

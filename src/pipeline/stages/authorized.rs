@@ -8,7 +8,7 @@ use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::pipeline::context::Context;
 use crate::pipeline::step::{Step, StepResult};
-use crate::policy::mcp_rules::{Denial, McpRules};
+use crate::policy::mcp_rules::{McpRules, ToolDenial};
 use crate::policy::{HeadPermit, Permit};
 use crate::token::replay;
 
@@ -78,7 +78,7 @@ fn apply_mcp_rules(
         Ok(_) => head.may_have_method("POST") && ((resource.end_streams && is_endpoint) || could_refuse()),
         Err(_) => {
             let may_be_public = !target.mcp().elsewhere && rules.has_something_public();
-            let needs_the_call = caller.is_some() && (rules.denial != Denial::Http || resource.audit.is_some());
+            let needs_the_call = caller.is_some() && (rules.denial != ToolDenial::Http || resource.audit.is_some());
             head.has_method("POST") && is_endpoint && (may_be_public || needs_the_call)
         }
     };

@@ -5,9 +5,9 @@ use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::mcp::{Authorizer, BodyHeaders, Decision};
 use crate::pipeline::context::Context;
-use crate::policy::mcp_rules::Denial;
+use crate::policy::mcp_rules::ToolDenial;
 use crate::policy::{Permit, Requirement};
-use crate::reply::verdict::{Kind, Verdict};
+use crate::reply::verdict::{Verdict, VerdictKind};
 
 /// Refuses what `Mcp-Method` and `Mcp-Name` announce, before the headers leave.
 ///
@@ -23,8 +23,8 @@ pub(super) fn authorize_announced(head: &RequestHead, cx: &mut Context<'_>) -> R
         return Ok(());
     };
     let needs_id = match (Verdict::of(cause).kind, rules.denial) {
-        (Kind::Rpc(..), _) => true,
-        (Kind::Forbidden, Denial::Auto) | (_, Denial::ToolResult) => summary.tool.is_some(),
+        (VerdictKind::Rpc(..), _) => true,
+        (VerdictKind::Forbidden, ToolDenial::Auto) | (_, ToolDenial::ToolResult) => summary.tool.is_some(),
         _ => false,
     };
     // The arguments decide which alternative's scopes a challenge names.

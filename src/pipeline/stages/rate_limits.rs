@@ -2,7 +2,7 @@
 
 use crate::base::cause::Cause;
 use crate::pipeline::context::Context;
-use crate::policy::rate_limit::Counter;
+use crate::policy::rate_limit::RateLimiter;
 use crate::policy::{Basis, Permit};
 
 pub(super) fn count(permit: Permit, cx: &Context<'_>) -> Result<Permit, Cause> {
@@ -11,7 +11,7 @@ pub(super) fn count(permit: Permit, cx: &Context<'_>) -> Result<Permit, Cause> {
     let limits =
         request.requirements.rate_limits(resource.rate_limit.as_deref().filter(|_| request.authentication.is_some()));
     if !limits.is_empty() && permit.basis() != Basis::Preflight {
-        Counter {
+        RateLimiter {
             data: cx.host,
             resource,
             caller: request.caller(),

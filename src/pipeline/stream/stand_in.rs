@@ -7,16 +7,16 @@ use crate::pipeline::action::{Action, Flow, Record};
 use crate::pipeline::outcome::Outcome;
 use crate::pipeline::request::Request;
 use crate::policy::HeadPermit;
-use crate::policy::mcp_rules::Denial;
-use crate::reply::verdict::{Kind, Verdict};
+use crate::policy::mcp_rules::ToolDenial;
+use crate::reply::verdict::{Verdict, VerdictKind};
 
 /// Of the refused message, only its id goes on. `None` where the refusal keeps its HTTP status.
 pub(super) fn for_refusal(cause: Cause, permit: HeadPermit, length: usize, request: &Request) -> Option<Action> {
     let verdict = Verdict::of(cause);
     let is_answered_in_kind = match request.mcp_rules()?.denial {
-        Denial::Http => false,
-        Denial::ToolResult => matches!(verdict.kind.status_and_error().0, 403 | 429),
-        Denial::Auto => matches!(verdict.kind, Kind::Forbidden | Kind::TooMany),
+        ToolDenial::Http => false,
+        ToolDenial::ToolResult => matches!(verdict.kind.status_and_error().0, 403 | 429),
+        ToolDenial::Auto => matches!(verdict.kind, VerdictKind::Forbidden | VerdictKind::TooMany),
     };
     let is_wanted = request.is_http_sse && request.caller().is_some();
     let id = request.body.id.as_deref().filter(|_| is_wanted && is_answered_in_kind)?;

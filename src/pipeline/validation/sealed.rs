@@ -5,7 +5,7 @@ use std::rc::Rc;
 use crate::base::cause::Cause;
 use crate::base::scopes::ScopeSet;
 use crate::pipeline::context::Context;
-use crate::sign_in::Vouching;
+use crate::sign_in::LoginTokenKind;
 use crate::sign_in::sealed::AccessToken;
 use crate::token::ValidatedToken;
 use crate::token::unsealed::Unsealed;
@@ -22,8 +22,9 @@ pub(super) fn open(token: &[u8], cx: &mut Context<'_>) -> Result<Rc<Unsealed>, C
     }
     let sign_in = resource.sign_in.as_ref().ok_or(Cause::Internal)?;
     let opened = sign_in.keys.open::<AccessToken>(token, &resource.seal_context(sign_in));
-    let AccessToken { grant, inner, .. } =
-        opened.filter(|opened| opened.is_id_token == (sign_in.token == Vouching::IdToken)).ok_or(Cause::BrokenSeal)?;
+    let AccessToken { grant, inner, .. } = opened
+        .filter(|opened| opened.is_id_token == (sign_in.token == LoginTokenKind::IdToken))
+        .ok_or(Cause::BrokenSeal)?;
     if grant.resource != resource.identifier.as_str() {
         return Err(Cause::WrongAudience);
     }

@@ -4,13 +4,13 @@ use std::rc::Rc;
 
 use crate::issuer::Issuer;
 use crate::policy::Resource;
-use crate::sign_in::Vouching;
+use crate::sign_in::LoginTokenKind;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Source {
     Client,
     /// The first issuer's token endpoint, now or before the token was sealed.
-    SignIn(Vouching),
+    SignIn(LoginTokenKind),
 }
 
 impl Source {
@@ -19,6 +19,6 @@ impl Source {
     }
 
     pub fn is_id_token(self) -> bool {
-        self == Self::SignIn(Vouching::IdToken)
+        self == Self::SignIn(LoginTokenKind::IdToken)
     }
 }

@@ -8,11 +8,11 @@ use serde_json::value::RawValue;
 
 use crate::base::cause::Cause;
 use crate::base::json::Json;
-use crate::base::members::{AmbiguousKey, Wanted};
+use crate::base::members::{AmbiguousKey, SelectedFields};
 use crate::issuer::claims::ClaimName;
 
 #[derive(Debug, Clone, Default)]
-pub struct Arguments {
+pub struct ArgumentConditions {
     pub named: Vec<Argument>,
     /// With `"*": {absent: true}`, the only keys that may be there.
     pub only_keys: Option<Vec<String>>,
@@ -39,13 +39,13 @@ pub enum Presence {
 
 /// A call's `arguments`, of which only those that some rule or the audit names are kept.
 #[derive(Debug, PartialEq)]
-pub enum Given<'a> {
-    Object(Wanted<'a>),
+pub enum CallArguments<'a> {
+    Object(SelectedFields<'a>),
     NotAnObject,
     Ambiguous,
 }
 
-pub enum Found<'a> {
+pub enum ArgumentLookup<'a> {
     /// As JSON text.
     Value(&'a str),
     Missing,
@@ -59,21 +59,21 @@ impl From<AmbiguousKey> for Cause {
     }
 }
 
-impl<'a> Given<'a> {
-    pub fn find(&self, name: &ClaimName) -> Result<Found<'a>, Cause> {
+impl<'a> CallArguments<'a> {
+    pub fn find(&self, name: &ClaimName) -> Result<ArgumentLookup<'a>, Cause> {
         let (top, Some((first, further))) = (self.members()?, name.steps().split_first()) else {
-            return Ok(Found::Hidden);
+            return Ok(ArgumentLookup::Hidden);
         };
-        let Some(mut value) = top.map(|top| top.get(first)).transpose()? else { return Ok(Found::Hidden) };
+        let Some(mut value) = top.map(|top| top.get(first)).transpose()? else { return Ok(ArgumentLookup::Hidden) };
         for step in further {
             let Some(parent) = value else { break };
-            let Some(members) = Wanted::parse(parent, step) else { return Ok(Found::Hidden) };
+            let Some(members) = SelectedFields::parse(parent, step) else { return Ok(ArgumentLookup::Hidden) };
             value = members.get(step)?;
         }
-        Ok(value.map_or(Found::Missing, Found::Value))
+        Ok(value.map_or(ArgumentLookup::Missing, ArgumentLookup::Value))
     }
 
-    fn members(&self) -> Result<Option<&Wanted<'a>>, Cause> {
+    fn members(&self) -> Result<Option<&SelectedFields<'a>>, Cause> {
         match self {
             Self::Object(members) => Ok(Some(members)),
             Self::NotAnObject => Ok(None),
@@ -82,7 +82,7 @@ impl<'a> Given<'a> {
     }
 }
 
-impl Arguments {
+impl ArgumentConditions {
     pub fn is_empty(&self) -> bool {
         self.named.is_empty() && self.only_keys.is_none()
     }
@@ -92,7 +92,7 @@ impl Arguments {
     }
 
     /// What is wrong, in words from which a model can correct itself. It quotes no value of the call.
-    pub fn failure(&self, given: &Given<'_>, claims: Option<&Json>) -> Result<Option<String>, Cause> {
+    pub fn failure(&self, given: &CallArguments<'_>, claims: Option<&Json>) -> Result<Option<String>, Cause> {
         let mut first = None;
         for argument in &self.named {
             let found = given.find(&argument.name)?;
@@ -109,20 +109,20 @@ impl Arguments {
 }
 
 impl Argument {
-    fn allows(&self, found: Found<'_>, claims: Option<&Json>) -> bool {
+    fn allows(&self, found: ArgumentLookup<'_>, claims: Option<&Json>) -> bool {
         let holds =
             |value: &str| value != "null" && self.conditions.iter().all(|condition| condition.holds(value, claims));
         match (found, self.presence) {
-            (Found::Hidden, _) | (Found::Value(_), Presence::Absent) => false,
-            (Found::Missing | Found::Value("null"), presence) => presence != Presence::Required,
-            (Found::Value(list), presence) if list.starts_with('[') => {
+            (ArgumentLookup::Hidden, _) | (ArgumentLookup::Value(_), Presence::Absent) => false,
+            (ArgumentLookup::Missing | ArgumentLookup::Value("null"), presence) => presence != Presence::Required,
+            (ArgumentLookup::Value(list), presence) if list.starts_with('[') => {
                 let items = serde_json::from_str::<Vec<&RawValue>>(list).ok();
                 let items = items.filter(|items| !items.is_empty() || presence == Presence::Optional);
                 items.is_some_and(|items| self.allows_as_list(&items) && items.iter().all(|item| holds(item.get())))
             }
             // A server may parse a list out of text, which nothing here would bound.
-            (Found::Value(_), _) if self.max_items.is_some() && self.conditions.is_empty() => false,
-            (Found::Value(value), _) => holds(value),
+            (ArgumentLookup::Value(_), _) if self.max_items.is_some() && self.conditions.is_empty() => false,
+            (ArgumentLookup::Value(value), _) => holds(value),
         }
     }
 

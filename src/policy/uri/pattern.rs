@@ -8,7 +8,7 @@ use super::interpretations::{Normalized, Uri, UriInterpretation};
 use super::steps::{Choice, Split, UriReadings, canonical, dropping, variants};
 use crate::base::json::Json;
 use crate::base::pattern::Pattern;
-use crate::base::pattern_index::Needs;
+use crate::base::pattern_index::RequiredText;
 use crate::policy::claim_text::ClaimText;
 
 pub struct UriPattern {
@@ -65,16 +65,18 @@ impl UriPattern {
     }
 
     /// One of these is met by one of the `texts` of any URI that it matches.
-    pub(super) fn needs(&self) -> Vec<Needs<'_>> {
+    pub(super) fn needs(&self) -> Vec<RequiredText<'_>> {
         let normalized = self
             .normalized
             .iter()
-            .map(|own| if own.rest.is_some() { own.with_query_parts() } else { Needs::from(&own.path) });
+            .map(|own| if own.rest.is_some() { own.with_query_parts() } else { RequiredText::from(&own.path) });
         match self.by_claim {
-            Some(_) => vec![Needs::Parts(Vec::new())],
-            None => {
-                [&self.written, &self.canonical, &self.parsed].into_iter().map(Needs::from).chain(normalized).collect()
-            }
+            Some(_) => vec![RequiredText::Parts(Vec::new())],
+            None => [&self.written, &self.canonical, &self.parsed]
+                .into_iter()
+                .map(RequiredText::from)
+                .chain(normalized)
+                .collect(),
         }
     }
 
@@ -144,12 +146,12 @@ impl NormalizedPattern {
         }
     }
 
-    fn with_query_parts(&self) -> Needs<'_> {
-        let parts = |pattern| match Needs::from(pattern) {
-            Needs::Exactly(text) => vec![text],
-            Needs::Parts(parts) => parts,
+    fn with_query_parts(&self) -> RequiredText<'_> {
+        let parts = |pattern| match RequiredText::from(pattern) {
+            RequiredText::Exactly(text) => vec![text],
+            RequiredText::Parts(parts) => parts,
         };
-        Needs::Parts([&self.path].into_iter().chain(&self.rest).flat_map(parts).collect())
+        RequiredText::Parts([&self.path].into_iter().chain(&self.rest).flat_map(parts).collect())
     }
 
     fn matches(&self, uri: &Normalized) -> bool {

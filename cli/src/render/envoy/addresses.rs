@@ -4,12 +4,12 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use oauth_resource_filter::base::web_url::WebUrl;
 
-use super::Arguments;
+use super::EnvoyOptions;
 use crate::destinations::bare_host;
 use crate::http::is_loopback;
 use crate::outcome::Misuse;
 
-pub fn check(Arguments { listen, upstream, admin, .. }: &Arguments) -> Result<(), Misuse> {
+pub fn check(EnvoyOptions { listen, upstream, admin, .. }: &EnvoyOptions) -> Result<(), Misuse> {
     let is_upstream = |bound| upstream.iter().any(|one| leads_to(&one.origin, bound));
     let fault = match *admin {
         _ if is_upstream(*listen) => "--upstream is the address of --listen: Envoy would call itself",

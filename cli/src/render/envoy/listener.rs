@@ -5,7 +5,7 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::routes::Routes;
-use super::{Arguments, files, socket, type_url};
+use super::{EnvoyOptions, files, socket, type_url};
 use crate::outcome::Misuse;
 use crate::render::Purpose;
 use crate::render::plugin::{Plugin, present};
@@ -27,7 +27,7 @@ pub fn listener(
     plugin: &Plugin<'_>,
     filter: Value,
     routes: &Routes<'_>,
-    arguments: &Arguments,
+    arguments: &EnvoyOptions,
     notes: &mut Vec<String>,
 ) -> Result<Value, Misuse> {
     let tls = arguments.tls_cert.as_deref().zip(arguments.tls_key.as_deref());
@@ -50,7 +50,7 @@ fn connection_manager(
     plugin: &Plugin<'_>,
     filter: Value,
     routes: &Routes<'_>,
-    arguments: &Arguments,
+    arguments: &EnvoyOptions,
 ) -> Result<Value, Misuse> {
     // A token, a DPoP proof as large, and the rest.
     let header_kib = 2 * plugin.compiled.config.limits.token_bytes.div_ceil(1024) + 16;

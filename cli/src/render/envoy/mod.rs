@@ -31,7 +31,7 @@ use crate::outcome::Misuse;
 const MOST_CONNECTIONS: u32 = 50_000;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct EnvoyOptions {
     /// The module, oauth-resource-filter.wasm
     #[arg(long, value_name = "PATH")]
     pub module: PathBuf,
@@ -56,7 +56,7 @@ pub struct Arguments {
     admin: Option<SocketAddr>,
 }
 
-impl Arguments {
+impl EnvoyOptions {
     pub(super) fn listens_on_loopback(&self) -> bool {
         self.listen.ip().is_loopback()
     }
@@ -65,13 +65,13 @@ impl Arguments {
 pub(super) fn weaker_choice(
     source: &Source,
     config: &Config,
-    arguments: &Arguments,
+    arguments: &EnvoyOptions,
 ) -> Result<Option<Finding>, Misuse> {
     let routes = Routes::new(config, &arguments.upstream)?;
     Ok(host_choice::weaker_choice(config, &source.document, &routes))
 }
 
-pub(super) fn render(plugin: &Plugin<'_>, shared: &Shared, arguments: &Arguments) -> Result<Rendered, Misuse> {
+pub(super) fn render(plugin: &Plugin<'_>, shared: &Shared, arguments: &EnvoyOptions) -> Result<Rendered, Misuse> {
     addresses::check(arguments)?;
     let config = &plugin.compiled.config;
     let routes = Routes::new(config, &arguments.upstream)?;

@@ -1,6 +1,6 @@
 //! The ways to the server that no manifest of ours can close, and the placements that would protect nothing.
 
-use super::Arguments;
+use super::IstioOptions;
 use super::attachment::{Place, Selection};
 use super::names::Labels;
 use crate::input::ProxyKind;
@@ -45,7 +45,7 @@ pub fn release_warning(place: &Place<'_>) -> Option<String> {
     place.service_namespace().map(|_| warning.to_owned())
 }
 
-pub fn notes(plugin: &Plugin<'_>, place: &Place<'_>, arguments: &Arguments) -> Vec<String> {
+pub fn notes(plugin: &Plugin<'_>, place: &Place<'_>, arguments: &IstioOptions) -> Vec<String> {
     let is_sidecar = matches!(place, Place::Sidecar { .. });
     let (is_gateway, is_waypoint) = (matches!(place, Place::Gateway(_)), matches!(place, Place::Waypoint { .. }));
     let refuses_others = !plugin.compiled.config.policy.allows_unmatched && !plugin.has_public_hosts();

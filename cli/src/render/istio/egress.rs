@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use oauth_resource_filter::base::web_url::WebUrl;
 use serde_json::{Value, json};
 
-use super::{Arguments, names};
+use super::{IstioOptions, names};
 use crate::destinations::{bare_host, is_address, kubernetes_service};
 use crate::http::is_loopback;
 use crate::outcome::Misuse;
@@ -38,7 +38,7 @@ impl Egress {
     }
 }
 
-pub fn plan(plugin: &Plugin<'_>, shared: &Shared, arguments: &Arguments) -> Result<Egress, Misuse> {
+pub fn plan(plugin: &Plugin<'_>, shared: &Shared, arguments: &IstioOptions) -> Result<Egress, Misuse> {
     let mut egress = Egress::default();
     for url in plugin.destinations.iter().map(|destination| &destination.origin) {
         let (origin, service) = (url.origin(), mesh_service(url, arguments.namespace.as_deref()));
@@ -87,7 +87,7 @@ fn alias(url: &WebUrl, plugin_name: &str) -> String {
 }
 
 impl Egress {
-    fn add_entry(&mut self, url: &WebUrl, shared: &Shared, arguments: &Arguments) -> Result<(), Misuse> {
+    fn add_entry(&mut self, url: &WebUrl, shared: &Shared, arguments: &IstioOptions) -> Result<(), Misuse> {
         let (host, origin) = (bare_host(url), url.origin());
         let alias = names::subdomain(&alias(url, &arguments.name)).map_err(|_| {
             Misuse(format!("Istio cannot name the host of {origin} in a ServiceEntry: give it an entry in `clusters`"))

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::attachment::{Place, Selection};
-use super::{Arguments, joined, kind_annotation};
+use super::{IstioOptions, joined, kind_annotation};
 use crate::outcome::Misuse;
 use crate::render::plugin::{Plugin, WASM_FILTER, present};
 
@@ -16,7 +16,7 @@ pub fn manifest(
     filters: Vec<Value>,
     services: &[String],
     place: &Place<'_>,
-    arguments: &Arguments,
+    arguments: &IstioOptions,
 ) -> Option<Value> {
     let buffer = plugin.buffer_bytes().map(|bytes| {
         json!({
@@ -45,7 +45,7 @@ pub fn loading_patches(
     plugin: &Plugin<'_>,
     config: Value,
     place: &Place<'_>,
-    arguments: &Arguments,
+    arguments: &IstioOptions,
 ) -> Result<Vec<Value>, Misuse> {
     let refuse = |option| Err(Misuse(format!("{option} cannot be used when an EnvoyFilter loads the module")));
     if arguments.image_pull_secret.is_some() {

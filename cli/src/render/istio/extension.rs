@@ -3,17 +3,17 @@
 use serde_json::{Value, json};
 
 use super::attachment::Place;
-use super::{Arguments, joined};
+use super::{IstioOptions, joined};
 use crate::render::plugin::{Plugin, present};
 
 const API: &str = "extensions.istio.io/v1alpha1";
 
-pub fn wasm_plugin(plugin: &Plugin<'_>, config: Value, place: &Place<'_>, arguments: &Arguments) -> Value {
+pub fn wasm_plugin(plugin: &Plugin<'_>, config: Value, place: &Place<'_>, arguments: &IstioOptions) -> Value {
     let spec = joined(placement(place), module(plugin, config, arguments));
     arguments.attached((API, "WasmPlugin"), &arguments.name, place, spec)
 }
 
-pub fn traffic_extension(plugin: &Plugin<'_>, config: Value, place: &Place<'_>, arguments: &Arguments) -> Value {
+pub fn traffic_extension(plugin: &Plugin<'_>, config: Value, place: &Place<'_>, arguments: &IstioOptions) -> Value {
     let spec = joined(placement(place), json!({ "wasm": module(plugin, config, arguments) }));
     arguments.attached((API, "TrafficExtension"), &arguments.name, place, spec)
 }
@@ -33,7 +33,7 @@ fn placement(place: &Place<'_>) -> Value {
     })
 }
 
-fn module(plugin: &Plugin<'_>, config: Value, arguments: &Arguments) -> Value {
+fn module(plugin: &Plugin<'_>, config: Value, arguments: &IstioOptions) -> Value {
     let variables = &plugin.compiled.variables;
     let environment: Value = variables.iter().map(|name| json!({ "name": name, "valueFrom": "HOST" })).collect();
     present(json!({

@@ -22,7 +22,7 @@ use crate::outcome::Misuse;
 use crate::sessions;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct IstioOptions {
     /// The module's image, such as registry.example.com/oauth-resource-filter:0.1.0, or an https or file URL
     #[arg(long, value_name = "REF", value_parser = Unquoted(names::module_url))]
     image: String,
@@ -59,7 +59,7 @@ enum Kind {
 }
 
 /// What is wrong with the config in this kind of proxy.
-pub(super) fn mistakes(source: &Source, config: &Config, arguments: &Arguments) -> Result<Vec<Finding>, Misuse> {
+pub(super) fn mistakes(source: &Source, config: &Config, arguments: &IstioOptions) -> Result<Vec<Finding>, Misuse> {
     let place = arguments.attachment.place(arguments.namespace.as_deref())?;
     coverage::refuse_unfiltered(&place)?;
     if is_replaceable(Some(&arguments.image), arguments.sha256.as_deref()) {
@@ -76,7 +76,7 @@ pub(super) fn mistakes(source: &Source, config: &Config, arguments: &Arguments) 
     Ok(mistakes)
 }
 
-pub(super) fn render(plugin: &Plugin<'_>, shared: &Shared, arguments: &Arguments) -> Result<Rendered, Misuse> {
+pub(super) fn render(plugin: &Plugin<'_>, shared: &Shared, arguments: &IstioOptions) -> Result<Rendered, Misuse> {
     let place = arguments.attachment.place(arguments.namespace.as_deref())?;
     let kind = kind(plugin, &place, arguments)?;
     let tcp_policy = raw_tcp::policy(&plugin.compiled.config, &place, arguments)?;
@@ -112,7 +112,7 @@ fn audit_note(config: &Config) -> Option<String> {
     levels.any(|level| level.as_str() == "INFO").then(|| note.to_owned())
 }
 
-fn kind(plugin: &Plugin<'_>, place: &Place<'_>, arguments: &Arguments) -> Result<Kind, Misuse> {
+fn kind(plugin: &Plugin<'_>, place: &Place<'_>, arguments: &IstioOptions) -> Result<Kind, Misuse> {
     match (arguments.kind, plugin.key_that_reads_bodies()) {
         (None | Some(Kind::EnvoyFilter), Some(_)) => Ok(Kind::EnvoyFilter),
         (Some(_), Some(key)) => Err(Misuse(
@@ -129,7 +129,7 @@ fn kind(plugin: &Plugin<'_>, place: &Place<'_>, arguments: &Arguments) -> Result
     }
 }
 
-impl Arguments {
+impl IstioOptions {
     /// In the proxy's namespace.
     fn manifest(&self, api: (&str, &str), name: &str, annotations: Option<Value>, spec: Value) -> Value {
         manifest(api, json!({ "name": name, "namespace": self.namespace, "annotations": annotations }), spec)

@@ -9,13 +9,13 @@ use oauth_resource_filter::config::Config;
 use oauth_resource_filter::policy::Mode;
 use serde_json::{Value, json};
 
-use super::Arguments;
+use super::IstioOptions;
 use super::attachment::Place;
 use crate::outcome::Misuse;
 use crate::render::plugin::present;
 
 /// A gateway gets the policy only if asked: its listeners state their protocols, and some are meant for TCP.
-pub fn policy(config: &Config, place: &Place<'_>, arguments: &Arguments) -> Result<Option<Value>, Misuse> {
+pub fn policy(config: &Config, place: &Place<'_>, arguments: &IstioOptions) -> Result<Option<Value>, Misuse> {
     let is_gateway = matches!(place, Place::Gateway(_));
     if is_gateway && !arguments.http_only && !arguments.allow_tcp.is_empty() {
         return Err(Misuse("a gateway passes raw TCP on every port: remove --allow-tcp, or add --http-only".into()));

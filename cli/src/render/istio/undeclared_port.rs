@@ -5,13 +5,13 @@
 
 use serde_json::{Value, json};
 
-use super::Arguments;
+use super::IstioOptions;
 use super::attachment::Place;
 use super::envoy_filter::{RBAC_FILTER, insertion, removal};
 
 /// A refusal goes into every chain, and then out of those built for the ports, which are the ones with the plugin.
 /// That rests on no chain's name, and a removal that misses leaves the port closed.
-pub fn patches(place: &Place<'_>, arguments: &Arguments) -> Vec<Value> {
+pub fn patches(place: &Place<'_>, arguments: &IstioOptions) -> Vec<Value> {
     let ports = place.ports();
     if ports.is_empty() {
         return Vec::new();

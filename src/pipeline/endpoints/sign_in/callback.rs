@@ -10,7 +10,7 @@ use crate::pipeline::discovery::discovered;
 use crate::pipeline::endpoints::Answer;
 use crate::pipeline::outcome::{Outcome, Served};
 use crate::pipeline::step::Step;
-use crate::sign_in::sealed::{Code, Flow};
+use crate::sign_in::sealed::{AuthorizationCode, PendingLogin};
 
 const CODE_SECONDS: u64 = 60;
 const LONGEST_CODE: usize = 8192;
@@ -18,7 +18,7 @@ const LONGEST_CODE: usize = 8192;
 pub(super) fn serve(server: Server, cx: &mut Context<'_>) -> Answer {
     let query = server.query();
     let id = query.get("state")?.unwrap_or_default();
-    let flow = server.cookie(id).find(&server.head.headers).and_then(|sealed| server.open::<Flow>(sealed));
+    let flow = server.cookie(id).find(&server.head.headers).and_then(|sealed| server.open::<PendingLogin>(sealed));
     let Some(flow) = flow.filter(|flow| flow.id == id && cx.now.unix_seconds < flow.expires as f64) else {
         return other_browser(&server, &query);
     };
@@ -28,7 +28,7 @@ pub(super) fn serve(server: Server, cx: &mut Context<'_>) -> Answer {
             let (cleared, authorization) = (server.cookie(&flow.id).clear(), flow.authorization.clone());
             let (outcome, reply) = match issuers_code(&server, promises_iss, cx) {
                 Ok(issuers_code) => {
-                    let (mut code, now) = (Code { flow, issuers_code }, cx.now.unix_seconds as u64);
+                    let (mut code, now) = (AuthorizationCode { flow, issuers_code }, cx.now.unix_seconds as u64);
                     (code.flow.expires, code.flow.authorization.grant.signed_in) = (now + CODE_SECONDS, now);
                     code.flow.authorization.state.clear();
                     (

@@ -13,8 +13,8 @@ use crate::pipeline::endpoints::Answer;
 use crate::pipeline::outcome::{Outcome, Served};
 use crate::pipeline::step::Step;
 use crate::sign_in::cookies::{LIFETIME_SECONDS, LONGEST_VALUE};
-use crate::sign_in::sealed::{Consent, Flow};
-use crate::sign_in::{Vouching, random_text};
+use crate::sign_in::sealed::{Consent, PendingLogin};
+use crate::sign_in::{LoginTokenKind, random_text};
 
 pub(super) fn serve(server: Server, body: &[u8], cx: &mut Context<'_>) -> Answer {
     let form = Parameters::parse(body);
@@ -44,7 +44,7 @@ fn is_from_its_page(server: &Server, consent: &Consent, cx: &Context<'_>) -> boo
     // After a double click, the cookie is the flow's already.
     let is_ours = |value: &[u8]| {
         sha256_base64url(value) == consent.browser
-            || server.open::<Flow>(value).is_some_and(|flow| flow.id == consent.id)
+            || server.open::<PendingLogin>(value).is_some_and(|flow| flow.id == consent.id)
     };
     is_same_origin
         && cx.now.unix_seconds < consent.expires as f64
@@ -57,7 +57,7 @@ fn end(server: &Server, consent: &Consent, cause: Cause) -> Answer {
 }
 
 fn to_issuer(server: &Server, consent: Consent, endpoint: &WebUrl, cx: &Context<'_>) -> Answer {
-    let flow = Flow {
+    let flow = PendingLogin {
         authorization: consent.authorization.clone(),
         id: consent.id.clone(),
         code_verifier: random_text::<32>()?,
@@ -68,7 +68,7 @@ fn to_issuer(server: &Server, consent: Consent, endpoint: &WebUrl, cx: &Context<
     if sealed.len() > LONGEST_VALUE {
         return end(server, &consent, Cause::SignInRequest("The state, scope and redirect_uri together are too long"));
     }
-    let asked = if settings.token == Vouching::IdToken { "openid" } else { &request.grant.scope };
+    let asked = if settings.token == LoginTokenKind::IdToken { "openid" } else { &request.grant.scope };
     let scopes = distinct(asked.split_whitespace().chain(settings.scopes.iter().map(String::as_str)));
     let (callback, challenge, scope) =
         (server.callback(), sha256_base64url(flow.code_verifier.as_bytes()), scopes.join(" "));

@@ -9,7 +9,7 @@ use crate::base::form::Parameters;
 use crate::base::scopes::ScopeSet;
 use crate::jose::sha256_base64url;
 use crate::pipeline::context::Context;
-use crate::sign_in::sealed::{Code, Grant, RefreshToken, client_digest};
+use crate::sign_in::sealed::{AuthorizationCode, Grant, RefreshToken, client_digest};
 
 pub(super) struct TokenRequest {
     pub grant: Grant,
@@ -60,8 +60,8 @@ fn client_id_in_header(server: &Server) -> Option<String> {
 fn by_code(server: &Server, form: &Parameters, cx: &Context<'_>) -> Result<TokenRequest, Cause> {
     let sealed = form.get("code")?.ok_or(Cause::SignInRequest("The code is missing"))?;
     let verifier = form.get("code_verifier")?.ok_or(Cause::SignInRequest("The code_verifier is missing"))?;
-    let code = server.open::<Code>(sealed).filter(|code| cx.now.unix_seconds <= code.flow.expires as f64);
-    let Code { flow, issuers_code } =
+    let code = server.open::<AuthorizationCode>(sealed).filter(|code| cx.now.unix_seconds <= code.flow.expires as f64);
+    let AuthorizationCode { flow, issuers_code } =
         code.ok_or(Cause::InvalidGrant("The code is unknown, or older than 60 seconds"))?;
     // OAuth 2.1 lets a client leave it out, since PKCE does its work.
     if form.get("redirect_uri")?.is_some_and(|uri| uri != flow.authorization.redirect_uri) {

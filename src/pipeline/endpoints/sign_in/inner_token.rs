@@ -8,8 +8,8 @@ use crate::jose::Jws;
 use crate::pipeline::context::Context;
 use crate::pipeline::step::{Step, StepResult, or_else};
 use crate::pipeline::validation::validate_inner;
-use crate::reply::verdict::{Kind, Verdict};
-use crate::sign_in::Vouching;
+use crate::reply::verdict::{Verdict, VerdictKind};
+use crate::sign_in::LoginTokenKind;
 use crate::token::ValidatedToken;
 
 const NO_NEW_ID_TOKEN: Cause = Cause::InvalidGrant("The issuer gave no new ID token");
@@ -22,14 +22,19 @@ pub(super) struct InnerToken {
 
 impl InnerToken {
     /// Tells of a token that no request could use, now rather than by a 401 that starts another sign-in.
-    pub fn of(tokens: &Tokens, vouching: Vouching, redeemed: &Redeemed, cx: &mut Context<'_>) -> StepResult<Self> {
+    pub fn of(
+        tokens: &Tokens,
+        vouching: LoginTokenKind,
+        redeemed: &Redeemed,
+        cx: &mut Context<'_>,
+    ) -> StepResult<Self> {
         let text = choose(tokens, vouching, redeemed, cx)?;
-        let renews_id_token = vouching == Vouching::IdToken && matches!(redeemed, Redeemed::RefreshToken(_));
+        let renews_id_token = vouching == LoginTokenKind::IdToken && matches!(redeemed, Redeemed::RefreshToken(_));
         let validated = validate_inner(text.as_bytes(), cx)
             .and_then(|step| step.then(cx, |validated, _| Ok(Step::Done(Some(validated)))));
         or_else(validated, cx, move |cause, cx| match (cause, Verdict::of(cause)) {
             // The grant is spent by now, and the client must not lose what it has bought.
-            (_, Verdict { kind: Kind::Unavailable, .. }) => Ok(Step::Done(None)),
+            (_, Verdict { kind: VerdictKind::Unavailable, .. }) => Ok(Step::Done(None)),
             // The issuer has sent the first one again. On a 503 the client would retry for ever.
             (Cause::Expired, _) if renews_id_token => Err(NO_NEW_ID_TOKEN),
             (Cause::IssuerClaims | Cause::Inactive, verdict) => Err(Cause::InvalidGrant(verdict.description)),
@@ -44,17 +49,22 @@ impl InnerToken {
     }
 }
 
-fn choose(tokens: &Tokens, vouching: Vouching, redeemed: &Redeemed, cx: &mut Context<'_>) -> Result<String, Cause> {
+fn choose(
+    tokens: &Tokens,
+    vouching: LoginTokenKind,
+    redeemed: &Redeemed,
+    cx: &mut Context<'_>,
+) -> Result<String, Cause> {
     if let (Redeemed::Code { nonce, .. }, Some(id_token)) = (redeemed, &tokens.id_token) {
         // At an issuer that ignores PKCE, only this tells a stolen code from ours (RFC 9700 section 4.5.3).
         let claims = unverified_claims(id_token);
         let named = claims.as_ref().and_then(|claims| claims.text_at("nonce")).filter(|named| !named.is_empty());
-        if named.map_or(vouching == Vouching::IdToken, |named| named != nonce) {
+        if named.map_or(vouching == LoginTokenKind::IdToken, |named| named != nonce) {
             return Err(Cause::InvalidGrant("The ID token has the nonce of another sign-in"));
         }
     }
     match (vouching, redeemed) {
-        (Vouching::AccessToken, _) => {
+        (LoginTokenKind::AccessToken, _) => {
             let bearer = tokens.access_token.clone().filter(|_| tokens.is_bearer);
             bearer.ok_or_else(|| unusable("The answer has no bearer token", cx))
         }

@@ -5,7 +5,7 @@ use crate::base::cause::Cause;
 use crate::base::form::with_parameters;
 use crate::base::json::Json;
 use crate::pipeline::outcome::Outcome;
-use crate::reply::verdict::{Kind, Verdict};
+use crate::reply::verdict::{Verdict, VerdictKind};
 use crate::reply::{Refusal, Reply, cors};
 use crate::sign_in::pages;
 use crate::sign_in::sealed::Authorization;
@@ -41,7 +41,7 @@ pub(super) fn error_page(cause: Cause) -> Reply {
         (Cause::OtherBrowser, _) => {
             (400, "Go back to the application and connect again, in one browser that allows cookies.")
         }
-        (_, Kind::Unavailable) => (503, "Wait a moment, and reload this page."),
+        (_, VerdictKind::Unavailable) => (503, "Wait a moment, and reload this page."),
         _ => (kind.status_and_error().0, "Go back to the application and connect again."),
     };
     // That description is for a client's developer.
@@ -51,8 +51,8 @@ pub(super) fn error_page(cause: Cause) -> Reply {
     };
     let reply = page(status, pages::error(description, advice, name));
     match kind {
-        Kind::Method(allowed) => reply.with("allow", allowed),
-        Kind::Unavailable => reply.with("retry-after", "2"),
+        VerdictKind::Method(allowed) => reply.with("allow", allowed),
+        VerdictKind::Unavailable => reply.with("retry-after", "2"),
         _ => reply,
     }
 }

@@ -15,7 +15,7 @@ use crate::pipeline::discovery::discovered;
 use crate::pipeline::endpoints::Answer;
 use crate::pipeline::outcome::{Outcome, Served};
 use crate::pipeline::step::Step;
-use crate::sign_in::Vouching;
+use crate::sign_in::LoginTokenKind;
 use crate::sign_in::sealed::{AccessToken, Grant, RefreshToken};
 use crate::token::ValidatedToken;
 use crate::token::unsealed::Unsealed;
@@ -34,7 +34,7 @@ pub(super) fn serve(server: Server, body: &[u8], cx: &mut Context<'_>) -> Answer
 }
 
 fn issue(server: &Server, request: &TokenRequest, inner: &InnerToken, tokens: &Tokens, cx: &mut Context<'_>) -> Answer {
-    let is_id_token = server.settings.token == Vouching::IdToken;
+    let is_id_token = server.settings.token == LoginTokenKind::IdToken;
     let narrowed = |consented: &ScopeSet| {
         let granted = inner.validated.as_ref().map_or(consented, |validated| &validated.verified().scopes);
         Grant {
