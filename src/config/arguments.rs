@@ -9,9 +9,9 @@ use crate::base::decimal::Decimal;
 use crate::base::json::Json;
 use crate::base::web_url::WebUrl;
 use crate::issuer::claims::ClaimName;
-use crate::policy::arguments::locations::{climbs, split_port};
-use crate::policy::arguments::{Argument, ArgumentConditions, Condition, Presence};
-use crate::policy::claim_text::ClaimText;
+use crate::policy::rules::arguments::locations::{climbs, split_port};
+use crate::policy::rules::arguments::{Argument, ArgumentConditions, Condition, Presence};
+use crate::policy::rules::claim_text::ClaimText;
 
 section! {
     struct ConditionKeys as "conditions" {

@@ -10,7 +10,7 @@ use crate::base::json::Json;
 use crate::base::variables::{Values, Variable, VariableKind, names_in};
 use crate::base::web_url::WebUrl;
 use crate::issuer::{Issuer, TENANT_PLACEHOLDER};
-use crate::policy::shape::{Candidates, Shape, ShapeIndex};
+use crate::policy::routing::shape::{Candidates, Shape, ShapeIndex};
 
 /// An entry's own URL says which tenant it is, so that has every name on which its keys or endpoints depend.
 pub(super) fn check_entry(entry: &Field<'_>, url: &WebUrl) {

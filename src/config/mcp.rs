@@ -8,8 +8,8 @@ use super::rules::{MethodRules, PromptRules, ToolRules, UriRuleList};
 use super::section::section;
 use super::sessions::SessionSecrets;
 use crate::base::pattern::Pattern;
-use crate::policy::mcp_rules::{McpRules, ToolDenial, normalize_method};
-use crate::policy::uri::{UriReadings, UriRules};
+use crate::policy::rules::mcp_rules::{McpRules, ToolDenial, normalize_method};
+use crate::policy::rules::uri::{UriReadings, UriRules};
 use crate::policy::{NameRules, Sessions};
 
 section! {

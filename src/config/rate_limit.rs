@@ -4,7 +4,7 @@ use super::kind::kind;
 use super::kinds::{Claim, PositiveSeconds, WholeNumber};
 use super::section::section;
 use crate::base::hash::fingerprint;
-use crate::policy::rate_limit::{CountedBy, RateLimit};
+use crate::policy::rules::rate_limit::{CountedBy, RateLimit};
 
 section! {
     struct RateKeys as "rate_limit" {

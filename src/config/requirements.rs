@@ -7,7 +7,7 @@ use super::kinds::{Claims, Scopes, SomeScopes, WholeSeconds};
 use super::section::section;
 use crate::base::scopes::distinct;
 use crate::policy::Requirement;
-use crate::policy::arguments::Presence;
+use crate::policy::rules::arguments::Presence;
 
 section! {
     struct RequirementKeys as "alternative" {

@@ -15,7 +15,7 @@ use crate::base::path::ExactPath;
 use crate::base::scopes::distinct;
 use crate::base::web_url::WebUrl;
 use crate::issuer::Issuer;
-use crate::policy::virtual_hosts::canonical_host;
+use crate::policy::routing::virtual_hosts::canonical_host;
 use crate::policy::{Dpop, IdentityHeader, Mode, Requirement, Resource};
 
 section! {

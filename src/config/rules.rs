@@ -12,7 +12,7 @@ use super::requirements::{AnyOf, RequirementKeys, refuse_arguments};
 use super::section::{Joined, section};
 use super::values::with_single_last_star;
 use crate::base::pattern::Pattern;
-use crate::policy::uri::UriPattern;
+use crate::policy::rules::uri::UriPattern;
 use crate::policy::{Effect, Requirement, Route, Routes, Rule};
 
 section! {

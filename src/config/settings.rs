@@ -18,7 +18,7 @@ use super::variables::KindOfVariable;
 use crate::base::hash::Map;
 use crate::base::json::Json;
 use crate::base::web_url::WebUrl;
-use crate::policy::rate_limit::RateLimit;
+use crate::policy::rules::rate_limit::RateLimit;
 use crate::policy::{Dpop, Effect, IntrospectionService, Mode, Requirement, Rule};
 use crate::reply::metadata::DERIVED_FIELDS;
 

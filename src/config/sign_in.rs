@@ -12,7 +12,7 @@ use crate::base::variables::{Values, Variable, VariableKind, names_in};
 use crate::base::web_url::WebUrl;
 use crate::issuer::client::Client;
 use crate::issuer::discovery::OAUTH_PATH;
-use crate::policy::virtual_hosts::{VirtualHost, VirtualHosts};
+use crate::policy::routing::virtual_hosts::{VirtualHost, VirtualHosts};
 use crate::policy::{Dpop, LocalEndpoint, Mode, Resource, SignInEndpoint};
 use crate::sign_in::{AllowedUri, LoginTokenKind, SealingKeys, SignIn, derive_session_secrets};
 

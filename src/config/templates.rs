@@ -5,8 +5,8 @@ use std::rc::Rc;
 use super::resources::Draft;
 use crate::base::hash::Set;
 use crate::base::variables::Variable;
-use crate::policy::shape::{Candidates, Shape, ShapeIndex};
-use crate::policy::templates::Template;
+use crate::policy::routing::shape::{Candidates, Shape, ShapeIndex};
+use crate::policy::routing::templates::Template;
 use crate::policy::{LocalEndpoint, Resource};
 
 pub(super) fn build(drafts: &[(&Draft<'_>, &Rc<Resource>)]) -> Vec<Template> {

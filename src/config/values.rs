@@ -9,7 +9,7 @@ use crate::base::path::has_dot_segment;
 use crate::base::pattern::PathPattern;
 use crate::base::scopes::is_scope_token;
 use crate::base::web_url::WebUrl;
-use crate::policy::virtual_hosts::canonical_host;
+use crate::policy::routing::virtual_hosts::canonical_host;
 
 const YEAR_SECONDS: u64 = 366 * 86_400;
 

@@ -9,7 +9,7 @@ use super::kinds::Text;
 use crate::base::json::Json;
 use crate::base::variables::{Variable, VariableKind, is_slug, names_in, replace_names};
 use crate::base::web_url::WebUrl;
-use crate::policy::claim_text::OPENING;
+use crate::policy::rules::claim_text::OPENING;
 
 pub(super) const LITERAL_BRACES: &str = "has braces that name no variable, and match only themselves. Write * in their place, bearing in mind that it matches slashes too";
 

@@ -6,7 +6,7 @@ use super::field::Field;
 use super::resources::Draft;
 use super::{sign_in, templates};
 use crate::base::path::PatternForm;
-use crate::policy::virtual_hosts::{VirtualHost, VirtualHosts};
+use crate::policy::routing::virtual_hosts::{VirtualHost, VirtualHosts};
 use crate::policy::{LocalEndpoint, Mode, Resource};
 
 pub(super) fn build(

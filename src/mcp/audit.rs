@@ -7,8 +7,8 @@ use super::message::Message;
 use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::base::members::unquote;
-use crate::policy::arguments::ArgumentLookup;
-use crate::policy::mcp_rules::Primitive;
+use crate::policy::rules::arguments::ArgumentLookup;
+use crate::policy::rules::mcp_rules::Primitive;
 use crate::policy::{Audit, Rule};
 
 /// In characters, of each name and value.

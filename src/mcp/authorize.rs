@@ -6,8 +6,8 @@ use super::message::{Body, Message, UnreadableBody};
 use super::method::Method;
 use crate::base::cause::Cause;
 use crate::base::limits::Limits;
-use crate::policy::mcp_rules::{McpRules, Primitive};
-use crate::policy::uri::UriReadings;
+use crate::policy::rules::mcp_rules::{McpRules, Primitive};
+use crate::policy::rules::uri::UriReadings;
 use crate::policy::{AuthContext, Permit, Requirements, Target};
 
 pub struct Decision {

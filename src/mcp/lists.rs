@@ -8,8 +8,8 @@ use serde_json::value::RawValue;
 
 use crate::base::json::Json;
 use crate::base::members::unquote;
-use crate::policy::mcp_rules::{McpRules, Named, Primitive};
-use crate::policy::uri::template;
+use crate::policy::rules::mcp_rules::{McpRules, Named, Primitive};
+use crate::policy::rules::uri::template;
 use crate::policy::{AuthContext, Requirements, Target};
 
 pub struct ListFilter<'a> {

@@ -12,9 +12,9 @@ use crate::base::json::{Json, without_byte_order_mark};
 use crate::base::limits::Limits;
 use crate::base::members::unquote;
 use crate::base::nesting::is_deeper_than;
-use crate::policy::arguments::CallArguments;
-use crate::policy::mcp_rules::{Named, Primitive, PrimitiveKind};
-use crate::policy::uri::template;
+use crate::policy::rules::arguments::CallArguments;
+use crate::policy::rules::mcp_rules::{Named, Primitive, PrimitiveKind};
+use crate::policy::rules::uri::template;
 
 pub(super) const LONGEST_ID: usize = 1024;
 

@@ -2,7 +2,7 @@
 
 use crate::base::headers::Headers;
 use crate::base::path::normalize_case;
-use crate::policy::mcp_rules::PrimitiveKind;
+use crate::policy::rules::mcp_rules::PrimitiveKind;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Method {

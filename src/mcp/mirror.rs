@@ -12,8 +12,8 @@ use crate::base::decimal::Decimal;
 use crate::base::headers::{Headers, same_to_backends};
 use crate::base::members::unquote;
 use crate::policy::Requirement;
-use crate::policy::arguments::{Argument, ArgumentLookup, CallArguments};
-use crate::policy::mcp_rules::Primitive;
+use crate::policy::rules::arguments::{Argument, ArgumentLookup, CallArguments};
+use crate::policy::rules::mcp_rules::Primitive;
 
 pub(super) struct Mirror {
     methods: Vec<Vec<u8>>,

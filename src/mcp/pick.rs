@@ -10,7 +10,7 @@ use crate::base::cause::Cause;
 use crate::base::hash::Set;
 use crate::base::members::{SelectedFields, unquote};
 use crate::base::path::normalize_case;
-use crate::policy::arguments::CallArguments;
+use crate::policy::rules::arguments::CallArguments;
 
 /// The keys wanted of an object. A key with an empty shape is kept as raw text.
 pub(super) struct Shape(pub &'static [(&'static str, Shape)]);

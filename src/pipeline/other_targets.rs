@@ -2,7 +2,7 @@
 
 use crate::base::headers::{RequestHead, same_to_backends};
 use crate::policy::Resource;
-use crate::policy::virtual_hosts::canonical_host;
+use crate::policy::routing::virtual_hosts::canonical_host;
 
 pub(super) const ORIGINAL_PATH: &str = "x-envoy-original-path";
 

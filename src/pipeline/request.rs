@@ -9,7 +9,7 @@ use crate::base::secret::Secret;
 use crate::jose::sha256_base64url;
 use crate::mcp::session::{self, Sealer};
 use crate::mcp::{BodySummary, http_sse};
-use crate::policy::mcp_rules::McpRules;
+use crate::policy::rules::mcp_rules::McpRules;
 use crate::policy::{AuthContext, LocalEndpoint, Mode, Requirements, Resource, Target};
 use crate::reply::cors::Origin;
 use crate::reply::{Refusal, Refused, Reply, grpc};

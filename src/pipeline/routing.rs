@@ -11,7 +11,7 @@ use super::state::WorkerState;
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::config::Config;
-use crate::policy::virtual_hosts::canonical_host;
+use crate::policy::routing::virtual_hosts::canonical_host;
 use crate::policy::{HostResources, Located, Permit, Resource};
 use crate::reply::cors::{self, Origin};
 use crate::reply::{Refusal, Reply};

@@ -3,8 +3,8 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use super::mcp_rules::McpRules;
-use super::rate_limit::RateLimit;
+use super::rules::mcp_rules::McpRules;
+use super::rules::rate_limit::RateLimit;
 use super::{Requirement, Routes, Rule, Sessions};
 use crate::base::hash::{Map, Set};
 use crate::base::json::Json;

@@ -2,9 +2,9 @@
 
 use std::rc::Rc;
 
-use super::mcp_rules::Named;
-use super::public_paths::Opening;
-use super::uri::{UriBudget, UriReadings};
+use super::routing::public_paths::Opening;
+use super::rules::mcp_rules::Named;
+use super::rules::uri::{UriBudget, UriReadings};
 use super::{Requirements, Resource, Rule};
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;

@@ -8,7 +8,7 @@ use super::verdict::{Verdict, VerdictKind};
 use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::mcp::{BodySummary, message};
-use crate::policy::mcp_rules::ToolDenial;
+use crate::policy::rules::mcp_rules::ToolDenial;
 use crate::policy::{AuthContext, ChallengeNeeds};
 
 pub struct Refusal<'a> {

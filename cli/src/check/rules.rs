@@ -1,7 +1,7 @@
 //! Public rules that no client without a token could use.
 
 use oauth_resource_filter::config::Config;
-use oauth_resource_filter::policy::mcp_rules::McpRules;
+use oauth_resource_filter::policy::rules::mcp_rules::McpRules;
 
 use crate::finding::Finding;
 

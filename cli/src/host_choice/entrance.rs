@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::config::Config;
-use oauth_resource_filter::policy::shape::Shape;
-use oauth_resource_filter::policy::virtual_hosts::canonical_host;
+use oauth_resource_filter::policy::routing::shape::Shape;
+use oauth_resource_filter::policy::routing::virtual_hosts::canonical_host;
 use oauth_resource_filter::policy::{Mode, Resource};
 
 use super::Routing;

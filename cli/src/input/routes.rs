@@ -1,6 +1,6 @@
 //! The routes beside the filter in a file of Envoy's, as far as they can be read without running them.
 
-use oauth_resource_filter::policy::virtual_hosts::canonical_host;
+use oauth_resource_filter::policy::routing::virtual_hosts::canonical_host;
 
 use super::tree::Node;
 

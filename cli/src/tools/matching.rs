@@ -3,8 +3,8 @@
 use std::rc::Rc;
 
 use oauth_resource_filter::base::pattern::Pattern;
-use oauth_resource_filter::policy::mcp_rules::{McpRules, Primitive};
-use oauth_resource_filter::policy::uri::{UriBudget, UriPattern, UriRules, template};
+use oauth_resource_filter::policy::rules::mcp_rules::{McpRules, Primitive};
+use oauth_resource_filter::policy::rules::uri::{UriBudget, UriPattern, UriRules, template};
 use oauth_resource_filter::policy::{NameRules, Rule};
 use serde_json::{Map, Value, json};
 

@@ -9,8 +9,8 @@ use crate::config::field::Field;
 use crate::config::resources::Draft;
 use crate::config::settings::Settings;
 use crate::issuer::claims::ClaimName;
-use crate::policy::mcp_rules::McpRules;
-use crate::policy::virtual_hosts::VirtualHosts;
+use crate::policy::routing::virtual_hosts::VirtualHosts;
+use crate::policy::rules::mcp_rules::McpRules;
 use crate::policy::{Effect, NameRules, Resource, Rule};
 
 const MCP_GUARDS: [&str; 5] = ["tools", "prompts", "resources", "methods", "session_secrets"];

@@ -4,9 +4,9 @@ use crate::base::hash::Set;
 use crate::base::json::Json;
 use crate::config::field::Field;
 use crate::issuer::claims::{ClaimName, ClaimRule};
-use crate::policy::arguments::Condition;
-use crate::policy::claim_text::ClaimText;
-use crate::policy::rate_limit::{CountedBy, RateLimit};
+use crate::policy::rules::arguments::Condition;
+use crate::policy::rules::claim_text::ClaimText;
+use crate::policy::rules::rate_limit::{CountedBy, RateLimit};
 use crate::policy::{Requirement, Resource};
 use crate::sign_in::LoginTokenKind;
 

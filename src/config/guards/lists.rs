@@ -6,7 +6,7 @@ use super::order;
 use super::syntax::{self, Recognizer};
 use crate::base::pattern::Pattern;
 use crate::config::field::Field;
-use crate::policy::uri::UriPattern;
+use crate::policy::rules::uri::UriPattern;
 use crate::policy::{Route, Rule};
 
 /// A rule beside what the operator wrote for it.

@@ -9,7 +9,7 @@ use crate::base::pattern::Pattern;
 use crate::base::variables::replace_names;
 use crate::config::field::Field;
 use crate::config::resources::Draft;
-use crate::policy::virtual_hosts::VirtualHosts;
+use crate::policy::routing::virtual_hosts::VirtualHosts;
 use crate::policy::{Resource, Route};
 
 const CAUSE: &str = "can never match: it is outside the resource's `paths`. A route names the whole path, so start it \

@@ -5,7 +5,7 @@
 use super::report;
 use crate::base::pattern::Pattern;
 use crate::config::field::{Field, suggest};
-use crate::policy::claim_text::{ClaimText, OPENING};
+use crate::policy::rules::claim_text::{ClaimText, OPENING};
 
 const PLACEHOLDER: &str = "has another router's placeholder, which matches only itself. Write * in its place, \
     bearing in mind that it matches slashes too";

@@ -8,7 +8,7 @@ use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::pipeline::context::Context;
 use crate::pipeline::step::{Step, StepResult};
-use crate::policy::mcp_rules::{McpRules, ToolDenial};
+use crate::policy::rules::mcp_rules::{McpRules, ToolDenial};
 use crate::policy::{HeadPermit, Permit};
 use crate::token::replay;
 

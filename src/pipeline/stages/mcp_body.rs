@@ -5,7 +5,7 @@ use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::mcp::{Authorizer, BodyHeaders, Decision};
 use crate::pipeline::context::Context;
-use crate::policy::mcp_rules::ToolDenial;
+use crate::policy::rules::mcp_rules::ToolDenial;
 use crate::policy::{Permit, Requirement};
 use crate::reply::verdict::{Verdict, VerdictKind};
 

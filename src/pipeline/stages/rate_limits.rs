@@ -2,7 +2,7 @@
 
 use crate::base::cause::Cause;
 use crate::pipeline::context::Context;
-use crate::policy::rate_limit::RateLimiter;
+use crate::policy::rules::rate_limit::RateLimiter;
 use crate::policy::{Basis, Permit};
 
 pub(super) fn count(permit: Permit, cx: &Context<'_>) -> Result<Permit, Cause> {

@@ -7,7 +7,7 @@ use crate::pipeline::action::{Action, Flow, Record};
 use crate::pipeline::outcome::Outcome;
 use crate::pipeline::request::Request;
 use crate::policy::HeadPermit;
-use crate::policy::mcp_rules::ToolDenial;
+use crate::policy::rules::mcp_rules::ToolDenial;
 use crate::reply::verdict::{Verdict, VerdictKind};
 
 /// Of the refused message, only its id goes on. `None` where the refusal keeps its HTTP status.

@@ -9,7 +9,7 @@ use crate::base::scopes::ScopeSet;
 use crate::base::web_url::WebUrl;
 use crate::issuer::Issuer;
 use crate::pipeline::context::Context;
-use crate::policy::virtual_hosts::canonical_host;
+use crate::policy::routing::virtual_hosts::canonical_host;
 use crate::policy::{HostResources, Resource};
 use crate::sign_in::SignIn;
 use crate::sign_in::cookies::Cookie;

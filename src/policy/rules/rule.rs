@@ -1,7 +1,7 @@
 //! Rules, which have one shape in every list.
 
 use super::rate_limit::RateLimit;
-use super::{AuthContext, Requirement};
+use crate::policy::{AuthContext, Requirement};
 
 #[derive(Debug)]
 pub struct Rule {

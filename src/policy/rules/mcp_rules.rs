@@ -6,10 +6,10 @@ use std::rc::Rc;
 use super::arguments::CallArguments;
 pub use super::primitive::{Primitive, PrimitiveKind};
 use super::uri::{UriBudget, UriReadings, UriRules};
-use super::{AuthContext, Effect, NameRules, Requirement, Requirements, Rule};
 use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::base::path::normalize_case;
+use crate::policy::{AuthContext, Effect, NameRules, Requirement, Requirements, Rule};
 
 /// A list that is `None` has no say. One that is set denies what it does not match.
 pub struct McpRules {
@@ -159,7 +159,7 @@ impl McpRules {
     }
 
     /// Adds the rules that match one message, and tells whether they make it public.
-    pub(super) fn add_to(
+    pub fn add_to(
         &self,
         requirements: &mut Requirements,
         Named { method, primitives, arguments }: Named<'_>,

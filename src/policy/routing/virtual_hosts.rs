@@ -4,9 +4,9 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::templates::Template;
-use super::{LocalEndpoint, Mode, Resource};
 use crate::base::hash::{Map, Set};
 use crate::base::path::{PatternForm, normalize, without_trailing_slash};
+use crate::policy::{LocalEndpoint, Mode, Resource};
 
 type ByPath<T = Rc<Resource>> = Map<Vec<u8>, T>;
 

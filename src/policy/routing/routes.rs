@@ -3,11 +3,11 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use super::Rule;
 use crate::base::path::PatternForm;
 use crate::base::pattern::{PathPattern, Pattern};
 use crate::base::pattern_index::{PatternIndex, RequiredText};
 use crate::base::variables::Values;
+use crate::policy::Rule;
 
 /// A resource's routes, in their order.
 #[derive(Default)]
@@ -40,7 +40,7 @@ impl Routes {
     }
 
     /// Those that could match one interpretation of a path, with a template's values in them.
-    pub(super) fn candidates<'a>(&'a self, path: &[u8], values: &'a Values) -> impl Iterator<Item = Cow<'a, Route>> {
+    pub fn candidates<'a>(&'a self, path: &[u8], values: &'a Values) -> impl Iterator<Item = Cow<'a, Route>> {
         self.index.candidates(&[path]).into_iter().filter_map(|place| self.all.get(place)).map(|route| {
             if values.is_empty() || !route.path.written.as_bytes().contains(&b'{') {
                 Cow::Borrowed(route)
@@ -70,7 +70,7 @@ pub struct Route {
 }
 
 impl Route {
-    pub(super) fn fill(&self, values: &Values) -> Self {
+    pub fn fill(&self, values: &Values) -> Self {
         Self { path: self.path.fill(values), methods: self.methods.clone(), rule: Rc::clone(&self.rule), ..*self }
     }
 
@@ -84,7 +84,7 @@ impl Route {
 }
 
 /// Whether the list has this method, in any case. `GET` covers `HEAD`.
-pub(super) fn has_method(methods: &[impl AsRef<str>], method: &[u8]) -> bool {
+pub fn has_method(methods: &[impl AsRef<str>], method: &[u8]) -> bool {
     methods.iter().map(AsRef::as_ref).any(|named| {
         method.eq_ignore_ascii_case(named.as_bytes()) || (named == "GET" && method.eq_ignore_ascii_case(b"HEAD"))
     })

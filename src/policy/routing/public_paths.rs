@@ -14,7 +14,7 @@ pub struct PublicPath {
 
 /// How far a path is open to one request, from least to most.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Opening {
+pub enum Opening {
     Unlisted,
     /// An entry has the path, but not for such a request.
     Closed,

@@ -3,9 +3,9 @@
 use std::rc::Rc;
 
 use super::shape::{Bindings, Shape};
-use super::{LocalEndpoint, Mode, Resource};
 use crate::base::path::PatternForm;
 use crate::base::variables::{Values, Variable};
+use crate::policy::{LocalEndpoint, Mode, Resource};
 
 pub struct Template {
     /// With its braces.

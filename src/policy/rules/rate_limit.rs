@@ -4,13 +4,13 @@
 
 use std::time::Duration;
 
-use super::Resource;
 use crate::base::cause::Cause;
 use crate::base::clock::Now;
 use crate::base::hash::fingerprint;
 use crate::base::json::Json;
 use crate::base::shared_data::{SharedData, Slot, Store, has_room_for};
 use crate::issuer::claims::ClaimName;
+use crate::policy::Resource;
 use crate::token::Caller;
 
 #[derive(Debug)]

@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
-use super::{Resource, Rule};
 use crate::issuer::discovery::OAUTH_PATH;
+use crate::policy::{Resource, Rule};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum LocalEndpoint {

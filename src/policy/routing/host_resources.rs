@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use super::templates::{Match, Templates};
 use super::virtual_hosts::{VirtualHost, VirtualHosts};
-use super::{LocalEndpoint, Resource};
 use crate::base::path::PatternForm;
+use crate::policy::{LocalEndpoint, Resource};
 
 /// All that answers to a request's host. What is listed wins over a template.
 #[derive(Clone, Copy)]
@@ -14,7 +14,7 @@ pub struct HostResources<'a> {
     pub templates: Templates<'a>,
 }
 
-pub(super) enum Owner<'a> {
+pub enum Owner<'a> {
     Listed(&'a Rc<Resource>),
     Template(Match<'a>),
 }
@@ -50,7 +50,7 @@ impl<'a> HostResources<'a> {
         .then_some(resource)
     }
 
-    pub(super) fn owner(self, form: PatternForm, path: &[u8]) -> Option<Owner<'a>> {
+    pub fn owner(self, form: PatternForm, path: &[u8]) -> Option<Owner<'a>> {
         let listed = self.listed.and_then(|host| host.prefixes.longest(form, path));
         let parts = |prefix: &[u8]| prefix.split(|&byte| byte == b'/').count();
         match (listed, self.templates.covering(form, path)) {

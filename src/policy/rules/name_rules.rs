@@ -3,11 +3,11 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use super::Rule;
 use crate::base::cause::Cause;
 use crate::base::path::normalize_case;
 use crate::base::pattern::Pattern;
 use crate::base::pattern_index::PatternIndex;
+use crate::policy::Rule;
 
 /// MCP suggests 128 characters at most. Each pattern that a name could match has to read all of it.
 const LONGEST_NAME: usize = 4096;
@@ -35,7 +35,7 @@ impl NameRules {
     ///
     /// Some servers take `Get-Env` for `get_env`. So a name that only a wildcard admits also meets the rules for its
     /// other spellings: the earlier ones, and any that has no wildcard.
-    pub(super) fn met_by(&self, name: &str) -> Result<Vec<Option<Rc<Rule>>>, Cause> {
+    pub fn met_by(&self, name: &str) -> Result<Vec<Option<Rc<Rule>>>, Cause> {
         let Some((first, (pattern, rule))) = self.first_entry(name)? else { return Ok(vec![None]) };
         let mut met = Vec::new();
         if pattern.has_star() {

@@ -5,11 +5,11 @@ use std::rc::Rc;
 use super::arguments::CallArguments;
 use super::rate_limit::RateLimit;
 use super::requirement::{ArgumentFailures, Failure};
-use super::{AuthContext, Effect, Requirement, Resource, Rule};
 use crate::base::cause::Cause;
 use crate::base::hash::Set;
 use crate::base::json::Json;
 use crate::base::scopes::distinct;
+use crate::policy::{AuthContext, Effect, Requirement, Resource, Rule};
 
 /// Only ever grows, so that reading a request in one more way can never let more through.
 /// Only a `Target` makes them, so nothing else can earn a `Permit` by leaving some out.
@@ -39,7 +39,7 @@ pub struct ChallengeNeeds<'a> {
 }
 
 impl Requirements {
-    pub(super) fn none() -> Self {
+    pub fn none() -> Self {
         Self {
             own: false,
             unlisted: false,
@@ -51,19 +51,19 @@ impl Requirements {
         }
     }
 
-    pub(super) fn require_own(&mut self) {
+    pub fn require_own(&mut self) {
         self.own = true;
     }
 
-    pub(super) fn mark_unlisted(&mut self) {
+    pub fn mark_unlisted(&mut self) {
         self.unlisted = true;
     }
 
-    pub(super) fn start_message(&mut self) {
+    pub fn start_message(&mut self) {
         self.messages += 1;
     }
 
-    pub(super) fn add(&mut self, rule: &Rc<Rule>) {
+    pub fn add(&mut self, rule: &Rc<Rule>) {
         const FEW: usize = 8;
         self.own |= rule.is_private;
         let is_known = self.rules.iter().take(FEW).any(|own| Rc::ptr_eq(own, rule))
@@ -78,12 +78,7 @@ impl Requirements {
         }
     }
 
-    pub(super) fn add_call(
-        &mut self,
-        rule: &Rc<Rule>,
-        given: &CallArguments<'_>,
-        claims: Option<&Json>,
-    ) -> Result<(), Cause> {
+    pub fn add_call(&mut self, rule: &Rc<Rule>, given: &CallArguments<'_>, claims: Option<&Json>) -> Result<(), Cause> {
         if let Some(requirement) = rule.requirement().filter(|requirement| requirement.has_arguments()) {
             let failures = requirement.with_alternatives().map(|one| one.arguments.failure(given, claims));
             self.calls.push((Rc::clone(rule), failures.collect::<Result<_, _>>()?));

@@ -6,7 +6,7 @@ use crate::base::json::Json;
 use crate::base::members::unquote;
 use crate::base::pattern::Pattern;
 use crate::issuer::claims::{ClaimName, is_written_as};
-use crate::policy::claim_text::ClaimText;
+use crate::policy::rules::claim_text::ClaimText;
 
 #[derive(Debug, Clone)]
 pub enum Condition {

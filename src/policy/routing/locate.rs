@@ -7,10 +7,10 @@ use super::host_resources::Owner;
 use super::public_paths::Opening;
 use super::templates::Match;
 use super::virtual_hosts::VirtualHosts;
-use super::{Basis, HostResources, LocalEndpoint, Mode, Permit, PublicPath, Target};
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::base::path::{Interpretations, PatternForm};
+use crate::policy::{Basis, HostResources, LocalEndpoint, Mode, Permit, PublicPath, Target};
 
 pub struct Policy {
     pub virtual_hosts: VirtualHosts,

@@ -9,7 +9,7 @@ use super::steps::{Choice, Split, UriReadings, canonical, dropping, variants};
 use crate::base::json::Json;
 use crate::base::pattern::Pattern;
 use crate::base::pattern_index::RequiredText;
-use crate::policy::claim_text::ClaimText;
+use crate::policy::rules::claim_text::ClaimText;
 
 pub struct UriPattern {
     pub written: Pattern,

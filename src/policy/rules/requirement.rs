@@ -1,11 +1,11 @@
 //! What a resource, a rule or one of their alternatives asks.
 
-use super::Resource;
 use super::arguments::ArgumentConditions;
 use crate::base::cause::Cause;
 use crate::base::clock::Now;
 use crate::base::json::Json;
 use crate::issuer::claims::ClaimRule;
+use crate::policy::Resource;
 use crate::token::Caller;
 
 #[derive(Debug, Clone, Default)]
@@ -28,10 +28,10 @@ pub struct AuthContext<'a> {
 }
 
 /// What is wrong with a call's arguments: under a requirement's own conditions, then under each alternative's.
-pub(super) type ArgumentFailures = [Option<String>];
+pub type ArgumentFailures = [Option<String>];
 
 #[derive(Clone, Copy)]
-pub(super) struct Failure<'a> {
+pub struct Failure<'a> {
     pub cause: Cause,
     pub detail: Option<&'a str>,
 }
@@ -75,7 +75,7 @@ impl Requirement {
     }
 
     /// Whether the caller has the claims that it asks, and those of some alternative. Without a token it has none.
-    pub(super) fn has_the_claims(&self, asker: AuthContext<'_>) -> bool {
+    pub fn has_the_claims(&self, asker: AuthContext<'_>) -> bool {
         let holds =
             |rule: &ClaimRule| asker.caller.is_some_and(|caller| rule.holds(&caller.claims, &asker.resource.values));
         let has_an_alternative = self.any_of.is_empty() || self.any_of.iter().any(|one| one.has_the_claims(asker));
@@ -86,13 +86,13 @@ impl Requirement {
         self.with_alternatives().any(|one| !one.claims.is_empty())
     }
 
-    pub(super) fn failure<'a>(&self, asker: AuthContext<'_>, arguments: &'a ArgumentFailures) -> Option<Failure<'a>> {
+    pub fn failure<'a>(&self, asker: AuthContext<'_>, arguments: &'a ArgumentFailures) -> Option<Failure<'a>> {
         let of_alternative = self.deciding_alternative(asker, arguments).and_then(|(_, failure)| failure);
         self.own_failure(asker, arguments.first()).into_iter().chain(of_alternative).min_by_key(Failure::rank)
     }
 
     /// The first that holds, else the first that a new login could meet, else the first.
-    pub(super) fn deciding_alternative<'a>(
+    pub fn deciding_alternative<'a>(
         &self,
         asker: AuthContext<'_>,
         arguments: &'a ArgumentFailures,

@@ -8,7 +8,7 @@ use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::base::pattern_index::PatternIndex;
 use crate::policy::Rule;
-use crate::policy::primitive::Primitive;
+use crate::policy::rules::primitive::Primitive;
 
 /// For each URI. Each further comparison with a rule counts as a byte of `limits.uri_bytes`.
 const FREE_COMPARISONS: usize = 64;
