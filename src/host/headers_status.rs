@@ -2,7 +2,7 @@
 //!
 //! With `allow_on_headers_stop_iteration`, the SDK's `Pause` lets the body come, and a stream with a paused chunk cannot
 //! be resumed safely: Envoy strands its next chunk, or shows a later filter the same bytes twice. So the build's last
-//! step, in `finish/`, passes what `proxy_on_request_headers` returns through `request_headers_status`.
+//! step, in `tools/finish/`, passes what `proxy_on_request_headers` returns through `request_headers_status`.
 
 use std::cell::Cell;
 
