@@ -18,7 +18,7 @@
  * A computed specifier keeps the type checker out of the harness, which is untyped test code.
  * @param {string} name
  */
-const load = (name) => import(`../tests/e2e/support/${name}.mjs`);
+const load = (name) => import(`../tests/support/${name}.mjs`);
 
 /** @type {{startEnvoy(options: Fields): Promise<Envoy>, freePort(): Promise<number>}} */
 export const { startEnvoy, freePort } = await load('envoy');

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { createServer } from 'node:http';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
-import { listen, LOOPBACK, shutDown } from '../e2e/support/loopback.mjs';
+import { listen, LOOPBACK, shutDown } from '../support/loopback.mjs';
 import { config, RESOURCE } from './support/configs.mjs';
 import { issuerFor } from './support/https.mjs';
 import { run, save } from './support/tool.mjs';

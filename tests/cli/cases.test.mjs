@@ -1,7 +1,7 @@
 // `test`.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { call } from '../e2e/support/mcp.mjs';
+import { call } from '../support/mcp.mjs';
 import { config, ISSUER } from './support/configs.mjs';
 import { assertMisuse, run, save } from './support/tool.mjs';
 

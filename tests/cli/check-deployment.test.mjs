@@ -1,7 +1,7 @@
 // What `check` finds around a config, in a proxy's file. Each case spoils what `render` printed.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { MODULE } from '../e2e/support/envoy-config.mjs';
+import { MODULE } from '../support/envoy-config.mjs';
 import { config, ISSUER } from './support/configs.mjs';
 import { IMAGE } from './support/istio.mjs';
 import { assertFindings, check, output, run } from './support/tool.mjs';

@@ -1,7 +1,7 @@
 // What `check` finds, and what it lets be.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { makeKey } from '../e2e/support/keys.mjs';
+import { makeKey } from '../support/keys.mjs';
 import { config, ISSUER, RESOURCE } from './support/configs.mjs';
 import { assertFindings, check, run, save } from './support/tool.mjs';
 

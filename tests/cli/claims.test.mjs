@@ -1,8 +1,8 @@
 // `explain --claims`. Every issuer here is a made-up name, and `--offline` would stop a call to one.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { makeKey } from '../e2e/support/keys.mjs';
-import { call } from '../e2e/support/mcp.mjs';
+import { makeKey } from '../support/keys.mjs';
+import { call } from '../support/mcp.mjs';
 import { config, ISSUER, RESOURCE } from './support/configs.mjs';
 import { assertMisuse, run, save } from './support/tool.mjs';
 

@@ -2,11 +2,11 @@
 import assert from 'node:assert/strict';
 import { X509Certificate } from 'node:crypto';
 import { test } from 'node:test';
-import { send } from '../e2e/support/client.mjs';
-import { DpopClient } from '../e2e/support/dpop.mjs';
-import { startEnvoy } from '../e2e/support/envoy.mjs';
-import { now, withBadSignature } from '../e2e/support/keys.mjs';
-import { call as toolCall } from '../e2e/support/mcp.mjs';
+import { send } from '../support/client.mjs';
+import { DpopClient } from '../support/dpop.mjs';
+import { startEnvoy } from '../support/envoy.mjs';
+import { now, withBadSignature } from '../support/keys.mjs';
+import { call as toolCall } from '../support/mcp.mjs';
 import { makeCertificates } from '../interop/support/tls.mjs';
 import { config, RESOURCE } from './support/configs.mjs';
 import { issuerFor, startHttpsIssuer } from './support/https.mjs';

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { createClosedProvider, createProvider } from '../../demo/authorization-server/provider.mjs';
 import { GATEWAY } from '../../demo/sign-in.mjs';
-import { freePort, listen, LOOPBACK, shutDown } from '../e2e/support/loopback.mjs';
+import { freePort, listen, LOOPBACK, shutDown } from '../support/loopback.mjs';
 import { PAGES } from './support/documents.mjs';
 import { follow } from './support/guide.mjs';
 import { scriptedServer, tool } from './support/mcp-server.mjs';

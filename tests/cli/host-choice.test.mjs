@@ -1,9 +1,9 @@
 // A caller chooses its Host. Where that could pick a weaker check and still reach the server, the tool refuses.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { envoyBinary } from '../e2e/support/envoy.mjs';
-import { MODULE } from '../e2e/support/envoy-config.mjs';
-import { freePort, LOOPBACK } from '../e2e/support/loopback.mjs';
+import { envoyBinary } from '../support/envoy.mjs';
+import { MODULE } from '../support/envoy-config.mjs';
+import { freePort, LOOPBACK } from '../support/loopback.mjs';
 import { config, ISSUER, RESOURCE } from './support/configs.mjs';
 import { IMAGE } from './support/istio.mjs';
 import { assertFindings, check, output, run, save } from './support/tool.mjs';

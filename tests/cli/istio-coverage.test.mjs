@@ -1,9 +1,9 @@
 // Whether a request can reach the server without the filter, for each way of attaching it.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { send } from '../e2e/support/client.mjs';
-import { freePort, startEnvoy } from '../e2e/support/envoy.mjs';
-import { MODULE } from '../e2e/support/envoy-config.mjs';
+import { send } from '../support/client.mjs';
+import { freePort, startEnvoy } from '../support/envoy.mjs';
+import { MODULE } from '../support/envoy-config.mjs';
 import { config } from './support/configs.mjs';
 import { issuerFor } from './support/https.mjs';
 import { clustersOf, filterOf, IMAGE, manifestsIn, ofKind, renderIstio } from './support/istio.mjs';

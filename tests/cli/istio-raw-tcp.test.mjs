@@ -1,8 +1,8 @@
 // On a port with no declared protocol, Istio passes what it does not take for HTTP as raw TCP, past the filter.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { send, sendBytes } from '../e2e/support/client.mjs';
-import { httpFilter, typed } from '../e2e/support/envoy-config.mjs';
+import { send, sendBytes } from '../support/client.mjs';
+import { httpFilter, typed } from '../support/envoy-config.mjs';
 import { renderAndRun } from './support/bootstrap.mjs';
 import { config } from './support/configs.mjs';
 import { EXAMPLES } from './support/documents.mjs';

@@ -1,12 +1,12 @@
 // Rendered manifests in real Envoy, wired as Istio wires it. No mesh runs here: support/istio.mjs stands in for istiod.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { send } from '../e2e/support/client.mjs';
-import { startEnvoy } from '../e2e/support/envoy.mjs';
-import { MODULE } from '../e2e/support/envoy-config.mjs';
-import { call as toolCall } from '../e2e/support/mcp.mjs';
-import { jwtAuthn, rbacForSubject } from '../e2e/support/native.mjs';
-import { waitFor } from '../e2e/support/wait.mjs';
+import { send } from '../support/client.mjs';
+import { startEnvoy } from '../support/envoy.mjs';
+import { MODULE } from '../support/envoy-config.mjs';
+import { call as toolCall } from '../support/mcp.mjs';
+import { jwtAuthn, rbacForSubject } from '../support/native.mjs';
+import { waitFor } from '../support/wait.mjs';
 import { makeCertificates } from '../interop/support/tls.mjs';
 import { config, RESOURCE } from './support/configs.mjs';
 import { issuerFor, startHttpsIssuer } from './support/https.mjs';

@@ -1,9 +1,9 @@
 // Arguments, alternatives, rates and the audit record, in each command that has to do with them.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { send } from '../e2e/support/client.mjs';
-import { call } from '../e2e/support/mcp.mjs';
-import { waitFor } from '../e2e/support/wait.mjs';
+import { send } from '../support/client.mjs';
+import { call } from '../support/mcp.mjs';
+import { waitFor } from '../support/wait.mjs';
 import { renderAndRun } from './support/bootstrap.mjs';
 import { config, RESOURCE } from './support/configs.mjs';
 import { issuerFor } from './support/https.mjs';

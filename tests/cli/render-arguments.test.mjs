@@ -2,8 +2,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { parse } from 'yaml';
-import { MODULE } from '../e2e/support/envoy-config.mjs';
-import { makeKey } from '../e2e/support/keys.mjs';
+import { MODULE } from '../support/envoy-config.mjs';
+import { makeKey } from '../support/keys.mjs';
 import { makeCertificates } from '../interop/support/tls.mjs';
 import { config, ISSUER } from './support/configs.mjs';
 import { issuerFor, startHttpsIssuer } from './support/https.mjs';

@@ -1,10 +1,10 @@
 // What `render envoy` prints, run in real Envoy.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { send } from '../e2e/support/client.mjs';
-import { LOOPBACK } from '../e2e/support/loopback.mjs';
-import { call as toolCall } from '../e2e/support/mcp.mjs';
-import { waitFor } from '../e2e/support/wait.mjs';
+import { send } from '../support/client.mjs';
+import { LOOPBACK } from '../support/loopback.mjs';
+import { call as toolCall } from '../support/mcp.mjs';
+import { waitFor } from '../support/wait.mjs';
 import { makeCertificates, postOverTls } from '../interop/support/tls.mjs';
 import { renderAndRun } from './support/bootstrap.mjs';
 import { AWKWARD_TEXTS, config, RESOURCE } from './support/configs.mjs';

@@ -1,7 +1,7 @@
 // The manifests that `render istio` prints, and the examples that were made with it.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { MODULE } from '../e2e/support/envoy-config.mjs';
+import { MODULE } from '../support/envoy-config.mjs';
 import { AWKWARD_TEXTS, config, ISSUER } from './support/configs.mjs';
 import { EXAMPLES } from './support/documents.mjs';
 import { IMAGE, manifestsIn, ofKind, patchOf, renderIstio } from './support/istio.mjs';

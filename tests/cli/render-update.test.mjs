@@ -1,10 +1,10 @@
 // A rendered filter replaces a running one, in an Envoy that would reuse the VM with its old environment.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { send } from '../e2e/support/client.mjs';
-import { startEnvoy } from '../e2e/support/envoy.mjs';
-import { MODULE } from '../e2e/support/envoy-config.mjs';
-import { waitFor } from '../e2e/support/wait.mjs';
+import { send } from '../support/client.mjs';
+import { startEnvoy } from '../support/envoy.mjs';
+import { MODULE } from '../support/envoy-config.mjs';
+import { waitFor } from '../support/wait.mjs';
 import { config } from './support/configs.mjs';
 import { IMAGE, patchOf, renderIstio } from './support/istio.mjs';
 import { output, run } from './support/tool.mjs';

@@ -1,9 +1,9 @@
 // An upstream for each resource, in real Envoy, and the refusal of a bad --upstream.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { send } from '../e2e/support/client.mjs';
-import { MODULE } from '../e2e/support/envoy-config.mjs';
-import { call } from '../e2e/support/mcp.mjs';
+import { send } from '../support/client.mjs';
+import { MODULE } from '../support/envoy-config.mjs';
+import { call } from '../support/mcp.mjs';
 import { renderAndRun } from './support/bootstrap.mjs';
 import { config, ISSUER, RESOURCE } from './support/configs.mjs';
 import { issuerFor } from './support/https.mjs';

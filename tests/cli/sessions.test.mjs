@@ -1,10 +1,10 @@
 // An `mcp` section has to say whether sessions are bound, except where `run` can know.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { send } from '../e2e/support/client.mjs';
-import { MODULE } from '../e2e/support/envoy-config.mjs';
-import { freePort } from '../e2e/support/loopback.mjs';
-import { rpc } from '../e2e/support/mcp.mjs';
+import { send } from '../support/client.mjs';
+import { MODULE } from '../support/envoy-config.mjs';
+import { freePort } from '../support/loopback.mjs';
+import { rpc } from '../support/mcp.mjs';
 import { startRun } from './support/commands.mjs';
 import { config, ISSUER, RESOURCE } from './support/configs.mjs';
 import { issuerFor } from './support/https.mjs';

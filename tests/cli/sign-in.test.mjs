@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
-import { MODULE } from '../e2e/support/envoy-config.mjs';
+import { MODULE } from '../support/envoy-config.mjs';
 import { config, ISSUER } from './support/configs.mjs';
 import { issuerFor } from './support/https.mjs';
 import { IMAGE } from './support/istio.mjs';

@@ -1,8 +1,8 @@
 // Every command, given a config with templates.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { send } from '../e2e/support/client.mjs';
-import { Realms } from '../e2e/support/realms.mjs';
+import { send } from '../support/client.mjs';
+import { Realms } from '../support/realms.mjs';
 import { renderAndRun } from './support/bootstrap.mjs';
 import { config } from './support/configs.mjs';
 import { issuerFor } from './support/https.mjs';

@@ -2,9 +2,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { parse } from 'yaml';
-import { answerJson } from '../e2e/support/issuer.mjs';
-import { freePort, LOOPBACK } from '../e2e/support/loopback.mjs';
-import { event, notification, result, startEvents } from '../e2e/support/mcp.mjs';
+import { answerJson } from '../support/issuer.mjs';
+import { freePort, LOOPBACK } from '../support/loopback.mjs';
+import { event, notification, result, startEvents } from '../support/mcp.mjs';
 import { startPythonServer } from '../interop/support/servers.mjs';
 import { AWKWARD_TEXTS, config, ISSUER, RESOURCE } from './support/configs.mjs';
 import { scriptedServer, tool } from './support/mcp-server.mjs';

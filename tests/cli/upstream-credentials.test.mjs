@@ -1,9 +1,9 @@
 // What the commands make of `upstream`.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { MODULE } from '../e2e/support/envoy-config.mjs';
-import { answerJson, startIssuer } from '../e2e/support/issuer.mjs';
-import { makeKey } from '../e2e/support/keys.mjs';
+import { MODULE } from '../support/envoy-config.mjs';
+import { answerJson, startIssuer } from '../support/issuer.mjs';
+import { makeKey } from '../support/keys.mjs';
 import { config, RESOURCE } from './support/configs.mjs';
 import { output, run, save } from './support/tool.mjs';
 

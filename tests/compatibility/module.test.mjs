@@ -6,12 +6,12 @@ import { renderAndRun } from '../cli/support/bootstrap.mjs';
 import { config } from '../cli/support/configs.mjs';
 import { issuerFor } from '../cli/support/https.mjs';
 import { upstreamFor } from '../cli/support/upstream.mjs';
-import { send } from '../e2e/support/client.mjs';
-import { startEnvoy } from '../e2e/support/envoy.mjs';
-import { MODULE } from '../e2e/support/envoy-config.mjs';
-import { freePort, LOOPBACK } from '../e2e/support/loopback.mjs';
-import { call } from '../e2e/support/mcp.mjs';
-import { waitFor } from '../e2e/support/wait.mjs';
+import { send } from '../support/client.mjs';
+import { startEnvoy } from '../support/envoy.mjs';
+import { MODULE } from '../support/envoy-config.mjs';
+import { freePort, LOOPBACK } from '../support/loopback.mjs';
+import { call } from '../support/mcp.mjs';
+import { waitFor } from '../support/wait.mjs';
 import { configsOf, RELEASES } from './stored.mjs';
 
 async function loadsEveryConfig(context, release) {

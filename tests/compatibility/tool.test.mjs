@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import { config } from '../cli/support/configs.mjs';
 import { IMAGE } from '../cli/support/istio.mjs';
 import { check, output, run, save } from '../cli/support/tool.mjs';
-import { MODULE } from '../e2e/support/envoy-config.mjs';
+import { MODULE } from '../support/envoy-config.mjs';
 import { makeCertificates } from '../interop/support/tls.mjs';
 import { startDeployment } from '../probe/support/deployment.mjs';
 import { keysOf } from './keys.mjs';

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { assemble, macWithPublicKey, signingWith, unsigned } from './support/forgery.mjs';
-import { ALGORITHMS, base64url, makeKey, withBadSignature } from './support/keys.mjs';
-import { FORWARDED, INVALID_TOKEN } from './support/outcomes.mjs';
-import { useRig } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { assemble, macWithPublicKey, signingWith, unsigned } from '../support/forgery.mjs';
+import { ALGORITHMS, base64url, makeKey, withBadSignature } from '../support/keys.mjs';
+import { FORWARDED, INVALID_TOKEN } from '../support/outcomes.mjs';
+import { useRig } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig();
 

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { bearerOf, challengesOf } from './support/challenge.mjs';
-import { base64url, now, withBadSignature } from './support/keys.mjs';
-import { BAD_REQUEST, FORWARDED, INVALID_TOKEN, needs, NO_TOKEN, saying } from './support/outcomes.mjs';
-import { ORIGIN, useRig, WELL_KNOWN } from './support/rig.mjs';
+import { bearerOf, challengesOf } from '../support/challenge.mjs';
+import { base64url, now, withBadSignature } from '../support/keys.mjs';
+import { BAD_REQUEST, FORWARDED, INVALID_TOKEN, needs, NO_TOKEN, saying } from '../support/outcomes.mjs';
+import { ORIGIN, useRig, WELL_KNOWN } from '../support/rig.mjs';
 
 const rig = useRig();
 const { issuer } = rig;

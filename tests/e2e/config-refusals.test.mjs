@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { FORWARDED } from './support/outcomes.mjs';
-import { API, ORIGIN, useRig } from './support/rig.mjs';
+import { FORWARDED } from '../support/outcomes.mjs';
+import { API, ORIGIN, useRig } from '../support/rig.mjs';
 
 const rig = useRig();
 const running = rig.protect();

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { now } from './support/keys.mjs';
-import { FORWARDED, INVALID_TOKEN, needs, NO_TOKEN, UNAVAILABLE } from './support/outcomes.mjs';
-import { API, clustersOf, ORIGIN, useRig, WELL_KNOWN } from './support/rig.mjs';
+import { now } from '../support/keys.mjs';
+import { FORWARDED, INVALID_TOKEN, needs, NO_TOKEN, UNAVAILABLE } from '../support/outcomes.mjs';
+import { API, clustersOf, ORIGIN, useRig, WELL_KNOWN } from '../support/rig.mjs';
 
 const rig = useRig();
 const { issuer } = rig;

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { post, rpc } from './support/mcp.mjs';
-import { FORBIDDEN, FORWARDED, NO_TOKEN } from './support/outcomes.mjs';
-import { useRig, WELL_KNOWN } from './support/rig.mjs';
+import { post, rpc } from '../support/mcp.mjs';
+import { FORBIDDEN, FORWARDED, NO_TOKEN } from '../support/outcomes.mjs';
+import { useRig, WELL_KNOWN } from '../support/rig.mjs';
 
 const rig = useRig();
 const APP = 'https://app.example';

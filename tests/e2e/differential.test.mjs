@@ -2,10 +2,10 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { createLocalJWKSet, jwtVerify, SignJWT } from 'jose';
-import { ALGORITHMS, makeKey } from './support/keys.mjs';
-import { chooser, mutatedToken } from './support/mutations.mjs';
-import { FORWARDED } from './support/outcomes.mjs';
-import { API, useRig } from './support/rig.mjs';
+import { ALGORITHMS, makeKey } from '../support/keys.mjs';
+import { chooser, mutatedToken } from '../support/mutations.mjs';
+import { FORWARDED } from '../support/outcomes.mjs';
+import { API, useRig } from '../support/rig.mjs';
 
 const SEED = process.env.E2E_SEED ?? '1';
 const MUTATIONS = Number(process.env.E2E_MUTATIONS ?? 80);

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { challengesOf } from './support/challenge.mjs';
-import { DpopClient, presenting } from './support/dpop.mjs';
-import { assemble, macWithPublicKey, unsigned } from './support/forgery.mjs';
-import { now, withBadSignature } from './support/keys.mjs';
-import { FORWARDED, INVALID_TOKEN, needs, NO_TOKEN, saying, UNAVAILABLE } from './support/outcomes.mjs';
-import { API, ORIGIN, underBothPauseSettings, useRig, WELL_KNOWN } from './support/rig.mjs';
+import { challengesOf } from '../support/challenge.mjs';
+import { DpopClient, presenting } from '../support/dpop.mjs';
+import { assemble, macWithPublicKey, unsigned } from '../support/forgery.mjs';
+import { now, withBadSignature } from '../support/keys.mjs';
+import { FORWARDED, INVALID_TOKEN, needs, NO_TOKEN, saying, UNAVAILABLE } from '../support/outcomes.mjs';
+import { API, ORIGIN, underBothPauseSettings, useRig, WELL_KNOWN } from '../support/rig.mjs';
 
 const rig = useRig();
 const { issuer } = rig;

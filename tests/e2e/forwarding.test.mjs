@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { now } from './support/keys.mjs';
-import { startEvents } from './support/mcp.mjs';
-import { BAD_REQUEST, FORWARDED, INVALID_TOKEN, NO_TOKEN } from './support/outcomes.mjs';
-import { useRig, WELL_KNOWN } from './support/rig.mjs';
-import { gate } from './support/wait.mjs';
+import { now } from '../support/keys.mjs';
+import { startEvents } from '../support/mcp.mjs';
+import { BAD_REQUEST, FORWARDED, INVALID_TOKEN, NO_TOKEN } from '../support/outcomes.mjs';
+import { useRig, WELL_KNOWN } from '../support/rig.mjs';
+import { gate } from '../support/wait.mjs';
 
 const rig = useRig();
 const { issuer } = rig;

@@ -1,8 +1,8 @@
 // Most of a request's cost is in calls across the VM's edge. Envoy's trace lists them.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { useRig } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { useRig } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig({ logLevel: 'trace', workers: 1 });
 const { issuer } = rig;

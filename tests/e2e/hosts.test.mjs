@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { bearerOf } from './support/challenge.mjs';
-import { FORWARDED, INVALID_TOKEN, NO_TOKEN, NOT_FOUND } from './support/outcomes.mjs';
-import { useRig, WELL_KNOWN } from './support/rig.mjs';
+import { bearerOf } from '../support/challenge.mjs';
+import { FORWARDED, INVALID_TOKEN, NO_TOKEN, NOT_FOUND } from '../support/outcomes.mjs';
+import { useRig, WELL_KNOWN } from '../support/rig.mjs';
 
 const rig = useRig();
 

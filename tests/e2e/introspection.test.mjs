@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { hold } from './support/holding.mjs';
-import { answerJson } from './support/issuer.mjs';
-import { now, withBadSignature } from './support/keys.mjs';
-import { assertOutcome, FORWARDED, INVALID_TOKEN, needs, UNAVAILABLE } from './support/outcomes.mjs';
-import { API, ORIGIN, underBothPauseSettings, useRig } from './support/rig.mjs';
+import { hold } from '../support/holding.mjs';
+import { answerJson } from '../support/issuer.mjs';
+import { now, withBadSignature } from '../support/keys.mjs';
+import { assertOutcome, FORWARDED, INVALID_TOKEN, needs, UNAVAILABLE } from '../support/outcomes.mjs';
+import { API, ORIGIN, underBothPauseSettings, useRig } from '../support/rig.mjs';
 
 const rig = useRig({ environment: { CLIENT_SECRET: 'from-the-environment' } });
 

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { hold } from './support/holding.mjs';
-import { makeKey } from './support/keys.mjs';
-import { assertOutcome, FORWARDED, INVALID_TOKEN, UNAVAILABLE } from './support/outcomes.mjs';
-import { clustersOf, underBothPauseSettings, useRig, WELL_KNOWN } from './support/rig.mjs';
-import { WORKERS } from './support/site.mjs';
-import { waitFor } from './support/wait.mjs';
+import { hold } from '../support/holding.mjs';
+import { makeKey } from '../support/keys.mjs';
+import { assertOutcome, FORWARDED, INVALID_TOKEN, UNAVAILABLE } from '../support/outcomes.mjs';
+import { clustersOf, underBothPauseSettings, useRig, WELL_KNOWN } from '../support/rig.mjs';
+import { WORKERS } from '../support/site.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig();
 const VALID = { claims: {} };

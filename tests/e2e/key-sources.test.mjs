@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { gzipSync } from 'node:zlib';
-import { answerJson } from './support/issuer.mjs';
-import { makeKey } from './support/keys.mjs';
-import { FORWARDED, INVALID_TOKEN, UNAVAILABLE } from './support/outcomes.mjs';
-import { clustersOf, useRig } from './support/rig.mjs';
+import { answerJson } from '../support/issuer.mjs';
+import { makeKey } from '../support/keys.mjs';
+import { FORWARDED, INVALID_TOKEN, UNAVAILABLE } from '../support/outcomes.mjs';
+import { clustersOf, useRig } from '../support/rig.mjs';
 
 const rig = useRig();
 const VALID = { claims: {} };

@@ -3,10 +3,10 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { posix, win32 } from 'node:path';
 import { describe, test } from 'node:test';
-import { httpFilter } from './support/envoy-config.mjs';
-import { call, post } from './support/mcp.mjs';
-import { MCP, useRig } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { httpFilter } from '../support/envoy-config.mjs';
+import { call, post } from '../support/mcp.mjs';
+import { MCP, useRig } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig({ resource: MCP });
 const count = (replies, status) => replies.filter((reply) => reply.status === status).length;

@@ -1,11 +1,11 @@
 // The limits on tokens and on calls to the issuer. Those on bodies are in mcp-limits.test.mjs.
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { hold } from './support/holding.mjs';
-import { makeKey } from './support/keys.mjs';
-import { assertOutcome, FORWARDED, INVALID_TOKEN, saying, UNAVAILABLE } from './support/outcomes.mjs';
-import { underBothPauseSettings, useRig } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { hold } from '../support/holding.mjs';
+import { makeKey } from '../support/keys.mjs';
+import { assertOutcome, FORWARDED, INVALID_TOKEN, saying, UNAVAILABLE } from '../support/outcomes.mjs';
+import { underBothPauseSettings, useRig } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig();
 const VALID = { claims: {} };

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { gzipSync } from 'node:zlib';
-import { call, callNeeds, HEADER_MISMATCH, inPieces, post, read, rpc, UNREADABLE } from './support/mcp.mjs';
-import { assertBodyWithheld, assertOutcome, FORWARDED, needs } from './support/outcomes.mjs';
-import { MCP, underBothPauseSettings, useRig } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { call, callNeeds, HEADER_MISMATCH, inPieces, post, read, rpc, UNREADABLE } from '../support/mcp.mjs';
+import { assertBodyWithheld, assertOutcome, FORWARDED, needs } from '../support/outcomes.mjs';
+import { MCP, underBothPauseSettings, useRig } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig({ resource: MCP });
 const mcp = {

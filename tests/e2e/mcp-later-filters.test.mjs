@@ -1,10 +1,10 @@
 // A filter after ours that pauses and resumes, as ext_authz does. On resuming, Envoy sends on what it has buffered.
 import { describe, test } from 'node:test';
-import { httpFilter } from './support/envoy-config.mjs';
-import { call, callNeeds, inPieces, UNREADABLE } from './support/mcp.mjs';
-import { assertOutcome, FORWARDED } from './support/outcomes.mjs';
-import { MCP, underBothPauseSettings, useRig } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { httpFilter } from '../support/envoy-config.mjs';
+import { call, callNeeds, inPieces, UNREADABLE } from '../support/mcp.mjs';
+import { assertOutcome, FORWARDED } from '../support/outcomes.mjs';
+import { MCP, underBothPauseSettings, useRig } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig({ resource: MCP });
 const mcp = { tools: [{ name: 'search' }, { name: '*', scopes: 'write' }] };

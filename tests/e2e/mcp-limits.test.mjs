@@ -1,8 +1,8 @@
 import { describe, test } from 'node:test';
-import { call, inPieces, post, rpc } from './support/mcp.mjs';
-import { assertOutcome, FORWARDED, held, saying, UNAVAILABLE } from './support/outcomes.mjs';
-import { MCP, underBothPauseSettings, useRig } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { call, inPieces, post, rpc } from '../support/mcp.mjs';
+import { assertOutcome, FORWARDED, held, saying, UNAVAILABLE } from '../support/outcomes.mjs';
+import { MCP, underBothPauseSettings, useRig } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig({ resource: MCP });
 const mcp = { tools: [{ name: 'search', public: true }] };

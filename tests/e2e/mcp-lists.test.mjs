@@ -12,9 +12,9 @@ import {
   result,
   rpc,
   startEvents,
-} from './support/mcp.mjs';
-import { MCP, underBothPauseSettings, useRig } from './support/rig.mjs';
-import { gate, waitFor } from './support/wait.mjs';
+} from '../support/mcp.mjs';
+import { MCP, underBothPauseSettings, useRig } from '../support/rig.mjs';
+import { gate, waitFor } from '../support/wait.mjs';
 
 const rig = useRig({ resource: MCP });
 const rules = {

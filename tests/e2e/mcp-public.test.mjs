@@ -1,10 +1,10 @@
 // Callers without a token, and the two ways to tell a caller to sign in.
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { parseChallenges } from './support/challenge.mjs';
-import { call, callNeeds, DENIED, notification, post, read, result, rpc } from './support/mcp.mjs';
-import { assertBodyWithheld, FORWARDED, held, INVALID_TOKEN, NO_TOKEN } from './support/outcomes.mjs';
-import { MCP, ORIGIN, underBothPauseSettings, useRig, WELL_KNOWN } from './support/rig.mjs';
+import { parseChallenges } from '../support/challenge.mjs';
+import { call, callNeeds, DENIED, notification, post, read, result, rpc } from '../support/mcp.mjs';
+import { assertBodyWithheld, FORWARDED, held, INVALID_TOKEN, NO_TOKEN } from '../support/outcomes.mjs';
+import { MCP, ORIGIN, underBothPauseSettings, useRig, WELL_KNOWN } from '../support/rig.mjs';
 
 const rig = useRig({ resource: MCP });
 const tools = [

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { bearerOf } from './support/challenge.mjs';
-import { call, callNeeds, DENIED, notification, post, read, result, rpc, UNREADABLE } from './support/mcp.mjs';
-import { FORWARDED, held, NO_TOKEN, saying, STEP_UP } from './support/outcomes.mjs';
-import { MCP, underBothPauseSettings, useRig } from './support/rig.mjs';
+import { bearerOf } from '../support/challenge.mjs';
+import { call, callNeeds, DENIED, notification, post, read, result, rpc, UNREADABLE } from '../support/mcp.mjs';
+import { FORWARDED, held, NO_TOKEN, saying, STEP_UP } from '../support/outcomes.mjs';
+import { MCP, underBothPauseSettings, useRig } from '../support/rig.mjs';
 
 const rig = useRig({ resource: MCP });
 

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
 import { describe, test } from 'node:test';
-import { answeringJson, result, rpc } from './support/mcp.mjs';
-import { FORWARDED, NOT_FOUND } from './support/outcomes.mjs';
-import { clustersOf, MCP, ORIGIN, underBothPauseSettings, useRig } from './support/rig.mjs';
+import { answeringJson, result, rpc } from '../support/mcp.mjs';
+import { FORWARDED, NOT_FOUND } from '../support/outcomes.mjs';
+import { clustersOf, MCP, ORIGIN, underBothPauseSettings, useRig } from '../support/rig.mjs';
 
 const [OLD, NEW] = ['old', 'new'].map((word) => word.repeat(12));
 const rig = useRig({ resource: MCP, environment: { SESSION_SECRET: OLD } });

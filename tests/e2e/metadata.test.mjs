@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { bearerOf } from './support/challenge.mjs';
-import { FORWARDED, INVALID_TOKEN, NO_TOKEN, NOT_FOUND, saying } from './support/outcomes.mjs';
-import { API, clustersOf, ORIGIN, useRig, WELL_KNOWN } from './support/rig.mjs';
+import { bearerOf } from '../support/challenge.mjs';
+import { FORWARDED, INVALID_TOKEN, NO_TOKEN, NOT_FOUND, saying } from '../support/outcomes.mjs';
+import { API, clustersOf, ORIGIN, useRig, WELL_KNOWN } from '../support/rig.mjs';
 
 const rig = useRig();
 const { issuer } = rig;

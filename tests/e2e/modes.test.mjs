@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { bearerOf } from './support/challenge.mjs';
-import { now } from './support/keys.mjs';
-import { answeringJson, call, post, result, rpc } from './support/mcp.mjs';
-import { FORWARDED, NOT_FOUND } from './support/outcomes.mjs';
-import { API, underBothPauseSettings, useRig, WELL_KNOWN } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { bearerOf } from '../support/challenge.mjs';
+import { now } from '../support/keys.mjs';
+import { answeringJson, call, post, result, rpc } from '../support/mcp.mjs';
+import { FORWARDED, NOT_FOUND } from '../support/outcomes.mjs';
+import { API, underBothPauseSettings, useRig, WELL_KNOWN } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig();
 const { issuer } = rig;

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { httpFilter } from './support/envoy-config.mjs';
-import { now, withBadSignature } from './support/keys.mjs';
-import { call, callNeeds, post } from './support/mcp.mjs';
-import { FORWARDED, INVALID_TOKEN, NO_TOKEN } from './support/outcomes.mjs';
-import { API, useRig, WELL_KNOWN } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { httpFilter } from '../support/envoy-config.mjs';
+import { now, withBadSignature } from '../support/keys.mjs';
+import { call, callNeeds, post } from '../support/mcp.mjs';
+import { FORWARDED, INVALID_TOKEN, NO_TOKEN } from '../support/outcomes.mjs';
+import { API, useRig, WELL_KNOWN } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig();
 const { issuer } = rig;

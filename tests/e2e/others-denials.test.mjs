@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { bearerOf, challengesOf } from './support/challenge.mjs';
-import { wasmFilter } from './support/envoy-config.mjs';
-import { now } from './support/keys.mjs';
-import { call } from './support/mcp.mjs';
-import { jwtAuthn, rbacForSubject } from './support/native.mjs';
-import { FORWARDED } from './support/outcomes.mjs';
-import { API, ORIGIN, useRig, WELL_KNOWN } from './support/rig.mjs';
+import { bearerOf, challengesOf } from '../support/challenge.mjs';
+import { wasmFilter } from '../support/envoy-config.mjs';
+import { now } from '../support/keys.mjs';
+import { call } from '../support/mcp.mjs';
+import { jwtAuthn, rbacForSubject } from '../support/native.mjs';
+import { FORWARDED } from '../support/outcomes.mjs';
+import { API, ORIGIN, useRig, WELL_KNOWN } from '../support/rig.mjs';
 
 const rig = useRig();
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { BAD_REQUEST, FORWARDED, INVALID_TOKEN, needs, NO_TOKEN, NOT_FOUND } from './support/outcomes.mjs';
-import { API, ORIGIN, useRig } from './support/rig.mjs';
+import { BAD_REQUEST, FORWARDED, INVALID_TOKEN, needs, NO_TOKEN, NOT_FOUND } from '../support/outcomes.mjs';
+import { API, ORIGIN, useRig } from '../support/rig.mjs';
 
 const rig = useRig({ resource: ORIGIN });
 

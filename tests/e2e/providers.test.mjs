@@ -3,13 +3,13 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { describe, test } from 'node:test';
 import { parse } from 'yaml';
-import { bearerOf } from './support/challenge.mjs';
-import { DpopClient, presenting } from './support/dpop.mjs';
-import { answerJson } from './support/issuer.mjs';
-import { makeKey } from './support/keys.mjs';
-import { FORWARDED, INVALID_TOKEN, NO_TOKEN, words } from './support/outcomes.mjs';
-import { PROVIDERS } from './support/provider-models.mjs';
-import { MCP, useRig } from './support/rig.mjs';
+import { bearerOf } from '../support/challenge.mjs';
+import { DpopClient, presenting } from '../support/dpop.mjs';
+import { answerJson } from '../support/issuer.mjs';
+import { makeKey } from '../support/keys.mjs';
+import { FORWARDED, INVALID_TOKEN, NO_TOKEN, words } from '../support/outcomes.mjs';
+import { PROVIDERS } from '../support/provider-models.mjs';
+import { MCP, useRig } from '../support/rig.mjs';
 
 const rig = useRig({ resource: MCP });
 

@@ -1,7 +1,7 @@
 import { describe } from 'node:test';
-import { call } from './support/mcp.mjs';
-import { FORBIDDEN, FORWARDED, held, NO_TOKEN, saying } from './support/outcomes.mjs';
-import { MCP, underBothPauseSettings, useRig } from './support/rig.mjs';
+import { call } from '../support/mcp.mjs';
+import { FORBIDDEN, FORWARDED, held, NO_TOKEN, saying } from '../support/outcomes.mjs';
+import { MCP, underBothPauseSettings, useRig } from '../support/rig.mjs';
 
 const rig = useRig({ resource: MCP });
 

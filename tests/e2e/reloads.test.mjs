@@ -1,10 +1,10 @@
 // Configs that Envoy has replaced and still keeps: for a listener that drains, or for an open stream.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { listen } from './support/event-stream.mjs';
-import { FORWARDED, INVALID_TOKEN, saying } from './support/outcomes.mjs';
-import { useRig } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { listen } from '../support/event-stream.mjs';
+import { FORWARDED, INVALID_TOKEN, saying } from '../support/outcomes.mjs';
+import { useRig } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const PROMISED_SECONDS = 5;
 const REVOKED = saying(INVALID_TOKEN, /revoked/);

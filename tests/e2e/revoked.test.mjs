@@ -3,12 +3,12 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { get } from 'node:http';
 import { test } from 'node:test';
-import { listen } from './support/event-stream.mjs';
-import { now } from './support/keys.mjs';
-import { FORWARDED, INVALID_TOKEN, saying } from './support/outcomes.mjs';
-import { ORIGIN, useRig } from './support/rig.mjs';
-import { ID_HEADER } from './support/upstream.mjs';
-import { waitFor } from './support/wait.mjs';
+import { listen } from '../support/event-stream.mjs';
+import { now } from '../support/keys.mjs';
+import { FORWARDED, INVALID_TOKEN, saying } from '../support/outcomes.mjs';
+import { ORIGIN, useRig } from '../support/rig.mjs';
+import { ID_HEADER } from '../support/upstream.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const PROMISED_SECONDS = 5;
 const REVOKED = saying(INVALID_TOKEN, /revoked/);

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { bearerOf } from './support/challenge.mjs';
-import { now } from './support/keys.mjs';
-import { FORBIDDEN, FORWARDED, needs, NO_TOKEN, STEP_UP } from './support/outcomes.mjs';
-import { useRig } from './support/rig.mjs';
+import { bearerOf } from '../support/challenge.mjs';
+import { now } from '../support/keys.mjs';
+import { FORBIDDEN, FORWARDED, needs, NO_TOKEN, STEP_UP } from '../support/outcomes.mjs';
+import { useRig } from '../support/rig.mjs';
 
 const rig = useRig();
 

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { answerJson } from './support/issuer.mjs';
-import { now, withBadSignature } from './support/keys.mjs';
-import { useRig } from './support/rig.mjs';
+import { answerJson } from '../support/issuer.mjs';
+import { now, withBadSignature } from '../support/keys.mjs';
+import { useRig } from '../support/rig.mjs';
 
 const SECRETS = { client: 'client-secret-0123456789', session: 'session-secret-0123456789-0123456789' };
 

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { now, withBadSignature } from './support/keys.mjs';
-import { inPieces } from './support/mcp.mjs';
-import { BAD_REQUEST, needs, NO_TOKEN, saying, UNAVAILABLE } from './support/outcomes.mjs';
-import { API, useRig } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { now, withBadSignature } from '../support/keys.mjs';
+import { inPieces } from '../support/mcp.mjs';
+import { BAD_REQUEST, needs, NO_TOKEN, saying, UNAVAILABLE } from '../support/outcomes.mjs';
+import { API, useRig } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig();
 const { issuer } = rig;

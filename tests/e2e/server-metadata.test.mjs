@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { NOT_FOUND, UNAVAILABLE } from './support/outcomes.mjs';
-import { clustersOf, useRig } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { NOT_FOUND, UNAVAILABLE } from '../support/outcomes.mjs';
+import { clustersOf, useRig } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig();
 const PATHS = ['/.well-known/oauth-authorization-server', '/.well-known/openid-configuration'];

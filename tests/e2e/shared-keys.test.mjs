@@ -1,11 +1,11 @@
 // Keys belong to the proxy, not to a worker or a config.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { bearerOf } from './support/challenge.mjs';
-import { FORWARDED, INVALID_TOKEN, UNAVAILABLE } from './support/outcomes.mjs';
-import { Realms } from './support/realms.mjs';
-import { API, clustersOf, ORIGIN, useRig } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { bearerOf } from '../support/challenge.mjs';
+import { FORWARDED, INVALID_TOKEN, UNAVAILABLE } from '../support/outcomes.mjs';
+import { Realms } from '../support/realms.mjs';
+import { API, clustersOf, ORIGIN, useRig } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig();
 const VALID = { claims: {} };

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { createHash, randomUUID } from 'node:crypto';
 import { test } from 'node:test';
-import { send } from './support/client.mjs';
-import { startEnvoy } from './support/envoy.mjs';
-import { answerJson } from './support/issuer.mjs';
-import { API, ORIGIN, useRig } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { send } from '../support/client.mjs';
+import { startEnvoy } from '../support/envoy.mjs';
+import { answerJson } from '../support/issuer.mjs';
+import { API, ORIGIN, useRig } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const REDIRECT = 'http://127.0.0.1:5000/done';
 const [CLIENT_SECRET, SECRET, ISSUERS_CODE, ISSUERS_REFRESH_TOKEN] = Array.from({ length: 4 }, () => randomUUID());

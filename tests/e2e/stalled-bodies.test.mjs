@@ -1,12 +1,12 @@
 // Part of a body arrives while its headers wait for the issuer, and the rest only once they have gone on.
 import { describe, test } from 'node:test';
 import { gzipSync } from 'node:zlib';
-import { httpFilter, typed } from './support/envoy-config.mjs';
-import { hold } from './support/holding.mjs';
-import { call } from './support/mcp.mjs';
-import { assertOutcome, FORWARDED } from './support/outcomes.mjs';
-import { underBothPauseSettings, useRig } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { httpFilter, typed } from '../support/envoy-config.mjs';
+import { hold } from '../support/holding.mjs';
+import { call } from '../support/mcp.mjs';
+import { assertOutcome, FORWARDED } from '../support/outcomes.mjs';
+import { underBothPauseSettings, useRig } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig();
 const settings = { introspection: { client_id: 'filter', client_secret: 'secret' } };

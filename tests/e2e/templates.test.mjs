@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
 import { describe, test } from 'node:test';
-import { bearerOf } from './support/challenge.mjs';
-import { FORBIDDEN, FORWARDED, INVALID_TOKEN, needs, NO_TOKEN, NOT_FOUND } from './support/outcomes.mjs';
-import { Realms } from './support/realms.mjs';
-import { ORIGIN, useRig, WELL_KNOWN } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { bearerOf } from '../support/challenge.mjs';
+import { FORBIDDEN, FORWARDED, INVALID_TOKEN, needs, NO_TOKEN, NOT_FOUND } from '../support/outcomes.mjs';
+import { Realms } from '../support/realms.mjs';
+import { ORIGIN, useRig, WELL_KNOWN } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig();
 

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { now, sign } from './support/keys.mjs';
-import { FORWARDED, INVALID_TOKEN, needs } from './support/outcomes.mjs';
-import { API, clustersOf, ORIGIN, useRig } from './support/rig.mjs';
+import { now, sign } from '../support/keys.mjs';
+import { FORWARDED, INVALID_TOKEN, needs } from '../support/outcomes.mjs';
+import { API, clustersOf, ORIGIN, useRig } from '../support/rig.mjs';
 
 const rig = useRig();
 const { issuer } = rig;

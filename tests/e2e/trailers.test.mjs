@@ -3,11 +3,11 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createServer } from 'node:http2';
 import { after, before, test } from 'node:test';
-import { send } from './support/client.mjs';
-import { startEnvoy } from './support/envoy.mjs';
-import { listen } from './support/loopback.mjs';
-import { event, messagesOf, result, rpc } from './support/mcp.mjs';
-import { MCP } from './support/rig.mjs';
+import { send } from '../support/client.mjs';
+import { startEnvoy } from '../support/envoy.mjs';
+import { listen } from '../support/loopback.mjs';
+import { event, messagesOf, result, rpc } from '../support/mcp.mjs';
+import { MCP } from '../support/rig.mjs';
 
 const mcp = { public_discovery: true, hide_forbidden: true, tools: [{ name: 'search', public: true }] };
 const config = { resources: [{ resource: MCP, authorization_servers: 'https://as.example.com', mcp }] };

@@ -2,12 +2,12 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { createRemoteJWKSet, jwtVerify } from 'jose';
-import { answerJson } from './support/issuer.mjs';
-import { makeKey, now } from './support/keys.mjs';
-import { call } from './support/mcp.mjs';
-import { FORWARDED, held, needs, UNAVAILABLE } from './support/outcomes.mjs';
-import { API, underBothPauseSettings, useRig, WELL_KNOWN } from './support/rig.mjs';
-import { waitFor } from './support/wait.mjs';
+import { answerJson } from '../support/issuer.mjs';
+import { makeKey, now } from '../support/keys.mjs';
+import { call } from '../support/mcp.mjs';
+import { FORWARDED, held, needs, UNAVAILABLE } from '../support/outcomes.mjs';
+import { API, underBothPauseSettings, useRig, WELL_KNOWN } from '../support/rig.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 const API_KEY = 'Bearer the-upstreams-key';
 

@@ -1,10 +1,10 @@
 // What becomes of a request, and of its body, while the filter waits for the issuer.
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { hold } from './support/holding.mjs';
-import { call, callNeeds, inPieces } from './support/mcp.mjs';
-import { assertOutcome, FORWARDED, INVALID_TOKEN, needs } from './support/outcomes.mjs';
-import { MCP, underBothPauseSettings, useRig } from './support/rig.mjs';
+import { hold } from '../support/holding.mjs';
+import { call, callNeeds, inPieces } from '../support/mcp.mjs';
+import { assertOutcome, FORWARDED, INVALID_TOKEN, needs } from '../support/outcomes.mjs';
+import { MCP, underBothPauseSettings, useRig } from '../support/rig.mjs';
 
 const rig = useRig({ resource: MCP });
 const top = { limits: { call_seconds: 20, wait_seconds: 20 } };

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { randomUUID, X509Certificate } from 'node:crypto';
 import { describe, test } from 'node:test';
-import { ID_HEADER, startUpstream } from '../e2e/support/upstream.mjs';
+import { ID_HEADER, startUpstream } from '../support/upstream.mjs';
 import { useStack } from './support/stack.mjs';
 import { makeCertificates, postOverTls } from './support/tls.mjs';
 import { onEveryWorker } from './support/workers.mjs';

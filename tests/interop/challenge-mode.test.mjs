@@ -1,8 +1,8 @@
 // `mode: challenge` in front of Envoy's own jwt_authn and RBAC, which do the checking, as they do under Istio.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { send } from '../e2e/support/client.mjs';
-import { httpFilter } from '../e2e/support/envoy-config.mjs';
+import { send } from '../support/client.mjs';
+import { httpFilter } from '../support/envoy-config.mjs';
 import { typescriptV2 } from './clients/typescript.mjs';
 import { startEverything } from './support/servers.mjs';
 import { useStack } from './support/stack.mjs';

@@ -8,8 +8,8 @@ import { test } from 'node:test';
 import { PORT_NAMES } from '../../demo/addresses.mjs';
 import { isListening } from '../../demo/stack/ports.mjs';
 import { ROOT } from '../../demo/stack/server.mjs';
-import { freePort, listen, shutDown } from '../e2e/support/loopback.mjs';
-import { waitFor } from '../e2e/support/wait.mjs';
+import { freePort, listen, shutDown } from '../support/loopback.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 async function freePorts() {
   const ports = await Promise.all(PORT_NAMES.map(freePort));

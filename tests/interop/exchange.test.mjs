@@ -5,9 +5,9 @@ import { test } from 'node:test';
 import { createRemoteJWKSet, jwtVerify } from 'jose';
 import { errors } from 'oidc-provider';
 import { createProvider } from '../../demo/authorization-server/provider.mjs';
-import { send } from '../e2e/support/client.mjs';
-import { listen, LOOPBACK, shutDown } from '../e2e/support/loopback.mjs';
-import { startUpstream } from '../e2e/support/upstream.mjs';
+import { send } from '../support/client.mjs';
+import { listen, LOOPBACK, shutDown } from '../support/loopback.mjs';
+import { startUpstream } from '../support/upstream.mjs';
 import { FILTER_CLIENT } from './support/issuer.mjs';
 import { useStack, WORKERS } from './support/stack.mjs';
 

@@ -8,9 +8,9 @@ import { json } from 'node:stream/consumers';
 import { after, test } from 'node:test';
 import { logIn } from '../../demo/client/browser.mjs';
 import { openSession } from '../../demo/client/session.mjs';
-import { answerJson } from '../e2e/support/issuer.mjs';
-import { listen, shutDown } from '../e2e/support/loopback.mjs';
-import { waitFor } from '../e2e/support/wait.mjs';
+import { answerJson } from '../support/issuer.mjs';
+import { listen, shutDown } from '../support/loopback.mjs';
+import { waitFor } from '../support/wait.mjs';
 import { startFilesystem } from './support/filesystem.mjs';
 import { useStack } from './support/stack.mjs';
 

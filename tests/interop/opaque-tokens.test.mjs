@@ -2,9 +2,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Credentials } from '../../demo/client/credentials.mjs';
-import { send } from '../e2e/support/client.mjs';
-import { startUpstream } from '../e2e/support/upstream.mjs';
-import { gate, waitFor } from '../e2e/support/wait.mjs';
+import { send } from '../support/client.mjs';
+import { startUpstream } from '../support/upstream.mjs';
+import { gate, waitFor } from '../support/wait.mjs';
 import { typescriptV2 } from './clients/typescript.mjs';
 import { startEverything } from './support/servers.mjs';
 import { useStack, WORKERS } from './support/stack.mjs';

@@ -4,8 +4,8 @@ import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { startServer } from '../../demo/stack/server.mjs';
 import { ROOT, save, scratch } from '../cli/support/tool.mjs';
-import { freePort, LOOPBACK } from '../e2e/support/loopback.mjs';
-import { waitFor } from '../e2e/support/wait.mjs';
+import { freePort, LOOPBACK } from '../support/loopback.mjs';
+import { waitFor } from '../support/wait.mjs';
 
 export const RULES = join(ROOT, 'monitoring/prometheus-rules.yaml');
 

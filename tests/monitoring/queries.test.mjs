@@ -10,9 +10,9 @@ import { BLOCKS } from '../cli/support/documents.mjs';
 import { issuerFor } from '../cli/support/https.mjs';
 import { ROOT } from '../cli/support/tool.mjs';
 import { upstreamFor } from '../cli/support/upstream.mjs';
-import { open, replyOf, send } from '../e2e/support/client.mjs';
-import { freePort, LOOPBACK } from '../e2e/support/loopback.mjs';
-import { answeringJson, call, rpc } from '../e2e/support/mcp.mjs';
+import { open, replyOf, send } from '../support/client.mjs';
+import { freePort, LOOPBACK } from '../support/loopback.mjs';
+import { answeringJson, call, rpc } from '../support/mcp.mjs';
 import { RULES, startPrometheus } from './prometheus.mjs';
 
 const ALERTS = parse(readFileSync(RULES, 'utf8')).groups.flatMap(({ rules }) => rules.filter(({ alert }) => alert));

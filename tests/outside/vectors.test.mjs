@@ -3,8 +3,8 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
-import { startEnvoy } from '../e2e/support/envoy.mjs';
-import { withBadSignature } from '../e2e/support/keys.mjs';
+import { startEnvoy } from '../support/envoy.mjs';
+import { withBadSignature } from '../support/keys.mjs';
 
 const read = (name) => readFileSync(join(process.env.OUTSIDE, 'jose', name), 'utf8').trim();
 const keyOf = (name) => JSON.parse(read(`${name}.jwk`));

@@ -4,7 +4,7 @@ import { appendFileSync, chmodSync, copyFileSync, readdirSync, readFileSync, sta
 import { basename, join } from 'node:path';
 import { test } from 'node:test';
 import { ROOT } from '../../demo/stack/server.mjs';
-import { MODULE } from '../e2e/support/envoy-config.mjs';
+import { MODULE } from '../support/envoy-config.mjs';
 import { readJson, run, scratch, sha256, unpack, unpackRelease, VERSION } from './support/files.mjs';
 import { openImage } from './support/image.mjs';
 

@@ -6,7 +6,7 @@ import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { ROOT } from '../../demo/stack/server.mjs';
 import { firstRun } from '../cli/support/first-run.mjs';
-import { envoyBinary } from '../e2e/support/envoy.mjs';
+import { envoyBinary } from '../support/envoy.mjs';
 import { archivePath, run, scratch, unpackRelease } from './support/files.mjs';
 
 const REPOSITORY = pathToFileURL(resolve(ROOT)).href;

@@ -7,8 +7,8 @@ import { ROOT, startServer } from '../../demo/stack/server.mjs';
 import { RESOURCE } from '../cli/support/configs.mjs';
 import { issuerFor } from '../cli/support/https.mjs';
 import { upstreamFor } from '../cli/support/upstream.mjs';
-import { startEnvoy } from '../e2e/support/envoy.mjs';
-import { freePort, LOOPBACK } from '../e2e/support/loopback.mjs';
+import { startEnvoy } from '../support/envoy.mjs';
+import { freePort, LOOPBACK } from '../support/loopback.mjs';
 import { run, scratch, unpack, VERSION } from './support/files.mjs';
 import { openImage } from './support/image.mjs';
 

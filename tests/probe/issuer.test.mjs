@@ -1,7 +1,7 @@
 // Each issuer's metadata and keys.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { makeKey } from '../e2e/support/keys.mjs';
+import { makeKey } from '../support/keys.mjs';
 import { html, move, OAUTH_PATH, OPENID_PATH, redirect, startDeployment } from './support/deployment.mjs';
 import { assertFindings, probe, scenario } from './support/probe.mjs';
 

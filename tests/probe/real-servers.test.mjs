@@ -4,8 +4,8 @@ import { after, before, describe, test } from 'node:test';
 import { issuerUrl, PORT_NAMES, resourceUrl } from '../../demo/addresses.mjs';
 import { startServer } from '../../demo/stack/server.mjs';
 import { startStack } from '../../demo/stack/stack.mjs';
-import { startEnvoy } from '../e2e/support/envoy.mjs';
-import { freePort, LOOPBACK } from '../e2e/support/loopback.mjs';
+import { startEnvoy } from '../support/envoy.mjs';
+import { freePort, LOOPBACK } from '../support/loopback.mjs';
 import { python } from '../interop/support/servers.mjs';
 import { assertFindings, probe, statusOf } from './support/probe.mjs';
 

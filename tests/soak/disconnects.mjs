@@ -1,6 +1,6 @@
 // Clients go away while their requests wait for keys, or while their bodies are held.
-import { connectHttp2, open } from '../e2e/support/client.mjs';
-import { gate, waitFor } from '../e2e/support/wait.mjs';
+import { connectHttp2, open } from '../support/client.mjs';
+import { gate, waitFor } from '../support/wait.mjs';
 import { invalid, invalidBody, toolCall, withRandomKid } from './requests.mjs';
 import { askEachWithNewestKey } from './traffic.mjs';
 

@@ -1,9 +1,9 @@
 // One caller, or a crowd without tokens, against each shared bound. Beside it, a bystander has nothing refused.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { open } from '../e2e/support/client.mjs';
-import { DpopClient, presenting } from '../e2e/support/dpop.mjs';
-import { base64url, makeKey, now } from '../e2e/support/keys.mjs';
-import { waitFor } from '../e2e/support/wait.mjs';
+import { open } from '../support/client.mjs';
+import { DpopClient, presenting } from '../support/dpop.mjs';
+import { base64url, makeKey, now } from '../support/keys.mjs';
+import { waitFor } from '../support/wait.mjs';
 import { LIMIT_MEBIBYTES, peakMebibytes } from './gauge.mjs';
 import { invalid, RESOURCE, toolCall, valid } from './requests.mjs';
 import { ask, Tally, underLoad } from './traffic.mjs';

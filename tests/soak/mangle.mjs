@@ -1,5 +1,5 @@
 // Malformed requests, from a seed. Each is wrong for certain, so that any success is a failure of the filter.
-import { base64url, sign } from '../e2e/support/keys.mjs';
+import { base64url, sign } from '../support/keys.mjs';
 import { invalid, invalidBody, toolCall } from './requests.mjs';
 
 const ODD_JSON = ['null', '[]', '{}', '[[]]', 'true', '-1', '1e999', '""', '"\\ud800"', '"\\u0000"', '{"a":{"b":[]}}'];

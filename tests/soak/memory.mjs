@@ -1,5 +1,5 @@
 // Ten times as many distinct tokens as the cache holds, on each worker, at the default `cache_bytes`.
-import { waitFor } from '../e2e/support/wait.mjs';
+import { waitFor } from '../support/wait.mjs';
 import { LIMIT_MEBIBYTES, peakMebibytes } from './gauge.mjs';
 import { valid } from './requests.mjs';
 import { WORKERS } from './stack.mjs';

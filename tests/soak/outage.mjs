@@ -1,7 +1,7 @@
 // The issuer fails: while the filter has its keys, and before it has any.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { answerJson } from '../e2e/support/issuer.mjs';
-import { waitFor } from '../e2e/support/wait.mjs';
+import { answerJson } from '../support/issuer.mjs';
+import { waitFor } from '../support/wait.mjs';
 import { invalid, withRandomKid } from './requests.mjs';
 import { WORKERS } from './stack.mjs';
 import { askEach, askEachWithNewestKey, Tally, underLoad, validLoad } from './traffic.mjs';

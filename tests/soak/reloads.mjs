@@ -1,6 +1,6 @@
 // The configuration is replaced again and again, under requests that pass, fail and wait.
-import { withBadSignature } from '../e2e/support/keys.mjs';
-import { waitFor } from '../e2e/support/wait.mjs';
+import { withBadSignature } from '../support/keys.mjs';
+import { waitFor } from '../support/wait.mjs';
 import { LIMIT_MEBIBYTES, peakMebibytes } from './gauge.mjs';
 import { invalid, invalidBody, toolCall, withRandomKid } from './requests.mjs';
 import { ask, askEachWithNewestKey, underLoad, validLoad } from './traffic.mjs';

@@ -1,6 +1,6 @@
 // Envoy keeps a replaced config for as long as one of its streams is open. Here every reload leaves some.
 import { once } from 'node:events';
-import { waitFor } from '../e2e/support/wait.mjs';
+import { waitFor } from '../support/wait.mjs';
 import { peakMebibytes } from './gauge.mjs';
 import { invalid, valid } from './requests.mjs';
 import { askEach, drive, Tally } from './traffic.mjs';

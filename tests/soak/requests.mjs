@@ -1,6 +1,6 @@
 // The kinds of request that the scenarios send, each marked with how much of it may reach the upstream.
 import { randomUUID } from 'node:crypto';
-import { base64url } from '../e2e/support/keys.mjs';
+import { base64url } from '../support/keys.mjs';
 import { MAY_ARRIVE } from './witness.mjs';
 
 export const RESOURCE = 'https://mcp.example.com/mcp';

@@ -1,8 +1,8 @@
 // What each scenario starts afresh: an issuer, an upstream, and Envoy with two workers.
-import { connectHttp2 } from '../e2e/support/client.mjs';
-import { freePort, startEnvoy } from '../e2e/support/envoy.mjs';
-import { startIssuer } from '../e2e/support/issuer.mjs';
-import { waitFor } from '../e2e/support/wait.mjs';
+import { connectHttp2 } from '../support/client.mjs';
+import { freePort, startEnvoy } from '../support/envoy.mjs';
+import { startIssuer } from '../support/issuer.mjs';
+import { waitFor } from '../support/wait.mjs';
 import { RESOURCE } from './requests.mjs';
 import { startWitness } from './witness.mjs';
 

@@ -1,5 +1,5 @@
 // Clients that keep Envoy under load, and the record of what they got.
-import { open } from '../e2e/support/client.mjs';
+import { open } from '../support/client.mjs';
 import { valid } from './requests.mjs';
 
 /** Twice the longest that a request may wait for keys. */

@@ -1,6 +1,6 @@
 // An upstream that counts what should never have reached it. Each request says in a header how much of it may arrive.
 import { createServer } from 'node:http';
-import { listen, shutDown } from '../e2e/support/loopback.mjs';
+import { listen, shutDown } from '../support/loopback.mjs';
 
 export const MAY_ARRIVE = 'x-may-arrive';
 /** Asks for a response that never ends. */

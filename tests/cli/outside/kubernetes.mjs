@@ -5,8 +5,8 @@ import { generateKeyPairSync, randomUUID } from 'node:crypto';
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { startServer } from '../../../demo/stack/server.mjs';
-import { freePort, LOOPBACK } from '../../e2e/support/loopback.mjs';
-import { waitFor } from '../../e2e/support/wait.mjs';
+import { freePort, LOOPBACK } from '../../support/loopback.mjs';
+import { waitFor } from '../../support/wait.mjs';
 import { ROOT, run, save, scratch } from '../support/tool.mjs';
 
 const program = (name) => execFileSync(join(ROOT, 'scripts/tool.sh'), [name], { encoding: 'utf8' }).trim();

@@ -3,10 +3,10 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { isListening } from '../../../demo/stack/ports.mjs';
-import { envoyBinary } from '../../e2e/support/envoy.mjs';
-import { MODULE } from '../../e2e/support/envoy-config.mjs';
-import { freePort, LOOPBACK } from '../../e2e/support/loopback.mjs';
-import { waitFor } from '../../e2e/support/wait.mjs';
+import { envoyBinary } from '../../support/envoy.mjs';
+import { MODULE } from '../../support/envoy-config.mjs';
+import { freePort, LOOPBACK } from '../../support/loopback.mjs';
+import { waitFor } from '../../support/wait.mjs';
 import { output, save } from './tool.mjs';
 
 /**

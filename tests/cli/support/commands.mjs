@@ -1,8 +1,8 @@
 // The two commands that wait: `run` for edits, and `login` for a browser.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { stringify } from 'yaml';
-import { envoyBinary } from '../../e2e/support/envoy.mjs';
-import { LOOPBACK } from '../../e2e/support/loopback.mjs';
+import { envoyBinary } from '../../support/envoy.mjs';
+import { LOOPBACK } from '../../support/loopback.mjs';
 import { start } from './tool.mjs';
 
 /** Returns the running tool, with `events()`, and with `edit(config, write)`, which resolves to that edit's event. */

@@ -1,7 +1,7 @@
 // A new user's way from four lines of config to a protected server, with whichever tool and module they installed.
 import assert from 'node:assert/strict';
-import { send } from '../../e2e/support/client.mjs';
-import { waitFor } from '../../e2e/support/wait.mjs';
+import { send } from '../../support/client.mjs';
+import { waitFor } from '../../support/wait.mjs';
 import { makeCertificates } from '../../interop/support/tls.mjs';
 import { renderAndRun } from './bootstrap.mjs';
 import { RESOURCE } from './configs.mjs';

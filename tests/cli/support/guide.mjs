@@ -10,9 +10,9 @@ import { once } from 'node:events';
 import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { logIn } from '../../../demo/client/browser.mjs';
-import { envoyBinary } from '../../e2e/support/envoy.mjs';
-import { LOOPBACK } from '../../e2e/support/loopback.mjs';
-import { waitFor } from '../../e2e/support/wait.mjs';
+import { envoyBinary } from '../../support/envoy.mjs';
+import { LOOPBACK } from '../../support/loopback.mjs';
+import { waitFor } from '../../support/wait.mjs';
 import { check, ROOT, scratch, TOOL } from './tool.mjs';
 
 const PATIENCE = { seconds: 180 };

@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { pipeline } from 'node:stream';
 import { createServer } from 'node:tls';
-import { startIssuer } from '../../e2e/support/issuer.mjs';
-import { listen, LOOPBACK } from '../../e2e/support/loopback.mjs';
+import { startIssuer } from '../../support/issuer.mjs';
+import { listen, LOOPBACK } from '../../support/loopback.mjs';
 import { RESOURCE } from './configs.mjs';
 
 /**

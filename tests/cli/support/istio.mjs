@@ -1,6 +1,6 @@
 // Renders Istio's manifests, and turns them into Envoy's config in the way that istiod's source does.
 import { parseAllDocuments } from 'yaml';
-import { httpFilter, socketAddress, typed } from '../../e2e/support/envoy-config.mjs';
+import { httpFilter, socketAddress, typed } from '../../support/envoy-config.mjs';
 import { output } from './tool.mjs';
 
 export const IMAGE = 'registry.example.com/oauth-resource-filter:0.1.0';

@@ -1,8 +1,8 @@
 // An MCP server that lists what a test wants it to, one item a page, and answers other requests as the test says.
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { answerJson } from '../../e2e/support/issuer.mjs';
-import { listen, LOOPBACK, shutDown } from '../../e2e/support/loopback.mjs';
+import { answerJson } from '../../support/issuer.mjs';
+import { listen, LOOPBACK, shutDown } from '../../support/loopback.mjs';
 
 const LISTS = {
   'tools/list': 'tools',

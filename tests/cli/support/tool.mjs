@@ -7,7 +7,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { stringify } from 'yaml';
-import { waitFor } from '../../e2e/support/wait.mjs';
+import { waitFor } from '../../support/wait.mjs';
 
 export const ROOT = fileURLToPath(new URL('../../../', import.meta.url));
 

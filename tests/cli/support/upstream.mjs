@@ -1,5 +1,5 @@
-import { LOOPBACK } from '../../e2e/support/loopback.mjs';
-import { startUpstream } from '../../e2e/support/upstream.mjs';
+import { LOOPBACK } from '../../support/loopback.mjs';
+import { startUpstream } from '../../support/upstream.mjs';
 
 /** A recording upstream, with its `url`, that ends with the test. */
 export async function upstreamFor(context, options) {

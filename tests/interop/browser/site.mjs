@@ -1,7 +1,7 @@
 // A web application's origin, whose page is an MCP client.
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { listen, LOOPBACK, shutDown } from '../../e2e/support/loopback.mjs';
+import { listen, LOOPBACK, shutDown } from '../../support/loopback.mjs';
 
 const SCRIPT = readFileSync(new URL('page.mjs', import.meta.url), 'utf8');
 const PAGE = `<!doctype html><title>MCP client</title><script type="module">${SCRIPT}</script>`;

@@ -3,7 +3,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { freePort, LOOPBACK } from '../../e2e/support/loopback.mjs';
+import { freePort, LOOPBACK } from '../../support/loopback.mjs';
 import { runClient } from './program.mjs';
 
 const INSPECTOR = fileURLToPath(new URL('../node_modules/.bin/mcp-inspector', import.meta.url));

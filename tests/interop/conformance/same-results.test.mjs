@@ -2,8 +2,8 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
 import { test } from 'node:test';
-import { httpFilter } from '../../e2e/support/envoy-config.mjs';
-import { LOOPBACK } from '../../e2e/support/loopback.mjs';
+import { httpFilter } from '../../support/envoy-config.mjs';
+import { LOOPBACK } from '../../support/loopback.mjs';
 import { startConformanceServer, startEverything } from '../support/servers.mjs';
 import { useStack } from '../support/stack.mjs';
 import { runSuite } from './suite.mjs';

@@ -3,7 +3,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startServer } from '../../../demo/stack/server.mjs';
-import { freePort, LOOPBACK } from '../../e2e/support/loopback.mjs';
+import { freePort, LOOPBACK } from '../../support/loopback.mjs';
 import { FILTER_CLIENT } from './issuer.mjs';
 import { python } from './servers.mjs';
 

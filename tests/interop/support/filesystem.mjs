@@ -5,8 +5,8 @@ import { createServer } from 'node:http';
 import { createInterface } from 'node:readline';
 import { json } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
-import { answerJson } from '../../e2e/support/issuer.mjs';
-import { listen, shutDown } from '../../e2e/support/loopback.mjs';
+import { answerJson } from '../../support/issuer.mjs';
+import { listen, shutDown } from '../../support/loopback.mjs';
 
 const PROGRAM = fileURLToPath(import.meta.resolve('@modelcontextprotocol/server-filesystem/dist/index.js'));
 

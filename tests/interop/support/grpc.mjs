@@ -1,7 +1,7 @@
 // A gRPC server and client, by the official library. Messages are plain text, so no .proto file is needed.
 import { promisify } from 'node:util';
 import grpc from '@grpc/grpc-js';
-import { LOOPBACK } from '../../e2e/support/loopback.mjs';
+import { LOOPBACK } from '../../support/loopback.mjs';
 
 export const { status } = grpc;
 

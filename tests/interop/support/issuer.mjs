@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import { createProvider } from '../../../demo/authorization-server/provider.mjs';
-import { listen, LOOPBACK, shutDown } from '../../e2e/support/loopback.mjs';
+import { listen, LOOPBACK, shutDown } from '../../support/loopback.mjs';
 import { postOverTls } from './tls.mjs';
 
 /** The secret holds characters that Basic authentication must form-encode (RFC 6749 section 2.3.1). */

@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { ROOT, startServer } from '../../../demo/stack/server.mjs';
-import { freePort } from '../../e2e/support/loopback.mjs';
+import { freePort } from '../../support/loopback.mjs';
 
 export const python = () =>
   join(execFileSync(join(ROOT, 'scripts/venv.sh'), ['interop'], { encoding: 'utf8' }).trim(), 'python');

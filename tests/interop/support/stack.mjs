@@ -6,8 +6,8 @@
 //   });
 //   test('…', () => fetch(stack.url('main')));
 import { after, before } from 'node:test';
-import { freePort, startEnvoy } from '../../e2e/support/envoy.mjs';
-import { LOOPBACK } from '../../e2e/support/loopback.mjs';
+import { freePort, startEnvoy } from '../../support/envoy.mjs';
+import { LOOPBACK } from '../../support/loopback.mjs';
 import { FILTER_CLIENT, startIssuer } from './issuer.mjs';
 
 export const WORKERS = 2;
@@ -79,7 +79,7 @@ class Stack {
  *   resource, limits        the filter's settings; the resource needs the scope mcp:read unless they say otherwise
  *   tokens, introspection   'jwt' or 'opaque', and for the latter any further introspection settings
  *   issuerKeys              the issuer's settings, for JWTs
- *   tls                     as in ../../e2e/support/envoy-config.mjs
+ *   tls                     as in ../../support/envoy-config.mjs
  *   listener(stack)         any further listener options
  */
 export function useStack(options) {

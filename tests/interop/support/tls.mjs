@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { request } from 'node:https';
 import { text } from 'node:stream/consumers';
 import { generate } from 'selfsigned';
-import { LOOPBACK } from '../../e2e/support/loopback.mjs';
+import { LOOPBACK } from '../../support/loopback.mjs';
 
 async function certificate(commonName, options) {
   const pems = await generate([{ name: 'commonName', value: commonName }], {

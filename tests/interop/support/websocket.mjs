@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { WebSocket, WebSocketServer } from 'ws';
-import { listen, LOOPBACK, shutDown } from '../../e2e/support/loopback.mjs';
+import { listen, LOOPBACK, shutDown } from '../../support/loopback.mjs';
 
 /** Echoes messages on any path but /plain, where it knows no WebSocket. Returns {url, requests}. */
 export async function startEchoServer(context) {

@@ -1,4 +1,4 @@
-import { waitFor } from '../../e2e/support/wait.mjs';
+import { waitFor } from '../../support/wait.mjs';
 import { WORKERS } from './stack.mjs';
 
 /**

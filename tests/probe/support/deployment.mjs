@@ -5,8 +5,8 @@
 import { createServer } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import { text } from 'node:stream/consumers';
-import { bytesOf, makeKey } from '../../e2e/support/keys.mjs';
-import { listen, LOOPBACK, shutDown } from '../../e2e/support/loopback.mjs';
+import { bytesOf, makeKey } from '../../support/keys.mjs';
+import { listen, LOOPBACK, shutDown } from '../../support/loopback.mjs';
 
 export const ROOT_PATH = '/.well-known/oauth-protected-resource';
 export const METADATA_PATH = `${ROOT_PATH}/mcp`;

@@ -2,7 +2,7 @@
 import { fileURLToPath } from 'node:url';
 import { LOOPBACK } from './loopback.mjs';
 
-export const MODULE = fileURLToPath(new URL('../../../dist/oauth-resource-filter.wasm', import.meta.url));
+export const MODULE = fileURLToPath(new URL('../../dist/oauth-resource-filter.wasm', import.meta.url));
 
 export const typed = (name, fields = {}) => ({ '@type': `type.googleapis.com/${name}`, ...fields });
 

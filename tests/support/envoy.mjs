@@ -18,7 +18,7 @@ import { waitFor } from './wait.mjs';
 
 export { freePort };
 
-const LOCATOR = fileURLToPath(new URL('../../../scripts/envoy.sh', import.meta.url));
+const LOCATOR = fileURLToPath(new URL('../../scripts/envoy.sh', import.meta.url));
 const CRASH =
   /panicked at|Uncaught RuntimeError|Function: proxy_\w+ failed|Wasm VM failed(?! Failed to configure)|Caught \w+.*, suspect faulting/;
 const STAT_PREFIX = 'wasmcustom.oauth_resource.';
