@@ -5,8 +5,6 @@
 // What drives a request.
 mod worker;
 
-mod routing;
-
 mod stream;
 
 mod response;
@@ -16,15 +14,11 @@ mod watch;
 // What is checked, and what the filter answers itself.
 mod endpoints;
 
+mod sign_in;
+
 mod stages;
 
 mod validation;
-
-mod discovery;
-
-mod step;
-
-mod context;
 
 // What is known of a request, and what is to be done with it.
 mod action;
@@ -36,23 +30,7 @@ mod edits;
 mod request;
 
 // What a worker's requests share.
-mod state;
-
-mod revocations;
-
-mod issuers;
-
-mod callouts;
-
-mod callout_queue;
-
-mod body;
-
-mod timers;
-
-mod wake;
-
-mod series;
+mod runtime;
 
 mod telemetry;
 
@@ -65,6 +43,6 @@ pub use action::{Action, Flow, Identity, Record, ResponseAction};
 pub use edits::HeadEdits;
 pub use host::{BodyEvent, CalloutId, Host, StreamId};
 pub use outcome::{Outcome, Served};
-pub use series::{series_at_load, series_by_resource};
+pub use telemetry::series::{series_at_load, series_by_resource};
 pub use telemetry::{Counter, Report};
 pub use worker::{TICK, Worker};

@@ -3,12 +3,12 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::callouts::Purpose;
 use super::host::{Host, StreamId};
 use super::request::Request;
-use super::state::{IssuerWait, WorkerState};
+use super::runtime::callouts::Purpose;
+use super::runtime::state::{IssuerWait, WorkerState};
+use super::runtime::wake::{Wake, WakeReason};
 use super::validation::introspection_callout;
-use super::wake::{Wake, WakeReason};
 use crate::base::clock::{Moment, Now};
 use crate::base::headers::RequestHead;
 use crate::jose::Jws;

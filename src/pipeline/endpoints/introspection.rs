@@ -3,10 +3,10 @@
 use super::Answer;
 use crate::base::cause::Cause;
 use crate::base::headers::is_visible_ascii;
-use crate::pipeline::context::Context;
 use crate::pipeline::outcome::{Outcome, Served};
+use crate::pipeline::runtime::context::Context;
+use crate::pipeline::runtime::step::{Step, or_else};
 use crate::pipeline::stages::{self, Matched};
-use crate::pipeline::step::{Step, or_else};
 use crate::pipeline::validation::validate;
 use crate::reply::introspection;
 use crate::reply::verdict::{Verdict, VerdictKind};

@@ -3,9 +3,9 @@
 use super::Answer;
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
-use crate::pipeline::context::Context;
 use crate::pipeline::outcome::{Outcome, Served};
-use crate::pipeline::step::Step;
+use crate::pipeline::runtime::context::Context;
+use crate::pipeline::runtime::step::Step;
 use crate::reply::metadata;
 
 /// Short, so that a rotation need not wait long.

@@ -7,7 +7,7 @@ use crate::base::headers::RequestHead;
 use crate::base::path::without_trailing_slash;
 use crate::issuer::discovery::{OAUTH_PATH, OPENID_PATH};
 use crate::pipeline::outcome::Served;
-use crate::pipeline::state::WorkerState;
+use crate::pipeline::runtime::state::WorkerState;
 use crate::policy::{HostResources, Resource};
 use crate::reply::metadata::{self, WELL_KNOWN};
 use crate::reply::{Reply, cors};

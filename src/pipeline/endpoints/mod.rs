@@ -3,13 +3,13 @@
 mod introspection;
 mod jwks;
 pub(super) mod metadata;
-mod sign_in;
 
 use std::convert::Infallible;
 
-use super::context::Context;
+use super::runtime::context::Context;
+use super::runtime::step::StepResult;
+use super::sign_in;
 use super::stages::Matched;
-use super::step::StepResult;
 use crate::policy::LocalEndpoint;
 
 /// It ends in a reply or a refusal: there is no value with which it could go on to the upstream.

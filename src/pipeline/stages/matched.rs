@@ -4,10 +4,10 @@ use std::rc::Rc;
 
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
-use crate::pipeline::context::Context;
 use crate::pipeline::outcome::{Outcome, Served};
 use crate::pipeline::request::Authentication;
-use crate::pipeline::step::{Step, StepResult};
+use crate::pipeline::runtime::context::Context;
+use crate::pipeline::runtime::step::{Step, StepResult};
 use crate::policy::{Mode, Permit};
 use crate::reply::cors::{self, Origin};
 use crate::token::{Accepts, Credentials, Scheme};

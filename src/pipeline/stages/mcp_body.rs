@@ -4,7 +4,7 @@ use super::rate_limits;
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::mcp::{Authorizer, BodyHeaders, Decision};
-use crate::pipeline::context::Context;
+use crate::pipeline::runtime::context::Context;
 use crate::policy::rules::mcp_rules::ToolDenial;
 use crate::policy::{Permit, Requirement};
 use crate::reply::verdict::{Verdict, VerdictKind};

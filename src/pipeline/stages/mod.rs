@@ -14,8 +14,8 @@ pub(super) use mcp_body::authorize_body;
 
 use self::authenticated::Authenticated;
 use self::credentialed::Credentialed;
-use super::context::Context;
-use super::step::{Step, StepResult};
+use super::runtime::context::Context;
+use super::runtime::step::{Step, StepResult};
 use crate::base::cause::Cause;
 
 /// A request's way to the upstream. `Forwarding::HeadOnly` leaves one more check to run: `authorize_body`.

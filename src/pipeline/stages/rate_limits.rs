@@ -1,7 +1,7 @@
 //! The last check of all, so that only what is otherwise allowed counts.
 
 use crate::base::cause::Cause;
-use crate::pipeline::context::Context;
+use crate::pipeline::runtime::context::Context;
 use crate::policy::rules::rate_limit::RateLimiter;
 use crate::policy::{Basis, Permit};
 

@@ -5,8 +5,8 @@ use crate::base::headers::RequestHead;
 use crate::base::path::without_trailing_slash;
 use crate::mcp::http_sse;
 use crate::mcp::session::{self, Opened, Sealer};
-use crate::pipeline::context::Context;
 use crate::pipeline::request::OpenSession;
+use crate::pipeline::runtime::context::Context;
 
 pub(super) fn open(head: &RequestHead, cx: &mut Context<'_>) -> Result<(), Cause> {
     if !cx.request.binds_sessions() {

@@ -1,5 +1,6 @@
 //! The body of a request whose headers have gone on.
 
+use super::buffered_body::BufferedBody;
 use super::proxy_buffer::{LastEvent, ProxyBuffer};
 use super::stand_in;
 use crate::base::cause::Cause;
@@ -7,10 +8,9 @@ use crate::base::headers::RequestHead;
 use crate::base::nesting::is_whitespace;
 use crate::mcp::BodyHeaders;
 use crate::pipeline::action::{Action, Flow, Record};
-use crate::pipeline::body::BufferedBody;
-use crate::pipeline::context::Context;
 use crate::pipeline::host::BodyEvent;
 use crate::pipeline::outcome::Outcome;
+use crate::pipeline::runtime::context::Context;
 use crate::pipeline::stages::{Forwarding, authorize_body};
 use crate::policy::{HeadPermit, Permit};
 

@@ -4,24 +4,25 @@ mod forwarded_body;
 
 mod stand_in;
 
+mod buffered_body;
 mod proxy_buffer;
 
 use std::rc::Rc;
 
+use self::buffered_body::BufferedBody;
 use self::forwarded_body::ForwardedBody;
 use self::proxy_buffer::{LastEvent, ProxyBuffer};
 use super::action::{Action, Flow, Identity, Record};
-use super::body::BufferedBody;
-use super::context::Context;
 use super::edits::HeadEdits;
 use super::endpoints;
 use super::host::{BodyEvent, StreamId};
 use super::outcome::Outcome;
+use super::runtime::context::Context;
+use super::runtime::state::WorkerState;
+use super::runtime::step::{Awaited, Continuation, Step, StepResult};
+use super::runtime::timers::Timer;
+use super::runtime::wake::{Wake, WakeReason};
 use super::stages::{self, Forwarding, Matched};
-use super::state::WorkerState;
-use super::step::{Awaited, Continuation, Step, StepResult};
-use super::timers::Timer;
-use super::wake::{Wake, WakeReason};
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::issuer::IssuerId;

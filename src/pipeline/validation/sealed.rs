@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use crate::base::cause::Cause;
 use crate::base::scopes::ScopeSet;
-use crate::pipeline::context::Context;
+use crate::pipeline::runtime::context::Context;
 use crate::sign_in::LoginTokenKind;
 use crate::sign_in::sealed::AccessToken;
 use crate::token::ValidatedToken;

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::source::Source;
 use crate::base::cause::Cause;
 use crate::issuer::IssuerId;
-use crate::pipeline::context::Context;
+use crate::pipeline::runtime::context::Context;
 use crate::pipeline::telemetry::Counter;
 use crate::token::VerifiedClaims;
 use crate::token::jwt::Unverified;

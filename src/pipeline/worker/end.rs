@@ -10,7 +10,7 @@ use crate::issuer::revoked::Names;
 use crate::mcp::rewrite::Rewriter;
 use crate::pipeline::action::{Action, Flow};
 use crate::pipeline::host::{Host, StreamId};
-use crate::pipeline::revocations::LaterRevocations;
+use crate::pipeline::runtime::revocations::LaterRevocations;
 use crate::pipeline::telemetry::Counter;
 
 const WATCH_INTERVAL: Duration = Duration::from_secs(1);

@@ -3,6 +3,7 @@
 mod end;
 mod replaced;
 mod respond;
+mod routing;
 mod wake;
 
 pub use wake::TICK;
@@ -10,15 +11,15 @@ pub use wake::TICK;
 use std::time::Duration;
 
 use self::end::{Ending, FormerCaller};
+use self::routing::Routed;
 use super::action::{Action, Flow};
 use super::audit;
-use super::context::Context;
 use super::edits::HeadEdits;
 use super::host::{BodyEvent, Host, StreamId};
-use super::issuers::Proxy;
 use super::request::Request;
-use super::routing::{self, Routed};
-use super::state::WorkerState;
+use super::runtime::context::Context;
+use super::runtime::issuers::Proxy;
+use super::runtime::state::WorkerState;
 use super::stream::Stream;
 use super::telemetry::Report;
 use super::watch::Watch;

@@ -7,8 +7,8 @@ use super::{Entry, Worker};
 use crate::base::callout::{CalloutResult, HttpCallout};
 use crate::pipeline::action::{Action, Flow};
 use crate::pipeline::host::{CalloutId, Host, StreamId};
-use crate::pipeline::issuers::Proxy;
-use crate::pipeline::timers::Timer;
+use crate::pipeline::runtime::issuers::Proxy;
+use crate::pipeline::runtime::timers::Timer;
 
 /// How often `tick` is due. Deadlines and counters are late by this much at most.
 pub const TICK: Duration = Duration::from_millis(100);

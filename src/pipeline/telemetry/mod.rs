@@ -1,5 +1,7 @@
 //! Counts and log lines, gathered here so that a request costs no call to the host for them.
 
+pub(super) mod series;
+
 use std::rc::Rc;
 use std::time::Duration;
 

@@ -6,8 +6,6 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::callout_queue::{CalloutKey, CalloutQueue};
-use super::host::{CalloutId, StreamId};
-use super::telemetry::Telemetry;
 use super::timers::{Timer, Timers};
 use super::wake::Wake;
 use crate::base::callout::{CalloutResult, HttpCallout};
@@ -16,6 +14,8 @@ use crate::base::clock::{Moment, Now};
 use crate::base::hash::Map;
 use crate::base::limits::Limits;
 use crate::issuer::IssuerId;
+use crate::pipeline::host::{CalloutId, StreamId};
+use crate::pipeline::telemetry::Telemetry;
 use crate::token::cache::TokenCache;
 
 /// The host times callouts out itself. This much later, one that it has lost counts as failed.
@@ -23,7 +23,7 @@ const LOST_AFTER: Duration = Duration::from_secs(1);
 
 /// Each has its own queue and bounds at each issuer, so that none delays another.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Purpose {
+pub enum Purpose {
     Introspection,
     /// Anyone can cause these, by bringing a made-up code to the callback.
     Code,
@@ -46,7 +46,7 @@ impl Purpose {
 type QueueId = (IssuerId, Purpose);
 
 /// A callout that requests wait for. All that name the same key share one.
-pub(super) struct SharedCallout {
+pub struct SharedCallout {
     pub issuer: IssuerId,
     pub purpose: Purpose,
     /// Whose token it is about, if that is known.
@@ -57,9 +57,9 @@ pub(super) struct SharedCallout {
 }
 
 /// Runs once, even if every waiter has left.
-pub(super) type ReadResponse = Box<dyn FnOnce(CalloutResult, Completion<'_>) -> Wake>;
+pub type ReadResponse = Box<dyn FnOnce(CalloutResult, Completion<'_>) -> Wake>;
 
-pub(super) struct Completion<'a> {
+pub struct Completion<'a> {
     pub tokens: &'a mut TokenCache,
     pub telemetry: &'a mut Telemetry,
     pub sent: Moment,
@@ -67,7 +67,7 @@ pub(super) struct Completion<'a> {
 }
 
 /// Whom a response is for.
-pub(super) enum Finished {
+pub enum Finished {
     /// A step of an issuer's discovery, or its JWKS.
     Fetch(IssuerId),
     Shared {
@@ -82,7 +82,7 @@ enum InFlight {
     Shared { queue: QueueId, key: CalloutKey, read: ReadResponse, sent: Moment },
 }
 
-pub(super) struct Callouts {
+pub struct Callouts {
     /// For the host to dispatch.
     pub outbox: VecDeque<(CalloutId, HttpCallout)>,
     queues: Map<QueueId, CalloutQueue<(HttpCallout, ReadResponse)>>,

@@ -7,15 +7,15 @@ use std::rc::Rc;
 
 use foldhash::fast::SeedableRandomState;
 
-use super::host::StreamId;
 use crate::base::budget::BudgetOwner;
 use crate::base::cause::Cause;
 use crate::base::hash::{Map, seeded};
+use crate::pipeline::host::StreamId;
 
 /// What makes two callouts the same, such as the token that they ask about.
-pub(super) type CalloutKey = Rc<[u8]>;
+pub type CalloutKey = Rc<[u8]>;
 
-pub(super) struct CalloutQueue<T> {
+pub struct CalloutQueue<T> {
     waiters: HashMap<CalloutKey, Vec<StreamId>, SeedableRandomState>,
     keys: Map<StreamId, (CalloutKey, BudgetOwner)>,
     by_owner: Map<BudgetOwner, BTreeSet<StreamId>>,
@@ -132,7 +132,7 @@ impl<T> CalloutQueue<T> {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    use crate::pipeline::*;
 
     fn add(queue: &mut CalloutQueue<u32>, id: u32, waits: bool, owner: BudgetOwner) -> Result<Option<StreamId>, Cause> {
         queue.add_waiter(id.to_le_bytes().into(), id, (waits.then_some(id), owner), 4)

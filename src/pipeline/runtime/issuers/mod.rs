@@ -17,20 +17,20 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use foldhash::fast::SeedableRandomState;
-pub(super) use issuer_state::PendingFetch;
-pub(super) use records::Proxy;
+pub use issuer_state::PendingFetch;
+pub use records::Proxy;
 
 use self::issuer_state::IssuerState;
 use self::pacing::Pacing;
-use super::host::StreamId;
-use super::telemetry::Telemetry;
 use crate::base::cause::Cause;
 use crate::base::clock::Moment;
 use crate::base::hash::{Map, seeded};
 use crate::issuer::jwks_cache::JwksCache;
 use crate::issuer::{Issuer, IssuerId, KeySource};
+use crate::pipeline::host::StreamId;
+use crate::pipeline::telemetry::Telemetry;
 
-pub(super) struct Issuers {
+pub struct Issuers {
     states: HashMap<IssuerId, IssuerState, SeedableRandomState>,
     /// Tenants that were named and are not yet in use, and those of them that wait for their first fetch.
     unused: usize,

@@ -1,26 +1,26 @@
 //! What a stage gives: the next stage, a wait, or a reply of the filter's own.
 
 use super::context::Context;
-use super::outcome::Outcome;
 use super::state::IssuerWait;
 use super::wake::{Wake, WakeReason};
 use crate::base::cause::Cause;
+use crate::pipeline::outcome::Outcome;
 use crate::reply::Reply;
 
 #[must_use]
-pub(super) enum Step<Next> {
+pub enum Step<Next> {
     Done(Next),
     Wait(Awaited, Continuation<Next>),
     Reply(Outcome, Reply),
 }
 
 /// An error refuses the request.
-pub(super) type StepResult<Next> = Result<Step<Next>, Cause>;
+pub type StepResult<Next> = Result<Step<Next>, Cause>;
 
 /// The rest of a request's way, from where it began to wait. No check before that runs again.
-pub(super) type Continuation<Next> = Box<dyn FnOnce(Wake, &mut Context<'_>) -> StepResult<Next>>;
+pub type Continuation<Next> = Box<dyn FnOnce(Wake, &mut Context<'_>) -> StepResult<Next>>;
 
-pub(super) enum Awaited {
+pub enum Awaited {
     Issuer(IssuerWait),
     /// The whole body, with the headers still held. Only a local endpoint can ask for that.
     Body {
@@ -57,7 +57,7 @@ impl Step<Vec<u8>> {
 }
 
 /// Gives `recover` the cause of a refusal, whether that comes now or after a wait.
-pub(super) fn or_else<T: 'static>(
+pub fn or_else<T: 'static>(
     result: StepResult<T>,
     cx: &mut Context<'_>,
     recover: impl FnOnce(Cause, &mut Context<'_>) -> StepResult<T> + 'static,

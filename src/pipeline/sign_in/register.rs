@@ -7,7 +7,7 @@ use crate::base::json::{Json, without_byte_order_mark};
 use crate::base::scopes::distinct;
 use crate::pipeline::endpoints::Answer;
 use crate::pipeline::outcome::{Outcome, Served};
-use crate::pipeline::step::Step;
+use crate::pipeline::runtime::step::Step;
 use crate::sign_in::pages::displayable_name;
 use crate::sign_in::sealed::Registration;
 

@@ -5,7 +5,7 @@ use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::base::nesting::Nesting;
 
-pub(super) struct BufferedBody {
+pub struct BufferedBody {
     pub bytes: Vec<u8>,
     declared_length: Option<u64>,
     nesting: Nesting,

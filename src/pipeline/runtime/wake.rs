@@ -3,14 +3,14 @@
 use std::collections::VecDeque;
 use std::rc::Rc;
 
-use super::host::StreamId;
 use crate::base::cause::Cause;
 use crate::issuer::token_endpoint::Tokens;
+use crate::pipeline::host::StreamId;
 use crate::token::VerifiedClaims;
 use crate::token::cache::Credential;
 
 #[derive(Clone)]
-pub(super) enum WakeReason {
+pub enum WakeReason {
     /// The issuer's JWKS is from a fetch that started after the request began to wait.
     FreshJwks,
     /// It is from a fetch that was under way already, and may lack a key that is newer still.
@@ -24,7 +24,7 @@ pub(super) enum WakeReason {
 }
 
 /// Or why the wait has failed.
-pub(super) type Wake = Result<WakeReason, Cause>;
+pub type Wake = Result<WakeReason, Cause>;
 
 /// The streams that are due to go on.
-pub(super) type WakeQueue = VecDeque<(StreamId, Wake)>;
+pub type WakeQueue = VecDeque<(StreamId, Wake)>;

@@ -9,11 +9,11 @@ use crate::base::cause::Cause;
 use crate::base::web_url::WebUrl;
 use crate::issuer::token_endpoint::Tokens;
 use crate::issuer::{Issuer, token_endpoint};
-use crate::pipeline::callouts::{Completion, Purpose, SharedCallout};
-use crate::pipeline::context::Context;
-use crate::pipeline::state::IssuerWait;
-use crate::pipeline::step::{Awaited, Step, StepResult};
-use crate::pipeline::wake::{Wake, WakeReason};
+use crate::pipeline::runtime::callouts::{Completion, Purpose, SharedCallout};
+use crate::pipeline::runtime::context::Context;
+use crate::pipeline::runtime::state::IssuerWait;
+use crate::pipeline::runtime::step::{Awaited, Step, StepResult};
+use crate::pipeline::runtime::wake::{Wake, WakeReason};
 use crate::sign_in::random_text;
 
 pub(super) fn redeem(

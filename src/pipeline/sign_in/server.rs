@@ -8,7 +8,7 @@ use crate::base::headers::RequestHead;
 use crate::base::scopes::ScopeSet;
 use crate::base::web_url::WebUrl;
 use crate::issuer::Issuer;
-use crate::pipeline::context::Context;
+use crate::pipeline::runtime::context::Context;
 use crate::policy::routing::virtual_hosts::canonical_host;
 use crate::policy::{HostResources, Resource};
 use crate::sign_in::SignIn;

@@ -8,7 +8,7 @@ use crate::base::cause::Cause;
 use crate::base::form::Parameters;
 use crate::base::scopes::ScopeSet;
 use crate::jose::sha256_base64url;
-use crate::pipeline::context::Context;
+use crate::pipeline::runtime::context::Context;
 use crate::sign_in::sealed::{AuthorizationCode, Grant, RefreshToken, client_digest};
 
 pub(super) struct TokenRequest {

@@ -3,10 +3,8 @@
 use std::rc::Rc;
 
 use super::callouts::{Callouts, Completion, Finished, SharedCallout};
-use super::host::{CalloutId, Host, StreamId};
 use super::issuers::{Issuers, PendingFetch, Proxy};
 use super::revocations::LaterRevocations;
-use super::telemetry::Telemetry;
 use super::timers::{Timer, Timers};
 use super::wake::WakeQueue;
 use crate::base::budget::BufferBudget;
@@ -16,15 +14,17 @@ use crate::base::clock::Moment;
 use crate::base::limits::Limits;
 use crate::issuer::IssuerId;
 use crate::jose::Verifier;
+use crate::pipeline::host::{CalloutId, Host, StreamId};
+use crate::pipeline::telemetry::Telemetry;
 use crate::token::cache::TokenCache;
 
 /// What a request can wait for from an issuer.
-pub(super) enum IssuerWait {
+pub enum IssuerWait {
     Fetch(IssuerId, PendingFetch),
     Callout(Box<SharedCallout>),
 }
 
-pub(super) struct WorkerState {
+pub struct WorkerState {
     pub tokens: TokenCache,
     pub verifier: Verifier,
     pub buffers: BufferBudget,

@@ -11,7 +11,7 @@ use crate::issuer::Issuer;
 use crate::issuer::discovery::Discovered;
 
 /// `name` is that of the member which `pick` needs.
-pub(super) fn discovered<T: 'static>(
+pub fn discovered<T: 'static>(
     issuer: &Rc<Issuer>,
     name: &'static str,
     pick: fn(&Discovered) -> Option<T>,

@@ -8,17 +8,17 @@ use std::rc::Rc;
 
 use self::newest_lists::Newest;
 use self::publisher::Publisher;
-use super::host::Host;
 use crate::base::hash::Map;
 use crate::base::shared_table;
 use crate::issuer::Issuer;
 use crate::issuer::revoked::RevokedList;
+use crate::pipeline::host::Host;
 use crate::policy::{Mode, Resource};
 
 /// A resource's place and an issuer's URL, both as in the config.
 type ListName = (Rc<str>, Rc<str>);
 
-pub(super) struct LaterRevocations {
+pub struct LaterRevocations {
     pub publisher: Publisher,
     /// The lists that have been looked up in this round of checks.
     found: Map<ListName, Option<Rc<RevokedList>>>,

@@ -2,16 +2,16 @@
 
 use std::fmt;
 
-use super::host::{Host, StreamId};
 use super::issuers::Proxy;
-use super::request::Request;
 use super::state::WorkerState;
-use super::telemetry::Counter;
 use crate::base::clock::Now;
 use crate::config::Config;
 use crate::jose::{Jwk, Jws};
+use crate::pipeline::host::{Host, StreamId};
+use crate::pipeline::request::Request;
+use crate::pipeline::telemetry::Counter;
 
-pub(super) struct Context<'a> {
+pub struct Context<'a> {
     pub stream: StreamId,
     pub request: &'a mut Request,
     pub config: &'a Config,

@@ -18,20 +18,20 @@ mod server;
 use std::rc::Rc;
 
 use self::server::Server;
-use super::Answer;
+use super::endpoints::Answer;
+use super::runtime::context::Context;
+use super::runtime::step::{Step, or_else};
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::base::json::Json;
-use crate::pipeline::context::Context;
 use crate::pipeline::outcome::{Outcome, Served};
-use crate::pipeline::step::{Step, or_else};
 use crate::policy::SignInEndpoint;
 use crate::reply::{cors, metadata};
 
 /// Anyone can send these. A token request has room for the largest token, sealed and encoded.
 const LARGEST_FORM: usize = 16 << 10;
 
-pub(super) fn serve(endpoint: SignInEndpoint, head: Rc<RequestHead>, cx: &mut Context<'_>) -> Answer {
+pub fn serve(endpoint: SignInEndpoint, head: Rc<RequestHead>, cx: &mut Context<'_>) -> Answer {
     use SignInEndpoint::*;
     let is_page = matches!(endpoint, Authorize | Callback);
     if head.is_preflight() && !is_page {

@@ -12,8 +12,8 @@ use crate::base::hash::{Map, Set};
 use crate::issuer::Issuer;
 use crate::issuer::jwks_cache::{JwksCache, Progress};
 use crate::pipeline::host::StreamId;
+use crate::pipeline::runtime::wake::{WakeQueue, WakeReason};
 use crate::pipeline::telemetry::{Counter, Telemetry};
-use crate::pipeline::wake::{WakeQueue, WakeReason};
 
 /// How long a tenant is believed not to exist.
 const NOT_FOUND_FOR: Duration = Duration::from_secs(10);
@@ -22,7 +22,7 @@ const RENEWAL_WAIT: Duration = Duration::from_secs(2);
 
 /// What a request needs of an issuer's next fetch.
 #[derive(Clone, Copy)]
-pub(in crate::pipeline) enum PendingFetch {
+pub enum PendingFetch {
     Jwks,
     Discovery,
 }

@@ -5,11 +5,11 @@ use super::server::Server;
 use crate::base::cause::Cause;
 use crate::base::form::Parameters;
 use crate::issuer::errors::known_error;
-use crate::pipeline::context::Context;
-use crate::pipeline::discovery::discovered;
 use crate::pipeline::endpoints::Answer;
 use crate::pipeline::outcome::{Outcome, Served};
-use crate::pipeline::step::Step;
+use crate::pipeline::runtime::context::Context;
+use crate::pipeline::runtime::discovery::discovered;
+use crate::pipeline::runtime::step::Step;
 use crate::sign_in::sealed::{AuthorizationCode, PendingLogin};
 
 const CODE_SECONDS: u64 = 60;

@@ -2,28 +2,28 @@
 
 use std::rc::Rc;
 
-use super::action::{Action, Flow, Identity, Record};
-use super::edits::HeadEdits;
-use super::endpoints::metadata::Document;
-use super::outcome::{Outcome, Served};
-use super::request::Request;
-use super::state::WorkerState;
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::config::Config;
+use crate::pipeline::action::{Action, Flow, Identity, Record};
+use crate::pipeline::edits::HeadEdits;
+use crate::pipeline::endpoints::metadata::Document;
+use crate::pipeline::outcome::{Outcome, Served};
+use crate::pipeline::request::Request;
+use crate::pipeline::runtime::state::WorkerState;
 use crate::policy::routing::virtual_hosts::canonical_host;
 use crate::policy::{HostResources, Located, Permit, Resource};
 use crate::reply::cors::{self, Origin};
 use crate::reply::{Refusal, Reply};
 
 #[allow(clippy::large_enum_variant, reason = "it is taken apart at once, and a box would cost every request")]
-pub(super) enum Routed {
+pub enum Routed {
     /// It has stages or a local endpoint to go through.
     ToResource(Request),
     Decided(Action),
 }
 
-pub(super) fn route(head: &RequestHead, config: &Config, state: &WorkerState) -> Routed {
+pub fn route(head: &RequestHead, config: &Config, state: &WorkerState) -> Routed {
     let (policy, name) = (&config.policy, canonical_host(head.authority()));
     if let Some(permit) = policy.public_host(&name) {
         return forward(Outcome::Allowed(permit.basis()), permit, None);
@@ -74,7 +74,7 @@ fn refuse(cause: Cause) -> Routed {
 }
 
 /// A refusal that no resource stands behind.
-pub(super) fn refusal(cause: Cause) -> Action {
+pub fn refusal(cause: Cause) -> Action {
     let reply = cors::for_anyone(Refusal { cause, request: None }.reply());
     decided(Outcome::Refused(cause), None, Flow::Reply(reply))
 }

@@ -6,8 +6,8 @@ use std::time::Duration;
 use super::{Issuers, Proxy};
 use crate::base::callout::{CalloutResult, HttpCallout};
 use crate::issuer::IssuerId;
+use crate::pipeline::runtime::wake::WakeQueue;
 use crate::pipeline::telemetry::Telemetry;
-use crate::pipeline::wake::WakeQueue;
 
 /// Each issuer's record in shared data is read at most this often, and less often the more there are.
 const FOLLOW_INTERVAL: Duration = Duration::from_millis(100);

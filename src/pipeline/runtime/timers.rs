@@ -1,18 +1,18 @@
 //! Every deadline in a worker.
 
-use super::host::{CalloutId, StreamId};
 use crate::base::clock::Moment;
 use crate::base::hash::Map;
+use crate::pipeline::host::{CalloutId, StreamId};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Timer {
+pub enum Timer {
     /// For whatever the stream waits for.
     Stream(StreamId),
     Callout(CalloutId),
 }
 
 #[derive(Default)]
-pub(super) struct Timers(Map<Timer, Moment>);
+pub struct Timers(Map<Timer, Moment>);
 
 impl Timers {
     pub fn set(&mut self, timer: Timer, deadline: Moment) {
