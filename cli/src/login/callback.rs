@@ -1,89 +1,141 @@
-//! The loopback address to which the browser comes back (RFC 8252 section 7.3).
+//! Serves the loopback address to which the issuer sends the browser back (RFC 8252 section 7.3).
 
 use std::collections::HashMap;
-use std::io::{Read, Write};
-use std::net::{IpAddr, Ipv4Addr, TcpListener, TcpStream};
-use std::sync::mpsc;
-use std::thread;
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, TcpListener};
+use std::sync::OnceLock;
 use std::time::Duration;
+
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper::{Response, StatusCode, Uri, header, http};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::sync::mpsc::{self, UnboundedSender};
 
 use crate::destinations::bare_host;
 use crate::http::is_loopback;
 use crate::outcome::Misuse;
 use crate::remote;
 
-/// A browser sends every cookie that any other program on this host has set.
-const LARGEST_HEAD: usize = 1 << 17;
-const PATIENCE: Duration = Duration::from_secs(10);
+/// A request's head may be this large, because a browser sends every cookie that any program on this host has set.
+const MAX_HEAD_BYTES: usize = 1 << 17;
+const MAX_HEADERS: usize = 128;
+const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
 
-type Parameters = HashMap<String, String>;
+const DONE_PAGE: &str = "You can close this page. The terminal says whether the sign-in worked.\n";
+const NOT_FOUND_PAGE: &str = "This is not the sign-in that oauth-resource is waiting for.\n";
 
-pub struct Callback {
+/// The query parameters with which the browser comes back (RFC 6749 section 4.1.2).
+pub type CallbackParameters = HashMap<String, String>;
+
+/// A loopback port that is open for the browser's return.
+pub struct CallbackListener {
     listener: TcpListener,
     redirect_uri: String,
 }
 
-impl Callback {
-    pub fn listen(written: &str) -> Result<Self, Misuse> {
-        let url = remote::url(written, "--redirect-uri")?;
+impl CallbackListener {
+    /// Opens the port that `--redirect-uri` names. Port 0 stands for any free one.
+    pub fn bind(redirect_uri: &str) -> Result<Self, Misuse> {
+        let url = remote::url(redirect_uri, "--redirect-uri")?;
         if url.is_https() || !is_loopback(&url) {
             return Err(Misuse(
                 "--redirect-uri must be plain http on this machine: http://127.0.0.1:8765/callback".into(),
             ));
         }
+
+        // A name such as `localhost` is not looked up, so the listener is always on loopback.
         let address: IpAddr = bare_host(&url).parse().unwrap_or(Ipv4Addr::LOCALHOST.into());
-        let bound = TcpListener::bind((address, url.port())).and_then(|own| Ok((own.local_addr()?.port(), own)));
-        let (port, listener) = bound.map_err(|error| Misuse(format!("cannot listen at {}: {error}", url.origin())))?;
-        let chosen = || format!("http://{}:{port}{}", url.host(), url.request_target());
-        Ok(Self { listener, redirect_uri: if url.port() == 0 { chosen() } else { written.into() } })
+        let cannot_listen = |error| Misuse(format!("cannot listen at {}: {error}", url.origin()));
+        let listener = TcpListener::bind((address, url.port())).map_err(cannot_listen)?;
+
+        let redirect_uri = if url.port() == 0 {
+            let port = listener.local_addr().map_err(cannot_listen)?.port();
+            format!("http://{}:{port}{}", url.host(), url.request_target())
+        } else {
+            redirect_uri.to_owned()
+        };
+        Ok(Self { listener, redirect_uri })
     }
 
     pub fn redirect_uri(&self) -> &str {
         &self.redirect_uri
     }
 
-    /// The query of the first request that has this `state`. Any page may send others, and they end nothing.
-    pub fn wait(&self, state: &str, longest: Duration) -> Result<Parameters, String> {
-        let listener = self.listener.try_clone().map_err(|error| format!("cannot wait for the browser: {error}"))?;
-        let ((sender, receiver), state) = (mpsc::channel(), state.to_owned());
-        thread::spawn(move || {
-            // A browser opens connections on which it sends nothing, so none may hold up the next.
-            for stream in listener.incoming().flatten() {
-                let (sender, state) = (sender.clone(), state.clone());
-                thread::spawn(move || serve(stream, &state).map(|parameters| sender.send(parameters)));
-            }
-        });
-        let late = |_| format!("the browser did not come back within {} s", longest.as_secs_f64());
-        receiver.recv_timeout(longest).map_err(late)
+    /// Returns the parameters of the first request that has this `state`. Any web page can send requests to the port,
+    /// so all others get 404 and do not end the wait.
+    pub fn wait(self, state: &str, timeout: Duration) -> Result<CallbackParameters, String> {
+        let cannot_wait = |error| format!("cannot wait for the browser: {error}");
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(cannot_wait)?;
+
+        let parameters = runtime.block_on(self.serve_until(state, timeout)).map_err(cannot_wait)?;
+        parameters.ok_or_else(|| format!("the browser did not come back within {} s", timeout.as_secs_f64()))
+    }
+
+    /// Serves requests until one has this `state`. Returns `None` if the time runs out first.
+    async fn serve_until(self, state: &str, timeout: Duration) -> io::Result<Option<CallbackParameters>> {
+        self.listener.set_nonblocking(true)?;
+        let listener = tokio::net::TcpListener::from_std(self.listener)?;
+
+        let (sender, mut receiver) = mpsc::unbounded_channel();
+        tokio::spawn(accept_connections(listener, state.to_owned(), sender));
+        Ok(tokio::time::timeout(timeout, receiver.recv()).await.unwrap_or(None))
     }
 }
 
-fn serve(mut stream: TcpStream, state: &str) -> Option<Parameters> {
-    stream.set_read_timeout(Some(PATIENCE)).ok()?;
-    let target = request_target(&mut stream)?;
-    let query = target.split_once('?').map_or("", |(_, query)| query);
-    let parameters: Parameters = url::form_urlencoded::parse(query.as_bytes()).into_owned().collect();
-    let is_ours = parameters.get("state").is_some_and(|own| own == state);
-    let (status, text) = match is_ours {
-        true => ("200 OK", "You can close this page. The terminal says whether the sign-in worked.\n"),
-        false => ("404 Not Found", "This is not the sign-in that oauth-resource is waiting for.\n"),
-    };
-    let head = "content-type: text/plain; charset=utf-8\r\ncache-control: no-store\r\nconnection: close";
-    // The code is good even if the browser has gone.
-    let _ = write!(stream, "HTTP/1.1 {status}\r\n{head}\r\ncontent-length: {}\r\n\r\n{text}", text.len());
-    is_ours.then_some(parameters)
-}
-
-fn request_target(stream: &mut TcpStream) -> Option<String> {
-    let (mut head, mut chunk) = (Vec::new(), [0; 4096]);
-    while head.len() < LARGEST_HEAD {
-        let size = stream.read(&mut chunk).ok().filter(|size| *size > 0)?;
-        head.extend(chunk.get(..size)?);
-        let mut headers = [httparse::EMPTY_HEADER; 128];
-        let mut request = httparse::Request::new(&mut headers);
-        if request.parse(&head).ok()?.is_complete() {
-            return request.path.map(str::to_owned);
+/// Gives each connection a task of its own, because a browser opens spare connections on which it sends nothing.
+async fn accept_connections(
+    listener: tokio::net::TcpListener,
+    state: String,
+    sender: UnboundedSender<CallbackParameters>,
+) {
+    loop {
+        if let Ok((stream, _)) = listener.accept().await {
+            tokio::spawn(serve_connection(stream, state.clone(), sender.clone()));
         }
     }
-    None
+}
+
+/// Answers one request. Its parameters are passed on only after the page is sent, because that stops the server.
+async fn serve_connection(stream: tokio::net::TcpStream, state: String, sender: UnboundedSender<CallbackParameters>) {
+    let accepted = OnceLock::new();
+    let service = service_fn(|request| {
+        let parameters = query_parameters(request.uri());
+        let response = if parameters.get("state") == Some(&state) {
+            accepted.get_or_init(|| parameters);
+            page(StatusCode::OK, DONE_PAGE)
+        } else {
+            page(StatusCode::NOT_FOUND, NOT_FOUND_PAGE)
+        };
+        std::future::ready(response)
+    });
+
+    // An error is ignored, because the code is good even if the browser has gone.
+    let _ = http1::Builder::new()
+        .keep_alive(false)
+        .half_close(true)
+        .max_buf_size(MAX_HEAD_BYTES)
+        .max_headers(MAX_HEADERS)
+        .timer(TokioTimer::new())
+        .header_read_timeout(HEAD_TIMEOUT)
+        .serve_connection(TokioIo::new(stream), service)
+        .await;
+
+    if let Some(parameters) = accepted.into_inner() {
+        // This fails only if the wait is over already.
+        let _ = sender.send(parameters);
+    }
+}
+
+fn query_parameters(uri: &Uri) -> CallbackParameters {
+    let query = uri.query().unwrap_or_default();
+    url::form_urlencoded::parse(query.as_bytes()).into_owned().collect()
+}
+
+fn page(status: StatusCode, text: &str) -> http::Result<Response<String>> {
+    Response::builder()
+        .status(status)
+        .header(header::CONTENT_TYPE, "text/plain; charset=utf-8")
+        .header(header::CACHE_CONTROL, "no-store")
+        .body(text.to_owned())
 }

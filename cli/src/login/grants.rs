@@ -12,7 +12,7 @@ use oauth2::{
     HttpResponse, PkceCodeChallenge, RedirectUrl, RequestTokenError, Scope, TokenResponse, TokenUrl,
 };
 
-use super::callback::Callback;
+use super::callback::CallbackListener;
 use super::discovery::Discovered;
 use super::registration::{AuthMethod, Registration};
 use crate::http::HttpClient;
@@ -39,7 +39,7 @@ impl Grants<'_> {
     pub fn authorization_code(
         &self,
         authorization_endpoint: &WebUrl,
-        callback: &Callback,
+        callback: CallbackListener,
         wait: Duration,
         show: impl FnOnce(&str),
     ) -> Result<BasicTokenResponse, String> {

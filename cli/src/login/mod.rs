@@ -18,7 +18,7 @@ use oauth2::TokenResponse;
 use oauth2::basic::BasicTokenResponse;
 use serde_json::json;
 
-use self::callback::Callback;
+use self::callback::CallbackListener;
 use self::grants::Grants;
 use self::registration::{AuthMethod, Registration};
 use crate::load::variable;
@@ -66,7 +66,8 @@ pub fn run(arguments: &LoginOptions, json: bool) -> Result<CommandResult, Misuse
     // The name is not repeated: it may be the secret itself, given by mistake.
     let unset = || Misuse("--client-secret-env must name an environment variable that is set".into());
     let secret = arguments.client_secret_env.as_deref().map(|name| variable(name).ok_or_else(unset)).transpose()?;
-    let callback = (!arguments.client_credentials).then(|| Callback::listen(&arguments.redirect_uri)).transpose()?;
+    let callback =
+        (!arguments.client_credentials).then(|| CallbackListener::bind(&arguments.redirect_uri)).transpose()?;
     Ok(match sign_in(&target, issuer.as_ref(), secret.map(Secret::new), callback, arguments) {
         Ok(answer) => shown(&answer, json),
         Err(cause) => CommandResult::of_failure(&cause, json),
@@ -77,7 +78,7 @@ fn sign_in(
     target: &Target,
     issuer: Option<&WebUrl>,
     secret: Option<Secret>,
-    callback: Option<Callback>,
+    callback: Option<CallbackListener>,
     arguments: &LoginOptions,
 ) -> Result<BasicTokenResponse, String> {
     let mut found = discovery::discover(target, issuer)?;
@@ -93,7 +94,7 @@ fn sign_in(
     remark(&format!("Signing in at {} for {}", found.issuer, found.resource));
     let grants = Grants { http: &target.client, found: &found, registration };
     let Some((callback, endpoint)) = user else { return grants.client_credentials() };
-    grants.authorization_code(&endpoint, &callback, arguments.wait, |address| {
+    grants.authorization_code(&endpoint, callback, arguments.wait, |address| {
         remark(&format!("Open this address in a browser on this machine: {address}"));
         if !arguments.no_browser && open::that_detached(address).is_err() {
             remark("note: no browser could be started, so open it yourself");
