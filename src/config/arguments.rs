@@ -1,10 +1,10 @@
 //! `arguments`, and the conditions that could never hold.
 
-use super::field::Field;
 use super::guards::syntax;
-use super::kind::{MapOf, NonEmpty, kind};
-use super::kinds::{Claim, ClaimValue, Flag, OrLiteral, Text, WholeNumber};
-use super::section::section;
+use super::reader::common_types::{Claim, ClaimValue, Flag, OrLiteral, Text, WholeNumber};
+use super::reader::field::Field;
+use super::reader::section::section;
+use super::reader::value_type::{MapOf, NonEmpty, value_type};
 use crate::base::decimal::Decimal;
 use crate::base::json::Json;
 use crate::base::web_url::WebUrl;
@@ -42,23 +42,23 @@ section! {
     }
 }
 
-kind!(Bound -> (Decimal, String), named "number" { "type": ["number", "string"] }, |field| {
+value_type!(Bound -> (Decimal, String), named "number" { "type": ["number", "string"] }, |field| {
     // As text, a bound keeps every digit.
     let text = field.value.as_text().map_or_else(|| field.value.to_string(), |text| text.trim().to_owned());
     let number = Json::parse(text.as_bytes()).ok().and_then(|_| Decimal::of_json(&text));
     Some((number.or_else(|| field.mistyped("a number"))?, text))
 });
 
-kind!(WithClaims -> ClaimText, like OrLiteral<Text>, |field| {
+value_type!(WithClaims -> ClaimText, like OrLiteral<Text>, |field| {
     syntax::check(field, syntax::in_text_pattern, true);
     claim_text(field, &OrLiteral::<Text>::read(field)?)
 });
 
-pub(super) fn claim_text(field: &Field<'_>, text: &str) -> Option<ClaimText> {
+pub fn claim_text(field: &Field<'_>, text: &str) -> Option<ClaimText> {
     ClaimText::parse(text).or_else(|| field.refuse("has a {claim: without a name or a closing brace"))
 }
 
-kind!(Root -> ClaimText, like Text, |field| {
+value_type!(Root -> ClaimText, like Text, |field| {
     let text = field.text()?;
     let has_drive = matches!(text.as_bytes(), [letter, b':', b'/' | b'\\', ..] if letter.is_ascii_alphabetic());
     match text.starts_with('/') || has_drive {
@@ -68,7 +68,7 @@ kind!(Root -> ClaimText, like Text, |field| {
     }
 });
 
-kind!(HostPattern -> String, like Text, |field| {
+value_type!(HostPattern -> String, like Text, |field| {
     let written = field.text()?.to_ascii_lowercase();
     let text = written.strip_suffix(":*").map_or(written.clone(), |host| format!("{host}:1"));
     let example = text.strip_prefix("*.").map_or(text.clone(), |rest| format!("x.{rest}"));
@@ -78,19 +78,19 @@ kind!(HostPattern -> String, like Text, |field| {
     (is_host && has_plain_port && !text.starts_with('!')).then_some(written).or_else(|| field.refuse("must be a host such as example.com, *.example.com, example.com:8443 or example.com:*, with no scheme or path"))
 });
 
-kind!(Domain -> String, like Text, |field| {
+value_type!(Domain -> String, like Text, |field| {
     Some(HostPattern::read(field)?).filter(|text| !text.contains(':')).or_else(|| field.refuse("must be a domain, without a port"))
 });
 
 /// What is asked of one argument.
 #[derive(Clone)]
-pub(super) struct Asked {
+pub struct Asked {
     presence: Presence,
     conditions: Vec<Condition>,
     max_items: Option<usize>,
 }
 
-kind!(Conditions -> Asked, like ConditionKeys | NonEmpty<ClaimValue>, |field| match field.value {
+value_type!(Conditions -> Asked, like ConditionKeys | NonEmpty<ClaimValue>, |field| match field.value {
     Json::Object(_) => ConditionKeys::read(field)?.compile(field),
     _ => {
         let conditions = vec![Condition::OneOf(NonEmpty::<ClaimValue>::read(field)?)];
@@ -137,7 +137,7 @@ impl ConditionKeys {
     }
 }
 
-kind!(ArgumentRules -> ArgumentConditions, like MapOf<Conditions>, |field| {
+value_type!(ArgumentRules -> ArgumentConditions, like MapOf<Conditions>, |field| {
     let mut arguments = ArgumentConditions::default();
     for (written, Asked { presence, conditions, max_items }) in MapOf::<Conditions>::read(field)? {
         if written != "*" {

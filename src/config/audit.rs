@@ -5,9 +5,9 @@ use std::rc::Rc;
 use log::Level;
 
 use super::guards::syntax;
-use super::kind::{List, kind};
-use super::kinds::{Flag, Text};
-use super::section::{Section, section};
+use super::reader::common_types::{Flag, Text};
+use super::reader::section::{Section, section};
+use super::reader::value_type::{List, value_type};
 use crate::issuer::claims::ClaimName;
 use crate::policy::Audit;
 
@@ -22,19 +22,19 @@ section! {
     }
 }
 
-kind!(ArgumentName -> String, like Text, |field| match field.text()? {
+value_type!(ArgumentName -> String, like Text, |field| match field.text()? {
     name if name.contains('*') => field.refuse("is no pattern, and would record nothing: name each argument"),
     name => syntax::in_argument_name(&name).map_or(Some(name), |advice| field.refuse(advice)),
 });
 
-kind!(RecordedClaim -> String, like Text, |field| match field.text()? {
+value_type!(RecordedClaim -> String, like Text, |field| match field.text()? {
     name if name.contains('*') => field.refuse("is no pattern, and would record nothing: name each claim"),
     name => Some(name),
 });
 
-kind!(Levels -> Level, one of ["info" => Level::Info, "warn" => Level::Warn]);
+value_type!(Levels -> Level, one of ["info" => Level::Info, "warn" => Level::Warn]);
 
-kind!(AuditSettings -> Option<Rc<Audit>>, like Flag | AuditKeys, |field| {
+value_type!(AuditSettings -> Option<Rc<Audit>>, like Flag | AuditKeys, |field| {
     let keys = match field.value.members() {
         Some(_) => AuditKeys::read(field),
         None => AuditKeys::defaults().filter(|_| field.flag() == Some(true)),

@@ -1,8 +1,8 @@
 //! `clusters`: through which of the proxy's clusters each origin is reached.
 
-use super::field::Field;
-use super::kind::{MapOf, kind};
-use super::kinds::Text;
+use super::reader::common_types::Text;
+use super::reader::field::Field;
+use super::reader::value_type::{MapOf, value_type};
 use crate::base::hash::Map;
 use crate::base::json::Json;
 use crate::base::web_url::WebUrl;
@@ -12,7 +12,7 @@ pub struct Clusters {
     pub by_origin: Map<String, String>,
 }
 
-kind!(ClusterNames -> Clusters, like MapOf<Text>, Clusters::read);
+value_type!(ClusterNames -> Clusters, like MapOf<Text>, Clusters::read);
 
 impl Clusters {
     fn read(field: &Field<'_>) -> Option<Self> {

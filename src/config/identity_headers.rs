@@ -1,12 +1,12 @@
 //! `identity_headers`.
 
-use super::field::Field;
-use super::kind::{Kind, MapOf, kind};
-use super::kinds::Claim;
+use super::reader::common_types::Claim;
+use super::reader::field::Field;
+use super::reader::value_type::{MapOf, ValueType, value_type};
 use crate::base::headers::{is_token, same_to_backends};
 use crate::policy::{IdentityHeader, IdentitySource};
 
-kind!(IdentityHeaders -> Vec<IdentityHeader>, like MapOf<Claim>, identity_headers);
+value_type!(IdentityHeaders -> Vec<IdentityHeader>, like MapOf<Claim>, identity_headers);
 
 fn identity_headers(field: &Field<'_>) -> Option<Vec<IdentityHeader>> {
     let mut headers: Vec<IdentityHeader> = Vec::new();
@@ -23,7 +23,7 @@ fn identity_headers(field: &Field<'_>) -> Option<Vec<IdentityHeader>> {
 }
 
 /// Why the filter cannot set a header of this name.
-pub(super) fn refusal_of_name(name: &str) -> Option<&'static str> {
+pub fn refusal_of_name(name: &str) -> Option<&'static str> {
     const RESERVED: [&str; 17] = [
         "authorization",
         "connection",

@@ -1,10 +1,12 @@
 //! One entry of `issuers`.
 
-use super::field::Field;
-use super::kind::{Kind, Later, List, NonEmpty, Nullable, kind};
-use super::kinds::{Claim, Claims, Flag, Identifier, Literal, PositiveSeconds, Seconds, SecretText, Text, Url};
+use super::reader::common_types::{
+    Claim, Claims, Flag, Identifier, Literal, PositiveSeconds, Seconds, SecretText, Text, Url,
+};
+use super::reader::field::Field;
+use super::reader::section::{Joined, section};
+use super::reader::value_type::{Later, List, NonEmpty, Nullable, ValueType, value_type};
 use super::revoked::Revocations;
-use super::section::{Joined, section};
 use crate::base::json::Json;
 use crate::base::limits::Limits;
 use crate::base::scopes::is_scope_token;
@@ -13,7 +15,7 @@ use crate::issuer::client::{AuthMethod, Client};
 use crate::issuer::{Introspection, Issuer, KeySource, TENANT_PLACEHOLDER};
 use crate::jose::{Algorithm, Jwks, Jws};
 
-pub(super) type IssuerEntry = Joined<IssuerName, IssuerKeys>;
+pub type IssuerEntry = Joined<IssuerName, IssuerKeys>;
 
 section! {
     struct IssuerName as "issuer" {
@@ -76,25 +78,25 @@ section! {
     }
 }
 
-kind!(AuthMethods -> AuthMethod, one of [
+value_type!(AuthMethods -> AuthMethod, one of [
     "client_secret_basic" => AuthMethod::ClientSecretBasic,
     "client_secret_post" => AuthMethod::ClientSecretPost,
 ]);
 
-kind!(IntrospectionSettings -> Introspection, like IntrospectionKeys, |field| {
+value_type!(IntrospectionSettings -> Introspection, like IntrospectionKeys, |field| {
     let keys = IntrospectionKeys::read(field)?;
     let client = Client { id: keys.client_id, secret: Some(keys.client_secret), auth_method: keys.auth_method };
     Some(Introspection { client, endpoint: keys.endpoint, cache: keys.cache_seconds, jwts: keys.jwts, is_shared_by_tenants: false })
 });
 
-kind!(InlineJwks -> Json, named "jwks" { "type": ["object", "string"], "required": ["keys"] }, |field| match field.value {
+value_type!(InlineJwks -> Json, named "jwks" { "type": ["object", "string"], "required": ["keys"] }, |field| match field.value {
     Json::Text(text) => Json::parse(text.as_bytes()).map_err(|reason| field.complain(reason)).ok(),
     json => Some(json.clone()),
 });
 
-kind!(Tenant -> String, like Literal, |field| if field.value.as_text() == Some("*") { field.text() } else { Literal::read(field) });
+value_type!(Tenant -> String, like Literal, |field| if field.value.as_text() == Some("*") { field.text() } else { Literal::read(field) });
 
-kind!(AlgorithmName -> Algorithm, named "algorithm" { "enum": Algorithm::ALL.map(Algorithm::name) }, |field| {
+value_type!(AlgorithmName -> Algorithm, named "algorithm" { "enum": Algorithm::ALL.map(Algorithm::name) }, |field| {
     match field.value.as_text() {
         Some(name) if name.eq_ignore_ascii_case("none") || name.starts_with("HS") => {
             field.refuse("`none` and the HS algorithms are never accepted")
@@ -103,11 +105,11 @@ kind!(AlgorithmName -> Algorithm, named "algorithm" { "enum": Algorithm::ALL.map
     }
 });
 
-kind!(TokenType -> Option<String>, like Text, |field| {
+value_type!(TokenType -> Option<String>, like Text, |field| {
     Some(Some(Jws::canonical_type(&field.text()?)).filter(|name| name != "absent"))
 });
 
-kind!(ScopePrefix -> String, named "string" { "type": "string" }, |field| {
+value_type!(ScopePrefix -> String, named "string" { "type": "string" }, |field| {
     let prefix = field.value.as_text().or_else(|| field.mistyped("text"))?;
     let fits = prefix.is_empty() || is_scope_token(prefix);
     fits.then(|| prefix.to_owned()).or_else(|| field.refuse("must be visible ASCII, without a quote or a backslash"))

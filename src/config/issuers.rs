@@ -2,12 +2,12 @@
 
 use std::rc::Rc;
 
-use super::field::Field;
 use super::issuer_keys::{IssuerEntry, IssuerKeys};
-use super::issuer_templates;
-use super::kind::Kind;
+use super::reader::field::Field;
+use super::reader::section::{Joined, Section};
+use super::reader::value_type::ValueType;
 use super::resources::Draft;
-use super::section::{Joined, Section};
+use super::templates::issuer_templates;
 use crate::base::hash::{Map, Set};
 use crate::base::limits::Limits;
 use crate::base::web_url::WebUrl;
@@ -15,12 +15,7 @@ use crate::issuer::Issuer;
 use crate::policy::Mode;
 
 /// `all_read`: no resource is missing from `drafts`, so an issuer that none of them names is a mistake.
-pub(super) fn read(
-    entries: &[Field<'_>],
-    drafts: &[Draft<'_>],
-    all_read: bool,
-    limits: &Limits,
-) -> Option<Vec<Rc<Issuer>>> {
+pub fn read(entries: &[Field<'_>], drafts: &[Draft<'_>], all_read: bool, limits: &Limits) -> Option<Vec<Rc<Issuer>>> {
     let defaults = IssuerKeys::defaults()?;
     let mut ids: Map<&str, usize> = Map::default();
     let mut issuers: Vec<Issuer> = Vec::new();

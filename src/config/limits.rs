@@ -1,9 +1,9 @@
 //! `limits`.
 
-use super::field::Field;
-use super::kind::{Definitions, Kind, kind};
-use super::kinds::{PositiveSeconds, WholeNumber};
-use super::section::{Section, section};
+use super::reader::common_types::{PositiveSeconds, WholeNumber};
+use super::reader::field::Field;
+use super::reader::section::{Section, section};
+use super::reader::value_type::{Definitions, ValueType, value_type};
 use crate::base::limits::Limits;
 
 const LARGEST: u64 = 1 << 30;
@@ -14,8 +14,8 @@ const MEBIBYTE: u64 = 1 << 20;
 /// config and for open streams.
 const MOST_MEMORY: u64 = 960 * MEBIBYTE;
 
-kind!(Count -> usize, like WholeNumber, |field| field.whole_number(1..=LARGEST).map(|count| count as usize));
-kind!(CountOrZero -> usize, like WholeNumber, |field| field.whole_number(0..=LARGEST).map(|count| count as usize));
+value_type!(Count -> usize, like WholeNumber, |field| field.whole_number(1..=LARGEST).map(|count| count as usize));
+value_type!(CountOrZero -> usize, like WholeNumber, |field| field.whole_number(0..=LARGEST).map(|count| count as usize));
 
 section! {
     struct LimitKeys as "limits" {
@@ -83,7 +83,7 @@ impl LimitKeys {
     }
 }
 
-impl Kind for Limits {
+impl ValueType for Limits {
     type Value = Self;
 
     fn read(field: &Field<'_>) -> Option<Self> {

@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
-use super::kind::{NonEmpty, kind};
-use super::kinds::{Flag, GuardedPath};
+use super::reader::common_types::{Flag, GuardedPath};
+use super::reader::section::section;
+use super::reader::value_type::{NonEmpty, value_type};
 use super::rules::{MethodRules, PromptRules, ToolRules, UriRuleList};
-use super::section::section;
 use super::sessions::SessionSecrets;
 use crate::base::pattern::Pattern;
 use crate::policy::rules::mcp_rules::{McpRules, ToolDenial, normalize_method};
@@ -39,17 +39,17 @@ section! {
     }
 }
 
-kind!(Readings -> UriReadings, one of ["strict" => UriReadings::Strict, "standard" => UriReadings::Standard]);
-kind!(Denials -> ToolDenial, one of ["http" => ToolDenial::Http, "tool_result" => ToolDenial::ToolResult, "auto" => ToolDenial::Auto]);
+value_type!(Readings -> UriReadings, one of ["strict" => UriReadings::Strict, "standard" => UriReadings::Standard]);
+value_type!(Denials -> ToolDenial, one of ["http" => ToolDenial::Http, "tool_result" => ToolDenial::ToolResult, "auto" => ToolDenial::Auto]);
 
 #[derive(Clone)]
-pub(super) struct McpSettings {
+pub struct McpSettings {
     pub paths: Option<Vec<String>>,
     pub rules: Rc<McpRules>,
     pub sessions: Sessions,
 }
 
-kind!(Mcp -> McpSettings, like McpKeys, |field| {
+value_type!(Mcp -> McpSettings, like McpKeys, |field| {
     let keys = McpKeys::read(field)?;
     let methods = keys.methods.unwrap_or_default();
     let normalized = |pattern: &Pattern| Pattern::new(normalize_method(&String::from_utf8_lossy(pattern.as_bytes())));

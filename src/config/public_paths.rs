@@ -2,13 +2,13 @@
 
 use std::rc::Rc;
 
-use super::field::Field;
 use super::guards::syntax;
-use super::kind::{Kind, NonEmpty, kind};
-use super::kinds::{OrLiteral, PathWithStars};
+use super::reader::common_types::{OrLiteral, PathWithStars};
+use super::reader::field::Field;
+use super::reader::section::section;
+use super::reader::value_type::{NonEmpty, ValueType, value_type};
 use super::rules::Method;
-use super::section::section;
-use super::variables::LITERAL_BRACES;
+use super::templates::variables::LITERAL_BRACES;
 use crate::base::path::ExactPath;
 use crate::base::pattern::PathPattern;
 use crate::base::variables::replace_names;
@@ -23,7 +23,7 @@ section! {
     }
 }
 
-kind!(PublicPathEntry -> PublicPath, like OrLiteral<PathWithStars> | PublicPathKeys, |field| {
+value_type!(PublicPathEntry -> PublicPath, like OrLiteral<PathWithStars> | PublicPathKeys, |field| {
     let has_keys = field.value.members().is_some() && field.get("literal").is_none();
     let (entry, path_field) = if has_keys {
         let PublicPathKeys { path, methods } = PublicPathKeys::read(field)?;
@@ -40,7 +40,7 @@ kind!(PublicPathEntry -> PublicPath, like OrLiteral<PathWithStars> | PublicPathK
     Some(entry)
 });
 
-pub(super) fn read(list: &[Field<'_>], resources: &[Rc<Resource>]) -> Vec<PublicPath> {
+pub fn read(list: &[Field<'_>], resources: &[Rc<Resource>]) -> Vec<PublicPath> {
     let read_one = |field: &Field<'_>| {
         let entry = PublicPathEntry::read(field)?;
         let is_covered =

@@ -1,8 +1,8 @@
 //! `rate_limit`.
 
-use super::kind::kind;
-use super::kinds::{Claim, PositiveSeconds, WholeNumber};
-use super::section::section;
+use super::reader::common_types::{Claim, PositiveSeconds, WholeNumber};
+use super::reader::section::section;
+use super::reader::value_type::value_type;
 use crate::base::hash::fingerprint;
 use crate::policy::rules::rate_limit::{CountedBy, RateLimit};
 
@@ -24,10 +24,10 @@ section! {
     }
 }
 
-kind!(Requests -> u64, like WholeNumber, |field| field.whole_number(1..=1_000_000_000));
-kind!(ByWord -> u8, one of ["subject" => 0, "client" => 1, "all" => 2]);
+value_type!(Requests -> u64, like WholeNumber, |field| field.whole_number(1..=1_000_000_000));
+value_type!(ByWord -> u8, one of ["subject" => 0, "client" => 1, "all" => 2]);
 
-kind!(By -> CountedBy, like ByWord | ByClaim, |field| match field.value.members() {
+value_type!(By -> CountedBy, like ByWord | ByClaim, |field| match field.value.members() {
     Some(_) => Some(CountedBy::Claim(ByClaim::read(field)?.claim)),
     None => [CountedBy::Subject, CountedBy::Client, CountedBy::All].get(usize::from(ByWord::read(field)?)).cloned(),
 });

@@ -1,10 +1,10 @@
 //! What a rule, or one of its alternatives, asks.
 
 use super::arguments::ArgumentRules;
-use super::field::Field;
-use super::kind::{NonEmpty, kind};
-use super::kinds::{Claims, Scopes, SomeScopes, WholeSeconds};
-use super::section::section;
+use super::reader::common_types::{Claims, Scopes, SomeScopes, WholeSeconds};
+use super::reader::field::Field;
+use super::reader::section::section;
+use super::reader::value_type::{NonEmpty, value_type};
 use crate::base::scopes::distinct;
 use crate::policy::Requirement;
 use crate::policy::rules::arguments::Presence;
@@ -24,13 +24,13 @@ section! {
     }
 }
 
-kind!(Alternative -> Requirement, like RequirementKeys, |field| {
+value_type!(Alternative -> Requirement, like RequirementKeys, |field| {
     let alternative = RequirementKeys::read(field)?.requirement(Vec::new());
     let says_nothing = alternative.is_empty();
     (!says_nothing).then_some(alternative).or_else(|| field.refuse("asks for nothing, so the other alternatives would never count"))
 });
 
-pub(super) type AnyOf = NonEmpty<Alternative>;
+pub type AnyOf = NonEmpty<Alternative>;
 
 impl RequirementKeys {
     pub fn requirement(self, any_of: Vec<Requirement>) -> Requirement {
@@ -71,7 +71,7 @@ fn allowed_keys<'a>(requirements: impl IntoIterator<Item = &'a Requirement>) -> 
 }
 
 /// For a place that has no call to look at.
-pub(super) fn refuse_arguments(field: &Field<'_>) {
+pub fn refuse_arguments(field: &Field<'_>) {
     for found in [field.clone()].iter().chain(&field.items_at("any_of")).filter_map(|one| one.get("arguments")) {
         found.complain("only a rule under `tools` or `prompts` can have conditions on arguments");
     }

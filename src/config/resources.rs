@@ -2,13 +2,13 @@
 
 use std::rc::Rc;
 
-use super::field::Field;
 use super::guards::syntax;
-use super::kind::NonEmpty;
-use super::kinds::{GuardedPath, Identifier};
-use super::section::{Joined, Section, section};
+use super::reader::common_types::{GuardedPath, Identifier};
+use super::reader::field::Field;
+use super::reader::section::{Joined, Section, section};
+use super::reader::value_type::NonEmpty;
 use super::settings::Settings;
-use super::variables::{self, Variables, has_braces};
+use super::templates::variables::{self, Variables, has_braces};
 use super::{sessions, upstream};
 use crate::base::hash::Map;
 use crate::base::path::ExactPath;
@@ -28,10 +28,10 @@ section! {
     }
 }
 
-pub(super) type ResourceKeys = Joined<OwnKeys, Settings>;
+pub type ResourceKeys = Joined<OwnKeys, Settings>;
 
 /// A resource that has been read, but not yet joined to the rest of the config.
-pub(super) struct Draft<'a> {
+pub struct Draft<'a> {
     pub field: Field<'a>,
     pub identifier: WebUrl,
     pub paths: Vec<String>,
@@ -98,7 +98,7 @@ fn refuse_unenforceable(field: &Field<'_>, settings: &Settings) {
 }
 
 /// One resource for each draft, in the same order.
-pub(super) fn build(drafts: &[Draft<'_>], issuers: &[Rc<Issuer>]) -> Vec<Rc<Resource>> {
+pub fn build(drafts: &[Draft<'_>], issuers: &[Rc<Issuer>]) -> Vec<Rc<Resource>> {
     let by_url: Map<&str, &Rc<Issuer>> = issuers.iter().map(|issuer| (issuer.url.as_str(), issuer)).collect();
     let default_headers = Rc::new(IdentityHeader::defaults());
     let build_one = |draft: &Draft<'_>| {

@@ -6,10 +6,10 @@ use std::time::UNIX_EPOCH;
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
-use super::field::{Field, suggest};
 use super::guards::syntax;
-use super::kind::{Definitions, Kind, NonEmpty};
-use super::kinds::{ClaimValue, Text};
+use super::reader::common_types::{ClaimValue, Text};
+use super::reader::field::{Field, suggest};
+use super::reader::value_type::{Definitions, NonEmpty, ValueType};
 use crate::base::json::Json;
 use crate::issuer::revoked::{NAMED_KEYS, Revoked, RevokedCondition, RevokedEntry, as_text};
 use crate::reply::identity::as_header_value;
@@ -17,9 +17,9 @@ use crate::reply::identity::as_header_value;
 /// The most values in one issuer's list. A longer list might not fit in the VM as it loads, or in shared data.
 const MOST_VALUES: usize = 1_000_000;
 
-pub(super) struct Revocations;
+pub struct Revocations;
 
-impl Kind for Revocations {
+impl ValueType for Revocations {
     type Value = Rc<Revoked>;
 
     fn read(field: &Field<'_>) -> Option<Rc<Revoked>> {

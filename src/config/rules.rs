@@ -3,14 +3,14 @@
 use std::rc::Rc;
 
 use super::arguments::claim_text;
-use super::field::Field;
 use super::guards::{lists, syntax};
-use super::kind::{Kind, List, NonEmpty, kind};
-use super::kinds::{Flag, OrLiteral, PathWithStars, Text};
 use super::rate_limit::RateKeys;
+use super::reader::common_types::{Flag, OrLiteral, PathWithStars, Text};
+use super::reader::field::Field;
+use super::reader::section::{Joined, section};
+use super::reader::value_type::{List, NonEmpty, ValueType, value_type};
+use super::reader::values::with_single_last_star;
 use super::requirements::{AnyOf, RequirementKeys, refuse_arguments};
-use super::section::{Joined, section};
-use super::values::with_single_last_star;
 use crate::base::pattern::Pattern;
 use crate::policy::rules::uri::UriPattern;
 use crate::policy::{Effect, Requirement, Route, Routes, Rule};
@@ -56,28 +56,28 @@ section! {
     }
 }
 
-kind!(RouteList -> Rc<Routes>, like List<RouteRule>, |field| {
+value_type!(RouteList -> Rc<Routes>, like List<RouteRule>, |field| {
     Some(Routes::new(checked_list::<RouteRule>(field, lists::check_routes)?).into())
 });
-kind!(ToolRules -> Vec<NameRule>, like List<ToolRule>, |field| {
+value_type!(ToolRules -> Vec<NameRule>, like List<ToolRule>, |field| {
     checked_list::<ToolRule>(field, |rules| lists::check_names(rules, syntax::in_name))
 });
-kind!(PromptRules -> Vec<NameRule>, like List<PromptRule>, |field| {
+value_type!(PromptRules -> Vec<NameRule>, like List<PromptRule>, |field| {
     checked_list::<PromptRule>(field, |rules| lists::check_names(rules, syntax::in_name))
 });
-kind!(MethodRules -> Vec<NameRule>, like List<MethodRule>, |field| {
+value_type!(MethodRules -> Vec<NameRule>, like List<MethodRule>, |field| {
     checked_list::<MethodRule>(field, |rules| lists::check_names(rules, syntax::in_mcp_method))
 });
-kind!(UriRuleList -> Vec<(Rc<UriPattern>, Rc<Rule>)>, like List<UriRule>, |field| checked_list::<UriRule>(field, lists::check_uris));
+value_type!(UriRuleList -> Vec<(Rc<UriPattern>, Rc<Rule>)>, like List<UriRule>, |field| checked_list::<UriRule>(field, lists::check_uris));
 
 /// Reads a list of rules, and shows `check` each beside what was written for it.
-fn checked_list<K: Kind>(field: &Field<'_>, check: fn(&[(Field<'_>, K::Value)])) -> Option<Vec<K::Value>> {
+fn checked_list<K: ValueType>(field: &Field<'_>, check: fn(&[(Field<'_>, K::Value)])) -> Option<Vec<K::Value>> {
     let rules = field.each(|item| Some((item.clone(), K::read(item)?)))?;
     check(&rules);
     Some(rules.into_iter().map(|(_, rule)| rule).collect())
 }
 
-kind!(RouteRule -> Route, like Joined<RouteKeys, Common>, |field| {
+value_type!(RouteRule -> Route, like Joined<RouteKeys, Common>, |field| {
     let Joined(RouteKeys { path, methods, mcp }, common) = Joined::<RouteKeys, Common>::read(field)?;
     // The methods are a set, so their order must not change what a rate limit is known by.
     let mut methods = methods.unwrap_or_default();
@@ -90,9 +90,9 @@ kind!(RouteRule -> Route, like Joined<RouteKeys, Common>, |field| {
 
 type NameRule = (Pattern, Rc<Rule>);
 
-kind!(ToolRule -> NameRule, like Joined<NameKey, Common>, |field| call_rule(field, "tools"));
-kind!(PromptRule -> NameRule, like ToolRule, |field| call_rule(field, "prompts"));
-kind!(MethodRule -> NameRule, like ToolRule, |field| name_rule(field, "methods").inspect(|_| refuse_arguments(field)));
+value_type!(ToolRule -> NameRule, like Joined<NameKey, Common>, |field| call_rule(field, "tools"));
+value_type!(PromptRule -> NameRule, like ToolRule, |field| call_rule(field, "prompts"));
+value_type!(MethodRule -> NameRule, like ToolRule, |field| name_rule(field, "methods").inspect(|_| refuse_arguments(field)));
 
 fn name_rule(field: &Field<'_>, list: &str) -> Option<NameRule> {
     let Joined(NameKey { name }, common) = Joined::<NameKey, Common>::read(field)?;
@@ -119,7 +119,7 @@ fn leaves_other_arguments_unsaid(requirement: &Requirement) -> bool {
     !requirement.arguments.covers_others && !alternatives_say && requirement.with_alternatives().any(is_silent)
 }
 
-kind!(UriRule -> (Rc<UriPattern>, Rc<Rule>), like Joined<UriKey, Common>, |field| {
+value_type!(UriRule -> (Rc<UriPattern>, Rc<Rule>), like Joined<UriKey, Common>, |field| {
     let Joined(UriKey { uri }, common) = Joined::<UriKey, Common>::read(field)?;
     let uri = with_single_last_star(&uri);
     let (rule, by_claim) = (rule(field, common, &format!("resources {uri}"))?, claim_text(&field.at("uri"), &uri)?);
@@ -130,7 +130,7 @@ kind!(UriRule -> (Rc<UriPattern>, Rc<Rule>), like Joined<UriKey, Common>, |field
     Some((Rc::new(UriPattern::with_claims(&uri, by_claim)), rule))
 });
 
-kind!(Method -> String, like Text, |field| {
+value_type!(Method -> String, like Text, |field| {
     let name = field.text()?.to_ascii_uppercase();
     let is_method = name.bytes().all(|byte| byte.is_ascii_uppercase() || b"-_".contains(&byte));
     is_method.then_some(name).or_else(|| field.refuse("must be one HTTP method: list each. In a route, leave `methods` out to match all"))

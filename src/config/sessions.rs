@@ -2,20 +2,20 @@
 
 use std::rc::Rc;
 
-use super::kind::{NonEmpty, kind};
-use super::kinds::{LongSecret, SecretText};
+use super::reader::common_types::{LongSecret, SecretText};
+use super::reader::value_type::{NonEmpty, value_type};
 use crate::base::json::Json;
 use crate::policy::Sessions;
 use crate::sign_in::SignIn;
 
-kind!(SessionSecrets -> Sessions, like NonEmpty<SecretText>, |field| match field.value.one_or_many() {
+value_type!(SessionSecrets -> Sessions, like NonEmpty<SecretText>, |field| match field.value.one_or_many() {
     [Json::Text(word)] if word == "auto" => Some(Sessions::Auto(Rc::default())),
     [Json::Text(word)] if word == "none" => Some(Sessions::Unbound),
     _ => NonEmpty::<LongSecret>::read(field).map(|secrets| Sessions::Secrets(secrets.into())),
 });
 
 /// A resource's sessions. `written` is what its `mcp` section says, if it has one.
-pub(super) fn of(written: Option<&Sessions>, sign_in: Option<&SignIn>) -> Sessions {
+pub fn of(written: Option<&Sessions>, sign_in: Option<&SignIn>) -> Sessions {
     match (written, sign_in) {
         (Some(Sessions::Unstated), Some(sign_in)) => Sessions::Secrets(Rc::clone(&sign_in.session_secrets)),
         (Some(sessions), _) => sessions.clone(),

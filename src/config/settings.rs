@@ -3,18 +3,20 @@
 use std::rc::Rc;
 
 use super::audit::AuditSettings;
-use super::field::Field;
 use super::identity_headers::IdentityHeaders;
-use super::kind::{Kind, List, MapOf, NonEmpty, NullIsEmpty, Nullable, Shared, kind};
-use super::kinds::{Claims, Flag, Host, Identifier, Literal, Path, Scopes, SomeScopes, Text, WholeSeconds};
 use super::mcp::Mcp;
 use super::rate_limit::RateKeys;
+use super::reader::common_types::{
+    Claims, Flag, Host, Identifier, Literal, Path, Scopes, SomeScopes, Text, WholeSeconds,
+};
+use super::reader::field::Field;
+use super::reader::section::{Section, section};
+use super::reader::value_type::{List, MapOf, NonEmpty, NullIsEmpty, Nullable, Shared, ValueType, value_type};
 use super::requirements::{AnyOf, refuse_arguments};
 use super::rules::RouteList;
-use super::section::{Section, section};
 use super::sign_in::SignInSettings;
+use super::templates::variables::KindOfVariable;
 use super::upstream::UpstreamSettings;
-use super::variables::KindOfVariable;
 use crate::base::hash::Map;
 use crate::base::json::Json;
 use crate::base::web_url::WebUrl;
@@ -108,29 +110,29 @@ section! {
     }
 }
 
-kind!(OwnRateLimit -> Rc<RateLimit>, like RateKeys, |field| Some(RateKeys::read(field)?.limit("").into()));
-kind!(Alternatives -> Vec<Requirement>, like AnyOf, |field| {
+value_type!(OwnRateLimit -> Rc<RateLimit>, like RateKeys, |field| Some(RateKeys::read(field)?.limit("").into()));
+value_type!(Alternatives -> Vec<Requirement>, like AnyOf, |field| {
     field.list()?.for_each(|alternative| refuse_arguments(&alternative));
     AnyOf::read(field)
 });
-kind!(Modes -> Mode, one of ["enforce" => Mode::Enforce, "challenge" => Mode::Challenge, "report" => Mode::Report]);
-kind!(DpopModes -> Dpop, one of ["disabled" => Dpop::Disabled, "allowed" => Dpop::Allowed, "required" => Dpop::Required]);
-kind!(AllScopes -> bool, one of ["needed" => false, "all" => true]);
-kind!(IsQuery -> bool, one of ["header" => false, "query" => true]);
-kind!(QueryTokens -> bool, like NonEmpty<IsQuery>, query_tokens);
-kind!(ImpliedBy -> Map<String, Vec<String>>, like MapOf<Scopes>, implied_by);
-kind!(Realm -> String, like Text, realm);
-kind!(CorsOrigin -> String, like Text, cors_origin);
-kind!(Metadata -> Vec<(String, Json)>, named "metadata" { "type": "object" }, metadata);
+value_type!(Modes -> Mode, one of ["enforce" => Mode::Enforce, "challenge" => Mode::Challenge, "report" => Mode::Report]);
+value_type!(DpopModes -> Dpop, one of ["disabled" => Dpop::Disabled, "allowed" => Dpop::Allowed, "required" => Dpop::Required]);
+value_type!(AllScopes -> bool, one of ["needed" => false, "all" => true]);
+value_type!(IsQuery -> bool, one of ["header" => false, "query" => true]);
+value_type!(QueryTokens -> bool, like NonEmpty<IsQuery>, query_tokens);
+value_type!(ImpliedBy -> Map<String, Vec<String>>, like MapOf<Scopes>, implied_by);
+value_type!(Realm -> String, like Text, realm);
+value_type!(CorsOrigin -> String, like Text, cors_origin);
+value_type!(Metadata -> Vec<(String, Json)>, named "metadata" { "type": "object" }, metadata);
 
-kind! {
+value_type! {
     /// A list that failed to read is still there, or each resource would also be told that it lacks one.
     Servers -> Vec<WebUrl>,
     like NonEmpty<Identifier>,
     |field| Some(field.each_of_some(authorization_server).unwrap_or_default())
 }
 
-kind!(Service -> IntrospectionService, like ServiceKeys, |field| {
+value_type!(Service -> IntrospectionService, like ServiceKeys, |field| {
     let ServiceKeys { path, scopes } = ServiceKeys::read(field)?;
     let effect = Effect::Require(Requirement { scopes, ..Requirement::default() });
     Some(IntrospectionService { path, rule: Rc::new(Rule { place: field.place.clone(), effect, is_private: false, rate_limit: None }) })

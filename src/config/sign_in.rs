@@ -3,10 +3,10 @@
 use std::rc::Rc;
 
 use super::issuer_keys::AuthMethods;
-use super::kind::{List, MapOf, NonEmpty, kind};
-use super::kinds::{Flag, LongSecret, Path, Scopes, SecretText, Text};
+use super::reader::common_types::{Flag, LongSecret, Path, Scopes, SecretText, Text};
+use super::reader::section::section;
+use super::reader::value_type::{List, MapOf, NonEmpty, value_type};
 use super::resources::Draft;
-use super::section::section;
 use crate::base::json::Json;
 use crate::base::variables::{Values, Variable, VariableKind, names_in};
 use crate::base::web_url::WebUrl;
@@ -44,18 +44,18 @@ section! {
     }
 }
 
-kind!(Tokens -> LoginTokenKind, one of ["access" => LoginTokenKind::AccessToken, "id" => LoginTokenKind::IdToken]);
+value_type!(Tokens -> LoginTokenKind, one of ["access" => LoginTokenKind::AccessToken, "id" => LoginTokenKind::IdToken]);
 
-kind!(RedirectUri -> AllowedUri, like Text, |field| {
+value_type!(RedirectUri -> AllowedUri, like Text, |field| {
     AllowedUri::new(&field.text()?).map_err(|reason| field.complain(format!("the URI {reason}"))).ok()
 });
 
-kind!(Parameter -> String, like Text | Flag, |field| match field.value {
+value_type!(Parameter -> String, like Text | Flag, |field| match field.value {
     Json::Bool(flag) => Some(flag.to_string()),
     _ => field.text(),
 });
 
-kind!(SignInSettings -> Rc<SignIn>, like SignInKeys, |field| {
+value_type!(SignInSettings -> Rc<SignIn>, like SignInKeys, |field| {
     const OURS: &str = "response_type response_mode client_id client_secret redirect_uri state nonce scope \
         code_challenge code_challenge_method request request_uri";
     let keys = SignInKeys::read(field)?;
@@ -80,7 +80,7 @@ kind!(SignInSettings -> Rc<SignIn>, like SignInKeys, |field| {
     }))
 });
 
-pub(super) fn place(virtual_hosts: &mut VirtualHosts, drafts: &[Draft<'_>], resources: &[Rc<Resource>]) {
+pub fn place(virtual_hosts: &mut VirtualHosts, drafts: &[Draft<'_>], resources: &[Rc<Resource>]) {
     for (draft, resource) in drafts.iter().zip(resources) {
         let Some(sign_in) = &resource.sign_in else { continue };
         let in_host = || {

@@ -2,11 +2,11 @@
 
 use super::clusters::ClusterNames;
 use super::issuer_keys::IssuerEntry;
-use super::kind::{Later, List, NonEmpty, Nullable, kind};
-use super::kinds::{Flag, Host};
 use super::public_paths::PublicPathEntry;
+use super::reader::common_types::{Flag, Host};
+use super::reader::section::{Section, section};
+use super::reader::value_type::{Later, List, NonEmpty, Nullable, value_type};
 use super::resources::ResourceKeys;
-use super::section::{Section, section};
 use super::settings::Settings;
 use crate::base::limits::Limits;
 
@@ -39,6 +39,6 @@ section! {
     }
 }
 
-kind!(Defaults -> Settings, like Settings, |field| Settings::read_over(field.object(&Settings::keys())?, None));
-kind!(AllowsUnmatched -> bool, one of ["deny" => false, "allow" => true]);
-kind!(UsesHostVerifier -> bool, one of ["auto" => true, "module" => false]);
+value_type!(Defaults -> Settings, like Settings, |field| Settings::read_over(field.object(&Settings::keys())?, None));
+value_type!(AllowsUnmatched -> bool, one of ["deny" => false, "allow" => true]);
+value_type!(UsesHostVerifier -> bool, one of ["auto" => true, "module" => false]);

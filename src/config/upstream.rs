@@ -2,12 +2,12 @@
 
 use std::rc::Rc;
 
-use super::field::Field;
 use super::identity_headers::refusal_of_name;
 use super::issuer_keys::AuthMethods;
-use super::kind::{List, MapOf, NonEmpty, kind};
-use super::kinds::{Flag, Scopes, SecretText, Text, Url};
-use super::section::section;
+use super::reader::common_types::{Flag, Scopes, SecretText, Text, Url};
+use super::reader::field::Field;
+use super::reader::section::section;
+use super::reader::value_type::{List, MapOf, NonEmpty, value_type};
 use crate::base::headers::same_to_backends;
 use crate::base::secret::Secret;
 use crate::issuer::claims::ClaimName;
@@ -65,14 +65,14 @@ section! {
     }
 }
 
-kind!(Grants -> ExchangeGrant, one of ["token-exchange" => ExchangeGrant::TokenExchange, "on-behalf-of" => ExchangeGrant::OnBehalfOf]);
+value_type!(Grants -> ExchangeGrant, one of ["token-exchange" => ExchangeGrant::TokenExchange, "on-behalf-of" => ExchangeGrant::OnBehalfOf]);
 
-kind!(HeaderValue -> Secret, like SecretText, |field| {
+value_type!(HeaderValue -> Secret, like SecretText, |field| {
     let cause = "has a line break or another control character, which a header cannot hold: a file's last line often ends in one";
     Some(SecretText::read(field)?).filter(|secret| !secret.expose().contains(char::is_control)).or_else(|| field.refuse(cause))
 });
 
-kind!(PrivateKey -> Rc<SigningKey>, like SecretText, |field| {
+value_type!(PrivateKey -> Rc<SigningKey>, like SecretText, |field| {
     let secret = SecretText::read(field)?;
     #[cfg(not(target_arch = "wasm32"))]
     if secret.expose() == super::UNKNOWN_SECRET {
@@ -82,7 +82,7 @@ kind!(PrivateKey -> Rc<SigningKey>, like SecretText, |field| {
     SigningKey::from_pem(secret.expose()).map(Rc::new).or_else(|| field.refuse(cause))
 });
 
-kind!(UpstreamSettings -> Rc<Upstream>, like UpstreamKeys, |field| {
+value_type!(UpstreamSettings -> Rc<Upstream>, like UpstreamKeys, |field| {
     let keys = UpstreamKeys::read(field)?;
     Some(Rc::new(Upstream {
         headers: keys.headers.into_iter().map(|(name, secret)| (name.to_ascii_lowercase(), secret)).collect(),
@@ -139,7 +139,7 @@ impl ExchangeKeys {
 }
 
 /// Notes what the resource's other keys rule out.
-pub(super) fn check(field: &Field<'_>, resource: &Resource) {
+pub fn check(field: &Field<'_>, resource: &Resource) {
     if resource.end_streams && resource.mode != Mode::Enforce {
         field.at("end_streams").complain("needs `mode: enforce`");
     }

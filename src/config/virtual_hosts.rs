@@ -2,25 +2,22 @@
 
 use std::rc::Rc;
 
-use super::field::Field;
+use super::reader::field::Field;
 use super::resources::Draft;
-use super::{sign_in, templates};
+use super::sign_in;
+use super::templates::resource_templates;
 use crate::base::path::PatternForm;
 use crate::policy::routing::virtual_hosts::{VirtualHost, VirtualHosts};
 use crate::policy::{LocalEndpoint, Mode, Resource};
 
-pub(super) fn build(
-    drafts: &[Draft<'_>],
-    resources: &[Rc<Resource>],
-    public_hosts: Option<Vec<Field<'_>>>,
-) -> VirtualHosts {
+pub fn build(drafts: &[Draft<'_>], resources: &[Rc<Resource>], public_hosts: Option<Vec<Field<'_>>>) -> VirtualHosts {
     let mut virtual_hosts = VirtualHosts::default();
     let (listed, templated): (Vec<_>, Vec<_>) =
         drafts.iter().zip(resources).partition(|(draft, _)| draft.variables.is_empty());
     let placed = || {
         listed.iter().flat_map(|&(draft, resource)| draft.hosts().into_iter().map(move |host| (host, draft, resource)))
     };
-    virtual_hosts.templates = templates::build(&templated);
+    virtual_hosts.templates = resource_templates::build(&templated);
     let (with_variables, literal): (Vec<_>, Vec<_>) =
         templated.iter().flat_map(|(draft, _)| draft.hosts()).partition(|host| host.contains(&b'{'));
     literal.into_iter().for_each(|host| drop(virtual_hosts.by_host.insert(host, VirtualHost::default())));

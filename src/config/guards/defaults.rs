@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::stray_routes::is_reachable;
 use crate::base::json::Json;
 use crate::base::pattern::Pattern;
-use crate::config::field::Field;
+use crate::config::reader::field::Field;
 use crate::config::resources::Draft;
 use crate::config::settings::Settings;
 use crate::issuer::claims::ClaimName;
@@ -15,7 +15,7 @@ use crate::policy::{Effect, NameRules, Resource, Rule};
 
 const MCP_GUARDS: [&str; 5] = ["tools", "prompts", "resources", "methods", "session_secrets"];
 
-pub(in crate::config) fn check_keys(resource: &Field<'_>, defaults: &Json) {
+pub fn check_keys(resource: &Field<'_>, defaults: &Json) {
     let pointer = |name: &str| ClaimName::new(name).pointer();
     // An empty `claims` can mean nothing else than to drop them all.
     let own_claims = resource.value.get("claims").and_then(Json::members).filter(|claims| !claims.is_empty());
@@ -39,7 +39,7 @@ pub(in crate::config) fn check_keys(resource: &Field<'_>, defaults: &Json) {
 type Listed<'a> = Vec<(&'a Pattern, &'a Rule)>;
 
 /// A list of the resource's own must mention each `deny` of the default's list that would otherwise be lifted.
-pub(in crate::config) fn check_denials(own: (&Draft<'_>, &Rc<Resource>), defaults: &Settings, hosts: &VirtualHosts) {
+pub fn check_denials(own: (&Draft<'_>, &Rc<Resource>), defaults: &Settings, hosts: &VirtualHosts) {
     let (draft, resource) = own;
     // An empty `routes` can mean nothing else than to drop them all.
     if draft.field.get("routes").is_some() && !resource.routes.is_empty() {

@@ -2,7 +2,7 @@
 
 use crate::base::hash::Set;
 use crate::base::json::Json;
-use crate::config::field::Field;
+use crate::config::reader::field::Field;
 use crate::issuer::claims::{ClaimName, ClaimRule};
 use crate::policy::rules::arguments::Condition;
 use crate::policy::rules::claim_text::ClaimText;
@@ -10,7 +10,7 @@ use crate::policy::rules::rate_limit::{CountedBy, RateLimit};
 use crate::policy::{Requirement, Resource};
 use crate::sign_in::LoginTokenKind;
 
-pub(in crate::config) fn check(field: &Field<'_>, resource: &Resource) {
+pub fn check(field: &Field<'_>, resource: &Resource) {
     if let Some(sign_in) = &resource.sign_in {
         check_rates_by_client(field, resource);
         if sign_in.token == LoginTokenKind::IdToken {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::order;
 use super::syntax::{self, Recognizer};
 use crate::base::pattern::Pattern;
-use crate::config::field::Field;
+use crate::config::reader::field::Field;
 use crate::policy::rules::uri::UriPattern;
 use crate::policy::{Route, Rule};
 
@@ -13,7 +13,7 @@ use crate::policy::{Route, Rule};
 type Written<'a, T> = (Field<'a>, T);
 
 /// One rule, in the terms that every list has.
-pub(super) struct Entry<'a> {
+pub struct Entry<'a> {
     pub field: &'a Field<'a>,
     pub pattern: &'a Pattern,
     /// `None` outside `routes`.
@@ -23,7 +23,7 @@ pub(super) struct Entry<'a> {
     pub is_guard: bool,
 }
 
-pub(in crate::config) fn check_routes(routes: &[Written<'_, Route>]) {
+pub fn check_routes(routes: &[Written<'_, Route>]) {
     let entries = entries(routes, |route| (&route.path.written, Some(route), &route.rule));
     for entry in &entries {
         syntax::check(&entry.field.at("path"), syntax::in_path, entry.is_guard);
@@ -37,7 +37,7 @@ pub(in crate::config) fn check_routes(routes: &[Written<'_, Route>]) {
     order::check(&entries);
 }
 
-pub(in crate::config) fn check_names(rules: &[Written<'_, (Pattern, Rc<Rule>)>], recognize: Recognizer) {
+pub fn check_names(rules: &[Written<'_, (Pattern, Rc<Rule>)>], recognize: Recognizer) {
     let entries = entries(rules, |(pattern, rule)| (pattern, None, rule));
     for entry in &entries {
         syntax::check(&entry.field.at("name"), recognize, entry.is_guard);
@@ -45,7 +45,7 @@ pub(in crate::config) fn check_names(rules: &[Written<'_, (Pattern, Rc<Rule>)>],
     order::check(&entries);
 }
 
-pub(in crate::config) fn check_uris(rules: &[Written<'_, (Rc<UriPattern>, Rc<Rule>)>]) {
+pub fn check_uris(rules: &[Written<'_, (Rc<UriPattern>, Rc<Rule>)>]) {
     let mut entries = entries(rules, |(pattern, rule)| (&pattern.written, None, rule));
     for (entry, (_, (pattern, _))) in entries.iter_mut().zip(rules) {
         entry.is_guard |= pattern.claim_text().is_some();

@@ -2,16 +2,16 @@
 //!
 //! Where the outcome is open, that is a mistake. Where it only refuses more than was meant, it is a warning.
 
-pub(super) mod defaults;
-pub(super) mod identities;
-pub(super) mod lists;
+pub mod defaults;
+pub mod identities;
+pub mod lists;
 mod order;
-pub(super) mod own_uris;
-pub(super) mod plain_http;
-pub(super) mod stray_routes;
-pub(super) mod syntax;
+pub mod own_uris;
+pub mod plain_http;
+pub mod stray_routes;
+pub mod syntax;
 
-use super::field::Field;
+use crate::config::reader::field::Field;
 
 fn report(field: &Field<'_>, fails_open: bool, cause: &str) {
     if fails_open { field.complain(cause) } else { field.warn(cause) }

@@ -11,7 +11,7 @@ use crate::policy::{Effect, Rule};
 /// Bounds the time that loading takes. Only a list with thousands of wildcards above thousands of denials gets here.
 const MOST_COMPARISONS: usize = 4_000_000;
 
-pub(super) fn check(entries: &[Entry<'_>]) {
+pub fn check(entries: &[Entry<'_>]) {
     let index = index_of(entries);
     let (mut wildcards, mut comparisons) = (Vec::<&Entry<'_>>::new(), 0);
     for (position, entry) in entries.iter().enumerate() {

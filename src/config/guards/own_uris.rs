@@ -1,10 +1,10 @@
 //! A rule for the caller's own URIs keeps others out only if no later rule lets them in.
 
 use crate::base::pattern::Pattern;
-use crate::config::field::Field;
+use crate::config::reader::field::Field;
 use crate::policy::{Effect, Requirement, Resource, Rule};
 
-pub(in crate::config) fn check(field: &Field<'_>, resource: &Resource) {
+pub fn check(field: &Field<'_>, resource: &Resource) {
     let Some(list) = resource.mcp.as_ref().and_then(|mcp| mcp.resources.as_ref()) else { return };
     for (position, (pattern, rule)) in list.0.iter().enumerate() {
         let Some(text) = pattern.claim_text() else { continue };

@@ -1,14 +1,14 @@
 //! URLs by which tokens, keys or secrets would cross a network in the clear.
 
 use crate::base::web_url::WebUrl;
-use crate::config::field::Field;
+use crate::config::reader::field::Field;
 
 const OF_CLIENTS: &str = "clients would send their tokens in the clear";
 const OF_KEYS: &str = "whoever is on the way can replace the keys, and so forge tokens";
 const OF_CALLS: &str = "tokens and the client secret would travel in the clear";
 
 /// `trusted` has the hosts of `plain_http_hosts`.
-pub(in crate::config) fn check(root: &Field<'_>, trusted: &[Vec<u8>]) {
+pub fn check(root: &Field<'_>, trusted: &[Vec<u8>]) {
     let check = |field: Field<'_>, harm| check_url(&field, harm, trusted);
     for resource in root.items_at("resources").into_iter().chain(root.get("defaults")) {
         check(resource.at("resource"), OF_CLIENTS);

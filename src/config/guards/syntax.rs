@@ -4,7 +4,7 @@
 
 use super::report;
 use crate::base::pattern::Pattern;
-use crate::config::field::{Field, suggest};
+use crate::config::reader::field::{Field, suggest};
 use crate::policy::rules::claim_text::{ClaimText, OPENING};
 
 const PLACEHOLDER: &str = "has another router's placeholder, which matches only itself. Write * in its place, \
@@ -17,20 +17,20 @@ const ANY_FOLDERS: &str = "has /**/, which needs a folder in that place. * match
     /*/ and one with /";
 
 /// Finds the advice for a text, if it needs any.
-pub(in crate::config) type Recognizer = fn(&str) -> Option<String>;
+pub type Recognizer = fn(&str) -> Option<String>;
 
-pub(in crate::config) fn check(field: &Field<'_>, recognize: Recognizer, fails_open: bool) {
+pub fn check(field: &Field<'_>, recognize: Recognizer, fails_open: bool) {
     if let Some(advice) = field.value.as_text().and_then(recognize) {
         report(field, fails_open, &with_escape(&advice));
     }
 }
 
-pub(in crate::config) fn with_escape(advice: &str) -> String {
+pub fn with_escape(advice: &str) -> String {
     format!("{advice}. If it is meant as it stands, write {{literal: TEXT}}")
 }
 
 /// For a path. Its braces are looked at once the resource's variables are known.
-pub(in crate::config) fn in_path(path: &str) -> Option<String> {
+pub fn in_path(path: &str) -> Option<String> {
     let advice = if path.contains(",/") {
         SEVERAL
     } else if path.contains(['[', '\\']) {
@@ -42,7 +42,7 @@ pub(in crate::config) fn in_path(path: &str) -> Option<String> {
 }
 
 /// For the URI of a rule that restricts nothing, which may well list a template by its own text.
-pub(in crate::config) fn in_uri(uri: &str) -> Option<String> {
+pub fn in_uri(uri: &str) -> Option<String> {
     let uri = ClaimText::parse(uri)?.with_each_claim_as("x");
     let literal_start = uri.split('*').next().unwrap_or_default();
     let is_only_a_path = !literal_start.contains(':') && (literal_start.contains('/') || literal_start == uri);
@@ -61,7 +61,7 @@ pub(in crate::config) fn in_uri(uri: &str) -> Option<String> {
 }
 
 /// For the URI of a rule that restricts.
-pub(in crate::config) fn in_guarded_uri(uri: &str) -> Option<String> {
+pub fn in_guarded_uri(uri: &str) -> Option<String> {
     let has_braces = ClaimText::parse(uri)?.with_each_claim_as("x").contains('{');
     if has_braces && in_claim_reference(uri).is_none() {
         return Some(PLACEHOLDER.into());
@@ -70,13 +70,13 @@ pub(in crate::config) fn in_guarded_uri(uri: &str) -> Option<String> {
 }
 
 /// For the path or URI of a guard. In nginx and in `.gitignore`, a slash at the end takes in all below it.
-pub(in crate::config) fn in_folder(pattern: &str) -> Option<String> {
+pub fn in_folder(pattern: &str) -> Option<String> {
     let advice = "ends with a slash, and matches nothing below that. Add * for all below it, or drop the slash";
     pattern.ends_with('/').then(|| advice.into())
 }
 
 /// For text in which `{claim:NAME}` may stand.
-pub(in crate::config) fn in_claim_reference(text: &str) -> Option<String> {
+pub fn in_claim_reference(text: &str) -> Option<String> {
     let is_other_form = |name: &str| {
         name == "sub" || ["claims.", "claim.", "jwt.", "token."].iter().any(|start| name.starts_with(start))
     };
@@ -91,7 +91,7 @@ pub(in crate::config) fn in_claim_reference(text: &str) -> Option<String> {
 }
 
 /// For a pattern of `matches`, whose `*` reaches across the parts of a URL or an address.
-pub(in crate::config) fn in_text_pattern(pattern: &str) -> Option<String> {
+pub fn in_text_pattern(pattern: &str) -> Option<String> {
     let host = pattern.split_once("://").and_then(|(_, rest)| rest.split('/').next());
     if host.is_some_and(|host| host.contains('*') && host != "*") {
         Some("has a * in a URL's host, which admits any other host too. Write `hosts`".into())
@@ -139,7 +139,7 @@ fn is_variable_name(text: &str) -> bool {
 }
 
 /// For the name of a tool or a prompt. Dots part many names, so `admin.*` is an ordinary pattern.
-pub(in crate::config) fn in_name(name: &str) -> Option<String> {
+pub fn in_name(name: &str) -> Option<String> {
     let is_between_slashes = name.len() > 2 && name.starts_with('/') && name.ends_with('/');
     let advice = if name.starts_with('!') {
         NEGATION
@@ -190,7 +190,7 @@ const MCP_METHODS: [&str; 23] = [
 ];
 
 /// For a JSON-RPC method. An extension has a family of its own, such as `acme/`, of which nothing is known here.
-pub(in crate::config) fn in_mcp_method(written: &str) -> Option<String> {
+pub fn in_mcp_method(written: &str) -> Option<String> {
     if let Some(advice) = in_name(written) {
         return Some(advice);
     }
@@ -219,7 +219,7 @@ const HTTP_METHODS: &str = "GET HEAD POST PUT PATCH DELETE OPTIONS TRACE CONNECT
     LINK LOCK M-SEARCH MERGE MKACTIVITY MKCALENDAR MKCOL MOVE NOTIFY PROPFIND PROPPATCH PURGE REBIND REPORT SEARCH \
     SOURCE SUBSCRIBE TRACK UNBIND UNLINK UNLOCK UNSUBSCRIBE";
 
-pub(in crate::config) fn in_http_method(name: &str) -> Option<String> {
+pub fn in_http_method(name: &str) -> Option<String> {
     let is_known = HTTP_METHODS.split(' ').any(|known| known.eq_ignore_ascii_case(name));
     // What is not even one word has been refused already.
     let is_one_word = name.bytes().all(|byte| byte.is_ascii_alphabetic() || b"-_".contains(&byte));
@@ -228,17 +228,17 @@ pub(in crate::config) fn in_http_method(name: &str) -> Option<String> {
 }
 
 /// For an entry of a list of what is allowed.
-pub(in crate::config) fn in_allowed_value(value: &str) -> Option<String> {
+pub fn in_allowed_value(value: &str) -> Option<String> {
     value.starts_with('!').then(|| NEGATION.into())
 }
 
 /// For a value that is compared letter for letter.
-pub(in crate::config) fn star_in_value(value: &str) -> Option<String> {
+pub fn star_in_value(value: &str) -> Option<String> {
     value.contains('*').then(|| "is no pattern: its * matches only a *. List each value".into())
 }
 
 /// Whether a value is still the text that a shell, Kubernetes or a template engine was to replace.
-pub(in crate::config) fn is_unexpanded(secret: &str) -> bool {
+pub fn is_unexpanded(secret: &str) -> bool {
     let encloses_name = |(opening, closing): (&str, &str)| {
         let mut inner = secret.split(opening).skip(1).filter_map(|rest| Some(rest.split_once(closing)?.0));
         inner.any(|name| name.starts_with(|first: char| first.is_ascii_alphabetic() || " ._{".contains(first)))
@@ -252,7 +252,7 @@ pub(in crate::config) fn is_unexpanded(secret: &str) -> bool {
 }
 
 /// Whether a secret only says where the real one is kept.
-pub(in crate::config) fn is_reference(secret: &str) -> bool {
+pub fn is_reference(secret: &str) -> bool {
     const STARTS: [&str; 12] = [
         "/run/",
         "/var/",
@@ -273,7 +273,7 @@ pub(in crate::config) fn is_reference(secret: &str) -> bool {
 }
 
 /// For the name of an argument. A pointer of one step is the way to name a key that really has such a character.
-pub(in crate::config) fn in_argument_name(name: &str) -> Option<String> {
+pub fn in_argument_name(name: &str) -> Option<String> {
     if name.contains('*') {
         return Some("is no pattern: name each argument. Only \"*\" by itself stands for the others".into());
     }

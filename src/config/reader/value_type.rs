@@ -9,9 +9,9 @@ use super::field::Field;
 use crate::base::json::Json;
 
 /// The schema's `definitions`.
-pub(super) type Definitions = serde_json::Map<String, Value>;
+pub type Definitions = serde_json::Map<String, Value>;
 
-pub(super) trait Kind {
+pub trait ValueType {
     type Value: Clone;
 
     /// `None` counts as absent. If that is a mistake, the field has been told.
@@ -20,48 +20,48 @@ pub(super) trait Kind {
 }
 
 /// Declares a kind: with a schema of its own, with that of other kinds, or as a choice of words.
-macro_rules! kind {
+macro_rules! value_type {
     ($(#[$doc:meta])* $name:ident -> $value:ty, named $definition:literal $schema:tt, $read:expr) => {
-        kind!(@ $(#[$doc])* $name, $value, $read, |definitions| {
-            $crate::config::kind::define(definitions, $definition, serde_json::json!($schema))
+        value_type!(@ $(#[$doc])* $name, $value, $read, |definitions| {
+            $crate::config::reader::value_type::define(definitions, $definition, serde_json::json!($schema))
         });
     };
     ($(#[$doc:meta])* $name:ident -> $value:ty, like $like:ty, $read:expr) => {
-        kind!(@ $(#[$doc])* $name, $value, $read, <$like as $crate::config::kind::Kind>::schema);
+        value_type!(@ $(#[$doc])* $name, $value, $read, <$like as $crate::config::reader::value_type::ValueType>::schema);
     };
     ($(#[$doc:meta])* $name:ident -> $value:ty, one of [$($word:literal => $choice:expr),* $(,)?]) => {
-        kind!(@ $(#[$doc])* $name, $value, |field| field.choice(&[$(($word, $choice)),*]), |_| {
+        value_type!(@ $(#[$doc])* $name, $value, |field| field.choice(&[$(($word, $choice)),*]), |_| {
             serde_json::json!({ "enum": [$($word),*] })
         });
     };
     ($(#[$doc:meta])* $name:ident -> $value:ty, like $one:ty | $other:ty, $read:expr) => {
-        kind!(@ $(#[$doc])* $name, $value, $read, |definitions| {
-            serde_json::json!({ "anyOf": [<$one as $crate::config::kind::Kind>::schema(definitions), <$other as $crate::config::kind::Kind>::schema(definitions)] })
+        value_type!(@ $(#[$doc])* $name, $value, $read, |definitions| {
+            serde_json::json!({ "anyOf": [<$one as $crate::config::reader::value_type::ValueType>::schema(definitions), <$other as $crate::config::reader::value_type::ValueType>::schema(definitions)] })
         });
     };
     (@ $(#[$doc:meta])* $name:ident, $value:ty, $read:expr, $schema:expr) => {
         $(#[$doc])*
-        pub(super) struct $name;
+        pub struct $name;
 
-        impl $crate::config::kind::Kind for $name {
+        impl $crate::config::reader::value_type::ValueType for $name {
             type Value = $value;
 
-            fn read(field: &$crate::config::field::Field<'_>) -> Option<$value> {
-                let read: fn(&$crate::config::field::Field<'_>) -> Option<$value> = $read;
+            fn read(field: &$crate::config::reader::field::Field<'_>) -> Option<$value> {
+                let read: fn(&$crate::config::reader::field::Field<'_>) -> Option<$value> = $read;
                 read(field)
             }
 
-            fn schema(definitions: &mut $crate::config::kind::Definitions) -> serde_json::Value {
-                let schema: fn(&mut $crate::config::kind::Definitions) -> serde_json::Value = $schema;
+            fn schema(definitions: &mut $crate::config::reader::value_type::Definitions) -> serde_json::Value {
+                let schema: fn(&mut $crate::config::reader::value_type::Definitions) -> serde_json::Value = $schema;
                 schema(definitions)
             }
         }
     };
 }
-pub(super) use kind;
+pub(crate) use value_type;
 
 /// Returns a reference to it.
-pub(super) fn define(definitions: &mut Definitions, name: &str, schema: Value) -> Value {
+pub fn define(definitions: &mut Definitions, name: &str, schema: Value) -> Value {
     definitions.insert(name.to_owned(), schema);
     json!({ "$ref": format!("#/definitions/{name}") })
 }
@@ -69,9 +69,9 @@ pub(super) fn define(definitions: &mut Definitions, name: &str, schema: Value) -
 macro_rules! wrapper {
     ($(#[$doc:meta])* $name:ident -> $value:ty, |$field:pat_param| $read:expr, |$inner:ident| $schema:expr) => {
         $(#[$doc])*
-        pub(super) struct $name<K>(PhantomData<K>);
+        pub struct $name<K>(PhantomData<K>);
 
-        impl<K: Kind> Kind for $name<K> {
+        impl<K: ValueType> ValueType for $name<K> {
             type Value = $value;
 
             fn read($field: &Field<'_>) -> Option<$value> {
@@ -128,9 +128,9 @@ wrapper! {
 }
 
 /// A null replaces a default, and does not inherit it.
-pub(super) struct NullIsEmpty<K>(PhantomData<K>);
+pub struct NullIsEmpty<K>(PhantomData<K>);
 
-impl<K: Kind<Value: Default>> Kind for NullIsEmpty<K> {
+impl<K: ValueType<Value: Default>> ValueType for NullIsEmpty<K> {
     type Value = K::Value;
 
     fn read(field: &Field<'_>) -> Option<K::Value> {

@@ -4,61 +4,61 @@ use std::marker::PhantomData;
 use std::time::Duration;
 
 use super::field::Field;
-use super::guards::syntax;
-use super::kind::{Definitions, Kind, List, MapOf, NonEmpty, kind};
 use super::section::section;
+use super::value_type::{Definitions, List, MapOf, NonEmpty, ValueType, value_type};
 use crate::base::json::Json;
 use crate::base::pattern::PathPattern;
 use crate::base::secret::Secret;
 use crate::base::web_url::WebUrl;
+use crate::config::guards::syntax;
 use crate::issuer::claims::{ClaimName, ClaimRule};
 
 const NUMBER_AS_TEXT: &str = r"^[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?$";
 
-kind!(Text -> String, named "text" { "type": ["string", "integer"], "minLength": 1 }, |field| field.text());
-kind!(Flag -> bool, named "flag" { "enum": [true, false, "true", "false"] }, |field| field.flag());
-kind!(Host -> Vec<u8>, like Text, |field| field.host());
-kind!(Claim -> ClaimName, like Text, |field| field.text().map(|name| ClaimName::new(&name)));
-kind!(Scopes -> Vec<String>, like List<Text>, |field| field.scopes());
-kind!(SomeScopes -> Vec<String>, like NonEmpty<Text>, |field| field.non_empty()?.scopes());
+value_type!(Text -> String, named "text" { "type": ["string", "integer"], "minLength": 1 }, |field| field.text());
+value_type!(Flag -> bool, named "flag" { "enum": [true, false, "true", "false"] }, |field| field.flag());
+value_type!(Host -> Vec<u8>, like Text, |field| field.host());
+value_type!(Claim -> ClaimName, like Text, |field| field.text().map(|name| ClaimName::new(&name)));
+value_type!(Scopes -> Vec<String>, like List<Text>, |field| field.scopes());
+value_type!(SomeScopes -> Vec<String>, like NonEmpty<Text>, |field| field.non_empty()?.scopes());
 
-kind! {
+value_type! {
     WholeNumber -> u64,
     named "whole_number" { "anyOf": [{ "type": "integer", "minimum": 0 }, { "type": "string", "pattern": NUMBER_AS_TEXT }] },
     |field| field.whole_number(0..=u32::MAX.into())
 }
 
-kind!(WholeSeconds -> u64, like WholeNumber, |field| field.whole_seconds());
+value_type!(WholeSeconds -> u64, like WholeNumber, |field| field.whole_seconds());
 
-kind! {
+value_type! {
     Seconds -> Duration,
     named "seconds" { "anyOf": [{ "type": "number", "minimum": 0 }, { "type": "string", "pattern": NUMBER_AS_TEXT }] },
     |field| field.seconds()
 }
 
-kind!(PositiveSeconds -> Duration, like Seconds, |field| field.positive_seconds());
+value_type!(PositiveSeconds -> Duration, like Seconds, |field| field.positive_seconds());
 
-kind! {
+value_type! {
     Url -> WebUrl,
     named "url" { "type": "string", "pattern": r"^[hH][tT][tT][pP][sS]?://[^\s#]+$" },
     |field| field.url()
 }
 
-kind! {
+value_type! {
     Identifier -> WebUrl,
     named "identifier" { "type": "string", "pattern": r"^[hH][tT][tT][pP][sS]?://[^\s#?]+$" },
     |field| field.identifier()
 }
 
-kind!(Path -> String, named "path" { "type": "string", "pattern": r"^/[^\s#?*]*$" }, |field| field.path());
+value_type!(Path -> String, named "path" { "type": "string", "pattern": r"^/[^\s#?*]*$" }, |field| field.path());
 
-kind! {
+value_type! {
     PathWithStars -> PathPattern,
     named "path_pattern" { "type": "string", "pattern": r"^/[^\s#?]*$" },
     |field| field.path_pattern()
 }
 
-kind! {
+value_type! {
     Scalar -> Json,
     named "claim_value" { "type": ["string", "number", "boolean"] },
     |field| field.claim_value()
@@ -72,9 +72,9 @@ section! {
 }
 
 /// A value, or `{literal: TEXT}` for one that would otherwise be taken for a mistake.
-pub(super) struct OrLiteral<K>(PhantomData<K>);
+pub struct OrLiteral<K>(PhantomData<K>);
 
-impl<K: Kind> Kind for OrLiteral<K> {
+impl<K: ValueType> ValueType for OrLiteral<K> {
     type Value = K::Value;
 
     fn read(field: &Field<'_>) -> Option<K::Value> {
@@ -89,29 +89,29 @@ impl<K: Kind> Kind for OrLiteral<K> {
     }
 }
 
-kind! {
+value_type! {
     /// An entry of a list of allowed texts, which is compared letter for letter.
     Literal -> String,
     like OrLiteral<Text>,
     exact::<Text>
 }
 
-kind!(ClaimValue -> Json, like OrLiteral<Scalar>, exact::<Scalar>);
+value_type!(ClaimValue -> Json, like OrLiteral<Scalar>, exact::<Scalar>);
 
-fn exact<K: Kind>(field: &Field<'_>) -> Option<K::Value> {
+fn exact<K: ValueType>(field: &Field<'_>) -> Option<K::Value> {
     syntax::check(field, syntax::in_allowed_value, true);
     syntax::check(field, syntax::star_in_value, false);
     OrLiteral::<K>::read(field)
 }
 
-kind! {
+value_type! {
     /// A path that decides which guards a request meets.
     GuardedPath -> String,
     like OrLiteral<Path>,
     |field| OrLiteral::<Path>::read(field).inspect(|_| syntax::check(field, syntax::in_path, true))
 }
 
-kind!(Claims -> Vec<ClaimRule>, like MapOf<NonEmpty<ClaimValue>>, |field| {
+value_type!(Claims -> Vec<ClaimRule>, like MapOf<NonEmpty<ClaimValue>>, |field| {
     let rule = |(name, any_of): (String, _)| ClaimRule { name: ClaimName::new(&name), any_of };
     Some(MapOf::<NonEmpty<ClaimValue>>::read(field)?.into_iter().map(rule).collect())
 });
@@ -123,9 +123,9 @@ section! {
     }
 }
 
-kind!(SecretText -> Secret, like Text | Variable, secret);
+value_type!(SecretText -> Secret, like Text | Variable, secret);
 
-kind! {
+value_type! {
     /// A secret that seals values which clients hold, and against which they can test guesses.
     LongSecret -> Secret,
     like SecretText,

@@ -3,10 +3,10 @@
 use serde_json::{Value, json};
 
 use super::field::{Field, Reader};
-use super::kind::{Definitions, Kind, define};
+use super::value_type::{Definitions, ValueType, define};
 use crate::base::json::Json;
 
-pub(super) trait Section: Clone {
+pub trait Section: Clone {
     /// Among the schema's definitions.
     const NAME: &'static str;
 
@@ -22,7 +22,7 @@ pub(super) trait Section: Clone {
     }
 }
 
-pub(super) struct Key {
+pub struct Key {
     pub name: &'static str,
     pub description: &'static str,
     /// `required`, a default as JSON text, or nothing.
@@ -32,58 +32,58 @@ pub(super) struct Key {
 
 /// Declares a struct with a field for each key, whose doc comment is the key's description in the schema.
 ///
-/// `key: Kind` may be absent, and is an `Option`. `key: Kind = required` and `key: Kind = <JSON>` are plain values.
+/// `key: ValueType` may be absent, and is an `Option`. `key: ValueType = required` and `key: ValueType = <JSON>` are plain values.
 /// With `impl Name` in place of `struct Name`, it fills a struct that exists.
 macro_rules! section {
     ($(#[$doc:meta])* struct $name:ident as $definition:literal { $($(#[doc = $text:literal])+ $key:ident: $kind:ty $(= $presence:tt)?,)* }) => {
         $(#[$doc])*
         #[derive(Clone)]
         #[allow(dead_code, reason = "a key that is read `Later` has nothing in its field")]
-        pub(super) struct $name {
+        pub struct $name {
             $(pub $key: section!(@type $kind $(= $presence)?),)*
         }
 
         section!(impl $name as $definition { $($(#[doc = $text])+ $key: $kind $(= $presence)?,)* });
     };
     (impl $name:ident as $definition:literal { $($(#[doc = $text:literal])+ $key:ident: $kind:ty $(= $presence:tt)?,)* }) => {
-        impl $crate::config::section::Section for $name {
+        impl $crate::config::reader::section::Section for $name {
             const NAME: &'static str = $definition;
 
             fn keys() -> Vec<&'static str> {
                 [$(stringify!($key)),*].to_vec()
             }
 
-            fn read_keys(object: &$crate::config::field::Field<'_>, inherited: Option<&Self>) -> Option<Self> {
+            fn read_keys(object: &$crate::config::reader::field::Field<'_>, inherited: Option<&Self>) -> Option<Self> {
                 $(let $key = section!(@read object, inherited.map(|all| &all.$key), $key: $kind $(= $presence)?);)*
                 Some(Self { $($key: $key?,)* })
             }
 
-            fn describe(definitions: &mut $crate::config::kind::Definitions) -> Vec<$crate::config::section::Key> {
-                vec![$($crate::config::section::Key {
+            fn describe(definitions: &mut $crate::config::reader::value_type::Definitions) -> Vec<$crate::config::reader::section::Key> {
+                vec![$($crate::config::reader::section::Key {
                     name: stringify!($key),
                     description: concat!($($text),+),
                     presence: stringify!($($presence)?),
-                    schema: <$kind as $crate::config::kind::Kind>::schema(definitions),
+                    schema: <$kind as $crate::config::reader::value_type::ValueType>::schema(definitions),
                 },)*]
             }
         }
     };
-    (@type $kind:ty) => { Option<<$kind as $crate::config::kind::Kind>::Value> };
-    (@type $kind:ty = $presence:tt) => { <$kind as $crate::config::kind::Kind>::Value };
+    (@type $kind:ty) => { Option<<$kind as $crate::config::reader::value_type::ValueType>::Value> };
+    (@type $kind:ty = $presence:tt) => { <$kind as $crate::config::reader::value_type::ValueType>::Value };
     (@read $object:ident, $inherited:expr, $key:ident: $kind:ty) => {
-        Some($crate::config::section::read_key::<$kind>($object, stringify!($key), $inherited.and_then(Option::as_ref), ""))
+        Some($crate::config::reader::section::read_key::<$kind>($object, stringify!($key), $inherited.and_then(Option::as_ref), ""))
     };
     (@read $object:ident, $inherited:expr, $key:ident: $kind:ty = $presence:tt) => {
-        $crate::config::section::read_key::<$kind>($object, stringify!($key), $inherited, stringify!($presence))
+        $crate::config::reader::section::read_key::<$kind>($object, stringify!($key), $inherited, stringify!($presence))
     };
 }
-pub(super) use section;
+pub(crate) use section;
 
 const REQUIRED: &str = "required";
 
 /// Not inlined: it stands at every key, and would swell the module.
 #[inline(never)]
-pub(super) fn read_key<K: Kind>(
+pub fn read_key<K: ValueType>(
     object: &Field<'_>,
     key: &str,
     inherited: Option<&K::Value>,
@@ -101,7 +101,7 @@ fn default_of(presence: &str) -> Option<Json> {
     Json::parse(Some(presence).filter(|text| !["", REQUIRED].contains(text))?.as_bytes()).ok()
 }
 
-impl<S: Section> Kind for S {
+impl<S: Section> ValueType for S {
     type Value = S;
 
     fn read(field: &Field<'_>) -> Option<S> {
@@ -116,7 +116,7 @@ impl<S: Section> Kind for S {
 
 /// One object with the keys of two sections: its own, by which it is named, and some that other objects have too.
 #[derive(Clone)]
-pub(super) struct Joined<Own, Common>(pub Own, pub Common);
+pub struct Joined<Own, Common>(pub Own, pub Common);
 
 impl<Own: Section, Common: Section> Section for Joined<Own, Common> {
     const NAME: &'static str = Own::NAME;
@@ -135,7 +135,7 @@ impl<Own: Section, Common: Section> Section for Joined<Own, Common> {
     }
 }
 
-pub(super) fn object_schema(keys: Vec<Key>) -> Value {
+pub fn object_schema(keys: Vec<Key>) -> Value {
     let required: Vec<_> = keys.iter().filter(|key| key.presence == REQUIRED).map(|key| key.name).collect();
     let property = |Key { name, description, presence, schema }| {
         let mut members = Definitions::from_iter([("description".to_owned(), description.trim().into())]);

@@ -141,6 +141,6 @@ impl Field<'_> {
 }
 
 /// Other routers write `/a/**` for what is `/a/*` here, and both match `/a` too.
-pub(super) fn with_single_last_star(pattern: &str) -> String {
+pub fn with_single_last_star(pattern: &str) -> String {
     pattern.strip_suffix("/**").map_or_else(|| pattern.to_owned(), |parent| format!("{parent}/*"))
 }

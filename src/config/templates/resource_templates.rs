@@ -2,14 +2,14 @@
 
 use std::rc::Rc;
 
-use super::resources::Draft;
 use crate::base::hash::Set;
 use crate::base::variables::Variable;
+use crate::config::resources::Draft;
 use crate::policy::routing::shape::{Candidates, Shape, ShapeIndex};
 use crate::policy::routing::templates::Template;
 use crate::policy::{LocalEndpoint, Resource};
 
-pub(super) fn build(drafts: &[(&Draft<'_>, &Rc<Resource>)]) -> Vec<Template> {
+pub fn build(drafts: &[(&Draft<'_>, &Rc<Resource>)]) -> Vec<Template> {
     let mut templates: Vec<Template> = Vec::new();
     let mut by_host = ShapeIndex::default();
     let mut by_path = ShapeIndex::default();

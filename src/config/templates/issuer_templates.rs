@@ -2,18 +2,18 @@
 
 use std::rc::Rc;
 
-use super::field::Field;
-use super::resources::Draft;
 use super::variables;
 use crate::base::hash::{Map, Set};
 use crate::base::json::Json;
 use crate::base::variables::{Values, Variable, VariableKind, names_in};
 use crate::base::web_url::WebUrl;
+use crate::config::reader::field::Field;
+use crate::config::resources::Draft;
 use crate::issuer::{Issuer, TENANT_PLACEHOLDER};
 use crate::policy::routing::shape::{Candidates, Shape, ShapeIndex};
 
 /// An entry's own URL says which tenant it is, so that has every name on which its keys or endpoints depend.
-pub(super) fn check_entry(entry: &Field<'_>, url: &WebUrl) {
+pub fn check_entry(entry: &Field<'_>, url: &WebUrl) {
     let is_own = |name: &str| names_in(url.as_str()).any(|own| own.eq_ignore_ascii_case(name));
     let of_introspection = entry.at("introspection");
     let filled = [entry.at("jwks_uri"), of_introspection.at("endpoint")]
@@ -46,7 +46,7 @@ pub(super) fn check_entry(entry: &Field<'_>, url: &WebUrl) {
 }
 
 /// No issuer may have two sets of settings, and no request may choose a host that the filter calls.
-pub(super) fn check_uses(drafts: &[Draft<'_>], issuers: &[Rc<Issuer>]) {
+pub fn check_uses(drafts: &[Draft<'_>], issuers: &[Rc<Issuer>]) {
     if !issuers.iter().any(|issuer| issuer.url.is_template()) {
         return;
     }

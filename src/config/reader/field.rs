@@ -35,7 +35,7 @@ pub fn child_place(parent: &str, key: &str) -> String {
     }
 }
 
-pub(super) struct Reader<'a> {
+pub struct Reader<'a> {
     problems: RefCell<Vec<Problem>>,
     warnings: RefCell<Vec<Problem>>,
     environment: Environment<'a>,
@@ -62,7 +62,7 @@ impl<'a> Reader<'a> {
 
 /// A method that returns `None` has noted why.
 #[derive(Clone)]
-pub(super) struct Field<'a> {
+pub struct Field<'a> {
     pub value: &'a Json,
     pub place: String,
     reader: &'a Reader<'a>,

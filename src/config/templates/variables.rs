@@ -2,20 +2,20 @@
 
 use std::rc::Rc;
 
-use super::field::{Field, suggest};
-use super::guards::syntax;
-use super::kind::{NonEmpty, kind};
-use super::kinds::Text;
 use crate::base::json::Json;
 use crate::base::variables::{Variable, VariableKind, is_slug, names_in, replace_names};
 use crate::base::web_url::WebUrl;
+use crate::config::guards::syntax;
+use crate::config::reader::common_types::Text;
+use crate::config::reader::field::{Field, suggest};
+use crate::config::reader::value_type::{NonEmpty, value_type};
 use crate::policy::rules::claim_text::OPENING;
 
-pub(super) const LITERAL_BRACES: &str = "has braces that name no variable, and match only themselves. Write * in their place, bearing in mind that it matches slashes too";
+pub const LITERAL_BRACES: &str = "has braces that name no variable, and match only themselves. Write * in their place, bearing in mind that it matches slashes too";
 
-kind!(IsUuid -> bool, one of ["slug" => false, "uuid" => true]);
+value_type!(IsUuid -> bool, one of ["slug" => false, "uuid" => true]);
 
-kind!(KindOfVariable -> VariableKind, like IsUuid | NonEmpty<Text>, |field| {
+value_type!(KindOfVariable -> VariableKind, like IsUuid | NonEmpty<Text>, |field| {
     let slug = |item: &Field<'_>| {
         let cause = "must be 1 to 63 of a-z, 0-9, - and _";
         Some(item.text()?).filter(|text| is_slug(text.as_bytes())).or_else(|| item.refuse(cause))
@@ -26,14 +26,14 @@ kind!(KindOfVariable -> VariableKind, like IsUuid | NonEmpty<Text>, |field| {
     }
 });
 
-pub(super) type Variables = Vec<Rc<Variable>>;
+pub type Variables = Vec<Rc<Variable>>;
 
-pub(super) fn find<'a>(variables: &'a [Rc<Variable>], name: &str) -> Option<&'a Rc<Variable>> {
+pub fn find<'a>(variables: &'a [Rc<Variable>], name: &str) -> Option<&'a Rc<Variable>> {
     variables.iter().find(|variable| variable.name.eq_ignore_ascii_case(name))
 }
 
 /// Those that the identifier names. `kinds` may be inherited, and then has others too.
-pub(super) fn declared(resource: &Field<'_>, identifier: &WebUrl, kinds: &[(String, VariableKind)]) -> Variables {
+pub fn declared(resource: &Field<'_>, identifier: &WebUrl, kinds: &[(String, VariableKind)]) -> Variables {
     let mut variables = Variables::new();
     for name in names_in(identifier.as_str()) {
         let kind = kinds.iter().find(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, kind)| kind.clone());
@@ -51,7 +51,7 @@ pub(super) fn declared(resource: &Field<'_>, identifier: &WebUrl, kinds: &[(Stri
     variables
 }
 
-pub(super) fn unknown(name: &str, variables: &[Rc<Variable>]) -> String {
+pub fn unknown(name: &str, variables: &[Rc<Variable>]) -> String {
     let names: Vec<&str> = variables.iter().map(|variable| variable.name.as_str()).collect();
     let hint = if names.is_empty() { String::new() } else { format!("; {}", suggest(name, &names)) };
     format!("the resource's identifier has no variable {}{hint}", Json::from(name))
@@ -72,7 +72,7 @@ enum Place {
 }
 
 /// Looks at every brace in one key of a resource, or of `defaults`.
-pub(super) fn check_key<'a>(key: &'a str, field: &Field<'a>, variables: &[Rc<Variable>]) {
+pub fn check_key<'a>(key: &'a str, field: &Field<'a>, variables: &[Rc<Variable>]) {
     walk(field, &mut vec![key], false, variables);
 }
 
@@ -162,14 +162,14 @@ fn check_host(field: &Field<'_>, host: &str) {
     }
 }
 
-pub(super) fn check_identifier(field: &Field<'_>, identifier: &WebUrl) {
+pub fn check_identifier(field: &Field<'_>, identifier: &WebUrl) {
     check_host(field, identifier.host());
     if !are_whole(identifier.path().split('/')) {
         field.complain("a variable must be a whole segment");
     }
 }
 
-pub(super) fn has_braces(json: &Json) -> bool {
+pub fn has_braces(json: &Json) -> bool {
     match json {
         Json::Text(text) => text.contains('{'),
         Json::List(items) => items.iter().any(has_braces),
