@@ -1,7 +1,8 @@
 //! `arguments`, and the conditions that could never hold.
 
 use super::guards::syntax;
-use super::reader::common_types::{Claim, ClaimValue, Flag, OrLiteral, Text, WholeNumber};
+use super::literals::{ClaimValue, OrLiteral};
+use super::reader::common_types::{Claim, Flag, Text, WholeNumber};
 use super::reader::field::Field;
 use super::reader::section::section;
 use super::reader::value_type::{MapOf, NonEmpty, value_type};

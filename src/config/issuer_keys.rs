@@ -1,12 +1,12 @@
 //! One entry of `issuers`.
 
-use super::reader::common_types::{
-    Claim, Claims, Flag, Identifier, Literal, PositiveSeconds, Seconds, SecretText, Text, Url,
-};
+use super::literals::{Claims, Literal};
+use super::reader::common_types::{Claim, Flag, Identifier, PositiveSeconds, Seconds, Text, Url};
 use super::reader::field::Field;
 use super::reader::section::{Joined, section};
 use super::reader::value_type::{Later, List, NonEmpty, Nullable, ValueType, value_type};
 use super::revoked::Revocations;
+use super::secrets::SecretText;
 use crate::base::json::Json;
 use crate::base::limits::Limits;
 use crate::base::scopes::is_scope_token;

@@ -3,10 +3,11 @@
 use std::rc::Rc;
 
 use super::issuer_keys::{IssuerEntry, IssuerKeys};
+use super::outline::ResourceOutline;
 use super::reader::field::Field;
 use super::reader::section::{Joined, Section};
 use super::reader::value_type::ValueType;
-use super::resources::Draft;
+use super::settings::Settings;
 use super::templates::issuer_templates;
 use crate::base::hash::{Map, Set};
 use crate::base::limits::Limits;
@@ -15,22 +16,28 @@ use crate::issuer::Issuer;
 use crate::policy::Mode;
 
 /// `all_read`: no resource is missing from `drafts`, so an issuer that none of them names is a mistake.
-pub fn read(entries: &[Field<'_>], drafts: &[Draft<'_>], all_read: bool, limits: &Limits) -> Option<Vec<Rc<Issuer>>> {
+pub fn read(
+    entries: &[Field<'_>],
+    drafts: &[ResourceOutline<'_>],
+    settings: &[Settings],
+    all_read: bool,
+    limits: &Limits,
+) -> Option<Vec<Rc<Issuer>>> {
     let defaults = IssuerKeys::defaults()?;
     let mut ids: Map<&str, usize> = Map::default();
     let mut issuers: Vec<Issuer> = Vec::new();
-    for draft in drafts {
+    for (draft, settings) in drafts.iter().zip(settings) {
         for (position, url) in draft.servers.iter().enumerate() {
             let id = *ids.entry(url.as_str()).or_insert_with(|| {
                 issuers.push(defaults.clone().issuer(url.clone(), None));
                 issuers.len() - 1
             });
             let issuer = issuers.get_mut(id)?;
-            issuer.checks_tokens |= draft.settings.mode != Mode::Challenge;
-            issuer.issues_tokens |= position == 0 && draft.settings.sign_in.is_some();
-            let exchange = draft.settings.upstream.as_ref().and_then(|upstream| upstream.exchange.as_ref());
+            issuer.checks_tokens |= settings.mode != Mode::Challenge;
+            issuer.issues_tokens |= position == 0 && settings.sign_in.is_some();
+            let exchange = settings.upstream.as_ref().and_then(|upstream| upstream.exchange.as_ref());
             issuer.issues_tokens |= exchange.is_some_and(|exchange| exchange.endpoint.is_none());
-            issuer.relayed |= position == 0 && draft.settings.relay_server_metadata;
+            issuer.relayed |= position == 0 && draft.relay_server_metadata;
         }
     }
     let mut seen = Set::default();

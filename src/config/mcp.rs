@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use super::reader::common_types::{Flag, GuardedPath};
+use super::literals::GuardedPath;
+use super::reader::common_types::Flag;
 use super::reader::section::section;
 use super::reader::value_type::{NonEmpty, value_type};
 use super::rules::{MethodRules, PromptRules, ToolRules, UriRuleList};

@@ -1,142 +1,67 @@
-//! The configuration: its document, and its compilation into what the other modules use.
+//! Reads the config document, reports its errors, and compiles it into what the other modules use.
+//
+// Each module imports only from those listed after it.
 
-mod arguments;
-mod audit;
-mod clusters;
-mod guards;
-mod identity_headers;
-mod issuer_keys;
-mod issuers;
-mod limits;
-mod mcp;
-mod public_paths;
-mod rate_limit;
-mod reader;
-mod requirements;
-mod resources;
-mod revoked;
-mod rules;
-mod sessions;
-mod settings;
-mod sign_in;
-mod templates;
+mod compile;
+
+mod schema;
+
 mod top;
-mod upstream;
+
 mod virtual_hosts;
 
-use std::rc::Rc;
+mod issuers;
+
+mod public_paths;
+
+mod resources;
+
+mod settings;
+
+mod mcp;
+
+mod sessions;
+
+mod rules;
+
+mod requirements;
+
+mod arguments;
+
+mod rate_limit;
+
+mod audit;
+
+mod sign_in;
+
+mod upstream;
+
+mod identity_headers;
+
+mod issuer_keys;
+
+mod revoked;
+
+mod clusters;
+
+mod limits;
+
+mod templates;
+
+mod secrets;
+
+mod literals;
+
+mod guards;
+
+mod outline;
+
+mod reader;
 
 pub use clusters::Clusters;
+pub use compile::Config;
 pub use limits::default_limits;
 pub use reader::document;
 pub use reader::field::{Environment, Problem, child_place, suggest};
-
-use self::reader::field::{Field, Reader};
-use self::reader::section::{Section, object_schema};
-use self::reader::value_type::{Definitions, ValueType};
-use self::resources::Draft;
-use self::templates::{issuer_templates, variables};
-use self::top::TopKeys;
-use crate::base::json::Json;
-use crate::base::limits::Limits;
-use crate::issuer::Issuer;
-use crate::policy::{IdentityHeader, Mode, Policy, Resource};
-
-/// Stands for a variable of the proxy's environment, which need not be set where the tool runs.
-pub const UNKNOWN_SECRET: &str = "a secret that only the proxy's environment holds";
-
-pub struct Config {
-    pub resources: Vec<Rc<Resource>>,
-    /// Templates among them, here and in `resources`, have their braces.
-    pub issuers: Vec<Rc<Issuer>>,
-    pub policy: Policy,
-    pub clusters: Clusters,
-    pub limits: Limits,
-    pub uses_host_verifier: bool,
-    pub writes_filter_state: bool,
-    pub counters_by_resource: bool,
-    /// Every name under which some upstream expects an identity.
-    pub identity_names: Vec<String>,
-    pub warnings: Vec<Problem>,
-}
-
-impl Config {
-    /// From JSON text or a binary `google.protobuf.Struct`.
-    pub fn load(bytes: &[u8], environment: Environment<'_>) -> Result<Self, Vec<Problem>> {
-        let whole = |cause| vec![Problem { place: String::new(), cause }];
-        Self::compile(&document::decode(bytes).map_err(whole)?, environment)
-    }
-
-    pub fn compile(document: &Json, environment: Environment<'_>) -> Result<Self, Vec<Problem>> {
-        let reader = Reader::new(environment);
-        let config = read(&reader.root(document));
-        // A reader that meets a mistake carries on with a stand-in, to find the rest. None of that may ever run.
-        reader.finish(config).map(|config| Self { warnings: reader.take_warnings(), ..config })
-    }
-}
-
-fn read(root: &Field<'_>) -> Option<Config> {
-    root.refuse_repeated_keys();
-    let top = TopKeys::read(root)?;
-    let defaults = root.get("defaults").filter(|defaults| defaults.value.members().is_some());
-    let mut inherited = defaults.as_ref().and_then(|defaults| defaults.entries()).unwrap_or_default();
-    inherited.retain(|(_, field)| variables::has_braces(field.value));
-    let drafts =
-        root.at("resources").each_of_some(|field| Draft::read(field, (&top.defaults, &inherited))).unwrap_or_default();
-    let all_read = drafts.len() == root.at("resources").value.one_or_many().len() && !drafts.is_empty();
-
-    let issuers = issuers::read(&root.items_at("issuers"), &drafts, all_read, &top.limits)?;
-    issuer_templates::check_uses(&drafts, &issuers);
-    let built = resources::build(&drafts, &issuers);
-    let public_paths = public_paths::read(&root.items_at("public_paths"), &built);
-    let public_hosts = top.public_hosts.map(|()| root.items_at("public_hosts"));
-    let virtual_hosts = virtual_hosts::build(&drafts, &built, public_hosts);
-    guards::plain_http::check(root, &top.plain_http_hosts);
-    if all_read {
-        guards::stray_routes::check(root, &drafts, &built, &virtual_hosts);
-    }
-    for (draft, resource) in drafts.iter().zip(&built) {
-        guards::identities::check(&draft.field, resource);
-        guards::own_uris::check(&draft.field, resource);
-        if let Some(defaults) = &defaults {
-            guards::defaults::check_keys(&draft.field, defaults.value);
-            guards::defaults::check_denials((draft, resource), &top.defaults, &virtual_hosts);
-        }
-    }
-    if !top.filter_state
-        && built.iter().any(|resource| resource.audit.as_ref().is_some_and(|audit| audit.log.is_none()))
-    {
-        root.at("filter_state")
-            .complain("is false, so an `audit` without `log` writes its records nowhere. Add `log: info` there");
-    }
-    let enforces = built.iter().any(|resource| resource.mode == Mode::Enforce);
-    let allows_unmatched = top.unmatched.unwrap_or(!enforces);
-    Some(Config {
-        policy: Policy { virtual_hosts, public_paths, allows_unmatched, enforces },
-        clusters: top.clusters,
-        uses_host_verifier: top.verifier,
-        writes_filter_state: top.filter_state,
-        counters_by_resource: top.counters_by_resource,
-        identity_names: identity_names(&built),
-        resources: built,
-        issuers,
-        limits: top.limits,
-        warnings: Vec::new(),
-    })
-}
-
-/// The config as JSON Schema. Draft 7 is the newest that every editor's YAML support reads.
-pub fn schema() -> serde_json::Value {
-    let (mut schema, mut definitions) = (Definitions::new(), Definitions::new());
-    schema.insert("$schema".into(), "http://json-schema.org/draft-07/schema#".into());
-    schema.insert("title".into(), "oauth-resource-filter".into());
-    schema.extend(object_schema(TopKeys::describe(&mut definitions)).as_object().cloned().unwrap_or_default());
-    schema.insert("definitions".into(), definitions.into());
-    schema.into()
-}
-
-fn identity_names(resources: &[Rc<Resource>]) -> Vec<String> {
-    let defaults = IdentityHeader::defaults();
-    let all = defaults.iter().chain(resources.iter().flat_map(|resource| resource.identity_headers.iter()));
-    crate::base::scopes::distinct(all.map(|header| header.name.as_str())).into_iter().map(str::to_owned).collect()
-}
+pub use schema::schema;
+pub use secrets::UNKNOWN_SECRET;

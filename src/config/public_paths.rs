@@ -3,7 +3,8 @@
 use std::rc::Rc;
 
 use super::guards::syntax;
-use super::reader::common_types::{OrLiteral, PathWithStars};
+use super::literals::OrLiteral;
+use super::reader::common_types::PathWithStars;
 use super::reader::field::Field;
 use super::reader::section::section;
 use super::reader::value_type::{NonEmpty, ValueType, value_type};

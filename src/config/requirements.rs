@@ -1,7 +1,8 @@
 //! What a rule, or one of its alternatives, asks.
 
 use super::arguments::ArgumentRules;
-use super::reader::common_types::{Claims, Scopes, SomeScopes, WholeSeconds};
+use super::literals::Claims;
+use super::reader::common_types::{Scopes, SomeScopes, WholeSeconds};
 use super::reader::field::Field;
 use super::reader::section::section;
 use super::reader::value_type::{NonEmpty, value_type};

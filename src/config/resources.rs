@@ -3,19 +3,20 @@
 use std::rc::Rc;
 
 use super::guards::syntax;
-use super::reader::common_types::{GuardedPath, Identifier};
+use super::literals::GuardedPath;
+use super::outline::ResourceOutline;
+use super::reader::common_types::Identifier;
 use super::reader::field::Field;
 use super::reader::section::{Joined, Section, section};
 use super::reader::value_type::NonEmpty;
 use super::settings::Settings;
-use super::templates::variables::{self, Variables, has_braces};
+use super::templates::variables::{self, has_braces};
 use super::{sessions, upstream};
 use crate::base::hash::Map;
 use crate::base::path::ExactPath;
 use crate::base::scopes::distinct;
 use crate::base::web_url::WebUrl;
 use crate::issuer::Issuer;
-use crate::policy::routing::virtual_hosts::canonical_host;
 use crate::policy::{Dpop, IdentityHeader, Mode, Requirement, Resource};
 
 section! {
@@ -30,55 +31,45 @@ section! {
 
 pub type ResourceKeys = Joined<OwnKeys, Settings>;
 
-/// A resource that has been read, but not yet joined to the rest of the config.
-pub struct Draft<'a> {
-    pub field: Field<'a>,
-    pub identifier: WebUrl,
-    pub paths: Vec<String>,
-    pub servers: Rc<Vec<WebUrl>>,
-    pub settings: Settings,
-    /// Empty unless it is a template.
-    pub variables: Variables,
-}
-
-impl<'a> Draft<'a> {
-    /// `inherited` has the keys of `defaults` that hold braces.
-    pub fn read(field: &Field<'a>, (defaults, inherited): (&Settings, &[(&'a str, Field<'a>)])) -> Option<Self> {
-        let own = OwnKeys::read_keys(field.object(&ResourceKeys::keys())?, None);
-        let settings = Settings::read_over(field, Some(defaults))?;
-        let servers = settings.authorization_servers.clone();
-        let servers = servers.or_else(|| field.at("authorization_servers").refuse("is required"));
-        if settings.mode == Mode::Challenge {
-            refuse_unenforceable(field, &settings);
-        }
-        let OwnKeys { resource: identifier, paths } = own?;
-        let variables = variables::declared(field, &identifier, &settings.variables);
-        variables::check_identifier(&field.at("resource"), &identifier);
-        let inherited = inherited.iter().filter(|(key, _)| field.value.get(key).is_none());
-        for (key, value) in field.entries()?.iter().filter(|(_, value)| has_braces(value.value)).chain(inherited) {
-            variables::check_key(key, value, &variables);
-        }
-        if paths.is_none() && syntax::in_path(identifier.path()).is_some() {
-            field.at("resource").complain(
-                "has another router's placeholder or pattern, which matches only itself. Write a {variable} in its \
+/// `inherited` has the keys of `defaults` that hold braces.
+pub fn read<'a>(
+    field: &Field<'a>,
+    (defaults, inherited): (&Settings, &[(&'a str, Field<'a>)]),
+) -> Option<(ResourceOutline<'a>, Settings)> {
+    let own = OwnKeys::read_keys(field.object(&ResourceKeys::keys())?, None);
+    let settings = Settings::read_over(field, Some(defaults))?;
+    let servers = settings.authorization_servers.clone();
+    let servers = servers.or_else(|| field.at("authorization_servers").refuse("is required"));
+    if settings.mode == Mode::Challenge {
+        refuse_unenforceable(field, &settings);
+    }
+    let OwnKeys { resource: identifier, paths } = own?;
+    let variables = variables::declared(field, &identifier, &settings.variables);
+    variables::check_identifier(&field.at("resource"), &identifier);
+    let inherited = inherited.iter().filter(|(key, _)| field.value.get(key).is_none());
+    for (key, value) in field.entries()?.iter().filter(|(_, value)| has_braces(value.value)).chain(inherited) {
+        variables::check_key(key, value, &variables);
+    }
+    if paths.is_none() && syntax::in_path(identifier.path()).is_some() {
+        field.at("resource").complain(
+            "has another router's placeholder or pattern, which matches only itself. Write a {variable} in its \
                  place. If it is meant as it stands, add `paths: [{literal: PATH}]`",
-            );
-        }
-        let paths = paths.unwrap_or_else(|| vec![identifier.request_target()]);
-        Some(Self {
+        );
+    }
+    let paths = paths.unwrap_or_else(|| vec![identifier.request_target()]);
+    Some((
+        ResourceOutline {
             field: field.clone(),
             identifier,
             paths,
             servers: servers.filter(|all| !all.is_empty())?,
-            settings,
             variables,
-        })
-    }
-
-    pub fn hosts(&self) -> Vec<Vec<u8>> {
-        let own = || vec![canonical_host(self.identifier.authority().as_bytes()).into_owned()];
-        self.settings.hosts.as_deref().map_or_else(own, Vec::clone)
-    }
+            listed_hosts: settings.hosts.clone(),
+            relay_server_metadata: settings.relay_server_metadata,
+            root_alias: settings.root_alias,
+        },
+        settings,
+    ))
 }
 
 fn refuse_unenforceable(field: &Field<'_>, settings: &Settings) {
@@ -98,26 +89,30 @@ fn refuse_unenforceable(field: &Field<'_>, settings: &Settings) {
 }
 
 /// One resource for each draft, in the same order.
-pub fn build(drafts: &[Draft<'_>], issuers: &[Rc<Issuer>]) -> Vec<Rc<Resource>> {
+pub fn build(drafts: &[ResourceOutline<'_>], settings: &[Settings], issuers: &[Rc<Issuer>]) -> Vec<Rc<Resource>> {
     let by_url: Map<&str, &Rc<Issuer>> = issuers.iter().map(|issuer| (issuer.url.as_str(), issuer)).collect();
     let default_headers = Rc::new(IdentityHeader::defaults());
-    let build_one = |draft: &Draft<'_>| {
+    let build_one = |(draft, settings): (&ResourceOutline<'_>, &Settings)| {
         let urls = distinct(draft.servers.iter().map(WebUrl::as_str));
         let issuers: Vec<_> = urls.iter().filter_map(|url| by_url.get(url).copied().cloned()).collect();
         if issuers.iter().filter(|issuer| issuer.introspection.is_some()).count() > 1 {
             let cause = "at most one may have `introspection`: an opaque token does not say whose it is";
             draft.field.at("authorization_servers").complain(cause);
         }
-        let resource = resource(draft, issuers, &default_headers);
+        let resource = resource(draft, settings, issuers, &default_headers);
         upstream::check(&draft.field, &resource);
 
         Rc::new(resource)
     };
-    drafts.iter().map(build_one).collect()
+    drafts.iter().zip(settings).map(build_one).collect()
 }
 
-fn resource(draft: &Draft<'_>, issuers: Vec<Rc<Issuer>>, default_headers: &Rc<Vec<IdentityHeader>>) -> Resource {
-    let settings = &draft.settings;
+fn resource(
+    draft: &ResourceOutline<'_>,
+    settings: &Settings,
+    issuers: Vec<Rc<Issuer>>,
+    default_headers: &Rc<Vec<IdentityHeader>>,
+) -> Resource {
     let endpoints = settings
         .mcp
         .iter()

@@ -7,7 +7,8 @@ use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
 use super::guards::syntax;
-use super::reader::common_types::{ClaimValue, Text};
+use super::literals::ClaimValue;
+use super::reader::common_types::Text;
 use super::reader::field::{Field, suggest};
 use super::reader::value_type::{Definitions, NonEmpty, ValueType};
 use crate::base::json::Json;

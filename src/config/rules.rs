@@ -4,8 +4,9 @@ use std::rc::Rc;
 
 use super::arguments::claim_text;
 use super::guards::{lists, syntax};
+use super::literals::OrLiteral;
 use super::rate_limit::RateKeys;
-use super::reader::common_types::{Flag, OrLiteral, PathWithStars, Text};
+use super::reader::common_types::{Flag, PathWithStars, Text};
 use super::reader::field::Field;
 use super::reader::section::{Joined, section};
 use super::reader::value_type::{List, NonEmpty, ValueType, value_type};

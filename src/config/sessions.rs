@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
-use super::reader::common_types::{LongSecret, SecretText};
 use super::reader::value_type::{NonEmpty, value_type};
+use super::secrets::{LongSecret, SecretText};
 use crate::base::json::Json;
 use crate::policy::Sessions;
 use crate::sign_in::SignIn;

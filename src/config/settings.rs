@@ -4,11 +4,10 @@ use std::rc::Rc;
 
 use super::audit::AuditSettings;
 use super::identity_headers::IdentityHeaders;
+use super::literals::{Claims, Literal};
 use super::mcp::Mcp;
 use super::rate_limit::RateKeys;
-use super::reader::common_types::{
-    Claims, Flag, Host, Identifier, Literal, Path, Scopes, SomeScopes, Text, WholeSeconds,
-};
+use super::reader::common_types::{Flag, Host, Identifier, Path, Scopes, SomeScopes, Text, WholeSeconds};
 use super::reader::field::Field;
 use super::reader::section::{Section, section};
 use super::reader::value_type::{List, MapOf, NonEmpty, NullIsEmpty, Nullable, Shared, ValueType, value_type};

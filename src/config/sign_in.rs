@@ -3,10 +3,11 @@
 use std::rc::Rc;
 
 use super::issuer_keys::AuthMethods;
-use super::reader::common_types::{Flag, LongSecret, Path, Scopes, SecretText, Text};
+use super::outline::ResourceOutline;
+use super::reader::common_types::{Flag, Path, Scopes, Text};
 use super::reader::section::section;
 use super::reader::value_type::{List, MapOf, NonEmpty, value_type};
-use super::resources::Draft;
+use super::secrets::{LongSecret, SecretText};
 use crate::base::json::Json;
 use crate::base::variables::{Values, Variable, VariableKind, names_in};
 use crate::base::web_url::WebUrl;
@@ -80,7 +81,7 @@ value_type!(SignInSettings -> Rc<SignIn>, like SignInKeys, |field| {
     }))
 });
 
-pub fn place(virtual_hosts: &mut VirtualHosts, drafts: &[Draft<'_>], resources: &[Rc<Resource>]) {
+pub fn place(virtual_hosts: &mut VirtualHosts, drafts: &[ResourceOutline<'_>], resources: &[Rc<Resource>]) {
     for (draft, resource) in drafts.iter().zip(resources) {
         let Some(sign_in) = &resource.sign_in else { continue };
         let in_host = || {

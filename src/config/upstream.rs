@@ -4,10 +4,11 @@ use std::rc::Rc;
 
 use super::identity_headers::refusal_of_name;
 use super::issuer_keys::AuthMethods;
-use super::reader::common_types::{Flag, Scopes, SecretText, Text, Url};
+use super::reader::common_types::{Flag, Scopes, Text, Url};
 use super::reader::field::Field;
 use super::reader::section::section;
 use super::reader::value_type::{List, MapOf, NonEmpty, value_type};
+use super::secrets::SecretText;
 use crate::base::headers::same_to_backends;
 use crate::base::secret::Secret;
 use crate::issuer::claims::ClaimName;
@@ -75,7 +76,7 @@ value_type!(HeaderValue -> Secret, like SecretText, |field| {
 value_type!(PrivateKey -> Rc<SigningKey>, like SecretText, |field| {
     let secret = SecretText::read(field)?;
     #[cfg(not(target_arch = "wasm32"))]
-    if secret.expose() == super::UNKNOWN_SECRET {
+    if secret.expose() == super::secrets::UNKNOWN_SECRET {
         return SigningKey::throwaway().map(Rc::new);
     }
     let cause = "must be a P-256 or Ed25519 private key in PKCS#8 PEM: make one with `openssl genpkey -algorithm ed25519`";

@@ -2,15 +2,19 @@
 
 use std::rc::Rc;
 
+use super::outline::ResourceOutline;
 use super::reader::field::Field;
-use super::resources::Draft;
 use super::sign_in;
 use super::templates::resource_templates;
 use crate::base::path::PatternForm;
 use crate::policy::routing::virtual_hosts::{VirtualHost, VirtualHosts};
 use crate::policy::{LocalEndpoint, Mode, Resource};
 
-pub fn build(drafts: &[Draft<'_>], resources: &[Rc<Resource>], public_hosts: Option<Vec<Field<'_>>>) -> VirtualHosts {
+pub fn build(
+    drafts: &[ResourceOutline<'_>],
+    resources: &[Rc<Resource>],
+    public_hosts: Option<Vec<Field<'_>>>,
+) -> VirtualHosts {
     let mut virtual_hosts = VirtualHosts::default();
     let (listed, templated): (Vec<_>, Vec<_>) =
         drafts.iter().zip(resources).partition(|(draft, _)| draft.variables.is_empty());
@@ -35,9 +39,8 @@ pub fn build(drafts: &[Draft<'_>], resources: &[Rc<Resource>], public_hosts: Opt
             check_endpoints(virtual_host, draft, resource);
         }
     }
-    let names_hosts = !with_variables.is_empty()
-        || public_hosts.is_some()
-        || drafts.iter().any(|draft| draft.settings.hosts.is_some());
+    let names_hosts =
+        !with_variables.is_empty() || public_hosts.is_some() || drafts.iter().any(|draft| draft.listed_hosts.is_some());
     virtual_hosts.ignores_host = virtual_hosts.by_host.len() == 1 && !names_hosts;
     let public_host = |field: &Field<'_>| match field.host()? {
         host if virtual_hosts.by_host.contains_key(&host) => {
@@ -50,7 +53,7 @@ pub fn build(drafts: &[Draft<'_>], resources: &[Rc<Resource>], public_hosts: Opt
     virtual_hosts
 }
 
-fn place(virtual_host: &mut VirtualHost, draft: &Draft<'_>, resource: &Rc<Resource>) {
+fn place(virtual_host: &mut VirtualHost, draft: &ResourceOutline<'_>, resource: &Rc<Resource>) {
     let other_than_this = |other: Option<Rc<Resource>>| other.filter(|other| !Rc::ptr_eq(other, resource));
     let path = resource.identifier.path_without_trailing_slash();
     if let Some(other) = other_than_this(virtual_host.identifiers.insert(path.into(), Rc::clone(resource))) {
@@ -71,7 +74,7 @@ fn place(virtual_host: &mut VirtualHost, draft: &Draft<'_>, resource: &Rc<Resour
         let only_child = virtual_host.parents.entry(parent.into()).or_insert_with(|| Some(Rc::clone(resource)));
         only_child.take_if(|child| !Rc::ptr_eq(child, resource));
     }
-    if draft.settings.relay_server_metadata {
+    if draft.relay_server_metadata {
         let first_issuer = |resource: &Resource| resource.issuers.first().map(|issuer| Rc::clone(&issuer.id));
         let relay = virtual_host.relay.get_or_insert_with(|| Rc::clone(resource));
         if first_issuer(relay) != first_issuer(resource) {
@@ -87,8 +90,8 @@ fn place(virtual_host: &mut VirtualHost, draft: &Draft<'_>, resource: &Rc<Resour
     }
 }
 
-fn place_alias(virtual_host: &mut VirtualHost, draft: &Draft<'_>, resource: &Rc<Resource>, is_alone: bool) {
-    if !resource.publish || !draft.settings.root_alias.unwrap_or(is_alone) {
+fn place_alias(virtual_host: &mut VirtualHost, draft: &ResourceOutline<'_>, resource: &Rc<Resource>, is_alone: bool) {
+    if !resource.publish || !draft.root_alias.unwrap_or(is_alone) {
         return;
     }
     match virtual_host.published_at(b"").filter(|other| !Rc::ptr_eq(other, resource)) {
@@ -100,7 +103,7 @@ fn place_alias(virtual_host: &mut VirtualHost, draft: &Draft<'_>, resource: &Rc<
 }
 
 /// An endpoint that belongs to no resource, or to another, would have its rules silently ignored.
-fn check_endpoints(virtual_host: &VirtualHost, draft: &Draft<'_>, resource: &Rc<Resource>) {
+fn check_endpoints(virtual_host: &VirtualHost, draft: &ResourceOutline<'_>, resource: &Rc<Resource>) {
     for endpoint in &resource.mcp_endpoints {
         let owner = virtual_host.prefixes.covering(PatternForm::Written, endpoint.in_form(PatternForm::Written));
         if owner.is_none_or(|owner| !Rc::ptr_eq(owner, resource) && owner.identifier != resource.identifier) {

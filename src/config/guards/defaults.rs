@@ -5,13 +5,12 @@ use std::rc::Rc;
 use super::stray_routes::is_reachable;
 use crate::base::json::Json;
 use crate::base::pattern::Pattern;
+use crate::config::outline::ResourceOutline;
 use crate::config::reader::field::Field;
-use crate::config::resources::Draft;
-use crate::config::settings::Settings;
 use crate::issuer::claims::ClaimName;
 use crate::policy::routing::virtual_hosts::VirtualHosts;
 use crate::policy::rules::mcp_rules::McpRules;
-use crate::policy::{Effect, NameRules, Resource, Rule};
+use crate::policy::{Effect, NameRules, Resource, Routes, Rule};
 
 const MCP_GUARDS: [&str; 5] = ["tools", "prompts", "resources", "methods", "session_secrets"];
 
@@ -39,23 +38,28 @@ pub fn check_keys(resource: &Field<'_>, defaults: &Json) {
 type Listed<'a> = Vec<(&'a Pattern, &'a Rule)>;
 
 /// A list of the resource's own must mention each `deny` of the default's list that would otherwise be lifted.
-pub fn check_denials(own: (&Draft<'_>, &Rc<Resource>), defaults: &Settings, hosts: &VirtualHosts) {
+pub fn check_denials(
+    own: (&ResourceOutline<'_>, &Rc<Resource>),
+    default_routes: &Routes,
+    default_mcp: Option<&Rc<McpRules>>,
+    hosts: &VirtualHosts,
+) {
     let (draft, resource) = own;
     // An empty `routes` can mean nothing else than to drop them all.
     if draft.field.get("routes").is_some() && !resource.routes.is_empty() {
         let listed: Listed<'_> = resource.routes.iter().map(|route| (&route.path.written, &*route.rule)).collect();
-        for route in defaults.routes.iter() {
+        for route in default_routes.iter() {
             let is_dropped = is_unmentioned_denial((&route.path.written, &route.rule), &listed);
             if is_dropped && is_reachable(route, own, &draft.hosts(), hosts) {
                 complain(&draft.field.at("routes"), &format!("the `deny` of {}", route.rule.place));
             }
         }
     }
-    let (Some(inherited), Some(mcp)) = (&defaults.mcp, &resource.mcp) else { return };
-    if Rc::ptr_eq(&inherited.rules, mcp) {
+    let (Some(inherited), Some(mcp)) = (default_mcp, &resource.mcp) else { return };
+    if Rc::ptr_eq(inherited, mcp) {
         return;
     }
-    for ((key, inherited), (_, listed)) in lists(&inherited.rules).into_iter().zip(lists(mcp)) {
+    for ((key, inherited), (_, listed)) in lists(inherited).into_iter().zip(lists(mcp)) {
         for (pattern, rule) in inherited.into_iter().filter(|one| is_unmentioned_denial(*one, &listed)) {
             // What no list of names or URIs has is denied anyway.
             let mut wildcards =

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::listed_rule::Entry;
 use super::order;
 use super::syntax::{self, Recognizer};
 use crate::base::pattern::Pattern;
@@ -11,17 +12,6 @@ use crate::policy::{Route, Rule};
 
 /// A rule beside what the operator wrote for it.
 type Written<'a, T> = (Field<'a>, T);
-
-/// One rule, in the terms that every list has.
-pub struct Entry<'a> {
-    pub field: &'a Field<'a>,
-    pub pattern: &'a Pattern,
-    /// `None` outside `routes`.
-    pub route: Option<&'a Route>,
-    pub rule: &'a Rule,
-    /// It narrows access, so a request that escapes it gets further than its author meant.
-    pub is_guard: bool,
-}
 
 pub fn check_routes(routes: &[Written<'_, Route>]) {
     let entries = entries(routes, |route| (&route.path.written, Some(route), &route.rule));

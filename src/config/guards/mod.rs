@@ -4,15 +4,11 @@
 
 pub mod defaults;
 pub mod identities;
+mod listed_rule;
 pub mod lists;
 mod order;
 pub mod own_uris;
 pub mod plain_http;
+mod report;
 pub mod stray_routes;
 pub mod syntax;
-
-use crate::config::reader::field::Field;
-
-fn report(field: &Field<'_>, fails_open: bool, cause: &str) {
-    if fails_open { field.complain(cause) } else { field.warn(cause) }
-}

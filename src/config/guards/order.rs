@@ -1,7 +1,7 @@
 //! Rules from which an earlier one takes what they were meant to guard. In each list, the first match wins.
 
-use super::lists::Entry;
-use super::report;
+use super::listed_rule::Entry;
+use super::report::report;
 use crate::base::hash::Set;
 use crate::base::pattern::Pattern;
 use crate::base::pattern_index::PatternIndex;

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use super::report;
+use super::report::report;
 use crate::base::path::{PatternForm, normalize, without_trailing_slash};
 use crate::base::pattern::Pattern;
 use crate::base::variables::replace_names;
+use crate::config::outline::ResourceOutline;
 use crate::config::reader::field::Field;
-use crate::config::resources::Draft;
 use crate::policy::routing::virtual_hosts::VirtualHosts;
 use crate::policy::{Resource, Route};
 
@@ -16,7 +16,7 @@ const CAUSE: &str = "can never match: it is outside the resource's `paths`. A ro
     with the resource's prefix";
 
 /// An inherited route is stray only if it is so in every resource that has it.
-pub fn check(root: &Field<'_>, drafts: &[Draft<'_>], resources: &[Rc<Resource>], hosts: &VirtualHosts) {
+pub fn check(root: &Field<'_>, drafts: &[ResourceOutline<'_>], resources: &[Rc<Resource>], hosts: &VirtualHosts) {
     // For each list of routes, those that no resource so far can reach.
     let mut unreached: BTreeMap<&str, Vec<(&Route, bool)>> = BTreeMap::new();
     for (draft, resource) in drafts.iter().zip(resources) {
@@ -38,7 +38,7 @@ pub fn check(root: &Field<'_>, drafts: &[Draft<'_>], resources: &[Rc<Resource>],
 
 pub fn is_reachable(
     route: &Route,
-    (draft, resource): (&Draft<'_>, &Rc<Resource>),
+    (draft, resource): (&ResourceOutline<'_>, &Rc<Resource>),
     own_hosts: &[Vec<u8>],
     hosts: &VirtualHosts,
 ) -> bool {

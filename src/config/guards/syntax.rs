@@ -2,7 +2,7 @@
 //!
 //! Each function gives the advice for such a text. `{literal: TEXT}` is no text, and so is never looked at.
 
-use super::report;
+use super::report::report;
 use crate::base::pattern::Pattern;
 use crate::config::reader::field::{Field, suggest};
 use crate::policy::rules::claim_text::{ClaimText, OPENING};

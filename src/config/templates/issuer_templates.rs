@@ -7,8 +7,8 @@ use crate::base::hash::{Map, Set};
 use crate::base::json::Json;
 use crate::base::variables::{Values, Variable, VariableKind, names_in};
 use crate::base::web_url::WebUrl;
+use crate::config::outline::ResourceOutline;
 use crate::config::reader::field::Field;
-use crate::config::resources::Draft;
 use crate::issuer::{Issuer, TENANT_PLACEHOLDER};
 use crate::policy::routing::shape::{Candidates, Shape, ShapeIndex};
 
@@ -46,7 +46,7 @@ pub fn check_entry(entry: &Field<'_>, url: &WebUrl) {
 }
 
 /// No issuer may have two sets of settings, and no request may choose a host that the filter calls.
-pub fn check_uses(drafts: &[Draft<'_>], issuers: &[Rc<Issuer>]) {
+pub fn check_uses(drafts: &[ResourceOutline<'_>], issuers: &[Rc<Issuer>]) {
     if !issuers.iter().any(|issuer| issuer.url.is_template()) {
         return;
     }
@@ -78,14 +78,14 @@ pub fn check_uses(drafts: &[Draft<'_>], issuers: &[Rc<Issuer>]) {
 
 /// An issuer as one resource names it, with that resource's variables.
 struct IssuerUse<'a> {
-    draft: &'a Draft<'a>,
+    draft: &'a ResourceOutline<'a>,
     url: &'a WebUrl,
     host: Shape,
     path: Shape,
 }
 
 impl<'a> IssuerUse<'a> {
-    fn new(draft: &'a Draft<'a>, url: &'a WebUrl) -> Self {
+    fn new(draft: &'a ResourceOutline<'a>, url: &'a WebUrl) -> Self {
         let host = Shape::host(url.authority().as_bytes(), &draft.variables);
         Self { draft, url, host, path: Shape::path(url.path(), &draft.variables) }
     }

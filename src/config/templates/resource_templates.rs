@@ -4,12 +4,12 @@ use std::rc::Rc;
 
 use crate::base::hash::Set;
 use crate::base::variables::Variable;
-use crate::config::resources::Draft;
+use crate::config::outline::ResourceOutline;
 use crate::policy::routing::shape::{Candidates, Shape, ShapeIndex};
 use crate::policy::routing::templates::Template;
 use crate::policy::{LocalEndpoint, Resource};
 
-pub fn build(drafts: &[(&Draft<'_>, &Rc<Resource>)]) -> Vec<Template> {
+pub fn build(drafts: &[(&ResourceOutline<'_>, &Rc<Resource>)]) -> Vec<Template> {
     let mut templates: Vec<Template> = Vec::new();
     let mut by_host = ShapeIndex::default();
     let mut by_path = ShapeIndex::default();
@@ -46,7 +46,7 @@ fn on_same_host<'a>(
 }
 
 /// A host has one path for a relayed document, so its templates can relay only one issuer's.
-fn check_relays(drafts: &[(&Draft<'_>, &Rc<Resource>)], templates: &[Template]) {
+fn check_relays(drafts: &[(&ResourceOutline<'_>, &Rc<Resource>)], templates: &[Template]) {
     let first_issuer = |template: &Template| template.resource.issuers.first().map(|issuer| Rc::clone(&issuer.id));
     let mut relays = ShapeIndex::default();
     let mut checked = Set::default();
@@ -69,7 +69,11 @@ fn check_relays(drafts: &[(&Draft<'_>, &Rc<Resource>)], templates: &[Template]) 
     }
 }
 
-fn place_root_aliases(drafts: &[(&Draft<'_>, &Rc<Resource>)], templates: &mut [Template], by_host: &ShapeIndex) {
+fn place_root_aliases(
+    drafts: &[(&ResourceOutline<'_>, &Rc<Resource>)],
+    templates: &mut [Template],
+    by_host: &ShapeIndex,
+) {
     let mut aliases = ShapeIndex::default();
     for (number, (draft, _)) in drafts.iter().enumerate() {
         let Some(template) = templates.get(number) else { continue };
@@ -89,7 +93,7 @@ fn place_root_aliases(drafts: &[(&Draft<'_>, &Rc<Resource>)], templates: &mut [T
     }
 }
 
-fn compile(draft: &Draft<'_>, resource: &Rc<Resource>) -> Template {
+fn compile(draft: &ResourceOutline<'_>, resource: &Rc<Resource>) -> Template {
     let shape = |path: &str| Shape::path(path, &draft.variables);
     let path = shape(resource.identifier.path());
     Template {
@@ -101,7 +105,7 @@ fn compile(draft: &Draft<'_>, resource: &Rc<Resource>) -> Template {
         path,
         endpoints: LocalEndpoint::of(resource).into_iter().map(|(path, endpoint)| (shape(&path), endpoint)).collect(),
         has_root_alias: false,
-        relays: draft.settings.relay_server_metadata,
+        relays: draft.relay_server_metadata,
     }
 }
 
@@ -117,7 +121,7 @@ fn unbound<'a>(template: &'a Template, path: Option<&Shape>) -> Option<&'a Rc<Va
     template.variables.iter().find(|variable| !is_bound(variable))
 }
 
-fn check_values_are_given(draft: &Draft<'_>, template: &Template) {
+fn check_values_are_given(draft: &ResourceOutline<'_>, template: &Template) {
     let endpoints = template.endpoints.iter().map(|(shape, endpoint)| (endpoint.key(), Some(shape)));
     let relay = template.relays.then_some(("relay_server_metadata", None));
     let paths = template.prefixes.iter().map(|shape| ("paths", Some(shape))).chain(endpoints).chain(relay);
@@ -133,7 +137,7 @@ fn check_values_are_given(draft: &Draft<'_>, template: &Template) {
 }
 
 /// An endpoint outside the resource would have its rules silently ignored.
-fn check_endpoints(draft: &Draft<'_>, template: &Template) {
+fn check_endpoints(draft: &ResourceOutline<'_>, template: &Template) {
     for endpoint in template.resource.mcp_endpoints.iter().map(|endpoint| &endpoint.written) {
         let is_under = |prefix: &String| {
             let rest = endpoint.strip_prefix(prefix.trim_end_matches('/'));
@@ -159,13 +163,13 @@ fn overlaps(one: &Template, other: &Template) -> bool {
         || one.endpoints.iter().any(|(path, _)| serves_too(path))
 }
 
-fn has_root_alias(draft: &Draft<'_>, template: &Template, is_alone: bool) -> bool {
+fn has_root_alias(draft: &ResourceOutline<'_>, template: &Template, is_alone: bool) -> bool {
     let is_possible = unbound(template, None).is_none() && template.path.variables().next().is_none();
-    if !is_possible && draft.settings.root_alias == Some(true) && draft.field.get("root_alias").is_some() {
+    if !is_possible && draft.root_alias == Some(true) && draft.field.get("root_alias").is_some() {
         draft
             .field
             .at("root_alias")
             .complain("is not possible with a variable in the path: the root names no value for it");
     }
-    is_possible && template.resource.publish && draft.settings.root_alias.unwrap_or(is_alone)
+    is_possible && template.resource.publish && draft.root_alias.unwrap_or(is_alone)
 }
