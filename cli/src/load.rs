@@ -1,6 +1,5 @@
 //! Compiles a config with the filter's own code.
 
-use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
@@ -10,8 +9,6 @@ use oauth_resource_filter::config::Config;
 use crate::finding::Finding;
 use crate::input::{self, Source, text};
 use crate::outcome::{CommandResult, Misuse};
-
-pub use oauth_resource_filter::config::UNKNOWN_SECRET;
 
 pub struct Compiled {
     pub config: Config,
@@ -25,13 +22,8 @@ pub fn variable(name: &str) -> Option<String> {
 }
 
 pub fn compile(source: &Source, lookup: impl Fn(&str) -> Option<String>) -> Result<Compiled, Vec<Finding>> {
-    let variables = RefCell::new(BTreeSet::new());
-    let environment = |name: &str| {
-        variables.borrow_mut().insert(name.to_owned());
-        lookup(name).or_else(|| Some(UNKNOWN_SECRET.to_owned()))
-    };
-    match Config::compile(&source.document, &environment) {
-        Ok(config) => Ok(Compiled { config, variables: variables.take() }),
+    match Config::compile_with_placeholders(&source.document, &lookup) {
+        Ok(config) => Ok(Compiled { variables: config.secrets.variables().map(str::to_owned).collect(), config }),
         Err(problems) => Err(problems
             .into_iter()
             .map(|problem| source.locate(Finding::error(problem.place, problem.cause)))

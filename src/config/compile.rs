@@ -5,6 +5,7 @@ use std::rc::Rc;
 use super::clusters::Clusters;
 use super::reader::document;
 use super::reader::field::{Environment, Field, Problem, Reader};
+use super::reader::secret_record::SecretRecord;
 use super::reader::value_type::ValueType;
 use super::templates::{issuer_templates, variables};
 use super::top::TopKeys;
@@ -27,6 +28,7 @@ pub struct Config {
     /// Every name under which some upstream expects an identity.
     pub identity_names: Vec<String>,
     pub warnings: Vec<Problem>,
+    pub secrets: SecretRecord,
 }
 
 impl Config {
@@ -37,10 +39,25 @@ impl Config {
     }
 
     pub fn compile(document: &Json, environment: Environment<'_>) -> Result<Self, Vec<Problem>> {
-        let reader = Reader::new(environment);
+        Self::compile_with(&Reader::new(environment), document)
+    }
+
+    /// Compiles a config for the tool, with a placeholder for each secret whose variable is not set.
+    #[cfg(not(target_arch = "wasm32"))]
+    pub fn compile_with_placeholders(document: &Json, environment: Environment<'_>) -> Result<Self, Vec<Problem>> {
+        let mut reader = Reader::new(environment);
+        reader.allows_unset_variables = true;
+        Self::compile_with(&reader, document)
+    }
+
+    fn compile_with(reader: &Reader<'_>, document: &Json) -> Result<Self, Vec<Problem>> {
         let config = read(&reader.root(document));
         // A reader that meets a mistake carries on with a stand-in, to find the rest. None of that may ever run.
-        reader.finish(config).map(|config| Self { warnings: reader.take_warnings(), ..config })
+        reader.finish(config).map(|config| Self {
+            warnings: reader.take_warnings(),
+            secrets: reader.secrets.take(),
+            ..config
+        })
     }
 }
 
@@ -56,6 +73,12 @@ fn read(root: &Field<'_>) -> Option<Config> {
         .unwrap_or_default();
     let (drafts, settings): (Vec<_>, Vec<_>) = drafts.into_iter().unzip();
     let all_read = drafts.len() == root.at("resources").value.one_or_many().len() && !drafts.is_empty();
+
+    for (key, field) in defaults.as_ref().and_then(|defaults| defaults.entries()).unwrap_or_default() {
+        if drafts.iter().all(|draft| draft.field.value.get(key).is_some()) {
+            field.secret_record().mark_overridden(&field.place);
+        }
+    }
 
     let issuers = issuers::read(&root.items_at("issuers"), &drafts, &settings, all_read, &top.limits)?;
     issuer_templates::check_uses(&drafts, &issuers);
@@ -99,6 +122,7 @@ fn read(root: &Field<'_>) -> Option<Config> {
         issuers,
         limits: top.limits,
         warnings: Vec::new(),
+        secrets: SecretRecord::default(),
     })
 }
 

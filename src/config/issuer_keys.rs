@@ -6,7 +6,7 @@ use super::reader::field::Field;
 use super::reader::section::{Joined, section};
 use super::reader::value_type::{Later, List, NonEmpty, Nullable, ValueType, value_type};
 use super::revoked::Revocations;
-use super::secrets::SecretText;
+use super::secrets::CalloutSecret;
 use crate::base::json::Json;
 use crate::base::limits::Limits;
 use crate::base::scopes::is_scope_token;
@@ -66,7 +66,7 @@ section! {
         /// The filter's id at the issuer.
         client_id: Text = required,
         /// A string, or {env: NAME}.
-        client_secret: SecretText = required,
+        client_secret: CalloutSecret = required,
         /// Where the credentials go.
         auth_method: AuthMethods = "client_secret_basic",
         /// By default it is discovered.

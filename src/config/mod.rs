@@ -63,5 +63,5 @@ pub use compile::Config;
 pub use limits::default_limits;
 pub use reader::document;
 pub use reader::field::{Environment, Problem, child_place, suggest};
+pub use reader::secret_record::{SecretPurpose, SecretRecord};
 pub use schema::schema;
-pub use secrets::UNKNOWN_SECRET;

@@ -1,51 +1,88 @@
-//! Reads a secret, from the config or from the environment.
+//! Reads a secret, which the config holds itself or names as `{env: NAME}`, and adds it to the reader's record.
 
 use super::guards::syntax;
 use super::reader::common_types::Text;
 use super::reader::field::Field;
+use super::reader::secret_record::{SecretOrigin, SecretPurpose};
 use super::reader::section::section;
 use super::reader::value_type::{ValueType, value_type};
 use crate::base::json::Json;
 use crate::base::secret::Secret;
 
-/// Stands for a variable of the proxy's environment, which need not be set where the tool runs.
-pub const UNKNOWN_SECRET: &str = "a secret that only the proxy's environment holds";
+/// Stands in for an unset variable when the tool compiles a config. It is long enough for `read_long`.
+const PLACEHOLDER: &str = "a secret that only the proxy's environment holds";
+
+const MIN_LONG_SECRET_BYTES: usize = 32;
 
 section! {
-    struct Variable as "variable" {
+    /// Holds the key of `{env: NAME}`.
+    struct VariableKeys as "variable" {
         /// A variable of the VM's environment.
         env: Text = required,
     }
 }
 
-value_type!(SecretText -> Secret, like Text | Variable, secret);
-
 value_type! {
-    /// A secret that seals values which clients hold, and against which they can test guesses.
-    LongSecret -> Secret,
-    like SecretText,
-    |field| match secret(field)? {
-        long if long.expose().len() >= 32 => Some(long),
-        _ => field.refuse("must have 32 bytes or more: make one with `openssl rand -base64 32`"),
-    }
+    /// Reads a secret that has none of the other purposes. Every secret has this schema.
+    SecretText -> Secret, like Text | VariableKeys, |field| read(field, SecretPurpose::Other)
 }
 
-fn secret(field: &Field<'_>) -> Option<Secret> {
-    if field.value.members().is_none() {
-        return match field.text()? {
-            text if syntax::is_unexpanded(&text) || syntax::is_reference(&text) => field.refuse(
-                "is a placeholder or a reference that nothing replaces, and would itself be the secret. Write {env: NAME}",
-            ),
-            text => Some(Secret::new(text)),
-        };
+value_type! {
+    /// Reads the client secret with which the filter introspects or exchanges tokens.
+    CalloutSecret -> Secret, like SecretText, |field| read(field, SecretPurpose::TokenCallout)
+}
+
+value_type! {
+    /// Reads one of `sign_in.secrets`.
+    SealingSecret -> Secret, like SecretText, |field| read_long(field, SecretPurpose::Sealing)
+}
+
+value_type! {
+    /// Reads one of `mcp.session_secrets`.
+    SessionSecret -> Secret, like SecretText, |field| read_long(field, SecretPurpose::SessionBinding)
+}
+
+/// Reads a secret that seals values which clients hold. It must be long, since they can test guesses against those.
+fn read_long(field: &Field<'_>, purpose: SecretPurpose) -> Option<Secret> {
+    let secret = read(field, purpose)?;
+    if secret.expose().len() < MIN_LONG_SECRET_BYTES {
+        return field.refuse("must have 32 bytes or more: make one with `openssl rand -base64 32`");
     }
-    let name = Variable::read(field)?.env;
-    let value = field.variable(&name).filter(|value| !value.is_empty());
-    value.map(Secret::new).or_else(|| {
-        field.refuse(format!(
-            "the variable {} is not set in the VM's environment, or is empty. If the VM's config has it: Envoy \
-             before 1.39 reuses a VM with another environment, unless vm_config.configuration or vm_id differs",
-            Json::Text(name)
-        ))
-    })
+    Some(secret)
+}
+
+fn read(field: &Field<'_>, purpose: SecretPurpose) -> Option<Secret> {
+    let (text, origin) = match field.value {
+        Json::Object(_) => read_from_environment(field)?,
+        _ => (read_inline(field)?, SecretOrigin::Inline),
+    };
+    field.secret_record().add(&field.place, purpose, origin);
+    Some(Secret::new(text))
+}
+
+fn read_inline(field: &Field<'_>) -> Option<String> {
+    let text = field.text()?;
+    if syntax::is_unexpanded(&text) || syntax::is_reference(&text) {
+        return field.refuse(
+            "is a placeholder or a reference that nothing replaces, and would itself be the secret. Write {env: NAME}",
+        );
+    }
+    Some(text)
+}
+
+fn read_from_environment(field: &Field<'_>) -> Option<(String, SecretOrigin)> {
+    let name = VariableKeys::read(field)?.env;
+    if let Some(value) = field.variable(&name)
+        && !value.is_empty()
+    {
+        return Some((value, SecretOrigin::Variable(name)));
+    }
+    if field.allows_unset_variables() {
+        return Some((PLACEHOLDER.to_owned(), SecretOrigin::UnsetVariable(name)));
+    }
+    field.refuse(format!(
+        "the variable {} is not set in the VM's environment, or is empty. If the VM's config has it: Envoy \
+         before 1.39 reuses a VM with another environment, unless vm_config.configuration or vm_id differs",
+        Json::Text(name)
+    ))
 }

@@ -7,7 +7,7 @@ use super::outline::ResourceOutline;
 use super::reader::common_types::{Flag, Path, Scopes, Text};
 use super::reader::section::section;
 use super::reader::value_type::{List, MapOf, NonEmpty, value_type};
-use super::secrets::{LongSecret, SecretText};
+use super::secrets::{SealingSecret, SecretText};
 use crate::base::json::Json;
 use crate::base::variables::{Values, Variable, VariableKind, names_in};
 use crate::base::web_url::WebUrl;
@@ -29,7 +29,7 @@ section! {
         /// Where the credentials go.
         auth_method: AuthMethods = "client_secret_basic",
         /// Of 32 bytes or more each. The first seals, and all open.
-        secrets: NonEmpty<LongSecret> = required,
+        secrets: NonEmpty<SealingSecret> = required,
         /// The origin and this path are the issuer that clients see.
         path: Path = "/oauth",
         /// Allowed beside loopback. Exact, or with * in the path.

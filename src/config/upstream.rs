@@ -8,7 +8,7 @@ use super::reader::common_types::{Flag, Scopes, Text, Url};
 use super::reader::field::Field;
 use super::reader::section::section;
 use super::reader::value_type::{List, MapOf, NonEmpty, value_type};
-use super::secrets::SecretText;
+use super::secrets::{CalloutSecret, SecretText};
 use crate::base::headers::same_to_backends;
 use crate::base::secret::Secret;
 use crate::issuer::claims::ClaimName;
@@ -48,7 +48,7 @@ section! {
         /// The filter's id at the issuer.
         client_id: Text = required,
         /// A string, or {env: NAME}.
-        client_secret: SecretText = required,
+        client_secret: CalloutSecret = required,
         /// Where the credentials go.
         auth_method: AuthMethods = "client_secret_basic",
         /// By default it is discovered.
@@ -76,7 +76,7 @@ value_type!(HeaderValue -> Secret, like SecretText, |field| {
 value_type!(PrivateKey -> Rc<SigningKey>, like SecretText, |field| {
     let secret = SecretText::read(field)?;
     #[cfg(not(target_arch = "wasm32"))]
-    if secret.expose() == super::secrets::UNKNOWN_SECRET {
+    if field.secret_record().is_unresolved_at(&field.place) {
         return SigningKey::throwaway().map(Rc::new);
     }
     let cause = "must be a P-256 or Ed25519 private key in PKCS#8 PEM: make one with `openssl genpkey -algorithm ed25519`";

@@ -1,4 +1,5 @@
-use oauth_resource_filter::config::Config;
+use oauth_resource_filter::base::json::Json;
+use oauth_resource_filter::config::{Config, SecretPurpose};
 use prost::Message;
 use prost_types::value::Kind;
 use serde_json::{Value, json};
@@ -180,4 +181,43 @@ fn an_audit_record_that_goes_nowhere_is_a_mistake() {
         let document = json!({"resources": [resource], "filter_state": false});
         assert_eq!(problems(document.to_string().as_bytes()).len(), mistakes, "{audit}");
     }
+}
+
+/// Compiles a config as the tool does. Only the variable `SET` has a value.
+fn with_placeholders(document: &Value) -> Config {
+    let document = Json::parse(document.to_string().as_bytes()).unwrap();
+    let environment = |name: &str| if name == "SET" { Some("s".repeat(32)) } else { None };
+    Config::compile_with_placeholders(&document, &environment).unwrap_or_else(|problems| panic!("{problems:?}"))
+}
+
+#[test]
+fn an_unset_variable_is_an_error_for_the_filter_and_is_recorded_for_the_tool() {
+    let secrets = json!([{"env": "SET"}, {"env": "UNSET"}]);
+    let resource = json!({"resource": RESOURCE, "authorization_servers": ISSUER, "mcp": {"session_secrets": secrets}});
+    let document = json!({"resources": [resource]});
+
+    let told = problems(document.to_string().as_bytes());
+    assert!(told.len() == 2 && told.iter().all(|line| line.contains("is not set")), "{told:?}");
+
+    let record = with_placeholders(&document).secrets;
+    assert_eq!(record.variables().collect::<Vec<_>>(), ["SET", "UNSET"]);
+    assert!(!record.is_unresolved_at("resources[0].mcp.session_secrets[0]"));
+    assert!(record.is_unresolved_at("resources[0].mcp.session_secrets[1]"));
+    assert!(record.has_unresolved(SecretPurpose::SessionBinding));
+    assert!(!record.has_unresolved(SecretPurpose::Sealing));
+    assert!(!record.has_inline());
+}
+
+#[test]
+fn a_default_secret_is_needed_only_if_a_resource_inherits_it() {
+    let defaults = json!({"authorization_servers": ISSUER, "mcp": {"session_secrets": {"env": "UNSET"}}});
+    let overriding = json!({"resource": RESOURCE, "mcp": {"session_secrets": "s".repeat(32)}});
+    let inheriting = json!({"resource": "https://other.example.com/mcp"});
+
+    let record = with_placeholders(&json!({"defaults": defaults, "resources": [overriding]})).secrets;
+    assert!(!record.has_unresolved(SecretPurpose::SessionBinding));
+    assert!(record.has_inline());
+
+    let record = with_placeholders(&json!({"defaults": defaults, "resources": [overriding, inheriting]})).secrets;
+    assert!(record.has_unresolved(SecretPurpose::SessionBinding));
 }

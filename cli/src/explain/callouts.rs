@@ -3,10 +3,9 @@
 use std::path::Path;
 
 use oauth_resource_filter::base::callout::{CalloutError, CalloutResponse, CalloutResult, HttpCallout};
-use oauth_resource_filter::config::Config;
+use oauth_resource_filter::config::{Config, SecretPurpose};
 
 use crate::http::{self, HttpClient};
-use crate::load::UNKNOWN_SECRET;
 use crate::outcome::Misuse;
 use crate::simulation::{Issuers, StandIn};
 
@@ -20,19 +19,13 @@ pub struct Callouts {
 
 impl Callouts {
     pub fn new(config: &Config, ca_file: Option<&Path>, offline: bool, unset: String) -> Result<Self, Misuse> {
-        let introspections = config.issuers.iter().filter_map(|issuer| Some(&issuer.introspection.as_ref()?.client));
-        let exchanges =
-            config.resources.iter().filter_map(|resource| Some(&resource.upstream.as_ref()?.exchange.as_ref()?.client));
         Ok(Self {
             client: (!offline)
                 .then(|| HttpClient::new(ca_file, config.limits.call_seconds))
                 .transpose()
                 .map_err(Misuse)?,
             document_bytes: config.limits.document_bytes as u64,
-            unset: introspections
-                .chain(exchanges)
-                .any(|client| client.secret.as_ref().is_some_and(|secret| secret.expose() == UNKNOWN_SECRET))
-                .then_some(unset),
+            unset: config.secrets.has_unresolved(SecretPurpose::TokenCallout).then_some(unset),
         })
     }
 }

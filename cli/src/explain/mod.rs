@@ -9,13 +9,13 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use oauth_resource_filter::base::json::Json;
-use oauth_resource_filter::config::Config;
+use oauth_resource_filter::config::SecretPurpose;
 use oauth_resource_filter::mcp::session;
 
 use self::account::Account;
 use self::callouts::Callouts;
 use crate::input::{Source, text};
-use crate::load::{Choice, Compiled, UNKNOWN_SECRET, variable};
+use crate::load::{Choice, Compiled, variable};
 use crate::outcome::{CommandResult, Misuse};
 use crate::simulation::{Offline, Simulation, StandIn, now};
 use crate::{terminal, token};
@@ -63,7 +63,9 @@ fn explain(
     let request = token.iter().fold(arguments.request.request()?, |request, token| request.with_token(token));
     let unset = compiled.variables.iter().filter(|name| variable(name).is_none());
     let unset = unset.map(String::as_str).collect::<Vec<_>>().join(" and ");
-    if request.headers.first(session::HEADER).is_some() && lacks_session_secret(&compiled.config) {
+    if request.headers.first(session::HEADER).is_some()
+        && compiled.config.secrets.has_unresolved(SecretPurpose::SessionBinding)
+    {
         return Err(Misuse(format!("a session id cannot be checked without its secret: set {unset}")));
     }
     let time = arguments.at.map_or_else(now, |seconds| Duration::from_secs(seconds.into()));
@@ -73,7 +75,10 @@ fn explain(
         host.note("a stand-in for the issuer signs these claims, and answers every call".into());
         Offline::new(source, variable).send(&request, claims.as_ref(), 1, &host)?
     } else {
-        let unopened = sealed::lacks_secret(&compiled.config)
+        let unopened = compiled
+            .config
+            .secrets
+            .has_unresolved(SecretPurpose::Sealing)
             .then(|| Misuse(format!("a sealed value cannot be opened without its secret: set {unset}")));
         let callouts = Callouts::new(&compiled.config, arguments.ca_file.as_deref(), arguments.offline, unset)?;
         let ending = Simulation::new(compiled.config, &host, &callouts).run(&request)?;
@@ -95,9 +100,4 @@ fn claims(option: &str) -> Result<Json, Misuse> {
         Json::Object(_) => Json::parse_object(text.as_bytes()).ok_or_else(|| misuse("it has a claim twice")),
         _ => Err(misuse("it is another kind of value")),
     }
-}
-
-fn lacks_session_secret(config: &Config) -> bool {
-    let mut secrets = config.resources.iter().flat_map(|resource| resource.sessions.secrets());
-    secrets.any(|secret| secret.expose() == UNKNOWN_SECRET)
 }

@@ -1,6 +1,5 @@
 //! The filter as either proxy is given it.
 
-use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::web_url::WebUrl;
 use oauth_resource_filter::policy::Mode;
 use serde_json::{Map, Number, Value, json};
@@ -8,7 +7,7 @@ use serde_json::{Map, Number, Value, json};
 use super::Purpose;
 use crate::destinations::Destinations;
 use crate::input::Source;
-use crate::load::{Compiled, UNKNOWN_SECRET, listed, variable};
+use crate::load::{Compiled, variable};
 use crate::terminal;
 
 /// Envoy's own `per_connection_buffer_limit_bytes`.
@@ -107,34 +106,14 @@ impl Plugin<'_> {
 
     pub fn secret_notes(&self) -> Vec<String> {
         let Compiled { config, variables } = &self.compiled;
-        let mut of_clients =
-            config.issuers.iter().filter_map(|issuer| issuer.introspection.as_ref()?.client.secret.as_ref());
-        let has_inline = of_clients.any(|secret| secret.expose() != UNKNOWN_SECRET)
-            || has_inline_resource_secret(&self.source.document);
-        let inline = has_inline.then(|| "the output holds a secret from the config: {env: NAME} keeps it out".into());
+        let inline = config
+            .secrets
+            .has_inline()
+            .then(|| "the output holds a secret from the config: {env: NAME} keeps it out".into());
         let is_set = |name: &str| self.purpose == Purpose::Run && variable(name).is_some();
         let unset = variables.iter().filter(|name| !is_set(name));
         unset.map(|name| format!("set {name} in the proxy's environment")).chain(inline).collect()
     }
-}
-
-/// By the document, since the compiled config keeps only the keys that it derives.
-fn has_inline_resource_secret(document: &Json) -> bool {
-    const PLACES: [&[&str]; 4] = [
-        &["sign_in", "secrets"],
-        &["sign_in", "client_secret"],
-        &["upstream", "assertion", "keys"],
-        &["upstream", "exchange", "client_secret"],
-    ];
-    ["resources", "defaults"].into_iter().flat_map(|key| listed(document, key)).any(|resource| {
-        let at = |place: &[&str]| place.iter().try_fold(resource, |section, key| section.non_null(key));
-        let headers = at(&["upstream", "headers"]).and_then(Json::members).unwrap_or_default();
-        let is_word = |value: &&Json| matches!(value.as_text(), Some("auto" | "none"));
-        let of_sessions =
-            at(&["mcp", "session_secrets"]).into_iter().flat_map(Json::one_or_many).filter(|one| !is_word(one));
-        let secrets = PLACES.into_iter().filter_map(at).flat_map(Json::one_or_many).chain(of_sessions);
-        secrets.chain(headers.iter().map(|(_, secret)| secret)).any(|secret| secret.get("env").is_none())
-    })
 }
 
 /// A Struct is easier to edit, but Envoy's YAML reader makes text of each number in it that is no 32-bit integer.

@@ -1,8 +1,9 @@
 //! Walks the document, and notes each mistake with its place. Messages quote keys, never values, which may be secret.
 
-use std::cell::RefCell;
+use std::cell::{RefCell, RefMut};
 use std::fmt;
 
+use super::secret_record::SecretRecord;
 use crate::base::hash::Set;
 use crate::base::json::Json;
 
@@ -39,11 +40,19 @@ pub struct Reader<'a> {
     problems: RefCell<Vec<Problem>>,
     warnings: RefCell<Vec<Problem>>,
     environment: Environment<'a>,
+    pub allows_unset_variables: bool,
+    pub secrets: RefCell<SecretRecord>,
 }
 
 impl<'a> Reader<'a> {
     pub fn new(environment: Environment<'a>) -> Self {
-        Self { problems: RefCell::default(), warnings: RefCell::default(), environment }
+        Self {
+            problems: RefCell::default(),
+            warnings: RefCell::default(),
+            environment,
+            allows_unset_variables: false,
+            secrets: RefCell::default(),
+        }
     }
 
     pub fn root(&'a self, value: &'a Json) -> Field<'a> {
@@ -141,6 +150,14 @@ impl<'a> Field<'a> {
 
     pub fn variable(&self, name: &str) -> Option<String> {
         (self.reader.environment)(name)
+    }
+
+    pub fn allows_unset_variables(&self) -> bool {
+        self.reader.allows_unset_variables
+    }
+
+    pub fn secret_record(&self) -> RefMut<'a, SecretRecord> {
+        self.reader.secrets.borrow_mut()
     }
 
     fn child(&self, key: &str, value: &'a Json) -> Self {

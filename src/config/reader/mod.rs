@@ -3,6 +3,7 @@
 pub mod common_types;
 pub mod document;
 pub mod field;
+pub mod secret_record;
 pub mod section;
 pub mod value_type;
 pub mod values;
