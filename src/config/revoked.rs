@@ -1,8 +1,8 @@
 //! `revoked`.
 
 use std::rc::Rc;
-use std::time::UNIX_EPOCH;
 
+use chrono::DateTime;
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
@@ -149,7 +149,7 @@ fn time(field: &Field<'_>) -> Option<f64> {
     const YEAR_2001: f64 = 1e9;
     /// A larger number is in milliseconds, and would revoke every token for ever.
     const YEAR_5000: f64 = 1e11;
-    let text = as_text(field.value).to_ascii_uppercase();
+    let text = as_text(field.value);
     match text.parse().ok().or_else(|| rfc_3339(&text)) {
         Some(seconds) if (YEAR_2001..YEAR_5000).contains(&seconds) => Some(seconds),
         _ => field.refuse(
@@ -158,17 +158,8 @@ fn time(field: &Field<'_>) -> Option<f64> {
     }
 }
 
-/// The library reads UTC alone.
+/// Returns the seconds since 1970.
 fn rfc_3339(text: &str) -> Option<f64> {
-    let (local, offset) = match text.strip_suffix('Z') {
-        Some(local) => (local, 0.0),
-        None => {
-            let (local, offset) = text.split_at_checked(text.len().checked_sub("+00:00".len())?)?;
-            let (sign, rest) = offset.split_at_checked(1).filter(|(sign, _)| ["+", "-"].contains(sign))?;
-            let (hours, minutes) = rest.split_once(':')?;
-            let seconds = f64::from(hours.parse::<u8>().ok()?) * 3600.0 + f64::from(minutes.parse::<u8>().ok()?) * 60.0;
-            (local, if sign == "-" { -seconds } else { seconds })
-        }
-    };
-    Some(humantime::parse_rfc3339_weak(local).ok()?.duration_since(UNIX_EPOCH).ok()?.as_secs_f64() - offset)
+    let time = DateTime::parse_from_rfc3339(text).ok()?;
+    Some(time.timestamp() as f64 + f64::from(time.timestamp_subsec_nanos()) / 1e9)
 }

@@ -38,19 +38,16 @@ enum KeyPair {
 }
 
 impl SigningKey {
-    pub fn from_pem(pem: &str) -> Option<Self> {
-        // Some ways to set a variable cannot hold a line break.
-        let pem = pem
-            .replace("\\n", "\n")
-            .lines()
-            .map(str::trim)
-            .filter(|line| !line.is_empty())
-            .collect::<Vec<_>>()
-            .join("\n");
-        let pair = ES256KeyPair::from_pem(&pem)
-            .map(KeyPair::P256)
-            .or_else(|_| Ed25519KeyPair::from_pem(&pem).map(KeyPair::Ed25519));
-        Self::new(pair.ok()?)
+    /// Reads the first PKCS#8 private key in PEM text.
+    pub fn from_pem(text: &str) -> Option<Self> {
+        // The two characters `\n` may stand for a line break, since some ways to set a variable cannot hold one.
+        let blocks = pem::parse_many(text.replace("\\n", "\n")).ok()?;
+        let der = blocks.iter().find(|block| block.tag() == "PRIVATE KEY")?.contents();
+
+        if let Ok(pair) = ES256KeyPair::from_der(der) {
+            return Self::new(KeyPair::P256(pair));
+        }
+        Self::new(KeyPair::Ed25519(Ed25519KeyPair::from_der(der).ok()?))
     }
 
     /// For the tool, where the real key is only in the proxy's environment.

@@ -5,6 +5,7 @@ use prost_types::value::Kind;
 use serde_json::{Value, json};
 
 use crate::support::{ISSUER, RESOURCE};
+use crate::upstream::KEY;
 
 fn problems(bytes: &[u8]) -> Vec<String> {
     Config::load(bytes, &|_| None).err().unwrap_or_default().iter().map(ToString::to_string).collect()
@@ -220,4 +221,33 @@ fn a_default_secret_is_needed_only_if_a_resource_inherits_it() {
 
     let record = with_placeholders(&json!({"defaults": defaults, "resources": [overriding, inheriting]})).secrets;
     assert!(record.has_unresolved(SecretPurpose::SessionBinding));
+}
+
+#[test]
+fn a_signing_key_is_read_in_each_usual_form_of_pem() {
+    let with_key = |key: &str| with_resource(&json!({"upstream": {"assertion": {"keys": key}}}));
+    for line_break in ["\n", "\r\n", "\\n", " "] {
+        let told = with_key(&format!("{}{line_break}", KEY.replace('\n', line_break)));
+        assert!(told.is_empty(), "{line_break:?}: {told:?}");
+    }
+    for key in [KEY.replace("PRIVATE", "PUBLIC"), KEY.replace("MC4C", "MC4"), KEY.replace('\n', "\n\n")] {
+        let told = with_key(&key);
+        assert!(told.len() == 1 && told[0].contains("in PKCS#8 PEM"), "{key}: {told:?}");
+    }
+}
+
+#[test]
+fn a_revocation_time_is_read_in_each_form_of_rfc_3339() {
+    for (time, errors) in [
+        ("2026-12-01T00:00:00Z", 0),
+        ("2026-12-01t00:00:00z", 0),
+        ("2026-12-01 00:00:00.123456789012+05:45", 0),
+        ("2026-12-01T00:00:00+25:00", 1),
+        ("2026-02-30T00:00:00Z", 1),
+        ("2026-12-01", 1),
+    ] {
+        let resource = json!({"resource": RESOURCE, "authorization_servers": ISSUER});
+        let document = json!({"resources": [resource], "issuers": [{"issuer": ISSUER, "revoked": {"before": time}}]});
+        assert_eq!(problems(document.to_string().as_bytes()).len(), errors, "{time}");
+    }
 }
