@@ -1,34 +1,42 @@
-//! `limits.held_bytes`, which many streams draw on. When it runs out, the caller that holds the most loses.
+//! Shares `limits.held_bytes` among a worker's streams. When it runs out, the caller that holds the most loses.
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
 use super::hash::Map;
 
-/// A subject, or `None` for all callers without a known token.
+/// An owner is one subject, or `None` for all callers without a known token together.
 pub type BudgetOwner = Option<u64>;
 
+/// The budget counts the bytes that a worker's streams hold in buffers. Each stream takes a `Lease` of it.
 pub struct BufferBudget(Rc<RefCell<Accounts>>);
 
+/// The accounts are the state that a budget shares with its leases.
 struct Accounts {
-    most: usize,
+    max_bytes: usize,
+    /// This is the total of all leases. It exceeds `max_bytes` while there is a debt.
     used: usize,
     by_owner: Map<BudgetOwner, usize>,
 }
 
 impl BufferBudget {
     pub fn new(bytes: usize) -> Self {
-        Self(Rc::new(RefCell::new(Accounts { most: bytes, used: 0, by_owner: Map::default() })))
+        Self(Rc::new(RefCell::new(Accounts { max_bytes: bytes, used: 0, by_owner: Map::default() })))
     }
 
+    /// Opens an empty lease, which `Lease::resize` then grows.
     pub fn lease(&self, owner: BudgetOwner) -> Lease {
         Lease { accounts: Rc::clone(&self.0), owner, bytes: 0 }
     }
 
-    /// Who has to give bytes back and how many, if a smaller holder has been let past the limit.
+    /// Returns who has to give bytes back, and how many, if a smaller holder has been let past the limit.
     pub fn debt(&self) -> Option<(BudgetOwner, usize)> {
-        let accounts = self.0.try_borrow().ok().filter(|accounts| accounts.used > accounts.most)?;
-        Some((accounts.largest()?.0, accounts.used - accounts.most))
+        let accounts = self.0.try_borrow().ok()?;
+        if accounts.used <= accounts.max_bytes {
+            return None;
+        }
+        let (debtor, _) = accounts.largest_holder()?;
+        Some((debtor, accounts.used - accounts.max_bytes))
     }
 
     pub fn is_unused(&self) -> bool {
@@ -37,26 +45,30 @@ impl BufferBudget {
 }
 
 impl Accounts {
-    fn largest(&self) -> Option<(BudgetOwner, usize)> {
-        self.by_owner
-            .iter()
-            .map(|(owner, bytes)| (*owner, *bytes))
-            .max_by_key(|(owner, bytes)| (*bytes, owner.is_none()))
+    /// Returns the owner that holds the most, and its bytes. In a tie, that is the callers without a token.
+    fn largest_holder(&self) -> Option<(BudgetOwner, usize)> {
+        let (owner, bytes) = self.by_owner.iter().max_by_key(|(owner, bytes)| (**bytes, owner.is_none()))?;
+        Some((*owner, *bytes))
     }
 
-    /// `own` and `used` are what they would become. A debt is paid at the next tick, and is a quarter at most.
-    fn allows(&self, owner: BudgetOwner, own: usize, used: usize) -> bool {
-        match owner {
-            None => used <= self.most && own <= self.most / 2,
-            Some(_) => {
-                used <= self.most
-                    || (used - self.most <= self.most / 4 && self.largest().is_some_and(|(_, most)| own < most))
-            }
+    /// Returns whether `owner` may grow to hold `owner_bytes`, which would bring the total to `total_bytes`.
+    fn allows(&self, owner: BudgetOwner, owner_bytes: usize, total_bytes: usize) -> bool {
+        let is_within_limit = total_bytes <= self.max_bytes;
+        if owner.is_none() {
+            // Callers without a token get half of the budget at most, and may never overdraw it.
+            return is_within_limit && owner_bytes <= self.max_bytes / 2;
         }
+        if is_within_limit {
+            return true;
+        }
+
+        // A smaller holder may overdraw the budget by a quarter. The largest holder pays that debt at the next tick.
+        let debt = total_bytes - self.max_bytes;
+        debt <= self.max_bytes / 4 && self.largest_holder().is_some_and(|(_, largest)| owner_bytes < largest)
     }
 }
 
-/// Part of a budget, given back when dropped, however its stream ends.
+/// A lease is one stream's part of the budget. It is given back when dropped, however the stream ends.
 pub struct Lease {
     accounts: Rc<RefCell<Accounts>>,
     owner: BudgetOwner,
@@ -64,30 +76,36 @@ pub struct Lease {
 }
 
 impl Lease {
-    /// Whether the budget allows it. If not, the lease stays as it was.
+    /// Sets the lease to `bytes`, and returns whether the budget allows that. If not, the lease stays as it was.
     #[must_use]
     pub fn resize(&mut self, bytes: usize) -> bool {
-        let Some(mut accounts) = self.accounts.try_borrow_mut().ok().filter(|_| bytes != self.bytes) else {
-            return bytes == self.bytes;
-        };
-        let resized = |total: usize| total.saturating_sub(self.bytes).saturating_add(bytes);
-        let (own, used) =
-            (resized(accounts.by_owner.get(&self.owner).copied().unwrap_or_default()), resized(accounts.used));
-        if bytes > self.bytes && !accounts.allows(self.owner, own, used) {
+        if bytes == self.bytes {
+            return true;
+        }
+        let Ok(mut accounts) = self.accounts.try_borrow_mut() else { return false };
+
+        let held_before = accounts.by_owner.get(&self.owner).copied().unwrap_or_default();
+        let owner_bytes = held_before.saturating_sub(self.bytes).saturating_add(bytes);
+        let total_bytes = accounts.used.saturating_sub(self.bytes).saturating_add(bytes);
+        let grows = bytes > self.bytes;
+        if grows && !accounts.allows(self.owner, owner_bytes, total_bytes) {
             return false;
         }
-        if own == 0 {
-            accounts.by_owner.remove(&self.owner)
+
+        if owner_bytes == 0 {
+            accounts.by_owner.remove(&self.owner);
         } else {
-            accounts.by_owner.insert(self.owner, own)
-        };
-        (accounts.used, self.bytes) = (used, bytes);
+            accounts.by_owner.insert(self.owner, owner_bytes);
+        }
+        accounts.used = total_bytes;
+        self.bytes = bytes;
         true
     }
 
-    /// 64 KiB at the default limit: about what a request's headers may take.
+    /// Returns whether `bytes` is at most 1/1024 of the budget. At the default limit that is 64 KiB, which is about
+    /// what a request's headers may take.
     pub fn is_small(&self, bytes: usize) -> bool {
-        self.accounts.try_borrow().is_ok_and(|accounts| bytes <= accounts.most / 1024)
+        self.accounts.try_borrow().is_ok_and(|accounts| bytes <= accounts.max_bytes / 1024)
     }
 
     pub fn bytes(&self) -> usize {

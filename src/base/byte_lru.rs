@@ -1,4 +1,4 @@
-//! Values under long keys that clients choose. Within a budget of bytes, the least recently used go first.
+//! Caches values under long keys that clients choose, such as tokens, within a budget of bytes.
 
 use std::hash::BuildHasher;
 
@@ -7,52 +7,63 @@ use lru::LruCache;
 
 use super::hash::seeded;
 
-/// The table's slot, the list's node and the allocator's headers.
+/// Each entry is charged this many bytes for the table's slot, the list's node and the allocator's headers.
 const ENTRY_OVERHEAD: usize = 160;
 
+/// This cache evicts its least recently used entries when they take more than `max_bytes` together.
 pub struct ByteLru<V> {
-    /// By the key's hash, so that an eviction hashes no key again. Of two keys with one hash, the later stays.
-    entries: LruCache<u64, Entry<V>, FixedState>,
+    /// Entries are stored under the hash of their key, so that an eviction hashes no key again. If two keys have the
+    /// same hash, the later one replaces the earlier.
+    entries: LruCache<u64, LruEntry<V>, FixedState>,
     hasher: SeedableRandomState,
     bytes: usize,
-    most_bytes: usize,
+    max_bytes: usize,
 }
 
-struct Entry<V> {
+/// An entry keeps its whole key, so that another key with the same hash finds nothing.
+struct LruEntry<V> {
     key: Box<[u8]>,
     value: V,
+    /// The entry counts this much against the budget.
     bytes: usize,
 }
 
 impl<V> ByteLru<V> {
-    pub fn new(most_bytes: usize, seed: u64) -> Self {
+    pub fn new(max_bytes: usize, seed: u64) -> Self {
         let entries = LruCache::unbounded_with_hasher(FixedState::default());
-        Self { entries, hasher: seeded(seed), bytes: 0, most_bytes }
+        Self { entries, hasher: seeded(seed), bytes: 0, max_bytes }
     }
 
     pub fn get(&mut self, key: &[u8]) -> Option<&V> {
         let entry = self.entries.get(&self.hasher.hash_one(key))?;
-        are_equal(&entry.key, key).then_some(&entry.value)
+        if are_equal(&entry.key, key) { Some(&entry.value) } else { None }
     }
 
+    /// Stores a value that takes `value_bytes` of memory, unless it is larger than the whole cache.
     pub fn put(&mut self, key: Box<[u8]>, value: V, value_bytes: usize) {
         let bytes = ENTRY_OVERHEAD + key.len() + value_bytes;
-        if bytes > self.most_bytes {
+        if bytes > self.max_bytes {
             return;
         }
+
+        let hash = self.hasher.hash_one(&*key);
         self.bytes += bytes;
-        let replaced = self.entries.put(self.hasher.hash_one(&*key), Entry { key, value, bytes });
-        self.bytes -= replaced.map_or(0, |entry| entry.bytes);
-        while self.bytes > self.most_bytes
-            && let Some((_, evicted)) = self.entries.pop_lru()
-        {
+        if let Some(replaced) = self.entries.put(hash, LruEntry { key, value, bytes }) {
+            self.bytes -= replaced.bytes;
+        }
+
+        while self.bytes > self.max_bytes {
+            let Some((_, evicted)) = self.entries.pop_lru() else { break };
             self.bytes -= evicted.bytes;
         }
     }
 
     pub fn remove(&mut self, key: &[u8]) {
-        if self.get(key).is_some() {
-            self.bytes -= self.entries.pop(&self.hasher.hash_one(key)).map_or(0, |entry| entry.bytes);
+        if self.get(key).is_none() {
+            return;
+        }
+        if let Some(removed) = self.entries.pop(&self.hasher.hash_one(key)) {
+            self.bytes -= removed.bytes;
         }
     }
 
@@ -67,9 +78,17 @@ impl<V> ByteLru<V> {
     }
 }
 
-/// In wasm `==` compares a byte at a time. With no early exit, this vectorises.
-fn are_equal(one: &[u8], other: &[u8]) -> bool {
-    one.len() == other.len() && one.iter().zip(other).fold(0, |differs, (a, b)| differs | (a ^ b)) == 0
+/// Compares two keys faster than `==`, which in wasm takes a byte at a time. The loop has no early exit, so that the
+/// compiler can vectorize it.
+fn are_equal(left: &[u8], right: &[u8]) -> bool {
+    if left.len() != right.len() {
+        return false;
+    }
+    let mut differing_bits = 0;
+    for (left_byte, right_byte) in left.iter().zip(right) {
+        differing_bits |= left_byte ^ right_byte;
+    }
+    differing_bits == 0
 }
 
 #[cfg(test)]
@@ -81,7 +100,9 @@ mod tests {
         let mut cache = ByteLru::new(1000, 1);
         let asked = b"token one".as_slice();
         for held in ["token onf", "uoken one", "token on", "token one "] {
-            cache.entries.put(cache.hasher.hash_one(asked), Entry { key: held.as_bytes().into(), value: (), bytes: 0 });
+            cache
+                .entries
+                .put(cache.hasher.hash_one(asked), LruEntry { key: held.as_bytes().into(), value: (), bytes: 0 });
             assert_eq!(cache.get(asked), None, "{held}");
         }
         cache.put(asked.into(), (), 0);

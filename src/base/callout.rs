@@ -1,12 +1,13 @@
-//! An HTTP callout that the core wants made, and its response.
+//! Describes an HTTP callout that the core asks the host to make, and the response that comes back.
 
 use super::json::without_byte_order_mark;
 use super::secret::Secret;
 use super::web_url::WebUrl;
 
+/// A callout is a request to an issuer: either a GET, or a POST of a form.
 pub struct HttpCallout {
     pub url: WebUrl,
-    /// Makes the call a POST.
+    /// The callout is a POST if it has a form.
     pub form: Option<FormPost>,
 }
 
@@ -15,16 +16,19 @@ impl HttpCallout {
         if self.form.is_some() { "POST" } else { "GET" }
     }
 
-    /// All but the user agent, which is the sender's own.
+    /// Returns the request's headers, except for the user agent, which the sender adds.
     pub fn headers(&self) -> Vec<(&'static str, &str)> {
-        // With no Accept-Encoding at all, a server may choose any (RFC 9110 section 12.5.3).
+        // The callout asks for no compression. Without this header a server may choose any (RFC 9110 section 12.5.3).
         let mut headers = vec![("accept-encoding", "identity")];
-        match &self.form {
-            None => headers.push(("accept", "application/json, application/jwk-set+json")),
-            Some(form) => {
-                headers.extend([("accept", "application/json"), ("content-type", "application/x-www-form-urlencoded")]);
-                headers.extend(form.authorization.iter().map(|value| ("authorization", value.expose())));
-            }
+        let Some(form) = &self.form else {
+            headers.push(("accept", "application/json, application/jwk-set+json"));
+            return headers;
+        };
+
+        headers.push(("accept", "application/json"));
+        headers.push(("content-type", "application/x-www-form-urlencoded"));
+        if let Some(authorization) = &form.authorization {
+            headers.push(("authorization", authorization.expose()));
         }
         headers
     }
@@ -34,23 +38,30 @@ impl HttpCallout {
     }
 }
 
+/// A callout ends in a response of any status, or in an error if there is no response to read.
 pub type CalloutResult = Result<CalloutResponse, CalloutError>;
 
+/// This is what a POST sends. Both fields are secrets, since they may hold a token or the client secret.
 pub struct FormPost {
+    /// This is the value of the `Authorization` header.
     pub authorization: Option<Secret>,
     pub body: Secret,
 }
 
+/// The core sees only the status and the body of a callout's response.
 pub struct CalloutResponse {
     pub status: u16,
     pub body: Vec<u8>,
 }
 
+/// This says why a callout has no response to read.
 #[derive(Debug, Clone, PartialEq)]
 pub enum CalloutError {
-    /// The proxy has none of these clusters.
+    /// The proxy has none of the clusters with these names.
     NoCluster(Vec<String>),
+    /// The connection failed or timed out.
     NoResponse,
+    /// The response is larger than `limits.document_bytes`.
     TooLarge,
 }
 
@@ -66,19 +77,25 @@ impl std::fmt::Display for CalloutError {
     }
 }
 
-/// The body of a 200, or why there is none.
-pub fn body_of(outcome: Result<CalloutResponse, CalloutError>) -> Result<Vec<u8>, String> {
+/// Returns the body of a 200 response, without a byte-order mark. The error is a reason for the log.
+pub fn body_of(result: CalloutResult) -> Result<Vec<u8>, String> {
     const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
-    let answer = outcome.map_err(|error| error.to_string())?;
-    let hint = match answer.status {
-        200 if answer.body.starts_with(GZIP_MAGIC) => {
-            return Err("the answer is compressed, though the call asked for the identity encoding".into());
-        }
-        200 => return Ok(without_byte_order_mark(&answer.body).to_vec()),
+
+    let response = result.map_err(|error| error.to_string())?;
+    if response.status != 200 {
+        return Err(format!("status {}{}", response.status, hint_for_status(response.status)));
+    }
+    if response.body.starts_with(GZIP_MAGIC) {
+        return Err("the answer is compressed, though the call asked for the identity encoding".into());
+    }
+    Ok(without_byte_order_mark(&response.body).to_vec())
+}
+
+fn hint_for_status(status: u16) -> &'static str {
+    match status {
         300..=399 => " (redirects are not followed)",
         503 => " (perhaps from the proxy: no connection, or TLS failed)",
         504 => " (perhaps from the proxy: no answer within limits.call_seconds)",
         _ => "",
-    };
-    Err(format!("status {}{hint}", answer.status))
+    }
 }

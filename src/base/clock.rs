@@ -1,13 +1,13 @@
-//! Time as the core sees it: handed in, never read.
+//! Turns readings of the host's wall clock into the times that the core uses. The core never reads a clock itself.
 
 use std::time::Duration;
 
 use super::shared_data::{SharedData, Slot, Store};
 
-/// No clock is set back further. More than this is a failed reading, or nonsense in shared data.
-const LONGEST_SETBACK: Duration = Duration::from_secs(100 * 365 * 86_400);
+/// No real clock is set back further than this. A larger value is a failed reading, or garbage in shared data.
+const MAX_SETBACK: Duration = Duration::from_secs(100 * 365 * 86_400);
 
-/// A point on a clock that never runs backwards, for deadlines and rates.
+/// A moment is a point on one worker's clock, which never runs backwards. Deadlines and intervals use it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Moment(Duration);
 
@@ -20,17 +20,21 @@ impl Moment {
         Self(self.0.saturating_sub(span))
     }
 
+    /// Returns the time from `earlier` to this moment, or zero if `earlier` is in fact later.
     pub fn since(self, earlier: Self) -> Duration {
         self.0.saturating_sub(earlier.0)
     }
 }
 
+/// This is the time of the current event, on each of three clocks.
 #[derive(Debug, Clone, Copy)]
 pub struct Now {
-    /// For the times that tokens and proofs state.
+    /// This is the wall clock, for comparison with the times that tokens and proofs state.
     pub unix_seconds: f64,
+    /// This is the worker's own clock, which never runs backwards.
     pub moment: Moment,
-    /// The time since 1970, plus all that the clock has been set back. Workers agree on it, unlike on `moment`.
+    /// This is the time since 1970, plus all that the wall clock has been set back. Workers agree on it, which they do
+    /// not on `moment`.
     pub steady: Duration,
 }
 
@@ -39,60 +43,73 @@ impl Now {
         (self.unix_seconds * 1000.0) as u64
     }
 
-    /// The moment of a time that another worker has noted. `None` if that lies ahead, as after the clock is set back.
+    /// Converts a wall-clock time that another worker has noted into a moment of this worker. Returns `None` if the
+    /// time lies in the future, as it does after the clock is set back.
     pub fn moment_of(self, unix_millis: u64) -> Option<Moment> {
-        // Each worker reads the clock as its event starts.
-        const AHEAD_AT_MOST: u64 = 1000;
+        // Each worker reads the clock as its event starts, so another worker's time may be a little ahead of ours.
+        const MAX_MILLIS_AHEAD: u64 = 1000;
+
+        if unix_millis > self.unix_millis().saturating_add(MAX_MILLIS_AHEAD) {
+            return None;
+        }
         let age = Duration::from_millis(self.unix_millis().saturating_sub(unix_millis));
-        (unix_millis <= self.unix_millis().saturating_add(AHEAD_AT_MOST)).then(|| self.moment.before(age))
+        Some(self.moment.before(age))
     }
 }
 
-/// Derives every time from the wall clock, so that a request costs one reading and a clock set back stalls nothing.
+/// The clock derives every time in `Now` from the wall clock. A request thus costs one reading, and a wall clock that
+/// is set back stalls no deadline.
 #[derive(Default)]
 pub struct Clock {
+    /// This is the previous reading of the wall clock.
     last_time: Duration,
     moment: Moment,
-    /// How far the wall clock has been set back in all.
+    /// The wall clock has been set back by this much in total.
     setback: Duration,
 }
 
 impl Clock {
+    /// Advances the clock to a new reading of the wall clock.
     pub fn read(&mut self, since_epoch: Duration) -> Now {
-        let last = std::mem::replace(&mut self.last_time, since_epoch);
-        self.moment = self.moment.after(since_epoch.saturating_sub(last));
-        if since_epoch < last {
-            self.raise_setback(self.setback.saturating_add(last - since_epoch));
+        if since_epoch >= self.last_time {
+            self.moment = self.moment.after(since_epoch - self.last_time);
+        } else {
+            self.raise_setback(self.setback.saturating_add(self.last_time - since_epoch));
         }
+        self.last_time = since_epoch;
+
         let steady = since_epoch.saturating_add(self.setback);
         Now { unix_seconds: since_epoch.as_secs_f64(), moment: self.moment, steady }
     }
 
-    /// Agrees with the other workers on how far the clock has been set back. Each measures that a little differently,
-    /// and one whose config was loaded afterwards has not seen it happen. The largest measure holds.
+    /// Agrees with the other workers on how far the wall clock has been set back, by taking the largest value. Each
+    /// worker measures a setback a little differently, and one whose config was loaded later has not seen it at all.
     pub fn agree(&mut self, data: &dyn SharedData) {
-        let raise = |Setback(shared)| {
+        let keep_larger = |Setback(shared)| {
             self.raise_setback(shared);
+            // An `Err` leaves the shared value as it is.
             if self.setback > shared { Ok(Setback(self.setback)) } else { Err(()) }
         };
-        // If other workers write first, the next call tries again.
-        Store::new(data, 1).update(0, raise).ok();
+        // Contention is ignored, because the next call tries again.
+        Store::new(data, 1).update(0, keep_larger).ok();
     }
 
     fn raise_setback(&mut self, total: Duration) {
-        if total <= LONGEST_SETBACK {
+        if total <= MAX_SETBACK {
             self.setback = self.setback.max(total);
         }
     }
 }
 
+/// This is the total setback in shared data, stored as a little-endian count of nanoseconds.
 struct Setback(Duration);
 
 impl Slot for Setback {
     const NAME: &'static str = "setback.1";
 
     fn decode(bytes: Vec<u8>) -> Self {
-        Self(Duration::from_nanos(bytes.try_into().map_or(0, u64::from_le_bytes)))
+        let Ok(nanos) = bytes.try_into() else { return Self(Duration::ZERO) };
+        Self(Duration::from_nanos(u64::from_le_bytes(nanos)))
     }
 
     fn encode(self) -> Vec<u8> {

@@ -1,18 +1,21 @@
-//! Hash tables.
+//! Provides the hash functions for tables, and a fingerprint for keys that must not collide.
 
 use foldhash::fast::{FixedState, SeedableRandomState};
 use sha2::{Digest, Sha256};
 
-/// For keys that the operator or the host chooses.
+/// This map has a fixed seed, so it is only for keys that the operator or the host chooses.
 pub type Map<K, V> = std::collections::HashMap<K, V, FixedState>;
+/// This set has a fixed seed, as `Map` does.
 pub type Set<K> = std::collections::HashSet<K, FixedState>;
 
-/// For keys that clients choose. foldhash's own seeds come from addresses, which do not vary in wasm.
+/// Returns a hasher for keys that clients choose. It takes a seed because foldhash's own seeds come from memory
+/// addresses, which do not vary in wasm.
 pub fn seeded(seed: u64) -> SeedableRandomState {
     SeedableRandomState::with_seed(seed, foldhash::SharedSeed::global_fixed())
 }
 
-/// Part of a SHA-256. Lengths go first, so that no two lists run together into the same bytes.
+/// Returns the first half of a SHA-256 of the fields. Each field is preceded by its length, so that no two lists of
+/// fields run together into the same bytes.
 pub fn fingerprint(fields: &[&[u8]]) -> [u8; 16] {
     let mut digest = Sha256::new();
     for field in fields {

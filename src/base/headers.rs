@@ -1,30 +1,31 @@
-//! HTTP header fields, as bytes: a value need not be text.
+//! Reads HTTP header fields and describes edits to them. Values are bytes, because they need not be UTF-8.
 
 use std::borrow::Cow;
 
-/// Names are in lower case, pseudo-headers included.
+/// These are the header fields of a message, pseudo-headers included. Names are in lower case.
 #[derive(Default, Clone)]
 pub struct Headers(pub Vec<(String, Vec<u8>)>);
 
-/// A header that may appear once appears more often.
+/// A header that may appear only once appears more often.
 pub struct Repeated;
 
 impl Headers {
     pub fn all<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
-        self.0.iter().filter(move |(own, _)| own == name).map(|(_, value)| value.as_slice())
+        self.0.iter().filter(move |(field, _)| field == name).map(|(_, value)| value.as_slice())
     }
 
     pub fn first(&self, name: &str) -> Option<&[u8]> {
-        self.0.iter().find(|(own, _)| own == name).map(|(_, value)| value.as_slice())
+        self.0.iter().find(|(field, _)| field == name).map(|(_, value)| value.as_slice())
     }
 
+    /// Returns the value of a header that may appear at most once.
     pub fn single<'a>(&'a self, name: &'a str) -> Result<Option<&'a [u8]>, Repeated> {
         let mut values = self.all(name);
         let first = values.next();
         if values.next().is_some() { Err(Repeated) } else { Ok(first) }
     }
 
-    /// The items of a comma-separated header, over all its lines.
+    /// Returns the items of a comma-separated header, over all its lines.
     pub fn items<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
         self.all(name).flat_map(list_items)
     }
@@ -33,51 +34,64 @@ impl Headers {
         self.0.iter().map(|(name, _)| name.as_str())
     }
 
+    /// Returns the `Content-Length`, or `None` if it is absent, repeated or not a number.
     pub fn content_length(&self) -> Option<u64> {
-        str::from_utf8(self.single("content-length").ok()??).ok()?.parse().ok()
+        let Ok(Some(value)) = self.single("content-length") else { return None };
+        str::from_utf8(value).ok()?.parse().ok()
     }
 
+    /// Returns whether the body has a content coding, such as gzip.
     pub fn is_content_encoded(&self) -> bool {
         self.all("content-encoding").any(|coding| !coding.is_empty() && !coding.eq_ignore_ascii_case(b"identity"))
     }
 
+    /// Returns whether the first `Content-Type` names this media type, whatever its parameters are.
     pub fn has_media_type(&self, wanted: &str) -> bool {
-        let media_type = self.first("content-type").and_then(|value| value.split(|byte| b";,".contains(byte)).next());
-        media_type.is_some_and(|found| found.trim_ascii().eq_ignore_ascii_case(wanted.as_bytes()))
+        let Some(content_type) = self.first("content-type") else { return false };
+        let media_type = content_type.split(|byte| b";,".contains(byte)).next().unwrap_or_default();
+        media_type.trim_ascii().eq_ignore_ascii_case(wanted.as_bytes())
     }
 }
 
-/// RFC 9110 section 5.6.1.
+/// Splits a comma-separated value into its trimmed items (RFC 9110 section 5.6.1).
 pub(super) fn list_items(value: &[u8]) -> impl Iterator<Item = &[u8]> {
     value.split(|&byte| byte == b',').map(<[u8]>::trim_ascii)
 }
 
-/// Whether some backend takes the two names for one: CGI and its heirs turn all punctuation into `_`.
-pub fn same_to_backends(one: &str, other: &str) -> bool {
+/// Returns whether some backend takes the two header names for the same one. CGI and the frameworks that follow it
+/// ignore case, and turn all punctuation into `_`.
+pub fn same_to_backends(left: &str, right: &str) -> bool {
     let canonical = |byte: u8| if byte.is_ascii_alphanumeric() { byte.to_ascii_lowercase() } else { b'-' };
-    one.len() == other.len() && one.bytes().zip(other.bytes()).all(|(a, b)| canonical(a) == canonical(b))
+    left.len() == right.len() && left.bytes().map(canonical).eq(right.bytes().map(canonical))
 }
 
-/// RFC 9110 section 5.6.2.
+/// Returns whether the byte may be in an HTTP token, such as a method or header name (RFC 9110 section 5.6.2).
 pub fn is_token_byte(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&byte)
 }
 
+/// Returns whether the text is a token in the sense of HTTP's grammar, which has nothing to do with OAuth.
 pub fn is_token(text: impl AsRef<[u8]>) -> bool {
     !text.as_ref().is_empty() && text.as_ref().iter().copied().all(is_token_byte)
 }
 
 pub fn is_visible_ascii(bytes: &[u8]) -> bool {
-    // No early exit, so that it vectorises.
-    bytes.iter().fold(true, |all, byte| all & byte.is_ascii_graphic())
+    // The loop has no early exit, so that the compiler can vectorize it.
+    let mut all_visible = true;
+    for byte in bytes {
+        all_visible &= byte.is_ascii_graphic();
+    }
+    all_visible
 }
 
-/// A change to a set of headers.
+/// An edit is one change that the host makes to a message's headers.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Edit<'a> {
+    /// Removes every value of the header.
     Remove(Cow<'a, str>),
-    /// Replaces every value.
+    /// Replaces every value of the header with this one.
     Set(&'a str, Cow<'a, [u8]>),
+    /// Adds a value, and keeps those that the header has.
     Add(&'a str, Cow<'a, [u8]>),
 }
 
@@ -91,9 +105,10 @@ impl<'a> Edit<'a> {
     }
 }
 
+/// The head is all that is known of a request before its body arrives.
 pub struct RequestHead {
     pub headers: Headers,
-    /// Neither a body nor trailers follow.
+    /// This is true if neither a body nor trailers follow.
     pub ends_stream: bool,
 }
 
@@ -110,11 +125,12 @@ impl RequestHead {
         self.headers.first(":authority").unwrap_or_default()
     }
 
-    /// The path and the query.
+    /// Splits `:path` into the path and the query, which comes without its `?`.
     pub fn target(&self) -> (&[u8], Option<&[u8]>) {
         let target = self.headers.first(":path").unwrap_or_default();
-        let split = memchr::memchr(b'?', target).and_then(|mark| target.split_at_checked(mark));
-        split.map_or((target, None), |(path, query)| (path, query.get(1..)))
+        let Some(question_mark) = memchr::memchr(b'?', target) else { return (target, None) };
+        let path = target.get(..question_mark).unwrap_or(target);
+        (path, target.get(question_mark + 1..))
     }
 
     pub fn has_body(&self) -> bool {

@@ -1,4 +1,4 @@
-//! A JSON tree that keeps the order of keys and their repeats, so that its readers can refuse them.
+//! Provides a JSON tree that keeps the order of keys and their repeats, so that its readers can refuse a repeat.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -6,11 +6,12 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde::ser::{Serialize, Serializer};
 
-/// RFC 8259 section 8.1 lets a reader ignore it, and .NET writes it.
+/// Strips a UTF-8 byte-order mark. .NET writes one, and RFC 8259 section 8.1 lets a reader ignore it.
 pub fn without_byte_order_mark(text: &[u8]) -> &[u8] {
     text.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(text)
 }
 
+/// This is any JSON value. An object is a list of members, in the order of the text.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Json {
     Null,
@@ -27,48 +28,45 @@ impl Json {
         serde_json::from_str(text).map_err(|error| error.to_string())
     }
 
-    /// An object that gives each name one value: readers disagree on which repeat counts (RFC 7519 section 4).
+    /// Parses an object, and refuses one that gives a name two different values. Readers disagree on which of them
+    /// counts (RFC 7519 section 4). Only the top level is checked.
     pub fn parse_object(bytes: &[u8]) -> Option<Self> {
         let parsed = Self::parse(bytes).ok()?;
-        let members = parsed.members()?;
-        let mut names: Vec<&str> = members.iter().map(|(name, _)| name.as_str()).collect();
-        names.sort_unstable();
-        names.dedup();
-        let mut values = vec![None; names.len()];
-        let is_unambiguous = names.len() == members.len()
-            || members.iter().all(|(name, value)| {
-                let first = names.binary_search(&name.as_str()).ok().and_then(|place| values.get_mut(place));
-                first.is_some_and(|first| *first.get_or_insert(value) == value)
-            });
-        is_unambiguous.then_some(parsed)
+        if has_conflicting_members(parsed.members()?) {
+            return None;
+        }
+        Some(parsed)
     }
 
     pub fn object<'a>(members: impl IntoIterator<Item = (&'a str, Json)>) -> Self {
         Self::Object(members.into_iter().map(|(name, value)| (name.to_owned(), value)).collect())
     }
 
+    /// Builds a list of strings.
     pub fn texts<'a>(texts: impl IntoIterator<Item = &'a str>) -> Self {
         Self::List(texts.into_iter().map(Self::from).collect())
     }
 
-    /// Whole numbers become integers, so that a double of 60 is written as `60`.
+    /// Builds a number. A whole number becomes an integer, so that it is written as `60` and not as `60.0`.
     pub fn number(value: f64) -> Self {
-        const EXACT: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
-        if value.fract() == 0.0 && value.abs() < EXACT {
+        const EXACT_INTEGER_BOUND: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
+        if value.fract() == 0.0 && value.abs() < EXACT_INTEGER_BOUND {
             return Self::Number((value as i64).into());
         }
         serde_json::Number::from_f64(value).map_or(Self::Null, Self::Number)
     }
 
+    /// Returns the value of an object's member. If the name is repeated, the last value counts.
     pub fn get(&self, name: &str) -> Option<&Json> {
-        self.members()?.iter().rfind(|(own, _)| own == name).map(|(_, value)| value)
+        self.members()?.iter().rfind(|(key, _)| key == name).map(|(_, value)| value)
     }
 
-    /// Many libraries write null for a member that they leave out.
+    /// Returns a member unless it is null, which many libraries write for a member that they leave out.
     pub fn non_null(&self, name: &str) -> Option<&Json> {
         self.get(name).filter(|value| **value != Self::Null)
     }
 
+    /// Returns a member if it is a string.
     pub fn text_at(&self, name: &str) -> Option<&str> {
         self.get(name)?.as_text()
     }
@@ -81,7 +79,7 @@ impl Json {
         if let Self::List(items) = self { Some(items) } else { None }
     }
 
-    /// A list's items, or any other value as a list of one.
+    /// Returns a list's items, or any other value as a list of one.
     pub fn one_or_many(&self) -> &[Json] {
         self.items().unwrap_or(std::slice::from_ref(self))
     }
@@ -90,7 +88,7 @@ impl Json {
         if let Self::Text(text) = self { Some(text) } else { None }
     }
 
-    /// Text that is not empty, or a number as text.
+    /// Returns a string that is not empty, or a number as text. Issuers write ids in both ways.
     pub fn as_identifier(&self) -> Option<Cow<'_, str>> {
         match self {
             Self::Text(text) if !text.is_empty() => Some(Cow::Borrowed(text)),
@@ -103,7 +101,7 @@ impl Json {
         if let Self::Number(number) = self { number.as_f64() } else { None }
     }
 
-    /// Heap bytes, with an allowance for the allocator's own.
+    /// Estimates the bytes that the value takes on the heap, with an allowance for the allocator's headers.
     pub fn weight(&self) -> usize {
         const PER_BLOCK: usize = 16;
         match self {
@@ -118,6 +116,29 @@ impl Json {
             }
         }
     }
+}
+
+/// Returns whether some name appears twice with different values.
+fn has_conflicting_members(members: &[(String, Json)]) -> bool {
+    let mut names: Vec<&str> = members.iter().map(|(name, _)| name.as_str()).collect();
+    names.sort_unstable();
+    names.dedup();
+    if names.len() == members.len() {
+        return false;
+    }
+
+    // Each name's first value is kept at the index that the name has in `names`.
+    let mut first_values: Vec<Option<&Json>> = vec![None; names.len()];
+    for (name, value) in members {
+        let index = names.binary_search(&name.as_str()).ok();
+        let Some(first_value) = index.and_then(|index| first_values.get_mut(index)) else { return true };
+        match first_value {
+            None => *first_value = Some(value),
+            Some(first) if *first != value => return true,
+            Some(_) => {}
+        }
+    }
+    false
 }
 
 impl From<&str> for Json {
@@ -151,6 +172,7 @@ impl<'de> Deserialize<'de> for Json {
     }
 }
 
+/// This visitor builds a `Json` from what serde reads.
 struct TreeBuilder;
 
 impl<'de> Visitor<'de> for TreeBuilder {

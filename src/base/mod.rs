@@ -1,4 +1,6 @@
-//! Plain values that every other module shares.
+//! Holds the plain values that every other module shares: headers, paths, patterns, JSON, time and shared data.
+//!
+//! Nothing here does I/O or imports from another module of the crate.
 
 pub mod budget;
 pub mod byte_lru;

@@ -1,11 +1,14 @@
 //! Follows the brackets of a JSON text as it arrives, to learn its depth and where it ends. It validates nothing.
 
+/// This is the state of the scan between two chunks of the text.
 #[derive(Default)]
 pub struct Nesting {
     depth: usize,
     deepest: usize,
     in_string: bool,
+    /// This is true if the previous byte was a backslash in a string.
     escaped: bool,
+    /// This is true once the outermost object or list has ended.
     closed: bool,
 }
 
@@ -13,14 +16,20 @@ impl Nesting {
     /// Reads up to the bracket that closes the outermost object or list, and returns what lies beyond it.
     pub fn feed<'a>(&mut self, mut rest: &'a [u8]) -> &'a [u8] {
         while !self.closed {
+            // In a string only a quote or a backslash matters, so the scan jumps over brackets and all other bytes.
             if self.in_string && !self.escaped {
-                let plain = memchr::memchr2(b'"', b'\\', rest).unwrap_or(rest.len());
-                rest = rest.get(plain..).unwrap_or_default();
+                let skipped = memchr::memchr2(b'"', b'\\', rest).unwrap_or(rest.len());
+                rest = rest.get(skipped..).unwrap_or_default();
             }
+
             let Some((&byte, tail)) = rest.split_first() else { break };
             rest = tail;
+            if self.escaped {
+                self.escaped = false;
+                continue;
+            }
+
             match byte {
-                _ if self.escaped => self.escaped = false,
                 b'"' => self.in_string = !self.in_string,
                 b'\\' => self.escaped = self.in_string,
                 b'{' | b'[' => {
@@ -43,7 +52,8 @@ impl Nesting {
 }
 
 pub fn is_deeper_than(text: &[u8], limit: usize) -> bool {
-    // Counting is many times faster than following, and settles most texts.
+    // A text with no more than `limit` opening brackets cannot be too deep. Counting them is many times faster than
+    // following them, and settles most texts.
     if memchr::memchr2_iter(b'{', b'[', text).nth(limit).is_none() {
         return false;
     }
@@ -52,7 +62,7 @@ pub fn is_deeper_than(text: &[u8], limit: usize) -> bool {
     nesting.deepest > limit
 }
 
-/// RFC 8259 section 2.
+/// Returns whether all the bytes are whitespace in JSON's sense (RFC 8259 section 2).
 pub fn is_whitespace(bytes: &[u8]) -> bool {
     bytes.iter().all(|byte| matches!(byte, b' ' | b'\t' | b'\r' | b'\n'))
 }

@@ -1,4 +1,7 @@
-//! The ways in which a backend may read a path.
+//! Works out the ways in which a backend may read a request's path.
+//!
+//! Backends differ in how they treat case, percent-encoding, slashes and `;parameters`. The filter forwards the path
+//! unchanged, so a request has to pass the rules under every one of these interpretations.
 
 use std::borrow::Cow;
 
@@ -7,66 +10,79 @@ use percent_encoding::percent_decode;
 use super::cause::Cause;
 use super::variables::Values;
 
-/// Which form of a pattern an interpretation is compared with.
+/// This says which form of a configured pattern an interpretation is compared with.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum PatternForm {
+    /// The pattern is taken as the config has it, and compared with the path as it was sent.
     Written,
+    /// The pattern has gone through `normalize`, and is compared with a normalized path.
     Normalized,
 }
 
+/// These are all the interpretations of one request's path.
 pub struct Interpretations<'a> {
-    written: &'a [u8],
-    /// Empty if normalizing changes nothing.
+    as_sent: &'a [u8],
+    /// This is empty if normalizing changes nothing, so that the usual path costs no allocation.
     normalized: Vec<Vec<u8>>,
 }
 
 impl<'a> Interpretations<'a> {
+    /// Interprets a path without its query. It refuses a malformed path, and one with a dot segment.
     pub fn of(path: &'a [u8]) -> Result<Self, Cause> {
         if !path.starts_with(b"/") || path.iter().any(|&byte| byte <= b' ' || byte == 0x7f || byte == b'#') {
             return Err(Cause::BadPath);
         }
         if is_plain(path) {
-            return Ok(Self { written: path, normalized: Vec::new() });
+            return Ok(Self { as_sent: path, normalized: Vec::new() });
         }
         if has_dot_segment(path) {
             return Err(Cause::DotSegment);
         }
-        let twice_decoded = decode(&decode(path)).into_owned();
-        let mut normalized = vec![normalize(path)];
-        let others = [
-            // Servlet containers drop parameters before they decode.
-            Some(normalize(&without_parameters(path))),
-            // Behind a second proxy a path is decoded twice, and in C it ends at a NUL.
-            twice_decoded.split(|&byte| matches!(byte, 0 | b'?' | b'#')).next().map(normalize_decoded),
-            after_false_authority(path).map(normalize),
-        ];
-        for other in others.into_iter().flatten() {
-            if !normalized.contains(&other) {
-                normalized.push(other);
-            }
+
+        let mut interpretations = Self { as_sent: path, normalized: vec![normalize(path)] };
+
+        // Servlet containers drop parameters before they decode.
+        interpretations.add(normalize(&without_parameters(path)));
+
+        // Behind a second proxy a path is decoded twice. It may then end at a `?` or `#`, and in C at a NUL.
+        let once_decoded = decode(path);
+        let twice_decoded = decode(&once_decoded);
+        let shortened = twice_decoded.split(|&byte| matches!(byte, 0 | b'?' | b'#')).next().unwrap_or_default();
+        interpretations.add(normalize_decoded(shortened));
+
+        if let Some(rest) = after_false_authority(path) {
+            interpretations.add(normalize(rest));
         }
-        Ok(Self { written: path, normalized })
+        Ok(interpretations)
     }
 
+    fn add(&mut self, normalized: Vec<u8>) {
+        if !self.normalized.contains(&normalized) {
+            self.normalized.push(normalized);
+        }
+    }
+
+    /// Returns each interpretation with the form of pattern to compare it with. The path as it was sent is first.
     pub fn iter(&self) -> impl Iterator<Item = (PatternForm, &[u8])> {
-        let unchanged = self.normalized.is_empty().then_some(self.written);
-        let normalized = unchanged.into_iter().chain(self.normalized.iter().map(Vec::as_slice));
-        std::iter::once((PatternForm::Written, self.written))
-            .chain(normalized.map(|path| (PatternForm::Normalized, path)))
+        // A plain path is its own normalized form, and still has to be compared with the normalized patterns.
+        let plain = if self.normalized.is_empty() { Some((PatternForm::Normalized, self.as_sent)) } else { None };
+        let normalized = self.normalized.iter().map(|path| (PatternForm::Normalized, path.as_slice()));
+        std::iter::once((PatternForm::Written, self.as_sent)).chain(plain).chain(normalized)
     }
 }
 
-/// Whether normalizing would leave it as it is, and it has no dot segment.
+/// Returns whether the path is certain to have no dot segment, and to stay the same when it is normalized.
 fn is_plain(path: &[u8]) -> bool {
     let mut previous = 0;
     for &byte in path {
-        let odd = !byte.is_ascii() || byte.is_ascii_uppercase() || matches!(byte, b'%' | b';' | b'\\');
-        if odd || (previous == b'/' && matches!(byte, b'/' | b'.')) {
+        let may_change = !byte.is_ascii() || byte.is_ascii_uppercase() || matches!(byte, b'%' | b';' | b'\\');
+        if may_change || (previous == b'/' && matches!(byte, b'/' | b'.')) {
             return false;
         }
         previous = byte;
     }
-    previous != b'/' || path.len() == 1
+    let has_trailing_slash = previous == b'/' && path.len() != 1;
+    !has_trailing_slash
 }
 
 fn decode(bytes: &[u8]) -> Cow<'_, [u8]> {
@@ -81,23 +97,32 @@ fn before_parameters(segment: &[u8]) -> &[u8] {
     segment.split(|&byte| byte == b';').next().unwrap_or_default()
 }
 
+/// Removes the `;parameters` from each segment of a path.
 pub fn without_parameters(path: &[u8]) -> Vec<u8> {
     path.split(|&byte| byte == b'/').map(before_parameters).collect::<Vec<_>>().join(&b'/')
 }
 
-/// A backend that resolves `//host/admin` against a base URL routes `/admin`.
+/// Returns what follows the first segment of a path that starts with several slashes. A backend that resolves
+/// `//host/admin` against a base URL takes `host` for an authority, and routes `/admin`.
 fn after_false_authority(path: &[u8]) -> Option<&[u8]> {
     let slashes = path.iter().take_while(|byte| is_separator(byte)).count();
-    let rest = path.get(slashes..).filter(|_| slashes > 1)?;
-    Some(rest.iter().position(is_separator).and_then(|start| rest.get(start..)).unwrap_or(b"/"))
+    if slashes < 2 {
+        return None;
+    }
+    let from_authority = path.get(slashes..)?;
+    match from_authority.iter().position(is_separator) {
+        Some(path_start) => from_authority.get(path_start..),
+        None => Some(b"/"),
+    }
 }
 
-/// Percent-decoded and in lower case, without repeated slashes, backslashes, `;parameters` or a trailing slash.
+/// Returns the path percent-decoded and in lower case, with a slash for each backslash, and without repeated slashes,
+/// `;parameters` or a trailing slash.
 pub fn normalize(path: &[u8]) -> Vec<u8> {
     normalize_decoded(&decode(path))
 }
 
-/// Appends what `normalize` gives, but for the `;parameters`, which stay.
+/// Appends the path as `normalize` would return it, except that its `;parameters` stay.
 pub fn push_keeping_parameters(normalized: &mut Vec<u8>, path: &[u8]) {
     push_segments(normalized, &decode(path), |segment| segment);
 }
@@ -108,22 +133,29 @@ fn normalize_decoded(path: &[u8]) -> Vec<u8> {
     normalized
 }
 
+/// Appends the segments of a decoded path, each cut by `trim` and in lower case. Empty segments are left out.
 fn push_segments(normalized: &mut Vec<u8>, path: &[u8], trim: fn(&[u8]) -> &[u8]) {
-    let (start, rooted) = (normalized.len(), path.first().is_some_and(is_separator));
+    let start = normalized.len();
+    let is_absolute = path.first().is_some_and(is_separator);
+
     for segment in path.split(is_separator).map(trim).filter(|segment| !segment.is_empty()) {
-        if rooted || normalized.len() > start {
+        if is_absolute || normalized.len() > start {
             normalized.push(b'/');
         }
         push_lower_case(normalized, segment);
     }
-    if rooted && normalized.len() == start {
+
+    let is_root = is_absolute && normalized.len() == start;
+    if is_root {
         normalized.push(b'/');
     }
 }
 
+/// Appends the bytes in lower case. Those that are not UTF-8 are appended as they are.
 fn push_lower_case(normalized: &mut Vec<u8>, bytes: &[u8]) {
     if bytes.is_ascii() {
-        return normalized.extend(bytes.iter().map(u8::to_ascii_lowercase));
+        normalized.extend(bytes.iter().map(u8::to_ascii_lowercase));
+        return;
     }
     for chunk in bytes.utf8_chunks() {
         for character in chunk.valid().chars() {
@@ -133,7 +165,7 @@ fn push_lower_case(normalized: &mut Vec<u8>, bytes: &[u8]) {
     }
 }
 
-/// By way of upper case, since Go and Java take `ſ` for `s` and `ı` for `i`.
+/// Converts a character to lower case by way of upper case, since Go and Java take `ſ` for `s` and `ı` for `i`.
 pub fn normalize_case(character: char) -> char {
     if character.is_ascii() {
         return character.to_ascii_lowercase();
@@ -141,31 +173,34 @@ pub fn normalize_case(character: char) -> char {
     character.to_uppercase().flat_map(char::to_lowercase).next().unwrap_or(character)
 }
 
-/// In any form, however often it is encoded.
+/// Returns whether the path has a `.` or `..` segment in any form, even under several layers of percent-encoding.
 pub fn has_dot_segment(path: &[u8]) -> bool {
-    const DECODINGS: usize = 4;
-    let is_dots = |segment: &[u8]| {
-        let name = segment.split(|&byte| matches!(byte, b';' | b'?' | b'#' | 0)).next().unwrap_or_default();
-        matches!(name.trim_ascii(), b"." | b"..")
-    };
+    const MAX_DECODINGS: usize = 4;
+
     if !path.iter().any(|byte| matches!(byte, b'.' | b'%')) {
         return false;
     }
-    let mut variant = Cow::Borrowed(path);
-    for _ in 0..DECODINGS {
-        match decode(&variant) {
-            Cow::Owned(decoded) => variant = Cow::Owned(decoded),
-            Cow::Borrowed(_) => break,
-        }
+
+    let mut decoded = Cow::Borrowed(path);
+    for _ in 0..MAX_DECODINGS {
+        // The result is borrowed if there was nothing left to decode.
+        let Cow::Owned(further) = decode(&decoded) else { break };
+        decoded = Cow::Owned(further);
     }
-    variant.split(is_separator).any(is_dots)
+    decoded.split(is_separator).any(is_dot_segment)
+}
+
+/// Returns whether a decoded segment is `.` or `..`, once it is trimmed and cut wherever a backend may end it.
+fn is_dot_segment(segment: &[u8]) -> bool {
+    let name = segment.split(|&byte| matches!(byte, b';' | b'?' | b'#' | 0)).next().unwrap_or_default();
+    matches!(name.trim_ascii(), b"." | b"..")
 }
 
 pub fn without_trailing_slash(path: &[u8]) -> &[u8] {
     path.strip_suffix(b"/").unwrap_or(path)
 }
 
-/// An exact path in both forms.
+/// This is a path from the config that is no pattern, kept both as it is written and normalized.
 #[derive(Debug, Clone)]
 pub struct ExactPath {
     pub written: String,
@@ -173,10 +208,11 @@ pub struct ExactPath {
 }
 
 impl ExactPath {
-    pub fn new(written: &str) -> Self {
-        Self { written: written.to_owned(), normalized: normalize(written.as_bytes()) }
+    pub fn new(path: &str) -> Self {
+        Self { written: path.to_owned(), normalized: normalize(path.as_bytes()) }
     }
 
+    /// Returns the path with each `{name}` of a template replaced by its value.
     pub fn fill(&self, values: &Values) -> Self {
         Self { written: values.fill(&self.written).into_owned(), normalized: values.fill_bytes(&self.normalized) }
     }

@@ -1,8 +1,10 @@
-//! Patterns in which `*` is any run of characters, and `/a/*` matches `/a` too.
+//! Matches text against the config's patterns, in which `*` is any run of characters.
 
 use super::path::{ExactPath, PatternForm, normalize};
 use super::variables::Values;
 
+/// A pattern is text in which `*` is the only wildcard. One that ends in `/*` matches its parent too, so `/a/*` matches
+/// `/a`.
 #[derive(Debug, Clone)]
 pub struct Pattern {
     text: Vec<u8>,
@@ -23,10 +25,17 @@ impl Pattern {
         self.has_star
     }
 
-    /// Whether this matches all that `narrow` does. Only a star of its own can match a star in the text of `narrow`.
+    /// Returns whether this pattern matches everything that `narrow` does.
+    ///
+    /// It is enough to match the text of `narrow`, since only a star of this pattern can match a star there.
     pub fn includes(&self, narrow: &Self) -> bool {
-        let parent = narrow.text.strip_suffix(b"/*");
-        self.matches(&narrow.text) && parent.is_none_or(|parent| parent.is_empty() || self.matches(parent))
+        if !self.matches(&narrow.text) {
+            return false;
+        }
+        match narrow.text.strip_suffix(b"/*") {
+            Some(parent) => parent.is_empty() || self.matches(parent),
+            None => true,
+        }
     }
 
     pub fn matches_everything(&self) -> bool {
@@ -40,38 +49,55 @@ impl Pattern {
         self.alternatives().any(|pattern| glob(pattern, subject))
     }
 
-    /// Whether some text matches both this and `other`, in which `*` is any run of characters too.
+    /// Returns whether some text matches both this pattern and `other`, in which `*` is a wildcard too.
     pub fn overlaps(&self, other: &[u8]) -> bool {
-        self.alternatives().any(|own| match (ends(own), ends(other)) {
-            // What lies between one's stars can stand in a star of the other, so only their ends can clash.
-            (Some((start, end)), Some((other_start, other_end))) => {
-                (start.starts_with(other_start) || other_start.starts_with(start))
-                    && (end.ends_with(other_end) || other_end.ends_with(end))
-            }
-            _ => glob(own, other) || glob(other, own),
-        })
+        self.alternatives().any(|pattern| globs_overlap(pattern, other))
     }
 
+    /// Returns the globs that the pattern stands for: its own text, and the parent if it ends in `/*`.
     fn alternatives(&self) -> impl Iterator<Item = &[u8]> {
         std::iter::once(self.text.as_slice()).chain(self.text.strip_suffix(b"/*"))
     }
 }
 
-/// What stands before the first star and after the last, if there is one.
-fn ends(pattern: &[u8]) -> Option<(&[u8], &[u8])> {
-    let mut parts = pattern.split(|&byte| byte == b'*');
-    parts.next().zip(parts.next_back())
+/// Returns whether some text matches both globs.
+fn globs_overlap(left: &[u8], right: &[u8]) -> bool {
+    let (Some((left_start, left_end)), Some((right_start, right_end))) = (fixed_ends(left), fixed_ends(right)) else {
+        // A glob without a star is a single text, which the other glob has to match.
+        return glob(left, right) || glob(right, left);
+    };
+
+    // Whatever lies between the stars of one glob fits into a star of the other, so only their ends can clash.
+    let starts_agree = left_start.starts_with(right_start) || right_start.starts_with(left_start);
+    let ends_agree = left_end.ends_with(right_end) || right_end.ends_with(left_end);
+    starts_agree && ends_agree
 }
 
-/// Taking each inner part at its first place never loses a match, so nothing backtracks.
+/// Returns the text before the first star and the text after the last, or `None` if there is no star.
+fn fixed_ends(pattern: &[u8]) -> Option<(&[u8], &[u8])> {
+    let mut literals = pattern.split(|&byte| byte == b'*');
+    let start = literals.next()?;
+    let end = literals.next_back()?;
+    Some((start, end))
+}
+
+/// Returns whether `subject` matches `pattern`, with no special rule for `/*`.
 fn glob(pattern: &[u8], subject: &[u8]) -> bool {
-    let mut parts = pattern.split(|&byte| byte == b'*');
-    let Some(rest) = subject.strip_prefix(parts.next().unwrap_or_default()) else { return false };
-    let Some(last) = parts.next_back() else { return rest.is_empty() };
-    let Some(inner) = rest.strip_suffix(last) else { return false };
-    parts.try_fold(inner, |rest, part| rest.get(memchr::memmem::find(rest, part)? + part.len()..)).is_some()
+    let mut literals = pattern.split(|&byte| byte == b'*');
+    let first = literals.next().unwrap_or_default();
+    let Some(after_first) = subject.strip_prefix(first) else { return false };
+    let Some(last) = literals.next_back() else { return after_first.is_empty() };
+    let Some(mut rest) = after_first.strip_suffix(last) else { return false };
+
+    // Taking each inner literal where it first occurs never loses a match, so the search needs no backtracking.
+    for literal in literals {
+        let Some(position) = memchr::memmem::find(rest, literal) else { return false };
+        rest = rest.get(position + literal.len()..).unwrap_or_default();
+    }
+    true
 }
 
+/// This is a pattern for paths, kept both as it is written and normalized.
 #[derive(Debug, Clone)]
 pub struct PathPattern {
     pub written: Pattern,
@@ -94,11 +120,13 @@ impl PathPattern {
         [&self.written, &self.normalized]
     }
 
+    /// Returns the pattern with each `{name}` of a template replaced by its value.
     pub fn fill(&self, values: &Values) -> Self {
         let fill = |pattern: &Pattern| Pattern::new(values.fill_bytes(&pattern.text));
         Self { written: fill(&self.written), normalized: fill(&self.normalized) }
     }
 
+    /// Returns whether the pattern matches a path from the config, in either form.
     pub fn covers(&self, path: &ExactPath) -> bool {
         [PatternForm::Written, PatternForm::Normalized].into_iter().any(|form| self.matches(form, path.in_form(form)))
     }

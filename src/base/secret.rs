@@ -1,5 +1,6 @@
-//! Text that must never reach a log.
+//! Wraps text that must never reach a log.
 
+/// A secret has no `Display`, and its `Debug` hides the text. Only `expose` gives the text out.
 #[derive(Clone, PartialEq)]
 pub struct Secret(String);
 

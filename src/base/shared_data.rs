@@ -1,35 +1,38 @@
-//! Typed values in the host's shared data, which all workers see and which outlives a reload.
+//! Stores typed values in the host's shared data, which all workers see and which outlives a config reload.
 //!
-//! The host cannot delete, so each kind of value has a fixed number of slots. Under Istio every plugin can read and
-//! write them: they hold no token or secret, and whatever is found in one is read as untrusted bytes.
+//! The host cannot delete a key, so each type of value has a fixed number of slots. Under Istio every plugin can read
+//! and write them. They therefore hold no token or secret, and their content is read as untrusted bytes.
 
 use std::marker::PhantomData;
 
+/// This is the host's key-value store, with a version on each key for compare-and-swap.
 pub trait SharedData {
-    /// A key's bytes and version; `None` if it was never written.
+    /// Returns a key's bytes and version, or `None` if the key was never written.
     fn load(&self, key: &str) -> Option<(Vec<u8>, u32)>;
 
-    /// Whether it was written, which it is not if another worker has written since that version was loaded.
+    /// Writes a key and returns true, unless another worker has written it since `version` was loaded.
     fn save(&self, key: &str, bytes: &[u8], version: Option<u32>) -> bool;
 }
 
-/// What one slot holds.
+/// A type implements this to be stored as the content of one slot.
 pub trait Slot {
-    /// Part of the keys. A new format needs a new name, since modules of two releases may share the data.
+    /// The name is part of each slot's key. A new format needs a new name, since modules of two releases may share the
+    /// data.
     const NAME: &'static str;
 
-    /// Makes what it can of nonsense. A slot that was never written has no bytes.
+    /// Reads as much as it can, and never fails, even on garbage. A slot that was never written has no bytes.
     fn decode(bytes: Vec<u8>) -> Self;
     fn encode(self) -> Vec<u8>;
 }
 
+/// A store is the set of slots for one type of value. A hash that the caller gives picks the slot.
 pub struct Store<'a, T> {
     data: &'a dyn SharedData,
     slots: usize,
     kind: PhantomData<T>,
 }
 
-/// Other workers wrote first, at every attempt.
+/// An update failed because another worker wrote the slot first at every attempt.
 pub struct Contended;
 
 impl<'a, T: Slot> Store<'a, T> {
@@ -38,21 +41,35 @@ impl<'a, T: Slot> Store<'a, T> {
     }
 
     pub fn read(&self, hash: u32) -> T {
-        T::decode(self.data.load(&self.key(hash)).map(|(bytes, _)| bytes).unwrap_or_default())
+        let (value, _) = self.load(&self.key(hash));
+        value
     }
 
-    /// By compare-and-swap, so `change` may run several times. Its error leaves the slot as it was.
+    /// Replaces a slot's value by compare-and-swap, so `change` may run several times. If `change` returns an error,
+    /// the slot stays as it was, and that error is the inner result.
     pub fn update<E>(&self, hash: u32, mut change: impl FnMut(T) -> Result<T, E>) -> Result<Result<(), E>, Contended> {
-        const ATTEMPTS: usize = 32;
+        const MAX_ATTEMPTS: usize = 32;
+
         let key = self.key(hash);
-        for _ in 0..ATTEMPTS {
-            let (bytes, version) = self.data.load(&key).unzip();
-            match change(T::decode(bytes.unwrap_or_default())).map(T::encode) {
-                Ok(bytes) if !self.data.save(&key, &bytes, version) => {}
-                result => return Ok(result.map(drop)),
+        for _ in 0..MAX_ATTEMPTS {
+            let (current, version) = self.load(&key);
+            let changed = match change(current) {
+                Ok(changed) => changed,
+                Err(error) => return Ok(Err(error)),
+            };
+            if self.data.save(&key, &changed.encode(), version) {
+                return Ok(Ok(()));
             }
         }
         Err(Contended)
+    }
+
+    /// Returns a slot's value, with its version if it has ever been written.
+    fn load(&self, key: &str) -> (T, Option<u32>) {
+        match self.data.load(key) {
+            Some((bytes, version)) => (T::decode(bytes), Some(version)),
+            None => (T::decode(Vec::new()), None),
+        }
     }
 
     fn key(&self, hash: u32) -> String {
@@ -60,8 +77,10 @@ impl<'a, T: Slot> Store<'a, T> {
     }
 }
 
-/// For entries that are never evicted. An owner may have no more than would stay free, so the first to flood a slot
-/// gets half of it, the next a quarter, and a newcomer still finds room.
+/// Returns whether an owner that has `owned` entries may add one to a slot whose entries are never evicted.
+///
+/// An owner may have no more entries than would stay free. The first to flood a slot thus gets half of it, the next
+/// gets a quarter, and a newcomer still finds room.
 pub fn has_room_for(owned: usize, used: usize, capacity: usize) -> bool {
     owned < capacity.saturating_sub(used)
 }

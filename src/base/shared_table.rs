@@ -1,4 +1,5 @@
-//! Records by key, in the host's shared data. A slot that is full drops the record of the lowest rank.
+//! Stores records by key in the host's shared data. Many keys share a slot, and a full slot drops the record with the
+//! lowest rank.
 
 use std::marker::PhantomData;
 
@@ -6,19 +7,25 @@ use prost::Message;
 
 use super::shared_data::{SharedData, Slot, Store};
 
-/// Part of a SHA-256, so that no client can make two keys collide.
+/// A key is half of a SHA-256, so that no client can make two keys collide.
 pub type RecordKey = [u8; 16];
 
+/// A type implements this to have a table of its own.
 pub trait SharedRecord: Message + Default {
+    /// The name is part of each slot's key, as `Slot::NAME` is.
     const NAME: &'static str;
+    /// The table has this many slots.
     const SLOTS: usize;
+    /// The encoded records of one slot may take this many bytes.
     const SLOT_BYTES: usize;
 
+    /// Returns the record's priority: a full slot drops the lowest first.
     fn rank(&self) -> u64;
 }
 
+/// This is one encoded record with its key and rank. Workers of other releases read it, so its tags must stay.
 #[derive(Message)]
-struct Entry {
+struct StoredRecord {
     #[prost(bytes = "vec", tag = "1")]
     key: Vec<u8>,
     #[prost(uint64, tag = "2")]
@@ -27,20 +34,25 @@ struct Entry {
     record: Vec<u8>,
 }
 
+/// This is the stored form of one slot, with the latest write last.
 #[derive(Message)]
-struct Entries {
+struct StoredRecords {
     #[prost(message, repeated, tag = "1")]
-    entries: Vec<Entry>,
+    entries: Vec<StoredRecord>,
 }
 
-struct Records<T>(Entries, PhantomData<T>);
+/// This ties a slot to its type of record, which gives it its name and size.
+struct TableSlot<T>(StoredRecords, PhantomData<T>);
 
-impl<T: SharedRecord> Slot for Records<T> {
+impl<T: SharedRecord> Slot for TableSlot<T> {
     const NAME: &'static str = T::NAME;
 
     fn decode(bytes: Vec<u8>) -> Self {
-        let entries = (bytes.len() <= T::SLOT_BYTES).then(|| Entries::decode(bytes.as_slice()).ok()).flatten();
-        Self(entries.unwrap_or_default(), PhantomData)
+        // A slot that is too large or malformed counts as empty.
+        if bytes.len() > T::SLOT_BYTES {
+            return Self(StoredRecords::default(), PhantomData);
+        }
+        Self(StoredRecords::decode(bytes.as_slice()).unwrap_or_default(), PhantomData)
     }
 
     fn encode(self) -> Vec<u8> {
@@ -48,44 +60,64 @@ impl<T: SharedRecord> Slot for Records<T> {
     }
 }
 
-impl Entries {
+impl StoredRecords {
     fn get<T: SharedRecord>(&self, key: &RecordKey) -> Option<T> {
-        T::decode(self.entries.iter().find(|entry| entry.key == key)?.record.as_slice()).ok()
+        let entry = self.entries.iter().find(|entry| entry.key == key)?;
+        T::decode(entry.record.as_slice()).ok()
     }
 
-    /// Whether it fits, and outranks what had to go for it.
-    fn put(&mut self, entry: Entry, most_bytes: usize) -> bool {
+    /// Adds or replaces a record, and drops those of the lowest rank until all fit. Returns false if the new record
+    /// would itself have to go, and the caller must then not save the slot.
+    fn put(&mut self, entry: StoredRecord, max_bytes: usize) -> bool {
         self.entries.retain(|other| other.key != entry.key);
         self.entries.push(entry);
-        while self.encoded_len() > most_bytes {
-            let lowest = self.entries.iter().enumerate().min_by_key(|(_, entry)| entry.rank).map(|(place, _)| place);
-            match lowest.filter(|place| place + 1 < self.entries.len()) {
-                Some(place) => drop(self.entries.remove(place)),
-                None => return false,
+
+        while self.encoded_len() > max_bytes {
+            let lowest = self.entries.iter().enumerate().min_by_key(|(_, entry)| entry.rank);
+            let Some((index, _)) = lowest else { return false };
+            let is_new_record = index + 1 == self.entries.len();
+            if is_new_record {
+                return false;
             }
+            self.entries.remove(index);
         }
         true
     }
 }
 
-fn hash(&[a, b, c, d, ..]: &RecordKey) -> u32 {
+/// Takes the first four bytes of a key to pick its slot.
+fn slot_hash(&[a, b, c, d, ..]: &RecordKey) -> u32 {
     u32::from_be_bytes([a, b, c, d])
 }
 
 pub fn get<T: SharedRecord>(data: &dyn SharedData, key: &RecordKey) -> Option<T> {
-    Store::<Records<T>>::new(data, T::SLOTS).read(hash(key)).0.get(key)
+    let slot: TableSlot<T> = Store::new(data, T::SLOTS).read(slot_hash(key));
+    slot.0.get(key)
 }
 
-/// Returns `false` only if `change` declined. A record for which there is no room is not kept.
+/// This says why an update left its slot as it was.
+enum NotWritten {
+    Declined,
+    NoRoom,
+}
+
+/// Replaces the record under `key` with what `change` makes of it. `change` may run several times, and declines by
+/// returning `None`.
+///
+/// Returns false only if `change` declined. A record that finds no room, or loses to other writers at every attempt, is
+/// silently not kept.
 pub fn update<T: SharedRecord>(
     data: &dyn SharedData,
     key: &RecordKey,
     change: &mut dyn FnMut(Option<T>) -> Option<T>,
 ) -> bool {
-    let updated = Store::new(data, T::SLOTS).update(hash(key), |mut slot: Records<T>| {
-        let record = change(slot.0.get(key)).ok_or(false)?;
-        let entry = Entry { key: key.to_vec(), rank: record.rank(), record: record.encode_to_vec() };
-        slot.0.put(entry, T::SLOT_BYTES).then_some(slot).ok_or(true)
+    let result = Store::new(data, T::SLOTS).update(slot_hash(key), |mut slot: TableSlot<T>| {
+        let record = change(slot.0.get(key)).ok_or(NotWritten::Declined)?;
+        let entry = StoredRecord { key: key.to_vec(), rank: record.rank(), record: record.encode_to_vec() };
+        if !slot.0.put(entry, T::SLOT_BYTES) {
+            return Err(NotWritten::NoRoom);
+        }
+        Ok(slot)
     });
-    !matches!(updated, Ok(Err(false)))
+    !matches!(result, Ok(Err(NotWritten::Declined)))
 }

@@ -1,28 +1,34 @@
-//! The `{name}`s in a resource's identifier, and the values that a request gives them.
+//! Handles the `{name}` variables of a resource template, and the values that a request gives them.
 
 use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::hash::Set;
 
+/// A variable is one `{name}` of a template, with the kind of value that it takes.
 pub struct Variable {
     pub name: String,
     pub kind: VariableKind,
 }
 
+/// This says which values a variable takes.
 #[derive(Clone)]
 pub enum VariableKind {
+    /// The value is anything that `is_slug` accepts.
     Slug,
+    /// The value is a UUID with hyphens, in either case.
     Uuid,
+    /// The value is one of those that the config lists.
     OneOf(Set<String>),
 }
 
+/// Returns whether the text is 1 to 63 lower-case letters, digits, hyphens and underscores.
 pub fn is_slug(text: &[u8]) -> bool {
     (1..=63).contains(&text.len()) && text.iter().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_'))
 }
 
 fn is_uuid(text: &[u8]) -> bool {
-    let fits = |(place, byte): (usize, &u8)| match place {
+    let fits = |(index, byte): (usize, &u8)| match index {
         8 | 13 | 18 | 23 => *byte == b'-',
         _ => byte.is_ascii_hexdigit(),
     };
@@ -30,16 +36,21 @@ fn is_uuid(text: &[u8]) -> bool {
 }
 
 impl VariableKind {
-    /// The only way from a request's text to a value. What fits is safe in a URL, a header and a pattern.
+    /// Returns the text in lower case, if it fits this kind. This is the only way from a request's text to a value, and
+    /// whatever fits is safe to put in a URL, a header and a pattern.
     pub fn value_of(&self, text: &[u8]) -> Option<String> {
         let fits = match self {
             Self::Slug => is_slug(text),
             Self::Uuid => is_uuid(text),
             Self::OneOf(listed) => str::from_utf8(text).is_ok_and(|text| listed.contains(text)),
         };
-        fits.then(|| String::from_utf8(text.to_ascii_lowercase()).ok())?
+        if !fits {
+            return None;
+        }
+        String::from_utf8(text.to_ascii_lowercase()).ok()
     }
 
+    /// Returns whether some value fits both kinds.
     pub fn overlaps(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::OneOf(listed), other) | (other, Self::OneOf(listed)) => {
@@ -50,34 +61,41 @@ impl VariableKind {
     }
 }
 
-/// Empty for a resource that is no template's.
+/// These are the values that one request gives to a template's variables. A resource that comes from no template has
+/// none.
 #[derive(Clone, Default)]
 pub struct Values(Vec<(Rc<Variable>, String)>);
 
 impl Values {
-    /// Whether it agrees with the value that the variable has already, if any.
+    /// Gives a variable its value. Returns false, and changes nothing, if it already has a different value.
     pub fn insert(&mut self, variable: &Rc<Variable>, value: String) -> bool {
-        let earlier = self.get(&variable.name).map(|earlier| earlier == value);
-        earlier.unwrap_or_else(|| {
-            self.0.push((Rc::clone(variable), value));
-            true
-        })
+        if let Some(earlier) = self.get(&variable.name) {
+            return earlier == value;
+        }
+        self.0.push((Rc::clone(variable), value));
+        true
     }
 
-    /// Every choice of values for those of the variables that are listed.
+    /// Returns every combination of values for the variables that list their values. Other variables get none.
     pub fn choices<'a>(variables: impl Iterator<Item = &'a Rc<Variable>>) -> Vec<Self> {
         let mut choices = vec![Self::default()];
         for variable in variables {
             let VariableKind::OneOf(listed) = &variable.kind else { continue };
-            let with = |earlier: &Self, value: &String| {
-                Self([earlier.0.as_slice(), &[(Rc::clone(variable), value.clone())]].concat())
-            };
-            choices = choices.iter().flat_map(|earlier| listed.iter().map(|value| with(earlier, value))).collect();
+
+            let mut extended = Vec::new();
+            for earlier in &choices {
+                for value in listed {
+                    let mut choice = earlier.clone();
+                    choice.0.push((Rc::clone(variable), value.clone()));
+                    extended.push(choice);
+                }
+            }
+            choices = extended;
         }
         choices
     }
 
-    /// In any case, since a host or a normalized path has its names in lower case.
+    /// Looks a variable up without regard to case, since a host or a normalized path has its names in lower case.
     fn get(&self, name: &str) -> Option<&str> {
         self.0.iter().find(|(variable, _)| variable.name.eq_ignore_ascii_case(name)).map(|(_, value)| value.as_str())
     }
@@ -86,17 +104,22 @@ impl Values {
         self.0.is_empty()
     }
 
+    /// Returns each variable's name with its value.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0.iter().map(|(variable, value)| (variable.name.as_str(), value.as_str()))
     }
 
-    /// Braces round any other name stay as they are.
+    /// Replaces each `{name}` that has a value. Braces around any other name stay as they are.
     pub fn fill<'a>(&self, text: &'a str) -> Cow<'a, str> {
         if self.is_empty() { text.into() } else { replace_names(text, &|name| self.get(name)) }
     }
 
-    pub fn fill_bytes(&self, text: &[u8]) -> Vec<u8> {
-        str::from_utf8(text).map_or_else(|_| text.to_vec(), |text| self.fill(text).into_owned().into_bytes())
+    /// Does what `fill` does, for bytes. Bytes that are not UTF-8 are returned unchanged.
+    pub fn fill_bytes(&self, bytes: &[u8]) -> Vec<u8> {
+        match str::from_utf8(bytes) {
+            Ok(text) => self.fill(text).into_owned().into_bytes(),
+            Err(_) => bytes.to_vec(),
+        }
     }
 }
 
@@ -106,24 +129,36 @@ impl PartialEq for Values {
     }
 }
 
+/// Replaces each `{name}` for which `value_of` has a value, and leaves the rest of the text as it is.
 pub fn replace_names<'a, 'b>(text: &'a str, value_of: &dyn Fn(&str) -> Option<&'b str>) -> Cow<'a, str> {
     const ROOM_FOR_A_VALUE: usize = 64;
+
     let Some((start, rest)) = text.split_once('{') else { return text.into() };
     let mut filled = String::with_capacity(text.len() + ROOM_FOR_A_VALUE);
     filled.push_str(start);
-    for piece in rest.split('{') {
-        let known = piece.split_once('}').and_then(|(name, after)| Some([value_of(name)?, after]));
-        filled.extend(known.unwrap_or(["{", piece]));
+
+    for after_brace in rest.split('{') {
+        if let Some((name, after_name)) = after_brace.split_once('}')
+            && let Some(value) = value_of(name)
+        {
+            filled.push_str(value);
+            filled.push_str(after_name);
+        } else {
+            filled.push('{');
+            filled.push_str(after_brace);
+        }
     }
     filled.into()
 }
 
+/// Returns whether the text can be the name of a variable.
 pub fn is_name(text: &str) -> bool {
     text.starts_with(|first: char| first.is_ascii_alphabetic())
         && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte))
 }
 
-/// Each `{name}` in the text.
+/// Returns the name of each `{name}` in the text.
 pub fn names_in(text: &str) -> impl Iterator<Item = &str> {
-    text.split('{').skip(1).filter_map(|piece| Some(piece.split_once('}')?.0)).filter(|name| is_name(name))
+    let after_braces = text.split('{').skip(1);
+    after_braces.filter_map(|piece| piece.split_once('}')).map(|(name, _)| name).filter(|name| is_name(name))
 }
