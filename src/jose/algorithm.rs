@@ -1,5 +1,6 @@
-//! The signature algorithms. `none` and HMAC have no value here, so no setting can let them in.
+//! Lists the signature algorithms. `none` and HMAC have no variant, so no setting can let them in.
 
+/// An algorithm is a supported value of the `alg` parameter (RFC 7518 section 3.1).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Algorithm {
     Rs256,
@@ -12,7 +13,7 @@ pub enum Algorithm {
     Es384,
     Es512,
     EdDsa,
-    /// RFC 9864's name for EdDSA on the one curve that is supported.
+    /// This is RFC 9864's name for EdDSA on the one curve that is supported.
     Ed25519,
 }
 
@@ -31,6 +32,7 @@ impl Algorithm {
         Self::Ed25519,
     ];
 
+    /// Returns the algorithm with exactly this `alg` value.
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|algorithm| algorithm.name() == name)
     }

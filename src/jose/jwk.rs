@@ -1,40 +1,44 @@
-//! One JSON Web Key (RFC 7517).
+//! Reads one JSON Web Key (RFC 7517), and decides which algorithms it may verify.
 
+use super::algorithm::Algorithm;
+use super::base64url::{decode_base64url, sha256_base64url};
 use super::public_key::PublicKey;
-use super::{Algorithm, decode_base64url, sha256_base64url};
 use crate::base::json::Json;
 
+/// This is a public key that is fit to verify signatures.
 pub struct Jwk {
+    /// This is the key's `kid`.
     pub id: Option<String>,
+    /// This is the key's `alg`. If it has one, it verifies no other algorithm.
     algorithm: Option<Algorithm>,
     pub(super) key: PublicKey,
-    /// DER SubjectPublicKeyInfo, for the key types that a host can use.
+    /// This is the key as a DER SubjectPublicKeyInfo, the form that the host takes. An Ed25519 key has none.
     pub(super) spki: Option<Vec<u8>>,
     thumbprint: String,
 }
 
 impl Jwk {
-    /// The error says why the key cannot verify signatures.
+    /// Reads a key. The error says why the key cannot verify signatures.
     pub fn read(json: &Json) -> Result<Self, &'static str> {
         check_purpose(json)?;
         let key = read_key(json)?;
-        let algorithm = match stated(json, "alg") {
-            None => None,
-            Some(name) => {
-                let fitting = name.as_text().and_then(Algorithm::named).filter(|&algorithm| key.fits(algorithm));
-                Some(fitting.ok_or("its alg is unsupported or does not fit its type")?)
-            }
-        };
+        let algorithm = read_algorithm(json, &key)?;
         let thumbprint = thumbprint(json).ok_or("it lacks a required member")?;
         let id = json.get("kid").and_then(Json::as_identifier).map(String::from);
         Ok(Self { id, algorithm, spki: key.spki(), key, thumbprint })
     }
 
-    /// RFC 8725 section 3.1.
+    /// Returns whether the key may verify this algorithm. It must fit the key's type, and be the key's `alg` if it
+    /// states one (RFC 8725 section 3.1).
     pub fn allows(&self, algorithm: Algorithm) -> bool {
-        // The two that fit an Edwards key are two names of one algorithm.
-        let is_its_own = |own| own == algorithm || matches!(self.key, PublicKey::Edwards(_));
-        self.algorithm.is_none_or(is_its_own) && self.key.fits(algorithm)
+        if !self.key.fits(algorithm) {
+            return false;
+        }
+        // `EdDSA` and `Ed25519` are two names of one algorithm, so a key that states either allows both.
+        if matches!(self.key, PublicKey::Edwards(_)) {
+            return true;
+        }
+        self.algorithm.is_none_or(|stated| stated == algorithm)
     }
 
     pub fn thumbprint(&self) -> &str {
@@ -48,54 +52,77 @@ impl PartialEq for Jwk {
     }
 }
 
-/// Libraries write null, `""` or `[]` for a member that they leave out.
+/// Returns a member unless it is null, `""` or `[]`, which libraries write for a member that they leave out.
 fn stated<'a>(json: &'a Json, name: &str) -> Option<&'a Json> {
-    json.non_null(name).filter(|value| value.as_text() != Some("") && !value.one_or_many().is_empty())
+    let value = json.non_null(name)?;
+    let is_empty = value.as_text() == Some("") || value.one_or_many().is_empty();
+    if is_empty { None } else { Some(value) }
 }
 
+/// Checks that the key is a public key, and is meant for signatures.
 fn check_purpose(json: &Json) -> Result<(), &'static str> {
-    json.members().ok_or("it is not an object")?;
+    if json.members().is_none() {
+        return Err("it is not an object");
+    }
     if ["d", "p", "q", "k"].iter().any(|name| stated(json, name).is_some()) {
         return Err("it holds private key material");
     }
-    let allows = |member, wanted: [&str; 2]| {
-        let is_wanted = |name: &str| wanted.iter().any(|one| one.eq_ignore_ascii_case(name));
-        stated(json, member).is_none_or(|names| names.one_or_many().iter().filter_map(Json::as_text).any(is_wanted))
-    };
     // SPIFFE bundles mark their signing keys `jwt-svid`.
-    if !allows("use", ["sig", "jwt-svid"]) {
+    if !is_absent_or_lists(json, "use", ["sig", "jwt-svid"]) {
         return Err("its use is not sig");
     }
     // A public key that was made from a private one may have kept its `sign`.
-    if !allows("key_ops", ["verify", "sign"]) {
+    if !is_absent_or_lists(json, "key_ops", ["verify", "sign"]) {
         return Err("its key_ops lack verify");
     }
     Ok(())
 }
 
+/// Returns whether a member is absent or has one of the accepted values, without regard to case.
+fn is_absent_or_lists(json: &Json, member: &str, accepted: [&str; 2]) -> bool {
+    let Some(values) = stated(json, member) else { return true };
+    let is_accepted = |value: &str| accepted.iter().any(|name| name.eq_ignore_ascii_case(value));
+    values.one_or_many().iter().filter_map(Json::as_text).any(is_accepted)
+}
+
+fn read_algorithm(json: &Json, key: &PublicKey) -> Result<Option<Algorithm>, &'static str> {
+    let Some(name) = stated(json, "alg") else { return Ok(None) };
+    match name.as_text().and_then(Algorithm::named) {
+        Some(algorithm) if key.fits(algorithm) => Ok(Some(algorithm)),
+        _ => Err("its alg is unsupported or does not fit its type"),
+    }
+}
+
 fn read_key(json: &Json) -> Result<PublicKey, &'static str> {
-    let bytes = |name| {
-        let text = json.text_at(name).ok_or("it lacks a member that holds the key (x5c alone is not read)")?;
-        // Some issuers write standard base64, padded or in lines. RFC 7518 forbids it, but the key is in no doubt.
-        let unpadded = text.trim_end_matches(['=', '\r', '\n']).replace(['\r', '\n'], "");
-        decode_base64url(unpadded.replace('+', "-").replace('/', "_")).ok_or("a member is not base64")
-    };
     match (json.text_at("kty"), json.text_at("crv")) {
-        (Some("RSA"), _) => PublicKey::rsa(&bytes("n")?, &bytes("e")?),
-        (Some("EC"), Some(curve)) => PublicKey::elliptic(curve, &bytes("x")?, &bytes("y")?),
-        (Some("OKP"), Some("Ed25519")) => PublicKey::edwards(&bytes("x")?),
+        (Some("RSA"), _) => PublicKey::rsa(&decode_member(json, "n")?, &decode_member(json, "e")?),
+        (Some("EC"), Some(curve)) => PublicKey::elliptic(curve, &decode_member(json, "x")?, &decode_member(json, "y")?),
+        (Some("OKP"), Some("Ed25519")) => PublicKey::edwards(&decode_member(json, "x")?),
         _ => Err("its kty or crv is unsupported"),
     }
 }
 
-/// RFC 7638, with SHA-256.
+/// Decodes a member that holds key material.
+fn decode_member(json: &Json, name: &str) -> Result<Vec<u8>, &'static str> {
+    let text = json.text_at(name).ok_or("it lacks a member that holds the key (x5c alone is not read)")?;
+    // Some issuers write standard base64, padded or in lines. RFC 7518 forbids that, but the key is unambiguous.
+    let unpadded = text.trim_end_matches(['=', '\r', '\n']).replace(['\r', '\n'], "");
+    decode_base64url(unpadded.replace('+', "-").replace('/', "_")).ok_or("a member is not base64")
+}
+
+/// Returns the key's SHA-256 thumbprint (RFC 7638), or `None` if a required member is missing.
 pub fn thumbprint(json: &Json) -> Option<String> {
+    // The RFC hashes only the required members, in alphabetical order.
     let names: &[&str] = match json.text_at("kty")? {
         "RSA" => &["e", "kty", "n"],
         "EC" => &["crv", "kty", "x", "y"],
         "OKP" => &["crv", "kty", "x"],
         _ => return None,
     };
-    let members: Option<Vec<_>> = names.iter().map(|&name| Some((name, json.text_at(name)?.into()))).collect();
-    Some(sha256_base64url(Json::object(members?).to_string().as_bytes()))
+
+    let mut members = Vec::with_capacity(names.len());
+    for &name in names {
+        members.push((name, Json::from(json.text_at(name)?)));
+    }
+    Some(sha256_base64url(Json::object(members).to_string().as_bytes()))
 }

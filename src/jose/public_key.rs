@@ -1,4 +1,4 @@
-//! Public keys, and verification inside the module.
+//! Builds public keys from their numbers, and verifies signatures inside the module. Libraries do all the arithmetic.
 
 use jwt_simple::algorithms::{P256PublicKey, P384PublicKey};
 use p256::ecdsa::signature::Verifier;
@@ -6,11 +6,12 @@ use p256::pkcs8::EncodePublicKey;
 use rsa::BoxedUint;
 use sha2::{Sha256, Sha384, Sha512};
 
-use super::Algorithm::{self, *};
+use super::algorithm::Algorithm::{self, *};
 
+/// This is a validated public key of one of the supported types.
 pub(super) enum PublicKey {
-    // jwt-simple's own RSA keys refuse every exponent but 65537, and it has no P-521.
-    Rsa { key: rsa::PublicKey, bytes: usize },
+    // RSA and P-521 do not go through jwt-simple, which refuses every exponent but 65537 and has no P-521.
+    Rsa { key: rsa::PublicKey, modulus_bytes: usize },
     P256(P256PublicKey),
     P384(P384PublicKey),
     P521(p521::ecdsa::VerifyingKey),
@@ -18,43 +19,46 @@ pub(super) enum PublicKey {
 }
 
 impl PublicKey {
+    /// Builds an RSA key from its big-endian modulus and exponent.
     pub fn rsa(modulus: &[u8], exponent: &[u8]) -> Result<Self, &'static str> {
-        let integer = |bytes: &[u8]| {
-            let digits = without_leading_zeros(bytes);
-            (1..=1024).contains(&digits.len()).then(|| BoxedUint::from_be_slice_vartime(digits))
-        };
-        // RFC 7518 section 3.3.
-        let modulus =
-            integer(modulus).filter(|modulus| modulus.bit_width() >= 2048).ok_or("it is not of 2048 to 8192 bits")?;
-        let bytes = modulus.bit_width().div_ceil(8) as usize;
-        let key = integer(exponent).and_then(|exponent| rsa::PublicKey::new(modulus, exponent).ok());
-        Ok(Self::Rsa { key: key.ok_or("its modulus or exponent is invalid")?, bytes })
+        const WRONG_SIZE: &str = "it is not of 2048 to 8192 bits";
+        const INVALID: &str = "its modulus or exponent is invalid";
+
+        let modulus = rsa_integer(modulus).ok_or(WRONG_SIZE)?;
+        // RFC 7518 section 3.3 requires at least 2048 bits.
+        if modulus.bit_width() < 2048 {
+            return Err(WRONG_SIZE);
+        }
+        let modulus_bytes = modulus.bit_width().div_ceil(8) as usize;
+
+        let exponent = rsa_integer(exponent).ok_or(INVALID)?;
+        let key = rsa::PublicKey::new(modulus, exponent).map_err(|_| INVALID)?;
+        Ok(Self::Rsa { key, modulus_bytes })
     }
 
+    /// Builds an ECDSA key from the name of its curve and the big-endian coordinates of its point.
     pub fn elliptic(curve: &str, x: &[u8], y: &[u8]) -> Result<Self, &'static str> {
-        // Some issuers drop a coordinate's leading zeros, and some add one as a sign.
-        let (x, y) = (without_leading_zeros(x), without_leading_zeros(y));
-        let point = |width: usize| {
-            let zeros = |coordinate: &[u8]| Some(vec![0; width.checked_sub(coordinate.len())?]);
-            Some([&[4], zeros(x)?.as_slice(), x, zeros(y)?.as_slice(), y].concat())
-        };
-        let key = match curve {
-            "P-256" => point(32).and_then(|point| P256PublicKey::from_bytes(&point).ok()).map(Self::P256),
-            "P-384" => point(48).and_then(|point| P384PublicKey::from_bytes(&point).ok()).map(Self::P384),
-            "P-521" => {
-                point(66).and_then(|point| p521::ecdsa::VerifyingKey::from_sec1_bytes(&point).ok()).map(Self::P521)
-            }
-            _ => return Err("its crv is unsupported"),
-        };
-        key.ok_or("its point is not on the curve")
+        const OFF_CURVE: &str = "its point is not on the curve";
+
+        let point = |coordinate_bytes| uncompressed_point(x, y, coordinate_bytes).ok_or(OFF_CURVE);
+        match curve {
+            "P-256" => P256PublicKey::from_bytes(&point(32)?).map(Self::P256).map_err(|_| OFF_CURVE),
+            "P-384" => P384PublicKey::from_bytes(&point(48)?).map(Self::P384).map_err(|_| OFF_CURVE),
+            "P-521" => p521::ecdsa::VerifyingKey::from_sec1_bytes(&point(66)?).map(Self::P521).map_err(|_| OFF_CURVE),
+            _ => Err("its crv is unsupported"),
+        }
     }
 
+    /// Builds an Ed25519 key from its compressed point.
     pub fn edwards(x: &[u8]) -> Result<Self, &'static str> {
-        // Anyone can sign for a key of small order.
-        let key = ed25519_dalek::VerifyingKey::try_from(x).ok().filter(|key| !key.is_weak());
-        key.map(Self::Edwards).ok_or("its point is invalid")
+        match ed25519_dalek::VerifyingKey::try_from(x) {
+            // A weak key is one of small order. It is refused because anyone can sign for it.
+            Ok(key) if !key.is_weak() => Ok(Self::Edwards(key)),
+            _ => Err("its point is invalid"),
+        }
     }
 
+    /// Returns whether the algorithm is one for this type of key.
     pub fn fits(&self, algorithm: Algorithm) -> bool {
         matches!(
             (self, algorithm),
@@ -66,15 +70,17 @@ impl PublicKey {
         )
     }
 
+    /// Returns the length that every JWS signature by this key has.
     pub fn signature_bytes(&self) -> usize {
         match self {
-            Self::Rsa { bytes, .. } => *bytes,
+            Self::Rsa { modulus_bytes, .. } => *modulus_bytes,
             Self::P256(_) | Self::Edwards(_) => 64,
             Self::P384(_) => 96,
             Self::P521(_) => 132,
         }
     }
 
+    /// Encodes the key as a DER SubjectPublicKeyInfo for the host, which is never given an Ed25519 key.
     pub fn spki(&self) -> Option<Vec<u8>> {
         let document = match self {
             Self::Rsa { key, .. } => key.to_public_key_der(),
@@ -86,7 +92,8 @@ impl PublicKey {
         Some(document.ok()?.into_vec())
     }
 
-    /// As X.509 writes it: for ECDSA in DER, where JOSE has r and s side by side.
+    /// Converts a JWS signature to the form of X.509, which the host takes. For ECDSA that is DER, whereas JOSE puts r
+    /// and s side by side.
     pub fn x509_signature(&self, signature: &[u8]) -> Option<Vec<u8>> {
         Some(match self {
             Self::Rsa { .. } | Self::Edwards(_) => signature.to_vec(),
@@ -96,6 +103,7 @@ impl PublicKey {
         })
     }
 
+    /// Returns whether the signature is valid. It never is for an algorithm that does not fit the key.
     pub fn verifies(&self, algorithm: Algorithm, signed: &[u8], signature: &[u8]) -> bool {
         match (self, algorithm) {
             (Self::Rsa { key, .. }, Rs256) => key.pkcs1v15_verify::<Sha256>(signed, signature).is_ok(),
@@ -113,10 +121,41 @@ impl PublicKey {
     }
 }
 
-fn without_leading_zeros(bytes: &[u8]) -> &[u8] {
-    bytes.iter().position(|&byte| byte != 0).and_then(|start| bytes.get(start..)).unwrap_or_default()
+/// Reads a big-endian integer that is not zero and has at most 8192 bits.
+fn rsa_integer(bytes: &[u8]) -> Option<BoxedUint> {
+    const MAX_BYTES: usize = 8192 / 8;
+
+    let digits = without_leading_zeros(bytes);
+    if digits.is_empty() || digits.len() > MAX_BYTES {
+        return None;
+    }
+    Some(BoxedUint::from_be_slice_vartime(digits))
 }
 
+/// Encodes a point in the uncompressed form of SEC 1. Returns `None` if a coordinate is too large for the curve.
+fn uncompressed_point(x: &[u8], y: &[u8], coordinate_bytes: usize) -> Option<Vec<u8>> {
+    const UNCOMPRESSED_TAG: u8 = 4;
+
+    let mut point = Vec::with_capacity(1 + 2 * coordinate_bytes);
+    point.push(UNCOMPRESSED_TAG);
+    for coordinate in [x, y] {
+        // Each coordinate is padded afresh, because some issuers drop its leading zeros and some add one as a sign.
+        let digits = without_leading_zeros(coordinate);
+        let padding = coordinate_bytes.checked_sub(digits.len())?;
+        point.resize(point.len() + padding, 0);
+        point.extend_from_slice(digits);
+    }
+    Some(point)
+}
+
+fn without_leading_zeros(mut bytes: &[u8]) -> &[u8] {
+    while let [0, rest @ ..] = bytes {
+        bytes = rest;
+    }
+    bytes
+}
+
+/// Returns whether the bytes parse as a signature of type `S`, and the key verifies it.
 fn accepts<S: for<'a> TryFrom<&'a [u8]>>(key: &impl Verifier<S>, signed: &[u8], signature: &[u8]) -> bool {
     S::try_from(signature).is_ok_and(|signature| key.verify(signed, &signature).is_ok())
 }

@@ -1,28 +1,35 @@
-//! Verifies a signature in the host where it can, since native code is several times faster, and else in the module.
+//! Verifies a signature in the host where it can, since native code is several times faster, and otherwise in the
+//! module.
 
-use super::Algorithm::{Es256, Es384, Es512, Rs256, Rs384, Rs512};
-use super::{Jwk, Jws, decode_base64url};
+use super::algorithm::Algorithm::{Es256, Es384, Es512, Rs256, Rs384, Rs512};
+use super::base64url::decode_base64url;
+use super::jwk::Jwk;
+use super::jws::Jws;
 
+/// These are the arguments of Envoy's `verify_signature` function.
 pub struct HostCheck<'a> {
+    /// This names the hash function, such as `sha256`.
     pub hash: &'static str,
+    /// This is the public key, as a DER SubjectPublicKeyInfo.
     pub spki: &'a [u8],
     pub signature: &'a [u8],
     pub signed: &'a [u8],
 }
 
-/// PKCS #1 v1.5 or ECDSA, whichever fits the key.
+/// The host verifies RSA PKCS #1 v1.5 or ECDSA signatures. It takes no algorithm, and uses whichever fits the key.
 pub trait HostVerifier {
-    /// `None` if the host cannot say.
+    /// Returns whether the signature is valid, or `None` if the host cannot say.
     fn verify_signature(&self, check: &HostCheck<'_>) -> Option<bool>;
 }
 
+/// This says who checked a signature.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum VerifiedBy {
     Host,
     Module,
 }
 
-/// The kinds of key that the host is trusted with. By default, none.
+/// The verifier knows which types of key the host is trusted with. By default it is trusted with none.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Verifier {
     pub host_rsa: bool,
@@ -30,54 +37,61 @@ pub struct Verifier {
 }
 
 impl Verifier {
+    /// Trusts the host with each type of key for which it accepts a valid signature and rejects an invalid one.
     pub fn after_self_test(host: &dyn HostVerifier) -> Self {
-        Self { host_rsa: RSA_SAMPLE.is_judged_rightly_by(host), host_ecdsa: ECDSA_SAMPLE.is_judged_rightly_by(host) }
+        Self { host_rsa: RSA_SAMPLE.passes_in(host), host_ecdsa: ECDSA_SAMPLE.passes_in(host) }
     }
 
-    /// Whether the signature is good, and who said so.
+    /// Returns whether the signature is valid, and who checked it.
     pub fn verify(self, host: &dyn HostVerifier, key: &Jwk, jws: &Jws<'_>) -> (bool, VerifiedBy) {
-        // The host takes no algorithm, so these two checks are ours whoever verifies.
+        // The host takes no algorithm, so the module checks that the algorithm and the length fit the key.
         if !key.allows(jws.algorithm) || jws.signature.len() != key.key.signature_bytes() {
             return (false, VerifiedBy::Module);
         }
-        match self.ask(host, key, jws) {
-            Some(good) => (good, VerifiedBy::Host),
+        match self.verify_in_host(host, key, jws) {
+            Some(is_valid) => (is_valid, VerifiedBy::Host),
             None => (key.key.verifies(jws.algorithm, jws.signed, &jws.signature), VerifiedBy::Module),
         }
     }
 
-    fn ask(self, host: &dyn HostVerifier, key: &Jwk, jws: &Jws<'_>) -> Option<bool> {
-        let hash = match (jws.algorithm, self.host_rsa, self.host_ecdsa) {
-            (Rs256, true, _) | (Es256, _, true) => "sha256",
-            (Rs384, true, _) | (Es384, _, true) => "sha384",
-            (Rs512, true, _) | (Es512, _, true) => "sha512",
+    /// Returns the host's answer, or `None` if the module has to verify the signature itself.
+    fn verify_in_host(self, host: &dyn HostVerifier, key: &Jwk, jws: &Jws<'_>) -> Option<bool> {
+        let hash = match jws.algorithm {
+            Rs256 if self.host_rsa => "sha256",
+            Rs384 if self.host_rsa => "sha384",
+            Rs512 if self.host_rsa => "sha512",
+            Es256 if self.host_ecdsa => "sha256",
+            Es384 if self.host_ecdsa => "sha384",
+            Es512 if self.host_ecdsa => "sha512",
             _ => return None,
         };
         let signature = key.key.x509_signature(&jws.signature)?;
-        host.verify_signature(&HostCheck { hash, spki: key.spki.as_ref()?, signature: &signature, signed: jws.signed })
+        let spki = key.spki.as_ref()?;
+        host.verify_signature(&HostCheck { hash, spki, signature: &signature, signed: jws.signed })
     }
 }
 
-/// A throwaway key's signature of `SAMPLE_TEXT`.
-struct Sample {
+/// A sample is a throwaway public key and its signature of `SAMPLE_TEXT`, both in base64url.
+struct SelfTestSample {
     spki: &'static str,
     signature: &'static str,
 }
 
-impl Sample {
-    fn is_judged_rightly_by(&self, host: &dyn HostVerifier) -> bool {
-        let (Some(spki), Some(signature)) = (decode_base64url(self.spki), decode_base64url(self.signature)) else {
-            return false;
-        };
-        let verdict =
+impl SelfTestSample {
+    /// Returns whether the host accepts the signature for the text that was signed, and rejects it for another.
+    fn passes_in(&self, host: &dyn HostVerifier) -> bool {
+        let Some(spki) = decode_base64url(self.spki) else { return false };
+        let Some(signature) = decode_base64url(self.signature) else { return false };
+
+        let verify =
             |signed| host.verify_signature(&HostCheck { hash: "sha256", spki: &spki, signature: &signature, signed });
-        verdict(SAMPLE_TEXT) == Some(true) && verdict(b"any other text") == Some(false)
+        verify(SAMPLE_TEXT) == Some(true) && verify(b"any other text") == Some(false)
     }
 }
 
 const SAMPLE_TEXT: &[u8] = b"oauth-resource-filter self-test";
 
-const RSA_SAMPLE: Sample = Sample {
+const RSA_SAMPLE: SelfTestSample = SelfTestSample {
     spki: "\
         MIIBIjANBgkqhkiG9w0BAQEFAAOCAQ8AMIIBCgKCAQEA72duJrV2JFHOgWZVxLWoAZptghO81qRVZQ-R4g6BIOi0Gu_L-0tqw8JLJqgwdp91\
         6ff-qJWP1hRdyujoqx3rfYUc5pbInP15WT3E95sXB5ULmpkW6d63ioB4utl0uZ3UbkvGpEdyVZnNc0zAUNhlDA9Y050mqynoIvpAmolM_SXs\
@@ -90,7 +104,7 @@ const RSA_SAMPLE: Sample = Sample {
         iIHZYxQhmzdGZ3DQmw",
 };
 
-const ECDSA_SAMPLE: Sample = Sample {
+const ECDSA_SAMPLE: SelfTestSample = SelfTestSample {
     spki: "\
         MFkwEwYHKoZIzj0CAQYIKoZIzj0DAQcDQgAEhJ_S19RgaE9uyZItko6mndOK9s-ukrn-VhLL-LMdAnTedfkSUI2VGHF1hSEBqEpFmasB8MzI\
         lCi0qWNTnJ-3nw",
