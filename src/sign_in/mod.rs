@@ -1,7 +1,20 @@
-//! The filter as the authorization server that clients see, before an issuer at which they cannot register.
+//! Provides what the filter needs to be the authorization server that clients see.
 //!
-//! Nothing is stored: each step hands the client or the browser a sealed value, which a later step opens.
-//! `pipeline::endpoints::sign_in` has the steps.
+//! MCP clients expect to register themselves, and many issuers do not let them. With `sign_in`, clients register with
+//! the filter, and the filter signs their users in at the real issuer as one ordinary client.
+//!
+//! The filter stores nothing, so any replica can serve any step. Instead, each step hands the client or the browser a
+//! *sealed* value: encrypted state that only the filter can open, and that nobody can alter.
+//!
+//! | Step | Opens | Hands out |
+//! |---|---|---|
+//! | The client registers | | `Registration`, as the client id |
+//! | The browser gets the consent page | `Registration` | `Consent`, in the page's form |
+//! | The user allows it, and goes to the issuer | `Consent` | `PendingLogin`, in a cookie |
+//! | The issuer sends the browser back | `PendingLogin` | `AuthorizationCode`, to the client |
+//! | The client redeems the code | `AuthorizationCode` | `AccessToken` and `RefreshToken` |
+//!
+//! `sealed` declares these values, and `seal` encrypts them. The steps themselves are in `pipeline`.
 
 pub mod cookies;
 pub mod pages;

@@ -1,4 +1,4 @@
-//! The pages that end users see. They have no script, and load nothing.
+//! Renders the pages that end users see: the consent page and the error page. They have no script, and load nothing.
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -9,40 +9,40 @@ use super::sealed::Authorization;
 
 const STYLE: &str = include_str!("page.css");
 
-/// It has no `form-action`, which Chromium would apply to the redirects that follow the form.
+/// Returns the pages' `Content-Security-Policy`, which allows only their own inline style. It has no `form-action`,
+/// because Chromium would apply that to the redirects that follow the form.
 pub fn content_security_policy() -> String {
     let style = STANDARD.encode(Sha256::digest(STYLE));
     format!("default-src 'none'; style-src 'sha256-{style}'; base-uri 'none'; frame-ancestors 'none'")
 }
 
+/// The consent page asks the user whether a client may use a resource. Every field is escaped when it is rendered.
 pub struct ConsentPage<'a> {
     pub authorization: &'a Authorization,
+    /// This is the name that the client chose when it registered. It may be empty.
     pub client_name: &'a str,
-    /// `resource_name` from the metadata, or else the resource's host.
+    /// This is `resource_name` from the resource's metadata, or else the resource's host.
     pub resource_name: &'a str,
+    /// The user logs in at this host next.
     pub issuer_host: &'a str,
+    /// The form posts to this path.
     pub action: &'a str,
+    /// This is the sealed `Consent`, which the form sends back with the user's decision.
     pub sealed: &'a str,
 }
 
 impl ConsentPage<'_> {
     pub fn html(&self) -> String {
         let Authorization { grant, redirect_uri, .. } = self.authorization;
-        let client = match self.client_name {
-            "" => "<b>An application with no name</b>".to_owned(),
-            name => format!(
-                "<b><bdi>{}</bdi></b><small>It chose this name itself. Nobody has verified it.</small>",
-                escaped(name)
-            ),
-        };
-        let scopes: String =
-            grant.scope.split_whitespace().map(|scope| format!("<li>{}</li>", escaped(scope))).collect();
-        let scopes =
-            if scopes.is_empty() { "What your account may do there".into() } else { format!("<ul>{scopes}</ul>") };
-        let receiver = escaped(&receiver(redirect_uri).unwrap_or_else(|| "A program on this computer".into()));
-        let [name, resource, redirect_uri, issuer, action, sealed] =
-            [self.resource_name, &grant.resource, redirect_uri, self.issuer_host, self.action, self.sealed]
-                .map(escaped);
+        let client = client_html(self.client_name);
+        let resource = escaped(&grant.resource);
+        let scopes = scopes_html(&grant.scope);
+        let receiver = escaped(receiver(redirect_uri).as_deref().unwrap_or("A program on this computer"));
+        let redirect_uri = escaped(redirect_uri);
+        let issuer = escaped(self.issuer_host);
+        let action = escaped(self.action);
+        let sealed = escaped(self.sealed);
+
         let body = format!(
             r#"<p>An application asks to use it in your name. Allow that only if you have just started this yourself.</p>
 <dl>
@@ -58,18 +58,40 @@ impl ConsentPage<'_> {
 <button type="submit" name="decision" value="allow">Allow</button>
 </form>"#
         );
-        page(&format!("Allow access to {name}?"), &body)
+        page(&format!("Allow access to {}?", escaped(self.resource_name)), &body)
     }
 }
 
+fn client_html(client_name: &str) -> String {
+    if client_name.is_empty() {
+        return "<b>An application with no name</b>".to_owned();
+    }
+    format!(
+        "<b><bdi>{}</bdi></b><small>It chose this name itself. Nobody has verified it.</small>",
+        escaped(client_name)
+    )
+}
+
+fn scopes_html(scopes: &str) -> String {
+    let items: String = scopes.split_whitespace().map(|scope| format!("<li>{}</li>", escaped(scope))).collect();
+    if items.is_empty() {
+        return "What your account may do there".to_owned();
+    }
+    format!("<ul>{items}</ul>")
+}
+
+/// Renders the page for a sign-in that cannot go on. `cause` is shown for the user to pass to an administrator.
 pub fn error(what_happened: &str, what_to_do: &str, cause: &str) -> String {
-    let [what_happened, what_to_do, cause] = [what_happened, what_to_do, cause].map(escaped);
+    let what_happened = escaped(what_happened);
+    let what_to_do = escaped(what_to_do);
+    let cause = escaped(cause);
     let body = format!(
         r#"<p>{what_happened}.</p><p><b>{what_to_do}</b></p><p class="quiet">For your administrator: <code>{cause}</code></p>"#
     );
     page("Sign-in has stopped", &body)
 }
 
+/// Wraps a title and a body in a whole document. Both must be escaped already.
 fn page(title: &str, body: &str) -> String {
     format!(
         r#"<!doctype html>
@@ -89,21 +111,42 @@ fn page(title: &str, body: &str) -> String {
     )
 }
 
+/// Escapes text for an HTML element or a quoted attribute.
 fn escaped(text: &str) -> String {
-    let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&#39;")];
-    entities.iter().fold(text.to_owned(), |text, (character, entity)| text.replace(*character, entity))
+    let mut html = String::with_capacity(text.len());
+    for character in text.chars() {
+        match character {
+            '&' => html.push_str("&amp;"),
+            '<' => html.push_str("&lt;"),
+            '>' => html.push_str("&gt;"),
+            '"' => html.push_str("&quot;"),
+            '\'' => html.push_str("&#39;"),
+            _ => html.push(character),
+        }
+    }
+    html
 }
 
-/// Without what could break its line or turn the text round it, and short enough to push nothing off the page.
+/// Cleans the name that a client gives itself, so that it cannot distort the consent page. The result has nothing that
+/// could break its line or reverse the text around it, and is too short to push anything off the page.
 pub fn displayable_name(name: &str) -> String {
-    let is_invisible = |character: &char| matches!(character, '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{206f}' | '\u{feff}');
-    let words = name
-        .split(|character: char| character.is_whitespace() || character.is_control())
-        .filter(|word| !word.is_empty());
-    words
-        .flat_map(|word| [' '].into_iter().chain(word.chars()))
-        .skip(1)
-        .filter(|character| !is_invisible(character))
-        .take(80)
-        .collect()
+    const MAX_CHARACTERS: usize = 80;
+
+    let is_separator = |character: char| character.is_whitespace() || character.is_control();
+    let words: Vec<&str> = name.split(is_separator).filter(|word| !word.is_empty()).collect();
+    words.join(" ").chars().filter(|&character| !is_invisible(character)).take(MAX_CHARACTERS).collect()
+}
+
+/// Returns whether the character is a zero-width or formatting character, such as one that sets the text's direction.
+fn is_invisible(character: char) -> bool {
+    matches!(
+        character,
+        '\u{61c}'
+            | '\u{200b}'
+            | '\u{200e}'
+            | '\u{200f}'
+            | '\u{202a}'..='\u{202e}'
+            | '\u{2060}'..='\u{206f}'
+            | '\u{feff}'
+    )
 }

@@ -1,92 +1,134 @@
-//! Where a code may be sent.
+//! Decides to which redirect URIs an authorization code may be sent.
+//!
+//! Anyone can register a client, so a URI must be on the user's own machine or be listed in the config.
 
 use crate::base::path::has_dot_segment;
 use crate::base::pattern::Pattern;
 
-const LONGEST: usize = 512;
+const MAX_URI_BYTES: usize = 512;
 
-/// An entry of `sign_in.redirect_uris`.
+/// This is a validated entry of `sign_in.redirect_uris`. Its path may have `*` as a wildcard.
 #[derive(Clone, PartialEq)]
 pub struct AllowedUri(String);
 
-/// By the text alone, so that the browser is sent exactly where the consent page has said.
-struct Parts<'a> {
+/// These are the components of a redirect URI. They are cut from its text, with no decoding or normalizing, so that the
+/// browser is sent exactly where the consent page has said.
+struct UriParts<'a> {
     scheme: &'a str,
-    /// With its `//`. A private scheme may have none (RFC 8252 section 7.1).
+    /// The authority includes its leading `//`. It may be empty under a private scheme (RFC 8252 section 7.1).
     authority: &'a str,
     path: &'a str,
+    /// The query includes its leading `?`.
     query: &'a str,
 }
 
-impl<'a> Parts<'a> {
+impl<'a> UriParts<'a> {
+    /// Splits a URI. Returns `None` if it is too long, or has a user name, dot segment, fragment or unsafe character.
     fn of(uri: &'a str) -> Option<Self> {
-        let is_plain =
-            uri.len() <= LONGEST && uri.bytes().all(|byte| byte.is_ascii_graphic() && !b"#\\\"<>".contains(&byte));
-        let (scheme, rest) = uri.split_once(':').filter(|_| is_plain)?;
-        let (rest, query) = rest.split_at(rest.find('?').unwrap_or(rest.len()));
-        let authority_end = rest.strip_prefix("//").map_or(0, |after| 2 + after.find('/').unwrap_or(after.len()));
-        let (authority, path) = rest.split_at_checked(authority_end)?;
-        (!authority.contains('@') && !has_dot_segment(path.as_bytes())).then_some(Self {
-            scheme,
-            authority,
-            path,
-            query,
-        })
+        let is_safe = |byte: u8| byte.is_ascii_graphic() && !b"#\\\"<>".contains(&byte);
+        if uri.len() > MAX_URI_BYTES || !uri.bytes().all(is_safe) {
+            return None;
+        }
+
+        let (scheme, rest) = uri.split_once(':')?;
+        let query_start = rest.find('?').unwrap_or(rest.len());
+        let (before_query, query) = rest.split_at_checked(query_start)?;
+        let path_start = match before_query.strip_prefix("//") {
+            Some(after_slashes) => "//".len() + after_slashes.find('/').unwrap_or(after_slashes.len()),
+            None => 0,
+        };
+        let (authority, path) = before_query.split_at_checked(path_start)?;
+
+        if authority.contains('@') || has_dot_segment(path.as_bytes()) {
+            return None;
+        }
+        Some(Self { scheme, authority, path, query })
     }
 
-    /// RFC 8252 section 7.3.
+    /// Returns the authority without its port, if this is an http URI on the user's own machine (RFC 8252 section 7.3).
     fn loopback_host(&self) -> Option<&'static str> {
-        let is_port = |rest: &str| {
-            rest.is_empty()
-                || rest.strip_prefix(':').is_some_and(|port| !port.starts_with('+') && port.parse::<u16>().is_ok())
-        };
-        let host = ["//127.0.0.1", "//[::1]", "//localhost"]
-            .into_iter()
-            .find(|host| self.authority.strip_prefix(host).is_some_and(is_port));
-        host.filter(|_| self.scheme == "http")
+        const LOOPBACK_HOSTS: [&str; 3] = ["//127.0.0.1", "//[::1]", "//localhost"];
+
+        if self.scheme != "http" {
+            return None;
+        }
+        LOOPBACK_HOSTS.into_iter().find(|host| self.authority.strip_prefix(host).is_some_and(is_optional_port))
+    }
+
+    /// Returns whether this entry of the config allows `given`. Only the path is a pattern, and the rest must be equal.
+    fn allows(&self, given: &UriParts<'_>) -> bool {
+        self.scheme == given.scheme
+            && self.authority == given.authority
+            && self.query == given.query
+            && Pattern::new(self.path).matches(given.path.as_bytes())
+    }
+}
+
+/// Returns whether the text after a host is empty, or a colon and a port number.
+fn is_optional_port(after_host: &str) -> bool {
+    match after_host.strip_prefix(':') {
+        // `parse` alone would accept a leading plus sign.
+        Some(port) => !port.starts_with('+') && port.parse::<u16>().is_ok(),
+        None => after_host.is_empty(),
     }
 }
 
 impl AllowedUri {
-    /// The error completes the sentence "The URI ...".
+    /// Validates an entry of the config. The error completes the sentence "The URI ...".
     pub fn new(text: &str) -> Result<Self, &'static str> {
-        const NO_APPLICATION: [&str; 6] = ["javascript", "data", "vbscript", "file", "blob", "about"];
-        let parts = Parts::of(text).filter(|_| url::Url::parse(&text.replace('*', "x")).is_ok());
-        let parts = parts.ok_or("must be absolute and in ASCII, with no user name, dot segment or fragment")?;
-        let is = |scheme: &str| parts.scheme.eq_ignore_ascii_case(scheme);
-        if NO_APPLICATION.into_iter().any(is) || (is("http") && parts.loopback_host().is_none()) {
+        const MALFORMED: &str = "must be absolute and in ASCII, with no user name, dot segment or fragment";
+        /// The browser handles these schemes itself, so they lead to no application.
+        const BROWSER_SCHEMES: [&str; 6] = ["javascript", "data", "vbscript", "file", "blob", "about"];
+
+        let parts = UriParts::of(text).ok_or(MALFORMED)?;
+        if url::Url::parse(&text.replace('*', "x")).is_err() {
+            return Err(MALFORMED);
+        }
+
+        let has_scheme = |scheme: &str| parts.scheme.eq_ignore_ascii_case(scheme);
+        let is_remote_http = has_scheme("http") && parts.loopback_host().is_none();
+        if is_remote_http || BROWSER_SCHEMES.into_iter().any(has_scheme) {
             return Err("must be https, on loopback, or of an application's own scheme");
         }
-        if (is("https") && parts.authority.len() <= 2)
-            || [parts.scheme, parts.authority, parts.query].concat().contains('*')
-        {
+
+        let lacks_host = has_scheme("https") && parts.authority.len() <= "//".len();
+        let has_star_outside_path = [parts.scheme, parts.authority, parts.query].iter().any(|part| part.contains('*'));
+        if lacks_host || has_star_outside_path {
             return Err("needs a whole host, and may have * only in its path");
         }
         Ok(Self(text.to_owned()))
     }
 
+    /// Returns whether a code may be sent to `uri`. A loopback URI is always allowed, and any other must be listed.
     pub fn any_allows(listed: &[Self], uri: &str) -> bool {
-        let Some(given) = Parts::of(uri) else { return false };
-        let allows = |own: Parts<'_>| {
-            (own.scheme, own.authority, own.query) == (given.scheme, given.authority, given.query)
-                && Pattern::new(own.path).matches(given.path.as_bytes())
-        };
-        given.loopback_host().is_some() || listed.iter().filter_map(|allowed| Parts::of(&allowed.0)).any(allows)
+        let Some(given) = UriParts::of(uri) else { return false };
+        if given.loopback_host().is_some() {
+            return true;
+        }
+        listed.iter().filter_map(|allowed| UriParts::of(&allowed.0)).any(|allowed| allowed.allows(&given))
     }
 }
 
-/// Letter for letter, but for the port on loopback.
+/// Returns whether a client asks for a URI that it has registered. The two must be identical, except for the port on
+/// loopback, which a native application picks each time that it runs (RFC 8252 section 7.3).
 pub fn are_same_redirect_uri(registered: &str, given: &str) -> bool {
-    let without_port = |uri| Parts::of(uri).and_then(|parts| Some((parts.loopback_host()?, parts.path, parts.query)));
-    registered == given || without_port(registered).is_some_and(|own| without_port(given) == Some(own))
+    if registered == given {
+        return true;
+    }
+    let Some(registered) = UriParts::of(registered) else { return false };
+    let Some(given) = UriParts::of(given) else { return false };
+    let Some(host) = registered.loopback_host() else { return false };
+    given.loopback_host() == Some(host) && given.path == registered.path && given.query == registered.query
 }
 
-/// Who gets the code, as a person would name it. `None` for a program on the user's own machine.
+/// Names who gets the code, for the consent page. Returns `None` for a program on the user's own machine.
 pub(super) fn receiver(uri: &str) -> Option<String> {
-    let parts = Parts::of(uri).filter(|parts| parts.loopback_host().is_none())?;
-    Some(if parts.scheme == "https" {
-        parts.authority.trim_start_matches('/').into()
-    } else {
-        [parts.scheme, ":", parts.authority].concat()
-    })
+    let parts = UriParts::of(uri)?;
+    if parts.loopback_host().is_some() {
+        return None;
+    }
+    if parts.scheme == "https" {
+        return Some(parts.authority.trim_start_matches('/').to_owned());
+    }
+    Some(format!("{}:{}", parts.scheme, parts.authority))
 }

@@ -1,133 +1,158 @@
-//! What each sealed value holds, as Protocol Buffers. This is a stored format: add fields, and never reuse a tag.
+//! Declares what each sealed value holds, in the order in which a sign-in makes them.
+//!
+//! The values are Protocol Buffers that clients store across releases. Add fields freely, but never change or reuse a
+//! tag or a purpose. All times are in seconds since 1970.
 
 use prost::Message;
 
 use crate::jose::sha256_base64url;
 
+/// A type implements this to be sealed and opened by `SealingKeys`.
 pub trait Sealed: Message + Default {
-    /// Part of the associated data, so that no value serves as another.
+    /// The purpose is authenticated with the value, so that one type never opens as another. A refresh token, for
+    /// example, cannot serve as an access token.
     const PURPOSE: &'static str;
 }
 
-/// A client id.
+/// A registration is what a client has said about itself. Sealed, it is the client id.
 #[derive(Message)]
 pub struct Registration {
     #[prost(string, repeated, tag = "1")]
     pub redirect_uris: Vec<String>,
+    /// The client chose this name for the consent page, and nobody has verified it.
     #[prost(string, tag = "2")]
     pub name: String,
 }
 
-/// The client id that the upstream and the logs see.
+/// Returns a short digest of a client id. The upstream and the logs see it in place of the long sealed value.
 pub fn client_digest(client_id: &str) -> String {
     sha256_base64url(client_id.as_bytes()).chars().take(22).collect()
 }
 
-/// What a user allows a client.
+/// A grant is what a user allows a client. It travels inside every value from the consent page to the tokens.
 #[derive(Clone, Message)]
 pub struct Grant {
-    /// Its digest.
+    /// This is the `client_digest` of the client's id.
     #[prost(string, tag = "1")]
     pub client: String,
+    /// This is the identifier of the one resource that the grant is for.
     #[prost(string, tag = "2")]
     pub resource: String,
-    /// Space-separated.
+    /// These are the scopes, separated by spaces.
     #[prost(string, tag = "3")]
     pub scope: String,
-    /// In seconds since 1970, as all times here. 0 until the issuer has answered.
+    /// The user signed in at this time. It is 0 until the issuer has sent the browser back.
     #[prost(uint64, tag = "4")]
     pub signed_in: u64,
 }
 
-/// An authorization request that has passed its checks.
+/// This is a client's authorization request that has passed its checks.
 #[derive(Clone, Message)]
 pub struct Authorization {
     #[prost(message, required, tag = "1")]
     pub grant: Grant,
     #[prost(string, tag = "2")]
     pub redirect_uri: String,
+    /// This is the client's `state`, which goes back to it with the code.
     #[prost(string, tag = "3")]
     pub state: String,
+    /// This is the client's PKCE challenge, which is checked when it redeems the code.
     #[prost(string, tag = "4")]
     pub code_challenge: String,
+    /// The client asks for this strength of login. It is passed on to the issuer.
     #[prost(string, tag = "5")]
     pub acr_values: String,
+    /// The client asks for a login that is at most this many seconds old. It is passed on to the issuer.
     #[prost(string, tag = "6")]
     pub max_age: String,
 }
 
-/// In the consent page's form.
+/// This is a request that awaits the user's decision. Sealed, it is a hidden field in the consent page's form.
 #[derive(Message)]
 pub struct Consent {
     #[prost(message, required, tag = "1")]
     pub authorization: Authorization,
-    /// Names the cookie, and is our `state` at the issuer.
+    /// This random id names the sign-in's cookie, and is the filter's `state` at the issuer.
     #[prost(string, tag = "2")]
     pub id: String,
-    /// The digest of that cookie's value.
+    /// This is the SHA-256 of the cookie's value, so only the browser that got the page can submit its form.
     #[prost(string, tag = "3")]
     pub browser: String,
     #[prost(uint64, tag = "4")]
     pub expires: u64,
 }
 
-/// In the cookie of a browser whose user has consented.
+/// This is a request that the user has allowed. Sealed, it waits in the cookie while the user logs in at the issuer.
 #[derive(Message)]
 pub struct PendingLogin {
     #[prost(message, required, tag = "1")]
     pub authorization: Authorization,
+    /// This is the `id` of the `Consent`. The `state` that the issuer sends back must equal it.
     #[prost(string, tag = "2")]
     pub id: String,
-    /// Ours, for the issuer.
+    /// This is the filter's own PKCE verifier for the issuer, which has nothing to do with the client's.
     #[prost(string, tag = "3")]
     pub code_verifier: String,
+    /// This is the OpenID Connect nonce, which the issuer is sent if `openid` is among the scopes.
     #[prost(string, tag = "4")]
     pub nonce: String,
     #[prost(uint64, tag = "5")]
     pub expires: u64,
 }
 
-/// An authorization code.
+/// This is a login that the issuer has completed. Sealed, it is the authorization code that the client gets.
 #[derive(Message)]
 pub struct AuthorizationCode {
+    /// This is the login that led to the code. Its `expires` is the code's own expiry.
     #[prost(message, required, tag = "1")]
     pub flow: PendingLogin,
+    /// This is the issuer's code, which the filter redeems only when the client redeems the sealed one.
     #[prost(string, tag = "2")]
     pub issuers_code: String,
 }
 
+/// Sealed, this is the client's access token. It hides the issuer's token, so the client cannot use that elsewhere.
 #[derive(Message)]
 pub struct AccessToken {
     #[prost(message, required, tag = "1")]
     pub grant: Grant,
-    /// The issuer's access token, or its ID token.
+    /// This is the issuer's access token or ID token, which is validated on every request.
     #[prost(string, tag = "2")]
     pub inner: String,
     #[prost(bool, tag = "3")]
     pub is_id_token: bool,
 }
 
+/// Sealed, this is the client's refresh token.
 #[derive(Message)]
 pub struct RefreshToken {
     #[prost(message, required, tag = "1")]
     pub grant: Grant,
+    /// This is the issuer's refresh token.
     #[prost(string, tag = "2")]
     pub inner: String,
 }
 
-macro_rules! purposes {
-    ($($type:ty = $purpose:literal),*) => {$(
-        impl Sealed for $type {
-            const PURPOSE: &'static str = $purpose;
-        }
-    )*};
+impl Sealed for Registration {
+    const PURPOSE: &'static str = "client";
 }
 
-purposes!(
-    Registration = "client",
-    Consent = "consent",
-    PendingLogin = "flow",
-    AuthorizationCode = "code",
-    AccessToken = "access",
-    RefreshToken = "refresh"
-);
+impl Sealed for Consent {
+    const PURPOSE: &'static str = "consent";
+}
+
+impl Sealed for PendingLogin {
+    const PURPOSE: &'static str = "flow";
+}
+
+impl Sealed for AuthorizationCode {
+    const PURPOSE: &'static str = "code";
+}
+
+impl Sealed for AccessToken {
+    const PURPOSE: &'static str = "access";
+}
+
+impl Sealed for RefreshToken {
+    const PURPOSE: &'static str = "refresh";
+}
