@@ -1,19 +1,20 @@
-//! Naming a claim, and requiring a value of it.
+//! Finds a claim in a token by its name in the config, and checks that it has a required value.
 
 use std::rc::Rc;
 
 use crate::base::json::Json;
 use crate::base::variables::Values;
 
-/// A claim's own name, or a JSON pointer (RFC 6901) if it starts with a slash.
+/// This is the way to a claim: one step for a top-level claim, or several for a nested one.
 #[derive(Debug, Clone)]
 pub struct ClaimName(Rc<[String]>);
 
 impl ClaimName {
-    pub fn new(written: &str) -> Self {
-        match written.strip_prefix('/') {
+    /// Reads the name of a top-level claim, or a JSON pointer (RFC 6901) if the text starts with a slash.
+    pub fn new(name: &str) -> Self {
+        match name.strip_prefix('/') {
             Some(pointer) => Self(pointer.split('/').map(|step| step.replace("~1", "/").replace("~0", "~")).collect()),
-            None => Self([written.to_owned()].into()),
+            None => Self([name.to_owned()].into()),
         }
     }
 
@@ -21,19 +22,29 @@ impl ClaimName {
         &self.0
     }
 
-    /// One form for all that name the same claim.
+    /// Returns the name as a JSON pointer, which is the same for all the ways to name one claim.
     pub fn pointer(&self) -> String {
-        self.0.iter().flat_map(|step| ["/".into(), step.replace('~', "~0").replace('/', "~1")]).collect()
+        let mut pointer = String::new();
+        for step in self.steps() {
+            pointer.push('/');
+            pointer.push_str(&step.replace('~', "~0").replace('/', "~1"));
+        }
+        pointer
     }
 
     pub fn find<'a>(&self, claims: &'a Json) -> Option<&'a Json> {
-        self.0.iter().try_fold(claims, |value, step| match value {
-            Json::List(items) => items.get(step.parse::<usize>().ok()?),
-            _ => value.get(step),
-        })
+        let mut value = claims;
+        for step in self.steps() {
+            value = match value {
+                Json::List(items) => items.get(step.parse::<usize>().ok()?)?,
+                _ => value.get(step)?,
+            };
+        }
+        Some(value)
     }
 }
 
+/// A claim rule requires a claim to have at least one of some values.
 #[derive(Debug, Clone)]
 pub struct ClaimRule {
     pub name: ClaimName,
@@ -41,18 +52,29 @@ pub struct ClaimRule {
 }
 
 impl ClaimRule {
+    /// Returns whether the claims meet the rule. `values` fill in any `{name}` in the required values.
     pub fn holds(&self, claims: &Json, values: &Values) -> bool {
         let Some(claim) = self.name.find(claims) else { return false };
-        self.any_of.iter().any(|wanted| match (wanted.as_text().map(|text| values.fill(text)), claim) {
-            (key, Json::Object(_)) => key.is_some_and(|key| claim.get(&key).is_some_and(is_granting)),
-            (Some(text), _) => claim.one_or_many().iter().any(|held| is_written_as(held, &text)),
-            (None, _) => claim.one_or_many().contains(wanted),
-        })
+        self.any_of.iter().any(|wanted| has_value(claim, wanted, values))
     }
 }
 
-/// Whether a key with this value counts as a role or scope that the token has. In `{admin: false}` it does not.
-/// An empty object or list does count: it is how issuers write a membership that has no details.
+/// Returns whether the claim is the wanted value, is a list that has it, or is an object that grants it as a key.
+fn has_value(claim: &Json, wanted: &Json, values: &Values) -> bool {
+    let is_object = matches!(claim, Json::Object(_));
+    let Some(wanted_text) = wanted.as_text() else {
+        return !is_object && claim.one_or_many().contains(wanted);
+    };
+
+    let wanted_text = values.fill(wanted_text);
+    if is_object {
+        return claim.get(&wanted_text).is_some_and(is_granting);
+    }
+    claim.one_or_many().iter().any(|held| is_written_as(held, &wanted_text))
+}
+
+/// Returns whether a key with this value counts as a role or scope that the token has. In `{admin: false}` it does not.
+/// An empty object or list does count, since that is how issuers write a membership that has no details.
 pub fn is_granting(value: &Json) -> bool {
     const REFUSALS: [&str; 8] = ["", "false", "0", "no", "off", "none", "deny", "denied"];
     match value {
@@ -64,9 +86,11 @@ pub fn is_granting(value: &Json) -> bool {
     }
 }
 
+/// Returns whether a token's value equals a string from the config.
 pub fn is_written_as(held: &Json, text: &str) -> bool {
     match held {
-        // Envoy's YAML reader hands over an integer beyond 32 bits as text.
+        // A number matches its text unless it is a 32-bit integer. Envoy's YAML reader hands over a larger integer as a
+        // string, even if the operator wrote a number.
         Json::Number(number) => text.parse::<i32>().is_err() && text == number.to_string(),
         _ => held.as_text() == Some(text),
     }

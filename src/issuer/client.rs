@@ -1,4 +1,4 @@
-//! The filter as a confidential client of an issuer (RFC 6749 section 2.3.1).
+//! Builds the requests that the filter sends as an OAuth client of an issuer (RFC 6749 section 2.3.1).
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -8,38 +8,55 @@ use crate::base::callout::{FormPost, HttpCallout};
 use crate::base::secret::Secret;
 use crate::base::web_url::WebUrl;
 
+/// These are the filter's own credentials at an issuer.
 #[derive(Clone, PartialEq)]
 pub struct Client {
     pub id: String,
-    /// `None` for a public client.
+    /// A public client has no secret.
     pub secret: Option<Secret>,
     pub auth_method: AuthMethod,
 }
 
+/// This says how the client secret is sent.
 #[derive(Clone, Copy, PartialEq)]
 pub enum AuthMethod {
+    /// The id and secret go in an `Authorization: Basic` header.
     ClientSecretBasic,
+    /// The id and secret go in the form.
     ClientSecretPost,
 }
 
 impl Client {
+    /// Builds a POST of the parameters with the client's credentials. A parameter with an empty value is left out.
     pub fn post(&self, endpoint: &WebUrl, parameters: &[(&str, &[u8])]) -> HttpCallout {
-        let encode = |bytes: &[u8]| byte_serialize(bytes).collect::<String>();
-        let (id, secret) =
-            (encode(self.id.as_bytes()), self.secret.as_ref().map(|secret| encode(secret.expose().as_bytes())));
-        let given = parameters.iter().filter(|(_, value)| !value.is_empty());
-        let mut pairs: Vec<_> = given.map(|(name, value)| format!("{name}={}", encode(value))).collect();
-        let authorization = match (secret, self.auth_method) {
+        let mut pairs = Vec::new();
+        for (name, value) in parameters {
+            if !value.is_empty() {
+                pairs.push(format!("{name}={}", form_encode(value)));
+            }
+        }
+
+        // The RFC has the id and the secret form-encoded even in a Basic header.
+        let id = form_encode(self.id.as_bytes());
+        let secret = self.secret.as_ref().map(|secret| form_encode(secret.expose().as_bytes()));
+        let mut authorization = None;
+        match (secret, self.auth_method) {
             (Some(secret), AuthMethod::ClientSecretBasic) => {
-                Some(format!("Basic {}", STANDARD.encode(format!("{id}:{secret}"))))
+                let credentials = STANDARD.encode(format!("{id}:{secret}"));
+                authorization = Some(Secret::new(format!("Basic {credentials}")));
             }
-            (secret, _) => {
+            (Some(secret), AuthMethod::ClientSecretPost) => {
                 pairs.push(format!("client_id={id}"));
-                pairs.extend(secret.map(|secret| format!("client_secret={secret}")));
-                None
+                pairs.push(format!("client_secret={secret}"));
             }
-        };
-        let form = FormPost { authorization: authorization.map(Secret::new), body: Secret::new(pairs.join("&")) };
+            (None, _) => pairs.push(format!("client_id={id}")),
+        }
+
+        let form = FormPost { authorization, body: Secret::new(pairs.join("&")) };
         HttpCallout { url: endpoint.clone(), form: Some(form) }
     }
+}
+
+fn form_encode(bytes: &[u8]) -> String {
+    byte_serialize(bytes).collect()
 }

@@ -1,12 +1,15 @@
-//! An issuer's error codes (RFC 6749 sections 4.1.2.1 and 5.2, and their extensions).
+//! Recognizes the error codes that an issuer may send (RFC 6749 sections 4.1.2.1 and 5.2, and their extensions).
 
+/// This advice ends a log line when the issuer rejects the filter's own client.
 pub(super) const CREDENTIALS_REFUSED: &str =
     ": the issuer refuses our credentials; check client_id, client_secret and auth_method";
 
+/// This advice ends a log line when the issuer demands DPoP of the filter.
 pub(super) const PROOF_WANTED: &str =
     ": the issuer wants a DPoP proof, which the filter does not send; turn that off for the filter's client";
 
-/// Only these are logged or passed on. Any other text of an issuer's might quote a token or the secret.
+/// Returns the error code if it is a known one. Only these are logged or passed on, because any other text from an
+/// issuer might quote a token or the client secret.
 pub fn known_error(error: &str) -> Option<&'static str> {
     const KNOWN: &str = "access_denied account_selection_required consent_required expired_token insufficient_scope \
         insufficient_user_authentication interaction_required invalid_authorization_details invalid_client \

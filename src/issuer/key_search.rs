@@ -1,5 +1,7 @@
-//! Which keys a token is tried against. One without a `kid` could be by any, so a forged one could cost a verification
-//! for every key in the set.
+//! Bounds how many keys a token is tried against.
+//!
+//! A token without a `kid` could be signed by any key, so a forged one could cost a verification for every key in the
+//! set. Once a search of a large set has failed, searches are therefore cut short for a while.
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
@@ -9,49 +11,60 @@ use std::time::Duration;
 use crate::base::clock::Moment;
 use crate::jose::Jwk;
 
+/// This many keys are tried even during a pause.
 const ALWAYS_TRIED: usize = 16;
-/// How long the rest are left alone, once they have been tried in vain.
+/// After a search of all keys has failed, searches stop at `ALWAYS_TRIED` keys for this long.
 const PAUSE: Duration = Duration::from_secs(10);
 
-/// For one set of keys.
+/// This is the state of the search in one issuer's set of keys.
 #[derive(Default)]
 pub struct KeySearch {
-    /// Those that have lately verified a token or been published, the latest first. A pause spares their users.
-    /// Weak, since a cached token passes for as long as its key lives.
+    /// These keys have recently verified a token or been published, the latest first. They are tried first, so a pause
+    /// does not affect their users. The pointers are weak, since a cached token passes for as long as its key lives.
     in_use: RefCell<VecDeque<Weak<Jwk>>>,
     paused_until: Cell<Moment>,
 }
 
 impl KeySearch {
+    /// Returns the first key that `verifies` accepts, among those that may be tried at this moment.
     pub fn find<'a>(
         &self,
-        keys: impl Iterator<Item = &'a Rc<Jwk>> + Clone,
+        mut keys: impl Iterator<Item = &'a Rc<Jwk>> + Clone,
         now: Moment,
         mut verifies: impl FnMut(&Jwk) -> bool,
     ) -> Option<&'a Rc<Jwk>> {
-        if keys.clone().nth(ALWAYS_TRIED).is_none() {
-            return keys.into_iter().find(|key| verifies(key));
+        let is_small_set = keys.clone().nth(ALWAYS_TRIED).is_none();
+        if is_small_set {
+            return keys.find(|key| verifies(key));
         }
+
         let in_use = self.in_use.take();
-        let (first, rest): (Vec<_>, Vec<_>) = keys.partition(|key| in_use.iter().any(|used| is_same(used, key)));
+        let (preferred, others): (Vec<_>, Vec<_>) = keys.partition(|key| in_use.iter().any(|used| is_same(used, key)));
         self.in_use.replace(in_use);
+
         let is_paused = now < self.paused_until.get();
-        let most = if is_paused { ALWAYS_TRIED } else { usize::MAX };
-        let found = first.into_iter().chain(rest).take(most).find(|key| verifies(key));
-        match found {
-            Some(key) => self.prefer(key),
-            None if !is_paused => self.paused_until.set(now.after(PAUSE)),
-            None => {}
+        let max_tried = if is_paused { ALWAYS_TRIED } else { usize::MAX };
+        for key in preferred.into_iter().chain(others).take(max_tried) {
+            if verifies(key) {
+                self.prefer(key);
+                return Some(key);
+            }
         }
-        found
+
+        if !is_paused {
+            self.paused_until.set(now.after(PAUSE));
+        }
+        None
     }
 
-    /// The token that began a pause may be by this key.
+    /// Prefers a newly published key and ends any pause, since the token that began the pause may be signed by this
+    /// key.
     pub(super) fn note_published(&self, key: &Rc<Jwk>) {
         self.prefer(key);
-        self.paused_until.take();
+        self.paused_until.set(Moment::default());
     }
 
+    /// Moves the key to the front of those that are tried first.
     fn prefer(&self, key: &Rc<Jwk>) {
         let mut in_use = self.in_use.take();
         in_use.retain(|used| !is_same(used, key));

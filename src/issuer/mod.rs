@@ -1,4 +1,6 @@
-//! Authorization servers: their settings, their keys, and the calls that the filter makes to them.
+//! Deals with authorization servers: their settings, their keys, and the callouts that the filter makes to them.
+//!
+//! This module builds callouts and reads their responses. `pipeline` decides when to send them.
 
 pub mod claims;
 pub mod client;

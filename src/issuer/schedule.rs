@@ -1,17 +1,19 @@
-//! When one issuer's next fetch may start.
+//! Decides when the next fetch of one issuer's keys may start.
 
 use std::time::Duration;
 
 use crate::base::clock::Moment;
 
 /// However many requests ask, fetches start no closer together than this.
-const LEAST_GAP: Duration = Duration::from_secs(2);
-const LONGEST_BACKOFF: Duration = Duration::from_secs(60);
+const MIN_GAP: Duration = Duration::from_secs(2);
+const MAX_BACKOFF: Duration = Duration::from_secs(60);
 
+/// The schedule plans a refresh after a success, and a retry with exponential backoff after a failure.
 pub struct Schedule {
     last_start: Option<Moment>,
+    /// The next fetch starts at this moment, unless one is urgent before then.
     due: Moment,
-    /// In a row.
+    /// This many fetches have failed in a row.
     pub failures: u32,
     jitter: fastrand::Rng,
 }
@@ -21,9 +23,11 @@ impl Schedule {
         Self { last_start: None, due: Moment::default(), failures: 0, jitter: fastrand::Rng::with_seed(seed) }
     }
 
-    /// `urgent`: a request waits, or nothing can be served.
+    /// Returns whether a fetch should start. One is `urgent` if a request waits for it, or if nothing can be served
+    /// without it.
     pub fn is_due(&self, now: Moment, urgent: bool) -> bool {
-        self.last_start.is_none_or(|start| now.since(start) >= LEAST_GAP) && (urgent || now >= self.due)
+        let is_too_soon = self.last_start.is_some_and(|start| now.since(start) < MIN_GAP);
+        !is_too_soon && (urgent || now >= self.due)
     }
 
     pub fn is_failing(&self) -> bool {
@@ -38,7 +42,8 @@ impl Schedule {
         self.last_start = Some(now);
     }
 
-    /// Another worker's fetch has been of no use to this one, which need not keep its distance from it.
+    /// Goes back to the start of this worker's own last fetch. Another worker's fetch has been of no use to this one,
+    /// so the minimum gap should not count from it.
     pub fn forget_start(&mut self, own_start: Option<Moment>) {
         self.last_start = own_start;
     }
@@ -48,13 +53,15 @@ impl Schedule {
         self.plan(now, refresh);
     }
 
+    /// Plans a retry, given the number of `failures` in a row including this one.
     pub fn failed(&mut self, now: Moment, refresh: Duration, failures: u32) {
         self.failures = failures;
         let backoff = Duration::from_secs(1 << self.failures.min(6));
-        self.plan(now, backoff.min(LONGEST_BACKOFF).min(refresh));
+        self.plan(now, backoff.min(MAX_BACKOFF).min(refresh));
     }
 
-    /// Up to a fifth early, so that a fleet that started together does not stay in step.
+    /// Plans the next fetch after `span`, or up to a fifth earlier, so that proxies that started together do not stay
+    /// in step.
     fn plan(&mut self, now: Moment, span: Duration) {
         self.due = now.after(span / 1000 * self.jitter.u32(800..=1000));
     }

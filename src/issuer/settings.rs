@@ -1,4 +1,4 @@
-//! What the operator has said about one authorization server.
+//! Holds the config's settings for one authorization server, and decides which `iss` values name it.
 
 use std::rc::Rc;
 use std::time::Duration;
@@ -12,79 +12,107 @@ use crate::base::variables::Values;
 use crate::base::web_url::WebUrl;
 use crate::jose::{Algorithm, Jwks};
 
+/// In `accepted_issuers`, this placeholder stands for the token's `tid` claim.
 pub const TENANT_PLACEHOLDER: &str = "{tenantid}";
 
-/// Names what is fetched for an issuer: its URL, or its template's if every tenant has the same keys and endpoints.
+/// An id names the keys and documents that are fetched for an issuer. It starts with the issuer's URL, or is its
+/// template's URL if every tenant has the same keys and endpoints.
 pub type IssuerId = Rc<str>;
 
+/// An issuer is an authorization server, a template for many of them, or one tenant of such a template.
 #[derive(Clone)]
 pub struct Issuer {
     pub id: IssuerId,
-    /// The URL as the config has it, which may be a template.
+    /// This is the URL as the config has it, which may be a template.
     pub configured: Rc<str>,
+    /// This is the issuer identifier. For a tenant, it has the tenant's values filled in.
     pub url: WebUrl,
     pub keys: KeySource,
+    /// A token's `iss` must be one of these.
     pub accepted_issuers: Vec<String>,
-    /// `*` stands for any.
+    /// These `tid` values may stand for `TENANT_PLACEHOLDER`, and `*` allows any.
     pub tenants: Rc<Vec<String>>,
     pub algorithms: Rc<Vec<Algorithm>>,
-    /// In canonical form; `None` admits a token without `typ`.
+    /// These are the accepted `typ` values, in canonical form. `None` admits a token without `typ`.
     pub token_types: Rc<Vec<Option<String>>>,
     pub audience_claim: ClaimName,
-    /// The first that is present names the user.
+    /// The first of these claims that is present names the user.
     pub subject_claims: Rc<Vec<ClaimName>>,
     pub scope_claims: Rc<Vec<ClaimName>>,
+    /// This text is put before each scope that a token grants.
     pub scope_prefix: String,
+    /// Every token of this issuer must meet these rules.
     pub claims: Rc<Vec<ClaimRule>>,
     pub revoked: Rc<Revoked>,
     pub clock_skew: Duration,
+    /// The keys are fetched this often.
     pub refresh: Duration,
+    /// The keys may grow this old while fetches fail.
     pub stale: Duration,
     pub introspection: Option<Introspection>,
-    /// Some resource checks its tokens.
+    /// This is true if some resource checks the issuer's tokens.
     pub checks_tokens: bool,
-    /// Some resource serves its discovery document.
+    /// This is true if some resource serves the issuer's discovery document to clients.
     pub relayed: bool,
-    /// The filter gets tokens at its token endpoint, which only discovery names.
+    /// This is true if the filter gets tokens at the issuer's token endpoint, which only discovery names.
     pub issues_tokens: bool,
 }
 
+/// This says where an issuer's keys come from.
 #[derive(Clone)]
 pub enum KeySource {
+    /// The keys are at the `jwks_uri` of the discovery document.
     Discovered,
+    /// The config gives the URL of the keys.
     Url(WebUrl),
+    /// The config holds the keys themselves.
     Inline(Rc<Jwks>),
 }
 
+impl KeySource {
+    fn fill(&self, values: &Values) -> Self {
+        match self {
+            Self::Url(url) => Self::Url(url.fill(values)),
+            Self::Discovered | Self::Inline(_) => self.clone(),
+        }
+    }
+}
+
+/// These settings say how the filter asks the issuer about a token (RFC 7662).
 #[derive(Clone)]
 pub struct Introspection {
     pub client: Client,
+    /// If the config gives no endpoint, the discovery document names it.
     pub endpoint: Option<WebUrl>,
+    /// An answer that a token is active is believed for this long.
     pub cache: Duration,
+    /// If this is true, the issuer is asked about JWTs as well as opaque tokens.
     pub jwts: bool,
-    /// All tenants of a template have this endpoint, so only `iss` says whose a token is.
+    /// This is true if all tenants of a template have this endpoint, so that only `iss` says whose a token is.
     pub is_shared_by_tenants: bool,
 }
 
+impl Introspection {
+    fn fill(&self, values: &Values) -> Self {
+        Self {
+            client: Client { id: values.fill(&self.client.id).into_owned(), ..self.client.clone() },
+            endpoint: self.endpoint.as_ref().map(|endpoint| endpoint.fill(values)),
+            is_shared_by_tenants: self.endpoint.as_ref().is_some_and(|endpoint| !endpoint.is_template()),
+            ..*self
+        }
+    }
+}
+
 impl Issuer {
-    /// The issuer of one tenant of this template.
+    /// Returns the issuer of the tenant that has these values for the template's variables.
     pub fn fill(&self, values: &Values) -> Self {
         let url = self.url.fill(values);
         Self {
             id: if self.differs_by_tenant() { self.tenant_id(&url, values) } else { Rc::clone(&self.id) },
             url,
-            keys: if let KeySource::Url(url) = &self.keys {
-                KeySource::Url(url.fill(values))
-            } else {
-                self.keys.clone()
-            },
-            accepted_issuers: self.accepted_issuers.iter().map(|one| values.fill(one).into_owned()).collect(),
-            introspection: self.introspection.as_ref().map(|settings| Introspection {
-                client: Client { id: values.fill(&settings.client.id).into_owned(), ..settings.client.clone() },
-                endpoint: settings.endpoint.as_ref().map(|endpoint| endpoint.fill(values)),
-                is_shared_by_tenants: settings.endpoint.as_ref().is_some_and(|endpoint| !endpoint.is_template()),
-                ..*settings
-            }),
+            keys: self.keys.fill(values),
+            accepted_issuers: self.accepted_issuers.iter().map(|name| values.fill(name).into_owned()).collect(),
+            introspection: self.introspection.as_ref().map(|settings| settings.fill(values)),
             configured: Rc::clone(&self.configured),
             tenants: Rc::clone(&self.tenants),
             algorithms: Rc::clone(&self.algorithms),
@@ -99,29 +127,36 @@ impl Issuer {
         }
     }
 
-    /// With the URLs that are called: `{a}-{b}` gives one issuer for several sets of values, whose keys may differ.
+    /// Builds a tenant's id from its URL and the URLs that are called for it. Its URL alone is not enough, because a
+    /// template such as `{a}-{b}` gives one URL for several sets of values, whose keys may differ.
     fn tenant_id(&self, url: &WebUrl, values: &Values) -> IssuerId {
-        let called = self.configured_urls().map(|called| values.fill(called.as_str()));
-        called.fold(url.as_str().to_owned(), |id, called| id + " " + &called).into()
+        let mut id = url.as_str().to_owned();
+        for called in self.configured_urls() {
+            id.push(' ');
+            id.push_str(&values.fill(called.as_str()));
+        }
+        id.into()
     }
 
-    /// Whether it is a template, each of whose tenants has keys or endpoints of its own.
+    /// Returns whether this is a template whose tenants each have keys or endpoints of their own.
     pub fn differs_by_tenant(&self) -> bool {
         self.url.is_template() && (self.needs_discovery() || self.configured_urls().any(WebUrl::is_template))
     }
 
-    /// Whether it is one of those tenants, and so known only by a request's word.
+    /// Returns whether this is a tenant with keys or endpoints of its own. Only a request has named it, so it may not
+    /// exist.
     pub fn is_tenant(&self) -> bool {
         self.id != self.configured
     }
 
-    /// Of its JWKS and its introspection endpoint.
+    /// Returns the URLs of the JWKS and the introspection endpoint, as far as the config gives them.
     pub fn configured_urls(&self) -> impl Iterator<Item = &WebUrl> {
-        let keys = if let KeySource::Url(url) = &self.keys { Some(url) } else { None };
-        keys.into_iter().chain(self.introspection.as_ref().and_then(|settings| settings.endpoint.as_ref()))
+        let jwks_uri = if let KeySource::Url(url) = &self.keys { Some(url) } else { None };
+        let introspection_endpoint = self.introspection.as_ref().and_then(|settings| settings.endpoint.as_ref());
+        [jwks_uri, introspection_endpoint].into_iter().flatten()
     }
 
-    /// Whether `iss` names this issuer, letter for letter.
+    /// Returns whether the `iss` claim names this issuer. The comparison is exact.
     pub fn is_named_by(&self, claims: &Json) -> bool {
         let Some(named) = claims.text_at("iss") else { return false };
         self.accepted_issuers.iter().any(|accepted| {
@@ -132,46 +167,50 @@ impl Issuer {
         })
     }
 
-    /// Whether an authorization response with this `iss` is its own (RFC 9207 section 2.4).
+    /// Returns whether an authorization response with this `iss` can be from this issuer (RFC 9207 section 2.4).
     pub fn may_have_responded_as(&self, named: &str) -> bool {
-        let is_named = |accepted: &String| match accepted.split_once(TENANT_PLACEHOLDER) {
-            Some((start, end)) => named
-                .strip_prefix(start)
-                .and_then(|rest| rest.strip_suffix(end))
-                .is_some_and(|tenant| !tenant.contains('/')),
-            None => accepted == named,
-        };
-        named == self.url.as_str() || self.accepted_issuers.iter().any(is_named)
+        named == self.url.as_str()
+            || self.accepted_issuers.iter().any(|accepted| matches_for_some_tenant(accepted, named))
     }
 
-    /// An introspection answer may leave out `iss`, but not thereby escape the list of tenants.
+    /// Returns whether an introspection response can be about a token of this issuer. The response may leave out `iss`,
+    /// but does not thereby escape the list of tenants.
     pub fn may_have_issued(&self, claims: &Json) -> bool {
-        match claims.get("iss") {
-            Some(_) => self.is_named_by(claims),
-            None if self.introspection.as_ref().is_some_and(|settings| settings.is_shared_by_tenants) => false,
-            None => self.tenants.is_empty() || self.tenant_of(claims).is_some(),
+        if claims.get("iss").is_some() {
+            return self.is_named_by(claims);
         }
+        if self.introspection.as_ref().is_some_and(|settings| settings.is_shared_by_tenants) {
+            return false;
+        }
+        self.tenants.is_empty() || self.tenant_of(claims).is_some()
     }
 
+    /// Returns the `tid` claim, if it is well formed and `tenants` allows it.
     fn tenant_of<'a>(&self, claims: &'a Json) -> Option<&'a str> {
-        let tenant = claims.text_at("tid").filter(|tenant| !tenant.is_empty() && !tenant.contains(['/', '{']))?;
-        self.tenants.iter().any(|allowed| allowed == "*" || allowed == tenant).then_some(tenant)
+        let tenant = claims.text_at("tid")?;
+        if tenant.is_empty() || tenant.contains(['/', '{']) {
+            return None;
+        }
+        let is_allowed = self.tenants.iter().any(|allowed| allowed == "*" || allowed == tenant);
+        if is_allowed { Some(tenant) } else { None }
     }
 
-    /// Whether a token of its own with this `exp` has expired, allowing for skew.
+    /// Returns whether a token of this issuer with this `exp` has expired, allowing for clock skew.
     pub fn has_expired(&self, expires: Option<f64>, now: Now) -> bool {
         expires.is_some_and(|expires| now.unix_seconds - self.clock_skew.as_secs_f64() >= expires)
     }
 
+    /// Returns whether the URL of the keys has to come from the discovery document.
     pub(super) fn discovers_keys(&self) -> bool {
         self.checks_tokens && matches!(self.keys, KeySource::Discovered)
     }
 
+    /// Returns whether the introspection endpoint has to come from the discovery document.
     pub fn discovers_endpoint(&self) -> bool {
         self.checks_tokens && self.introspection.as_ref().is_some_and(|settings| settings.endpoint.is_none())
     }
 
-    /// Whether only its discovery document says where the filter will call.
+    /// Returns whether the filter will call some URL that only the discovery document names.
     pub fn discovers_addresses(&self) -> bool {
         self.discovers_keys() || self.discovers_endpoint() || self.issues_tokens
     }
@@ -183,4 +222,12 @@ impl Issuer {
     pub fn fetches_keys(&self) -> bool {
         self.checks_tokens && !matches!(self.keys, KeySource::Inline(_))
     }
+}
+
+/// Returns whether `named` is the accepted issuer, with any text but a slash in place of its tenant placeholder.
+fn matches_for_some_tenant(accepted: &str, named: &str) -> bool {
+    let Some((before, after)) = accepted.split_once(TENANT_PLACEHOLDER) else { return accepted == named };
+    let Some(rest) = named.strip_prefix(before) else { return false };
+    let Some(tenant) = rest.strip_suffix(after) else { return false };
+    !tenant.contains('/')
 }

@@ -1,4 +1,4 @@
-//! A token endpoint's response (RFC 6749 section 5).
+//! Reads the response of an issuer's token endpoint (RFC 6749 section 5).
 
 use std::time::Duration;
 
@@ -7,72 +7,105 @@ use crate::base::callout::{CalloutResponse, CalloutResult, body_of};
 use crate::base::headers::is_visible_ascii;
 use crate::base::json::{Json, without_byte_order_mark};
 
+/// This is a successful response. It has an access token, an ID token or both.
 pub struct Tokens {
     pub access_token: Option<String>,
     pub id_token: Option<String>,
     pub refresh_token: Option<String>,
     pub expires_in: Option<Duration>,
-    /// Some issuers leave the type out.
+    /// This is true if `token_type` is `Bearer` or is absent, since some issuers leave it out.
     pub is_bearer: bool,
 }
 
+/// This says why the token endpoint gave no tokens.
 pub struct TokenError {
-    /// `None` for an outage, or for nonsense.
+    /// This is the issuer's OAuth error code. It is `None` for an outage, and for a response that makes no sense.
     pub error: Option<&'static str>,
-    /// For the log.
+    /// This describes the failure for the log.
     pub reason: String,
 }
 
-pub fn read(result: CalloutResult, most_token_bytes: usize) -> Result<Tokens, TokenError> {
-    let nonsense = |reason: String| TokenError { error: None, reason };
-    if let Ok(response @ CalloutResponse { status: 400..500, .. }) = &result {
-        return Err(refusal(response));
-    }
-    let body = Json::parse_object(&body_of(result).map_err(nonsense)?)
-        .ok_or_else(|| nonsense("the answer is not a JSON object".into()))?;
-    let token = |name| match body.text_at(name).filter(|token| !token.is_empty()) {
-        Some(token) if token.len() > most_token_bytes => {
-            Err(nonsense(format!("its {name} is larger than limits.token_bytes")))
-        }
-        Some(token) if name != "refresh_token" && !is_visible_ascii(token.as_bytes()) => {
-            Err(nonsense(format!("its {name} has a character that no token has")))
-        }
-        token => Ok(token.map(str::to_owned)),
-    };
-    let seconds = body
-        .get("expires_in")
-        .and_then(|value| value.as_number().or_else(|| Json::parse(value.as_text()?.as_bytes()).ok()?.as_number()));
-    let tokens = Tokens {
-        access_token: token("access_token")?,
-        id_token: token("id_token")?,
-        refresh_token: token("refresh_token")?,
-        expires_in: seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds.max(0.0)).ok()),
-        is_bearer: body.text_at("token_type").is_none_or(|stated| stated.eq_ignore_ascii_case("bearer")),
-    };
-    match tokens.access_token.is_some() || tokens.id_token.is_some() {
-        true => Ok(tokens),
-        false => Err(nonsense("the answer has no token".into())),
+impl TokenError {
+    fn without_code(reason: impl Into<String>) -> Self {
+        Self { error: None, reason: reason.into() }
     }
 }
 
-/// Reads an error response (RFC 6749 section 5.2).
-fn refusal(CalloutResponse { status, body }: &CalloutResponse) -> TokenError {
-    let body = Json::parse_object(without_byte_order_mark(body)).unwrap_or(Json::Null);
-    let mut error = body.text_at("error").and_then(known_error);
-    let mut reason = format!("status {status}");
-    if let Some(error) = error {
-        reason.extend([", ", error]);
+pub fn read(result: CalloutResult, max_token_bytes: usize) -> Result<Tokens, TokenError> {
+    if let Ok(response) = &result
+        && (400..500).contains(&response.status)
+    {
+        return Err(read_refusal(response));
     }
-    // Entra ID reports missing consent so. The grant is good, and a new one would fare no better.
+
+    let body = body_of(result).map_err(TokenError::without_code)?;
+    let Some(body) = Json::parse_object(&body) else {
+        return Err(TokenError::without_code("the answer is not a JSON object"));
+    };
+
+    let tokens = Tokens {
+        access_token: read_token(&body, "access_token", max_token_bytes)?,
+        id_token: read_token(&body, "id_token", max_token_bytes)?,
+        refresh_token: read_token(&body, "refresh_token", max_token_bytes)?,
+        expires_in: read_expires_in(&body),
+        is_bearer: body.text_at("token_type").is_none_or(|stated| stated.eq_ignore_ascii_case("bearer")),
+    };
+    if tokens.access_token.is_none() && tokens.id_token.is_none() {
+        return Err(TokenError::without_code("the answer has no token"));
+    }
+    Ok(tokens)
+}
+
+/// Reads the token in the member `name`. An empty one counts as absent.
+fn read_token(body: &Json, name: &str, max_bytes: usize) -> Result<Option<String>, TokenError> {
+    let token = body.text_at(name).unwrap_or_default();
+    if token.is_empty() {
+        return Ok(None);
+    }
+    if token.len() > max_bytes {
+        return Err(TokenError::without_code(format!("its {name} is larger than limits.token_bytes")));
+    }
+    // A refresh token may have any character, since it is only ever sent form-encoded.
+    if name != "refresh_token" && !is_visible_ascii(token.as_bytes()) {
+        return Err(TokenError::without_code(format!("its {name} has a character that no token has")));
+    }
+    Ok(Some(token.to_owned()))
+}
+
+/// Reads `expires_in`, which may be a number or a number in a string. A negative one counts as zero.
+fn read_expires_in(body: &Json) -> Option<Duration> {
+    let seconds = match body.get("expires_in")? {
+        Json::Text(text) => Json::parse(text.as_bytes()).ok()?.as_number()?,
+        other => other.as_number()?,
+    };
+    Duration::try_from_secs_f64(seconds.max(0.0)).ok()
+}
+
+/// Reads an error response (RFC 6749 section 5.2).
+fn read_refusal(response: &CalloutResponse) -> TokenError {
+    let status = response.status;
+    let body = Json::parse_object(without_byte_order_mark(&response.body)).unwrap_or(Json::Null);
+    let mut error = body.text_at("error").and_then(known_error);
+    let mut reason = match error {
+        Some(error) => format!("status {status}, {error}"),
+        None => format!("status {status}"),
+    };
+
+    // Entra ID reports missing consent as `invalid_grant`. The grant is good, and a new one would fail as well.
     if error == Some("invalid_grant") && body.text_at("suberror") == Some("consent_required") {
         error = Some("consent_required");
         reason.push_str(", consent_required");
     }
+
     match (status, error) {
         (401, None) | (_, Some("invalid_client" | "unauthorized_client")) => reason.push_str(CREDENTIALS_REFUSED),
         (_, Some("invalid_dpop_proof" | "use_dpop_nonce")) => reason.push_str(PROOF_WANTED),
         _ => {}
     }
-    // Whatever else it says, a 429 is about the issuer's load.
-    TokenError { error: if *status == 429 { None } else { error }, reason }
+
+    // A 429 is about the issuer's load, whatever error code comes with it.
+    if status == 429 {
+        return TokenError::without_code(reason);
+    }
+    TokenError { error, reason }
 }

@@ -1,4 +1,7 @@
-//! `revoked`: tokens that no longer count, found in a time that does not grow with the list.
+//! Checks tokens against an issuer's `revoked` list, in a time that does not grow with the list.
+//!
+//! `entries` compiles the config's entries into a `list`, which stores its links in `parts`. A token is looked up by
+//! its `names`.
 
 mod entries;
 mod list;
@@ -13,10 +16,12 @@ pub use list::{Digest, RevokedList};
 pub use names::{NAMED_KEYS, Names, as_text};
 pub use parts::bytes_in_use;
 
-/// One issuer's list in one config.
+/// This is one config's hold on one issuer's list.
 pub struct Revoked {
+    /// The digest identifies the list, even while it is given up.
     pub digest: Digest,
-    /// `None` once a replaced config has had to give it up. No token of the issuer passes there until it is back.
+    /// This is `None` once a replaced config has had to give the list up to save memory. That config then passes no
+    /// token of the issuer until the list is restored.
     list: RefCell<Option<Rc<RevokedList>>>,
 }
 
@@ -30,6 +35,7 @@ impl Revoked {
         self.digest == list::EMPTY
     }
 
+    /// Returns the list, or `None` if it has been given up.
     pub fn list(&self) -> Option<Rc<RevokedList>> {
         self.list.try_borrow().ok()?.clone()
     }
@@ -38,13 +44,14 @@ impl Revoked {
         !self.is_empty() && self.list().is_none()
     }
 
+    /// Lets go of the list to free its memory. An empty list is kept.
     pub fn give_up(&self) {
         if !self.is_empty() {
             self.list.replace(None);
         }
     }
 
-    /// Only the very list that was given up is taken, wherever it comes from.
+    /// Takes a list back only if its digest is that of the original, so it does not matter where it comes from.
     pub fn restore(&self, list: Rc<RevokedList>) {
         if list.digest == self.digest {
             self.list.replace(Some(list));

@@ -1,13 +1,14 @@
-//! What a token is known by in `revoked`.
+//! Collects the values by which an entry of `revoked` can name a token.
 
 use crate::base::json::Json;
 
-/// The keys of an entry, beside `before` and JSON pointers.
+/// An entry may have these keys, in addition to `before` and JSON pointers.
 pub const NAMED_KEYS: [&str; 4] = ["sub", "client_id", "jti", "sid"];
 
-/// A token's values for the named keys, and its date. It is small, so an open stream keeps it in place of the claims.
+/// These are a token's values for the named keys. They are small, so an open stream keeps them in place of the claims.
 pub struct Names {
     values: Vec<(&'static str, String)>,
+    /// An entry's `before` is compared with this time, which is in seconds since 1970.
     pub(super) issued: Option<f64>,
 }
 
@@ -16,9 +17,11 @@ impl Names {
         Self { values: Vec::new(), issued }
     }
 
+    /// Adds a claim's value, or each item of its list, under one of the named keys.
     pub fn add(&mut self, key: &'static str, claim: Option<&Json>) {
-        for value in claim.into_iter().flat_map(Json::one_or_many).filter_map(Json::as_identifier) {
-            let is_repeated = self.values.last().is_some_and(|(own, last)| *own == key && *last == value);
+        let Some(claim) = claim else { return };
+        for value in claim.one_or_many().iter().filter_map(Json::as_identifier) {
+            let is_repeated = self.values.last().is_some_and(|(last_key, last)| *last_key == key && *last == value);
             if !is_repeated {
                 self.values.push((key, value.into_owned()));
             }
@@ -26,11 +29,15 @@ impl Names {
     }
 
     pub(super) fn values_of(&self, key: &str) -> impl Iterator<Item = &str> {
-        self.values.iter().filter(move |(own, _)| *own == key).map(|(_, value)| value.as_str())
+        self.values.iter().filter(move |(name, _)| *name == key).map(|(_, value)| value.as_str())
     }
 }
 
-/// A number and its text count as the same, so that no entry misses by its type.
+/// Returns a string's content, or any other value as JSON. A number and its text thus count as the same, and no entry
+/// misses a token because of a value's type.
 pub fn as_text(value: &Json) -> String {
-    value.as_text().map_or_else(|| value.to_string(), str::to_owned)
+    match value {
+        Json::Text(text) => text.clone(),
+        _ => value.to_string(),
+    }
 }
