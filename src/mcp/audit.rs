@@ -1,4 +1,4 @@
-//! What the audit record says of one message.
+//! Describes one JSON-RPC message for the audit record.
 
 use std::borrow::Cow;
 use std::rc::Rc;
@@ -11,74 +11,113 @@ use crate::policy::rules::arguments::ArgumentLookup;
 use crate::policy::rules::mcp_rules::Primitive;
 use crate::policy::{Audit, Rule};
 
-/// In characters, of each name and value.
-const LONGEST: usize = 1024;
+/// Each name and value in the record is cut to this many characters.
+const MAX_CHARACTERS: usize = 1024;
 
+/// One item of an audit record's `messages`. What the message lacks is `Json::Null`.
 pub struct AuditedMessage {
     pub method: Json,
     pub id: Json,
+    /// The first tool, prompt or URI that the message names.
     pub name: Json,
+    /// The first MCP rule that refuses the caller, or else the last that matched.
     pub rule: Option<Rc<Rule>>,
-    /// In a batch, why this message would have been refused by itself.
+    /// Why this message would have been refused by itself. Only a message of a batch has this.
     pub own_cause: Option<Cause>,
+    /// The values of the arguments that the config asks to have recorded.
     pub arguments: Json,
 }
 
-pub fn shortened(text: &str) -> Cow<'_, str> {
-    let end = (text.len() > LONGEST).then(|| text.char_indices().nth(LONGEST)).flatten();
-    end.and_then(|(end, _)| text.get(..end)).map_or(text.into(), |start| [start, "..."].concat().into())
-}
-
-fn cut(text: &str) -> Json {
-    Json::Text(shortened(text).into_owned())
-}
-
-/// From JSON text. What is too long, or has a number that could be rounded, becomes a string of its text.
-pub fn value(raw: &str) -> Json {
-    let unspaced = |text: &str| text.split_ascii_whitespace().collect::<String>();
-    let is_written_so = |text: String| text == raw || unspaced(&text) == unspaced(raw);
-    let is_exact = |json: &Json| !has_number(json) || is_written_so(json.to_string());
-    let whole = || Json::parse(Some(raw).filter(|raw| raw.len() <= LONGEST)?.as_bytes()).ok().filter(is_exact);
-    unquote(raw).map(|text| cut(&text)).or_else(whole).unwrap_or_else(|| cut(raw))
-}
-
-fn has_number(json: &Json) -> bool {
-    match json {
-        Json::List(items) => items.iter().any(has_number),
-        Json::Object(members) => members.iter().any(|(_, member)| has_number(member)),
-        other => matches!(other, Json::Number(_)),
+impl AuditedMessage {
+    /// Records what the message itself says. `rule` and `own_cause` are left for the authorizer to fill in.
+    pub(super) fn of(message: &Message<'_>, settings: &Audit) -> Self {
+        Self {
+            method: message.method_name.as_deref().map_or(Json::Null, shortened_string),
+            id: message.id.map_or(Json::Null, value),
+            name: message.primitives.iter().find_map(name_of).map_or(Json::Null, shortened_string),
+            rule: None,
+            own_cause: None,
+            arguments: recorded_arguments(message, settings),
+        }
     }
 }
 
-pub(super) fn message(
-    message: &Message<'_>,
-    settings: &Audit,
-    rule: Option<Rc<Rule>>,
-    own_cause: Option<Cause>,
-) -> AuditedMessage {
-    let name = message.primitives.iter().find_map(|primitive| match primitive {
+fn name_of<'a>(primitive: &'a Primitive<'_>) -> Option<&'a str> {
+    match primitive {
         Primitive::Tool(name)
         | Primitive::Prompt(name)
         | Primitive::Uri(name)
         | Primitive::Subscription(name)
-        | Primitive::Completions(name, _) => Some(cut(name)),
+        | Primitive::Completions(name, _) => Some(name),
         Primitive::Unknown | Primitive::Missing(_) => None,
-    });
-    let arguments =
-        settings.arguments.iter().filter_map(|(written, name)| match message.arguments.as_ref()?.find(name) {
-            Ok(ArgumentLookup::Value(raw)) => Some((written.as_str(), value(raw))),
-            Ok(ArgumentLookup::Missing) => None,
-            // The server may find a value there all the same.
-            Ok(ArgumentLookup::Hidden) | Err(_) => {
-                Some((written.as_str(), Json::object([("ambiguous", Json::Bool(true))])))
-            }
-        });
-    AuditedMessage {
-        method: message.method_name.as_deref().map_or(Json::Null, cut),
-        id: message.id.map_or(Json::Null, value),
-        name: name.unwrap_or(Json::Null),
-        rule,
-        own_cause,
-        arguments: Json::object(arguments),
+    }
+}
+
+fn recorded_arguments(message: &Message<'_>, settings: &Audit) -> Json {
+    let mut members = Vec::new();
+    let Some(arguments) = &message.arguments else { return Json::Object(members) };
+
+    for (key, name) in &settings.arguments {
+        let recorded = match arguments.find(name) {
+            Ok(ArgumentLookup::Value(raw)) => value(raw),
+            Ok(ArgumentLookup::Missing) => continue,
+            // The filter cannot tell the value, but the server may find one, so the argument is not left out.
+            Ok(ArgumentLookup::Hidden) | Err(_) => Json::object([("ambiguous", Json::Bool(true))]),
+        };
+        members.push((key.clone(), recorded));
+    }
+    Json::Object(members)
+}
+
+/// Cuts a text that is too long for the record, and ends it with `...`.
+pub fn shortened(text: &str) -> Cow<'_, str> {
+    // The length in bytes is tested first, which spares most texts the count of their characters.
+    if text.len() > MAX_CHARACTERS
+        && let Some((end, _)) = text.char_indices().nth(MAX_CHARACTERS)
+        && let Some(start) = text.get(..end)
+    {
+        return Cow::Owned([start, "..."].concat());
+    }
+    Cow::Borrowed(text)
+}
+
+fn shortened_string(text: &str) -> Json {
+    Json::Text(shortened(text).into_owned())
+}
+
+/// Turns JSON text into a value for the record. One that is too long, or has a number that could be rounded, is
+/// recorded as a string of its text.
+pub fn value(raw: &str) -> Json {
+    if let Some(text) = unquote(raw) {
+        return shortened_string(&text);
+    }
+    if raw.len() <= MAX_CHARACTERS
+        && let Ok(json) = Json::parse(raw.as_bytes())
+        && keeps_its_numbers(&json, raw)
+    {
+        return json;
+    }
+    shortened_string(raw)
+}
+
+/// Tells whether parsing `raw` into `json` has surely changed no number: it has none, or it prints as it was sent.
+fn keeps_its_numbers(json: &Json, raw: &str) -> bool {
+    if !has_number(json) {
+        return true;
+    }
+    let printed = json.to_string();
+    printed == raw || without_whitespace(&printed) == without_whitespace(raw)
+}
+
+fn without_whitespace(text: &str) -> String {
+    text.split_ascii_whitespace().collect()
+}
+
+fn has_number(json: &Json) -> bool {
+    match json {
+        Json::Number(_) => true,
+        Json::List(items) => items.iter().any(has_number),
+        Json::Object(members) => members.iter().any(|(_, member)| has_number(member)),
+        _ => false,
     }
 }

@@ -1,47 +1,44 @@
-//! Decides on a request's body.
+//! Decides whether the MCP rules allow a request's body.
+//!
+//! Take this body as an example:
+//!
+//! ```json
+//! {"jsonrpc": "2.0", "id": 7, "method": "tools/call", "params": {"name": "search", "arguments": {"query": "cats"}}}
+//! ```
+//!
+//! 1. `pick` scans the JSON once, and keeps only the keys that rules can depend on.
+//! 2. `message` turns those into a `Message`, with the method `CallTool`, the primitive `Tool("search")` and the
+//!    arguments.
+//! 3. The `Target` collects the `Requirements`: the route's rules, and the rules for that method and that tool.
+//! 4. The caller gets a `Permit` if it meets them all.
+//! 5. The permit stands only if the headers that repeat the body, such as `Mcp-Name`, agree with it.
+//!
+//! `Authorizer::authorize` runs these steps. Before the body arrives, `Authorizer::refuse_announced` tries steps 3
+//! and 4 on those headers alone. It can refuse a request, but never allow one.
 
-use super::BodyHeaders;
-use super::audit::{self, AuditedMessage};
-use super::message::{Body, Message, UnreadableBody};
-use super::method::Method;
+use std::rc::Rc;
+use std::slice;
+
+use super::audit::AuditedMessage;
+use super::body_headers::BodyHeaders;
+use super::message::{Message, ParsedBody, UnreadableBody};
+use super::mirror::MirrorHeaders;
+use super::summary::{BodySummary, Expected, first_tool};
 use crate::base::cause::Cause;
 use crate::base::limits::Limits;
 use crate::policy::rules::mcp_rules::{McpRules, Primitive};
 use crate::policy::rules::uri::UriReadings;
-use crate::policy::{AuthContext, Permit, Requirements, Target};
+use crate::policy::{Audit, AuthContext, Permit, Requirements, Rule, Target};
 
+/// The result of applying the MCP rules to a request.
 pub struct Decision {
     pub verdict: Result<Permit, Cause>,
+    /// All that the matching rules ask. A challenge takes its scopes from these.
     pub requirements: Requirements,
     pub summary: BodySummary,
 }
 
-/// What replies, responses and logs need to know of the body.
-#[derive(Default)]
-pub struct BodySummary {
-    /// The id of a body's only message, as JSON text.
-    pub id: Option<String>,
-    /// The tool of the message that was refused, or else the first that the body names.
-    pub tool: Option<String>,
-    pub is_single_tool_call: bool,
-    /// It opens a stream of notifications.
-    pub only_listens: bool,
-    /// `None` until the body has been read.
-    pub expected: Option<Expected>,
-    /// Empty without `audit`.
-    pub audited: Vec<AuditedMessage>,
-}
-
-/// What the response can hold.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Expected {
-    pub list: bool,
-    pub list_of_resources: bool,
-    /// A result that a server may offer to shared caches, though a rule guards it.
-    pub guarded_result: bool,
-}
-
-/// The rules, and the request whose body they are applied to.
+/// Applies a resource's MCP rules to one request.
 pub struct Authorizer<'a> {
     pub target: &'a Target,
     pub rules: &'a McpRules,
@@ -50,160 +47,226 @@ pub struct Authorizer<'a> {
 }
 
 impl Authorizer<'_> {
-    pub fn authorize(&self, body: &[u8], headers: &BodyHeaders) -> Decision {
-        let body = match headers.read(body, self.limits, self.asker.resource.argument_keys()) {
+    /// Decides on a complete body. A batch passes only if every message in it does.
+    pub fn authorize(&self, bytes: &[u8], headers: &BodyHeaders) -> Decision {
+        let body = match headers.read(bytes, self.limits, self.asker.resource.argument_keys()) {
             Ok(body) => body,
-            Err(UnreadableBody { cause: Cause::BrokenJson | Cause::InvalidMessage, .. })
-                if !self.target.mcp().takes_only_messages && is_plainly_no_message(body) =>
-            {
-                let requirements = self.target.requirements_of_unreadable_body();
-                let verdict = Permit::for_requirements(&requirements, self.asker);
-                return Decision { verdict, requirements, summary: BodySummary::default() };
-            }
-            Err(UnreadableBody { cause, id }) => {
-                return self.refuse_unread(cause, BodySummary { id: id.map(str::to_owned), ..BodySummary::default() });
-            }
+            Err(unreadable) => return self.decide_unreadable(bytes, unreadable),
         };
         let mut summary = BodySummary::of(&body);
-        let requirements = match self.requirements(&body.messages, self.rules.uri_readings) {
+
+        let requirements = match self.requirements_of(&body.messages) {
             Ok(requirements) => requirements,
             Err(cause) => {
-                summary.audited = self.audited(&body, None);
-                return self.refuse_unread(cause, summary);
+                summary.audited = self.audit_body(&body, None);
+                return self.refuse_malformed(cause, summary);
             }
         };
-        summary.expected = Some(self.expected(&body.messages, &requirements));
+
         let permit = Permit::for_requirements(&requirements, self.asker);
-        let verdict = match permit {
-            // Whoever has no token learns only that one is needed, unless all that was asked for is public.
-            Err(cause) if self.asker.caller.is_none() => Err(cause),
-            _ if !body.messages.iter().all(|message| self.is_mirrored_rightly(message, headers)) => {
-                Err(Cause::HeaderMismatch)
-            }
-            permit => permit.map_err(|cause| self.more_exactly(cause, &body.messages)),
-        };
-        if let (Err(cause), true) = (permit, body.is_batch) {
-            let is_refused = |one| self.check(one, self.rules.uri_readings) == Err(cause);
-            summary.tool = body.messages.chunks(1).find_map(|one| first_tool(one).filter(|_| is_refused(one)));
+        let verdict = self.final_verdict(permit, &body.messages, &headers.mirror);
+
+        if body.is_batch
+            && let Err(cause) = permit
+        {
+            summary.tool = self.first_tool_refused_for(cause, &body.messages);
         }
-        summary.audited = self.audited(&body, Some(&requirements));
+        summary.expected = Some(self.expected_response(&body.messages, &requirements));
+        summary.audited = self.audit_body(&body, Some(&requirements));
         Decision { verdict, requirements, summary }
     }
 
-    /// Refuses by `Mcp-Method` and `Mcp-Name` alone, if no body that agrees with them could pass.
+    /// Refuses a request by `Mcp-Method` and `Mcp-Name` alone, if no body that agrees with them could pass.
+    /// Returns `None` if the body has to decide.
     pub fn refuse_announced(&self, headers: &BodyHeaders) -> Option<Decision> {
-        let messages = match headers.mirror.announced() {
-            Ok(message) => [message?],
-            Err(cause) => return Some(self.refuse_unread(cause, BodySummary::default())),
+        let message = match headers.mirror.announced() {
+            Ok(Some(message)) => message,
+            Ok(None) => return None,
+            Err(cause) => return Some(self.refuse_malformed(cause, BodySummary::default())),
         };
-        let summary = BodySummary { tool: first_tool(&messages), ..BodySummary::default() };
-        let requirements = match self.requirements(&messages, self.rules.uri_readings) {
+        let messages = slice::from_ref(&message);
+        let summary = BodySummary { tool: first_tool(messages), ..BodySummary::default() };
+
+        let requirements = match self.requirements_of(messages) {
             Ok(requirements) => requirements,
-            Err(cause) => return Some(self.refuse_unread(cause, summary)),
+            Err(cause) => return Some(self.refuse_malformed(cause, summary)),
         };
-        let cause = requirements.check(self.asker).err()?;
-        // Without both headers, what the body names may yet be public or listed.
-        let is_whole = headers.mirror.has_method() && messages.iter().all(Message::names_all);
-        if !is_whole && requirements.prohibition() != Some(Cause::Denied) {
+        let Err(cause) = requirements.check(self.asker) else { return None };
+
+        // If one of the headers is missing, the body may yet name something that is public or listed. Then only a
+        // `deny` rule refuses this early.
+        let is_fully_announced = headers.mirror.has_method() && message.names_all_it_acts_on();
+        let is_denied = requirements.prohibition() == Some(Cause::Denied);
+        if !is_fully_announced && !is_denied {
             return None;
         }
-        Some(Decision { verdict: Err(self.more_exactly(cause, &messages)), requirements, summary })
+        Some(Decision { verdict: Err(self.refine_cause(cause, messages)), requirements, summary })
     }
 
-    fn refuse_unread(&self, cause: Cause, summary: BodySummary) -> Decision {
-        let verdict = Err(if self.asker.caller.is_some() { cause } else { Cause::NoToken });
-        Decision { verdict, requirements: self.target.requirements_of_unreadable_body(), summary }
+    /// Decides on a body that could not be read as JSON-RPC. It is refused, with one exception: a route may name a
+    /// path beside the MCP endpoint that takes other content, and there a body that is plainly not JSON-RPC has only
+    /// to meet the requirements of the route and the resource.
+    fn decide_unreadable(&self, bytes: &[u8], unreadable: UnreadableBody<'_>) -> Decision {
+        let is_other_content = matches!(unreadable.cause, Cause::BrokenJson | Cause::InvalidMessage)
+            && !self.target.mcp().takes_only_messages
+            && is_plainly_not_json_rpc(bytes);
+        if is_other_content {
+            let requirements = self.target.requirements_of_unreadable_body();
+            let verdict = Permit::for_requirements(&requirements, self.asker);
+            return Decision { verdict, requirements, summary: BodySummary::default() };
+        }
+
+        let summary = BodySummary { id: unreadable.id.map(str::to_owned), ..BodySummary::default() };
+        self.refuse_malformed(unreadable.cause, summary)
     }
 
-    fn requirements(&self, messages: &[Message<'_>], readings: UriReadings) -> Result<Requirements, Cause> {
-        let (named, claims) = (messages.iter().map(Message::named), self.asker.caller.map(|caller| &caller.claims));
-        self.target.requirements_of_messages(&named.collect::<Vec<_>>(), claims, readings, self.limits.uri_bytes)
+    /// Refuses a request that the rules could not be applied to. A client without a token learns only that it
+    /// needs one.
+    fn refuse_malformed(&self, cause: Cause, summary: BodySummary) -> Decision {
+        let cause = if self.asker.caller.is_some() { cause } else { Cause::NoToken };
+        Decision { verdict: Err(cause), requirements: self.target.requirements_of_unreadable_body(), summary }
     }
 
-    fn is_mirrored_rightly(&self, message: &Message<'_>, BodyHeaders { mirror, .. }: &BodyHeaders) -> bool {
-        let arguments_agree = |given| {
-            let own = self.requirements(std::slice::from_ref(message), self.rules.uri_readings);
-            own.is_ok_and(|own| {
-                own.rules()
-                    .iter()
-                    .filter_map(|rule| rule.requirement())
-                    .all(|one| mirror.agrees_with_arguments(given, one))
-            })
-        };
-        mirror.agrees_with(message)
-            && message.arguments.as_ref().filter(|_| mirror.has_parameters()).is_none_or(arguments_agree)
+    /// Collects all that the rules ask of these messages. It fails if a name or URI is missing, invalid or too long,
+    /// or if an argument that a rule checks is ambiguous.
+    fn requirements_of(&self, messages: &[Message<'_>]) -> Result<Requirements, Cause> {
+        self.requirements_under(self.rules.uri_readings, messages)
     }
 
-    /// `of_all` is `None` if the body has failed before any rule had its say.
-    fn audited(&self, body: &Body<'_>, of_all: Option<&Requirements>) -> Vec<AuditedMessage> {
-        let Some(settings) = &self.asker.resource.audit else { return Vec::new() };
-        let audited = |message: &Message<'_>| {
-            let apart = of_all
-                .filter(|_| body.is_batch)
-                .and_then(|_| self.requirements(std::slice::from_ref(message), self.rules.uri_readings).ok());
-            let own = apart.as_ref().or(of_all);
-            let rules = own.and_then(|own| own.rules().get(self.target.route_rules().len()..)).unwrap_or_default();
-            let rule = rules.iter().find(|rule| !rule.admits(self.asker)).or(rules.last());
-            audit::message(message, settings, rule.cloned(), apart.as_ref().and_then(|own| own.check(self.asker).err()))
-        };
-        body.messages.iter().map(audited).collect()
+    /// Does the same as `requirements_of`, as if `uri_readings` had this value.
+    fn requirements_under(&self, readings: UriReadings, messages: &[Message<'_>]) -> Result<Requirements, Cause> {
+        let named: Vec<_> = messages.iter().map(Message::named).collect();
+        let claims = self.asker.caller.map(|caller| &caller.claims);
+        self.target.requirements_of_messages(&named, claims, readings, self.limits.uri_bytes)
     }
 
-    fn check(&self, messages: &[Message<'_>], readings: UriReadings) -> Result<(), Cause> {
-        self.requirements(messages, readings)?.check(self.asker)
+    /// Checks these messages by themselves, apart from the rest of their body.
+    fn check_under(&self, readings: UriReadings, messages: &[Message<'_>]) -> Result<(), Cause> {
+        self.requirements_under(readings, messages)?.check(self.asker)
     }
 
-    /// Tells the operator of `uri_readings`, where that alone is in the way.
-    fn more_exactly(&self, cause: Cause, messages: &[Message<'_>]) -> Cause {
-        let has_escape = |primitive: &Primitive<'_>| match primitive {
-            Primitive::Uri(uri) | Primitive::Subscription(uri) => {
-                ["%23", "%3F", "%3f", "%25"].iter().any(|one| uri.contains(one))
+    /// Combines the rules' answer with the check of the headers, and chooses which cause the client is told.
+    fn final_verdict(
+        &self,
+        permit: Result<Permit, Cause>,
+        messages: &[Message<'_>],
+        mirror: &MirrorHeaders,
+    ) -> Result<Permit, Cause> {
+        // A client without a token learns only that it needs one, unless all that it asked for is public.
+        if permit.is_err() && self.asker.caller.is_none() {
+            return permit;
+        }
+        if !messages.iter().all(|message| self.headers_agree_with(message, mirror)) {
+            return Err(Cause::HeaderMismatch);
+        }
+        permit.map_err(|cause| self.refine_cause(cause, messages))
+    }
+
+    /// Tells whether `Mcp-Method`, `Mcp-Name` and each `Mcp-Param-*` say the same as this message.
+    fn headers_agree_with(&self, message: &Message<'_>, mirror: &MirrorHeaders) -> bool {
+        if !mirror.agrees_with(message) {
+            return false;
+        }
+        if !mirror.has_parameters() {
+            return true;
+        }
+        let Some(arguments) = &message.arguments else { return true };
+
+        // The rules of this one message say which of its arguments are checked.
+        let Ok(requirements) = self.requirements_of(slice::from_ref(message)) else { return false };
+        let mut of_each_rule = requirements.rules().iter().filter_map(|rule| rule.requirement());
+        of_each_rule.all(|requirement| mirror.agrees_with_arguments(arguments, requirement))
+    }
+
+    /// Replaces the cause with one that points the operator to `uri_readings`, if the request names a single URI and
+    /// would pass with `uri_readings: standard`.
+    fn refine_cause(&self, cause: Cause, messages: &[Message<'_>]) -> Cause {
+        if !matches!(cause, Cause::Denied | Cause::Unlisted) {
+            return cause;
+        }
+
+        let mut primitives = messages.iter().flat_map(|message| &message.primitives);
+        let Some(Primitive::Uri(uri) | Primitive::Subscription(uri)) = primitives.next() else { return cause };
+        let is_only_primitive = primitives.next().is_none();
+
+        if is_only_primitive && has_encoded_delimiter(uri) && self.check_under(UriReadings::Standard, messages).is_ok()
+        {
+            return Cause::EncodedDelimiter { listed: cause == Cause::Denied };
+        }
+        cause
+    }
+
+    /// Finds the tool to blame for a refused batch: the first whose message alone is refused for the same cause.
+    fn first_tool_refused_for(&self, cause: Cause, batch: &[Message<'_>]) -> Option<String> {
+        for message in batch {
+            let alone = slice::from_ref(message);
+            if let Some(tool) = first_tool(alone)
+                && self.check_under(self.rules.uri_readings, alone) == Err(cause)
+            {
+                return Some(tool);
             }
-            _ => false,
-        };
-        let is_in_the_way = matches!(cause, Cause::Denied | Cause::Unlisted)
-            && messages.iter().map(|message| message.primitives.len()).sum::<usize>() == 1
-            && messages.iter().flat_map(|message| &message.primitives).any(has_escape)
-            && self.check(messages, UriReadings::Standard).is_ok();
-        if is_in_the_way { Cause::EncodedDelimiter { listed: cause == Cause::Denied } } else { cause }
+        }
+        None
     }
 
-    fn expected(&self, messages: &[Message<'_>], requirements: &Requirements) -> Expected {
-        // Rules are only ever added, so those after the routes' are the body's.
-        let mut own_rules = requirements.rules().iter().skip(self.target.route_rules().len());
+    fn expected_response(&self, messages: &[Message<'_>], requirements: &Requirements) -> Expected {
+        let is_cacheable = messages.iter().any(|message| message.method.is_cacheable());
         Expected {
             list: messages.iter().any(|message| message.method.returns_list()),
             list_of_resources: messages.iter().any(|message| message.method.may_list_resources()),
-            guarded_result: messages.iter().any(|message| message.method.is_cacheable())
-                && own_rules.any(|rule| !rule.is_public()),
+            guarded_result: is_cacheable && self.body_rules(requirements).iter().any(|rule| !rule.is_public()),
         }
+    }
+
+    /// Returns the rules that the body matched. Rules are only ever added, so they are those after the route's.
+    fn body_rules<'r>(&self, requirements: &'r Requirements) -> &'r [Rc<Rule>] {
+        requirements.rules().get(self.target.route_rules().len()..).unwrap_or_default()
+    }
+
+    /// Makes the audit record's entry for each message. `requirements` are those of the whole body, and are `None` if
+    /// it was refused before they could be collected.
+    fn audit_body(&self, body: &ParsedBody<'_>, requirements: Option<&Requirements>) -> Vec<AuditedMessage> {
+        let Some(settings) = &self.asker.resource.audit else { return Vec::new() };
+        body.messages.iter().map(|message| self.audit_message(message, body.is_batch, requirements, settings)).collect()
+    }
+
+    fn audit_message(
+        &self,
+        message: &Message<'_>,
+        is_in_batch: bool,
+        body_requirements: Option<&Requirements>,
+        settings: &Audit,
+    ) -> AuditedMessage {
+        let mut audited = AuditedMessage::of(message, settings);
+        let Some(body_requirements) = body_requirements else { return audited };
+
+        // A message of a batch is checked again by itself, so that the record shows which one was to blame.
+        if is_in_batch && let Ok(requirements) = self.requirements_of(slice::from_ref(message)) {
+            audited.rule = self.deciding_rule(&requirements);
+            audited.own_cause = requirements.check(self.asker).err();
+        } else {
+            audited.rule = self.deciding_rule(body_requirements);
+        }
+        audited
+    }
+
+    /// Returns the first of the body's rules that refuses the caller, or else the last that matched.
+    fn deciding_rule(&self, requirements: &Requirements) -> Option<Rc<Rule>> {
+        let rules = self.body_rules(requirements);
+        let refusing = rules.iter().find(|rule| !rule.admits(self.asker));
+        refusing.or(rules.last()).cloned()
     }
 }
 
-/// Whether even a lenient parser would find no object or list at the start of this body.
-fn is_plainly_no_message(body: &[u8]) -> bool {
-    body.trim_ascii_start().first().is_none_or(|first| first.is_ascii_alphanumeric() || b"\"-<".contains(first))
-}
-
-fn first_tool(messages: &[Message<'_>]) -> Option<String> {
-    const LONGEST_TOOL: usize = 256;
-    messages.iter().flat_map(|message| &message.primitives).find_map(|primitive| match primitive {
-        Primitive::Tool(name) => Some(name.chars().take(LONGEST_TOOL).collect()),
-        _ => None,
-    })
-}
-
-impl BodySummary {
-    fn of(body: &Body<'_>) -> Self {
-        let only = body.messages.first().filter(|_| !body.is_batch);
-        let (id, tool) = (only.and_then(|message| message.id).map(str::to_owned), first_tool(&body.messages));
-        let calls_a_tool = only.is_some_and(|message| message.method == Method::CallTool) && tool.is_some();
-        Self {
-            is_single_tool_call: id.is_some() && calls_a_tool,
-            id,
-            tool,
-            only_listens: body.messages.iter().any(|message| message.method == Method::Listen),
-            ..Self::default()
-        }
+/// Tells whether even a lenient parser would find no object or array at the start of this body.
+fn is_plainly_not_json_rpc(body: &[u8]) -> bool {
+    match body.trim_ascii_start().first() {
+        Some(first) => first.is_ascii_alphanumeric() || matches!(first, b'"' | b'-' | b'<'),
+        None => true,
     }
+}
+
+/// Tells whether a URI has an encoded `#` or `?`, or an encoded `%`, which a second decoding could turn into one.
+fn has_encoded_delimiter(uri: &str) -> bool {
+    ["%23", "%3F", "%3f", "%25"].iter().any(|escape| uri.contains(escape))
 }

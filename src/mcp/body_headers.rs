@@ -1,56 +1,81 @@
-//! What a request's headers say of its body. They are gone by the time it has arrived.
+//! Keeps what a request's headers say about its body, because they are gone by the time that the body has arrived.
 
-use super::message::{self, Body, UnreadableBody};
-use super::mirror::Mirror;
+use super::message::{self, ParsedBody, UnreadableBody};
+use super::mirror::MirrorHeaders;
 use crate::base::cause::Cause;
 use crate::base::hash::Set;
 use crate::base::headers::Headers;
 use crate::base::limits::Limits;
 
+/// What is needed of a request's headers to read and check its body.
 pub struct BodyHeaders {
-    pub(super) mirror: Mirror,
-    encoding: Encoding,
+    pub(super) mirror: MirrorHeaders,
+    encoding: BodyEncoding,
 }
 
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Encoding {
+/// How the headers say that the body is encoded. Each variant lets fewer bodies through than the one before it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum BodyEncoding {
     Utf8,
-    /// A charset that reads ASCII as UTF-8 does.
+    /// The charset agrees with UTF-8 on ASCII, and on nothing else.
     AsciiOnly,
-    /// Compressed, or in a charset such as UTF-7, in which the same bytes name another tool.
-    Other,
+    /// The body is compressed, or has a charset such as UTF-7, in which the same bytes would name another tool.
+    Unsupported,
 }
 
 impl BodyHeaders {
     pub fn of(headers: &Headers) -> Self {
-        let mut encoding = if headers.is_content_encoded() { Encoding::Other } else { Encoding::Utf8 };
-        for parameter in headers.all("content-type").flat_map(|value| value.split(|byte| b";,".contains(byte))) {
-            let parameter = parameter.trim_ascii();
-            let Some((name, value)) = parameter.split_at_checked("charset".len()) else { continue };
-            if name.eq_ignore_ascii_case(b"charset") {
-                let label: Vec<u8> =
-                    value.iter().filter(|byte| !b"=\" \t-".contains(byte)).map(u8::to_ascii_lowercase).collect();
-                let named = match label.as_slice() {
-                    b"utf8" => Encoding::Utf8,
-                    b"usascii" | b"ascii" | b"iso88591" | b"latin1" | b"windows1252" => Encoding::AsciiOnly,
-                    _ => Encoding::Other,
-                };
-                encoding = if named > encoding { named } else { encoding };
-            }
-        }
-        Self { mirror: Mirror::of(headers), encoding }
+        Self { mirror: MirrorHeaders::of(headers), encoding: BodyEncoding::of(headers) }
     }
 
+    /// Reads the body's messages, unless the server could decode its bytes to another text than the filter does.
     pub(super) fn read<'a>(
         &self,
         body: &'a [u8],
         limits: &Limits,
         argument_keys: Option<&Set<String>>,
-    ) -> Result<Body<'a>, UnreadableBody<'a>> {
-        match self.encoding {
-            Encoding::Utf8 => message::read(body, limits, argument_keys),
-            Encoding::AsciiOnly if body.is_ascii() => message::read(body, limits, argument_keys),
-            _ => Err(UnreadableBody { cause: Cause::EncodedBody, id: None }),
+    ) -> Result<ParsedBody<'a>, UnreadableBody<'a>> {
+        let reads_as_utf8 = match self.encoding {
+            BodyEncoding::Utf8 => true,
+            BodyEncoding::AsciiOnly => body.is_ascii(),
+            BodyEncoding::Unsupported => false,
+        };
+        if !reads_as_utf8 {
+            return Err(UnreadableBody { cause: Cause::EncodedBody, id: None });
+        }
+        message::read(body, limits, argument_keys)
+    }
+}
+
+impl BodyEncoding {
+    /// If the headers name several charsets, a server could take any of them, so the strictest counts.
+    fn of(headers: &Headers) -> Self {
+        if headers.is_content_encoded() {
+            return Self::Unsupported;
+        }
+
+        let mut strictest = Self::Utf8;
+        for content_type in headers.all("content-type") {
+            for parameter in content_type.split(|byte| matches!(byte, b';' | b',')) {
+                if let Some((name, value)) = parameter.trim_ascii().split_at_checked("charset".len())
+                    && name.eq_ignore_ascii_case(b"charset")
+                {
+                    strictest = strictest.max(Self::of_charset(value));
+                }
+            }
+        }
+        strictest
+    }
+
+    /// Classifies what follows the word `charset`, such as `="UTF-8"`.
+    fn of_charset(value: &[u8]) -> Self {
+        let is_ignored = |byte: &u8| matches!(byte, b'=' | b'"' | b' ' | b'\t' | b'-');
+        let label: Vec<u8> = value.iter().filter(|byte| !is_ignored(byte)).map(u8::to_ascii_lowercase).collect();
+
+        match label.as_slice() {
+            b"utf8" => Self::Utf8,
+            b"usascii" | b"ascii" | b"iso88591" | b"latin1" | b"windows1252" => Self::AsciiOnly,
+            _ => Self::Unsupported,
         }
     }
 }

@@ -1,9 +1,10 @@
-//! What the filter knows of each JSON-RPC method.
+//! Sorts JSON-RPC methods into the groups that the filter treats alike.
 
 use crate::base::headers::Headers;
 use crate::base::path::normalize_case;
 use crate::policy::rules::mcp_rules::PrimitiveKind;
 
+/// A group of methods that the filter treats alike. The tables below give the names in each.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Method {
     CallTool,
@@ -14,16 +15,19 @@ pub enum Method {
     Unsubscribe,
     Listen,
     Complete,
+    /// The method lists what the server can do: its tools, prompts or resource templates.
     List,
+    /// The method lists resources or skills, whose URIs may themselves be private.
     ListResources,
     Discover,
     Task,
-    /// An extension's method beside those for tools, prompts or resources. It may name one as they do.
+    /// The method is unknown, but belongs to the family for tools, prompts or resources. It may name one as they do.
     Extension(PrimitiveKind),
+    /// The method is any other, or the message is a response. Only the rules under `methods` can match it.
     Other,
 }
 
-const KNOWN: [(&str, Method); 15] = [
+const KNOWN_METHODS: [(&str, Method); 15] = [
     ("tools/call", Method::CallTool),
     ("prompts/get", Method::GetPrompt),
     ("resources/read", Method::ReadResource),
@@ -41,6 +45,7 @@ const KNOWN: [(&str, Method); 15] = [
     ("server/discover", Method::Discover),
 ];
 
+/// A method that is not known by name belongs to the family whose prefix it has.
 const FAMILIES: [(&str, Method); 5] = [
     ("tasks/", Method::Task),
     ("tools/", Method::Extension(PrimitiveKind::Tool)),
@@ -50,29 +55,44 @@ const FAMILIES: [(&str, Method); 5] = [
 ];
 
 impl Method {
-    /// In any case, so that a server which ignores it is not a way round the rules.
-    pub fn parse(written: &str) -> Self {
-        let normalized = || written.trim().chars().map(normalize_case);
-        let known = KNOWN.iter().find(|(name, _)| normalized().eq(name.chars()));
-        let family = || FAMILIES.iter().find(|(start, _)| normalized().take(start.len()).eq(start.chars()));
-        known.or_else(family).map_or(Self::Other, |(_, method)| *method)
+    /// Ignores case and outer whitespace, so that a server which does the same is not a way around the rules.
+    pub fn parse(name: &str) -> Self {
+        let normalized = name.trim().chars().map(normalize_case);
+
+        for (known, method) in &KNOWN_METHODS {
+            if normalized.clone().eq(known.chars()) {
+                return *method;
+            }
+        }
+        for (prefix, method) in &FAMILIES {
+            if normalized.clone().take(prefix.len()).eq(prefix.chars()) {
+                return *method;
+            }
+        }
+        Self::Other
     }
 
-    /// From `Mcp-Method`, which every client sends from revision 2026-07-28 on.
+    /// Reads the method from `Mcp-Method`, which every client sends from revision 2026-07-28 on.
     pub fn mirrored(headers: &Headers) -> Option<Self> {
-        headers.first("mcp-method").map(|name| Self::parse(&String::from_utf8_lossy(name)))
+        let name = headers.first("mcp-method")?;
+        Some(Self::parse(&String::from_utf8_lossy(name)))
+    }
+
+    /// Tells whether the method calls a tool or a prompt. An extension's method counts, as it may run what it names.
+    pub(super) fn takes_arguments(self) -> bool {
+        matches!(self, Self::CallTool | Self::GetPrompt | Self::Extension(PrimitiveKind::Tool | PrimitiveKind::Prompt))
     }
 
     pub fn returns_list(self) -> bool {
         matches!(self, Self::List | Self::ListResources | Self::ReadDirectory)
     }
 
-    /// An extension's method, such as a search, may list resources too.
+    /// Tells whether the result may list resources. That of an extension's method, such as a search, may do so too.
     pub fn may_list_resources(self) -> bool {
         matches!(self, Self::ListResources | Self::ReadDirectory | Self::Extension(PrimitiveKind::Uri))
     }
 
-    /// Whether its result may have a `cacheScope`.
+    /// Tells whether the result may have a `cacheScope`.
     pub fn is_cacheable(self) -> bool {
         self.returns_list() || matches!(self, Self::ReadResource | Self::Discover | Self::Extension(_))
     }

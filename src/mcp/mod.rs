@@ -1,4 +1,7 @@
-//! MCP's Streamable HTTP transport: what a body asks for, and what a response may show.
+//! Applies MCP's rules: finds what a request's body asks for, and edits what its response may show.
+//!
+//! `authorize` decides a request, and is the place to start reading. `rewrite` edits a response, and `session` binds
+//! session ids to their owners.
 
 pub mod audit;
 mod authorize;
@@ -10,11 +13,17 @@ pub mod lists;
 pub mod message;
 pub mod method;
 pub mod mirror;
+mod params;
 mod pick;
+mod picked;
+mod raw_object;
 pub mod rewrite;
+pub mod rpc_error;
 pub mod session;
 pub mod sse;
 mod sse_data;
+mod summary;
 
-pub use authorize::{Authorizer, BodySummary, Decision, Expected};
+pub use authorize::{Authorizer, Decision};
 pub use body_headers::BodyHeaders;
+pub use summary::{BodySummary, Expected};

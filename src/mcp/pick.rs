@@ -1,125 +1,93 @@
-//! Picks a few known keys out of JSON in one pass, and builds nothing of the rest.
+//! Picks a few known keys out of a JSON text in one pass, and builds nothing for the rest.
+//!
+//! A `tools/call` can be hundreds of kilobytes long, of which the rules need little more than the method and the
+//! tool's name. So `serde_json` only checks the syntax, and calls a `Picker` for each value that a `JsonSelector` asks
+//! for. The picker reads that value into a `Picked`, and makes a new picker for each selected key inside it.
+//!
+//! A derived `Deserialize` would not do, since it would overlook `Name` beside `name`, which some servers take for the
+//! same key.
 
-use std::borrow::Cow;
 use std::fmt;
 
-use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde::de::{Deserialize, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
-use crate::base::cause::Cause;
+use super::picked::{JsonSelector, Picked, SelectedKeys};
 use crate::base::hash::Set;
-use crate::base::members::{SelectedFields, unquote};
+use crate::base::members::SelectedFields;
 use crate::base::path::normalize_case;
-use crate::policy::rules::arguments::CallArguments;
 
-/// The keys wanted of an object. A key with an empty shape is kept as raw text.
-pub(super) struct Shape(pub &'static [(&'static str, Shape)]);
+/// Applies `selector` to the text, or to each item if the text is an array. Returns `None` if it is not valid JSON.
+pub(super) fn pick<'a>(
+    text: &'a str,
+    selector: &'static JsonSelector,
+    max_batch_messages: usize,
+    argument_keys: Option<&Set<String>>,
+) -> Option<Picked<'a>> {
+    let mut deserializer = serde_json::Deserializer::from_str(text);
+    let picker = Picker { selector, argument_keys, max_batch_messages: Some(max_batch_messages) };
+    let picked = picker.deserialize(&mut deserializer).ok()?;
 
-pub(super) const RAW: Shape = Shape(&[]);
-
-/// For an object whose wanted keys only the config knows.
-pub(super) const ARGUMENTS: Shape = Shape(&[("", RAW)]);
-
-pub(super) enum Picked<'a> {
-    Absent,
-    /// It counts as absent, but not for telling whether a key is repeated.
-    Null,
-    Raw(&'a RawValue),
-    Object(&'static Shape, Vec<Picked<'a>>),
-    /// Only at the top, and cut off one past the limit.
-    Batch(Vec<Picked<'a>>),
-    Arguments(SelectedFields<'a>),
-    NotAnObject,
-    /// Repeated, or in another case: Go's decoder, for one, ignores case and takes the last.
-    Ambiguous,
+    // Only whitespace may follow the value.
+    deserializer.end().ok()?;
+    Some(picked)
 }
 
-impl<'a> Picked<'a> {
-    pub fn parse(
-        text: &'a str,
-        shape: &'static Shape,
-        most_messages: usize,
-        argument_keys: Option<&Set<String>>,
-    ) -> Option<Self> {
-        let mut deserializer = serde_json::Deserializer::from_str(text);
-        let picked = Picker { shape, batch: Some(most_messages), argument_keys }.deserialize(&mut deserializer).ok()?;
-        deserializer.end().ok().map(|()| picked)
-    }
-
-    /// Absent if this is no object.
-    pub fn member(&self, name: &str) -> Result<&Self, Cause> {
-        let Self::Object(shape, members) = self else { return Ok(&Self::Absent) };
-        match shape.0.iter().zip(members).find(|((key, _), _)| *key == name) {
-            Some((_, Self::Ambiguous)) => Err(Cause::AmbiguousKey),
-            Some((_, member)) => Ok(member),
-            None => Err(Cause::Internal),
-        }
-    }
-
-    /// Takes them out of a message.
-    pub fn take_arguments(&mut self) -> CallArguments<'a> {
-        match self
-            .member_mut("params")
-            .and_then(|params| params.member_mut("arguments"))
-            .map(|found| std::mem::replace(found, Self::Absent))
-        {
-            Some(Self::Arguments(members)) => CallArguments::Object(members),
-            None | Some(Self::Absent | Self::Null) => CallArguments::Object(SelectedFields::default()),
-            Some(Self::Ambiguous) => CallArguments::Ambiguous,
-            Some(_) => CallArguments::NotAnObject,
-        }
-    }
-
-    fn member_mut(&mut self, name: &str) -> Option<&mut Self> {
-        let Self::Object(shape, members) = self else { return None };
-        shape.0.iter().zip(members).find(|((key, _), _)| *key == name).map(|(_, member)| member)
-    }
-
-    pub fn raw(&self) -> Option<&'a str> {
-        if let Self::Raw(raw) = self { Some(raw.get()).filter(|raw| *raw != "null") } else { None }
-    }
-
-    /// `None` if absent; anything else but a string is an error.
-    pub fn text(&self) -> Result<Option<Cow<'a, str>>, Cause> {
-        self.raw().map(|raw| unquote(raw).ok_or(Cause::InvalidMessage)).transpose()
-    }
-}
-
+/// Reads one JSON value as its selector says.
 struct Picker<'a> {
+    selector: &'static JsonSelector,
+    /// The keys that `JsonSelector::Arguments` keeps. This is `None` if nothing in the config looks at arguments.
     argument_keys: Option<&'a Set<String>>,
-    shape: &'static Shape,
-    batch: Option<usize>,
+    /// Only the picker of the outermost value has this limit, since only there is an array a batch.
+    max_batch_messages: Option<usize>,
 }
 
 impl Picker<'_> {
-    fn is_for_arguments(&self) -> bool {
-        matches!(self.shape.0, [("", _)])
+    /// Makes the picker for a value inside this one.
+    fn nested(&self, selector: &'static JsonSelector) -> Self {
+        Self { selector, argument_keys: self.argument_keys, max_batch_messages: None }
+    }
+
+    /// Reads an object's selected keys, and skips the values of all others.
+    fn pick_members<'de, A: MapAccess<'de>>(&self, keys: SelectedKeys, mut object: A) -> Result<Picked<'de>, A::Error> {
+        let mut members: Vec<_> = keys.iter().map(|_| Picked::Absent).collect();
+
+        while let Some(matched) = object.next_key_seed(KeyMatcher { keys })? {
+            if let Some(key) = matched
+                && let Some(member) = members.get_mut(key.index)
+            {
+                let is_first = matches!(member, Picked::Absent);
+                if is_first && key.is_exact {
+                    *member = object.next_value_seed(self.nested(key.selector))?;
+                    continue;
+                }
+                *member = Picked::Ambiguous;
+            }
+            object.next_value::<IgnoredAny>()?;
+        }
+        Ok(Picked::Object { keys, members })
     }
 }
 
+/// Serde calls this before a value, and the selector chooses how the value is read.
 impl<'de> DeserializeSeed<'de> for Picker<'_> {
     type Value = Picked<'de>;
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Picked<'de>, D::Error> {
-        if self.shape.0.is_empty() {
-            return serde::Deserialize::deserialize(deserializer).map(Picked::Raw);
+        match self.selector {
+            JsonSelector::Raw => <&RawValue>::deserialize(deserializer).map(Picked::Raw),
+            // Nothing will look at the arguments, which are most of a large body. Skipping is the fastest way past
+            // them, as a raw value would be scanned twice.
+            JsonSelector::Arguments if self.argument_keys.is_none() => {
+                deserializer.deserialize_ignored_any(IgnoredAny)?;
+                Ok(Picked::NotAnObject)
+            }
+            JsonSelector::Object(_) | JsonSelector::Arguments => deserializer.deserialize_any(self),
         }
-        // A raw value is scanned twice, and the arguments are most of a large body.
-        if self.is_for_arguments() && self.argument_keys.is_none() {
-            return deserializer.deserialize_ignored_any(IgnoredAny).map(|_| Picked::NotAnObject);
-        }
-        deserializer.deserialize_any(self)
     }
 }
 
-macro_rules! not_an_object {
-    ($($method:ident($value:ty)),*) => {$(
-        fn $method<E>(self, _: $value) -> Result<Picked<'de>, E> {
-            Ok(Picked::NotAnObject)
-        }
-    )*};
-}
-
+/// Where an object is expected, serde calls the method for the type that it finds.
 impl<'de> Visitor<'de> for Picker<'_> {
     type Value = Picked<'de>;
 
@@ -127,54 +95,79 @@ impl<'de> Visitor<'de> for Picker<'_> {
         formatter.write_str("JSON")
     }
 
-    not_an_object!(visit_bool(bool), visit_i64(i64), visit_u64(u64), visit_f64(f64), visit_str(&str));
+    fn visit_map<A: MapAccess<'de>>(self, object: A) -> Result<Picked<'de>, A::Error> {
+        match (self.selector, self.argument_keys) {
+            (JsonSelector::Object(keys), _) => self.pick_members(keys, object),
+            (JsonSelector::Arguments, Some(keys)) => SelectedFields::read(object, keys).map(Picked::Arguments),
+            // `deserialize` has handled the other cases without a visitor.
+            _ => Err(serde::de::Error::custom("no keys are selected")),
+        }
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut array: A) -> Result<Picked<'de>, A::Error> {
+        let Some(max_messages) = self.max_batch_messages else {
+            skip_remaining_items(array)?;
+            return Ok(Picked::NotAnObject);
+        };
+
+        // One message past the limit is kept, to show that the batch is too long.
+        let mut messages = Vec::new();
+        while messages.len() <= max_messages {
+            match array.next_element_seed(self.nested(self.selector))? {
+                Some(message) => messages.push(message),
+                None => return Ok(Picked::Batch(messages)),
+            }
+        }
+        skip_remaining_items(array)?;
+        Ok(Picked::Batch(messages))
+    }
 
     fn visit_unit<E>(self) -> Result<Picked<'de>, E> {
         Ok(Picked::Null)
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Picked<'de>, A::Error> {
-        let mut messages = Vec::new();
-        while self.batch.is_some_and(|most| messages.len() <= most) {
-            match list.next_element_seed(Picker { batch: None, ..self })? {
-                Some(message) => messages.push(message),
-                None => return Ok(Picked::Batch(messages)),
-            }
-        }
-        while list.next_element::<IgnoredAny>()?.is_some() {}
-        Ok(if self.batch.is_some() { Picked::Batch(messages) } else { Picked::NotAnObject })
+    fn visit_bool<E>(self, _: bool) -> Result<Picked<'de>, E> {
+        Ok(Picked::NotAnObject)
     }
 
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Picked<'de>, A::Error> {
-        if let Some(keys) = self.argument_keys.filter(|_| self.is_for_arguments()) {
-            return SelectedFields::read(map, keys).map(Picked::Arguments);
-        }
-        let mut members: Vec<_> = self.shape.0.iter().map(|_| Picked::Absent).collect();
-        while let Some(key) = map.next_key_seed(KeyMatcher(self.shape))? {
-            match key.and_then(|key| Some((members.get_mut(key.place)?, key))) {
-                Some((member @ Picked::Absent, key)) if key.exact => {
-                    *member = map.next_value_seed(Picker { shape: key.shape, batch: None, ..self })?;
-                }
-                other => {
-                    map.next_value::<IgnoredAny>()?;
-                    other.into_iter().for_each(|(member, _)| *member = Picked::Ambiguous);
-                }
-            }
-        }
-        Ok(Picked::Object(self.shape, members))
+    fn visit_i64<E>(self, _: i64) -> Result<Picked<'de>, E> {
+        Ok(Picked::NotAnObject)
+    }
+
+    fn visit_u64<E>(self, _: u64) -> Result<Picked<'de>, E> {
+        Ok(Picked::NotAnObject)
+    }
+
+    fn visit_f64<E>(self, _: f64) -> Result<Picked<'de>, E> {
+        Ok(Picked::NotAnObject)
+    }
+
+    fn visit_str<E>(self, _: &str) -> Result<Picked<'de>, E> {
+        Ok(Picked::NotAnObject)
     }
 }
 
-struct KeyMatcher(&'static Shape);
+fn skip_remaining_items<'de, A: SeqAccess<'de>>(mut array: A) -> Result<(), A::Error> {
+    while array.next_element::<IgnoredAny>()?.is_some() {}
+    Ok(())
+}
 
-struct WantedKey {
-    place: usize,
-    shape: &'static Shape,
-    exact: bool,
+/// Reads one key of an object without copying it, and looks it up among the selected keys.
+struct KeyMatcher {
+    keys: SelectedKeys,
+}
+
+/// A key of the JSON that some server could take for a selected key.
+struct MatchedKey {
+    /// The index of that key among the selected ones.
+    index: usize,
+    selector: &'static JsonSelector,
+    /// The key is spelled exactly like the selected one. Any other spelling makes the member ambiguous.
+    is_exact: bool,
 }
 
 impl<'de> DeserializeSeed<'de> for KeyMatcher {
-    type Value = Option<WantedKey>;
+    type Value = Option<MatchedKey>;
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Self::Value, D::Error> {
         deserializer.deserialize_str(self)
@@ -182,17 +175,24 @@ impl<'de> DeserializeSeed<'de> for KeyMatcher {
 }
 
 impl Visitor<'_> for KeyMatcher {
-    type Value = Option<WantedKey>;
+    type Value = Option<MatchedKey>;
 
     fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str("a key")
     }
 
     fn visit_str<E>(self, key: &str) -> Result<Self::Value, E> {
-        // A reader in C ends a key at a NUL.
-        let normalized = || key.chars().take_while(|&character| character != '\0').map(normalize_case);
-        let found =
-            self.0.0.iter().enumerate().find(|(_, (name, _))| name.chars().map(normalize_case).eq(normalized()));
-        Ok(found.map(|(place, (name, shape))| WantedKey { place, shape, exact: *name == key }))
+        for (index, (selected, selector)) in self.keys.iter().enumerate() {
+            if could_be_taken_for(key, selected) {
+                return Ok(Some(MatchedKey { index, selector, is_exact: key == *selected }));
+            }
+        }
+        Ok(None)
     }
+}
+
+/// Tells whether some server would read `key` as `selected`. Some ignore case, and one in C ends a key at a NUL.
+fn could_be_taken_for(key: &str, selected: &str) -> bool {
+    let before_nul = key.chars().take_while(|&character| character != '\0');
+    selected.chars().map(normalize_case).eq(before_nul.map(normalize_case))
 }
