@@ -1,9 +1,10 @@
-//! A refusal in gRPC's terms, whose clients read a status code and a message, and no body.
+//! Translates a refusal for gRPC clients, which read a status code and a message, and no body.
 
 use super::Reply;
 use crate::base::headers::RequestHead;
 use crate::base::json::Json;
 
+/// The gRPC status codes that a refusal can have.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum GrpcStatus {
     InvalidArgument,
@@ -15,16 +16,17 @@ pub enum GrpcStatus {
     Unauthenticated,
 }
 
-/// No more widely than Envoy tells one: any other request would get the status 200 and no gRPC status.
+/// Tells whether a request is gRPC. It must accept no more than Envoy's own test does, because Envoy would answer any
+/// other request with the status 200 and no gRPC status.
 pub fn is_request(head: &RequestHead) -> bool {
-    let suffix =
-        head.headers.single("content-type").ok().flatten().and_then(|own| own.strip_prefix(b"application/grpc"));
-    matches!(suffix, Some([] | [b'+', ..]))
+    let Ok(Some(content_type)) = head.headers.single("content-type") else { return false };
+    content_type == b"application/grpc" || content_type.starts_with(b"application/grpc+")
 }
 
-/// Left to itself, Envoy would call a 400 an internal error, and a 429 an outage. The headers become metadata.
+/// Gives a refusal its gRPC status and message. Its headers stay, and become metadata.
 pub fn translate(mut reply: Reply) -> Reply {
-    let code = match reply.status {
+    // The filter maps the status itself, because Envoy would call a 400 an internal error, and a 429 an outage.
+    let status = match reply.status {
         ..400 => return reply,
         401 => GrpcStatus::Unauthenticated,
         403 => GrpcStatus::PermissionDenied,
@@ -34,8 +36,18 @@ pub fn translate(mut reply: Reply) -> Reply {
         400..500 => GrpcStatus::InvalidArgument,
         _ => GrpcStatus::Unavailable,
     };
+
     let body = Json::parse(&reply.body).unwrap_or(Json::Null);
-    let message = body.text_at("error_description").or_else(|| body.get("error")?.text_at("message"));
+    reply.body = error_message(&body).unwrap_or_default().into();
+    reply.grpc = Some(status);
     reply.headers.retain(|(name, _)| *name != "content-type");
-    Reply { body: message.unwrap_or_default().into(), grpc: Some(code), ..reply }
+    reply
+}
+
+/// Finds the text in the body of an OAuth error or of a JSON-RPC error.
+fn error_message(body: &Json) -> Option<&str> {
+    if let Some(description) = body.text_at("error_description") {
+        return Some(description);
+    }
+    body.get("error")?.text_at("message")
 }

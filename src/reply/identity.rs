@@ -1,4 +1,4 @@
-//! The headers that tell the upstream who is calling.
+//! Builds the values of the headers that tell the upstream who is calling.
 
 use std::borrow::Cow;
 
@@ -6,42 +6,61 @@ use crate::base::json::Json;
 use crate::policy::{IdentityHeader, IdentitySource};
 use crate::token::Caller;
 
+/// Returns this header's value for the caller, or `None` if the token has nothing to put in it.
 pub fn value<'a>(header: &IdentityHeader, caller: &'a Caller) -> Option<Cow<'a, str>> {
-    let text = match &header.source {
-        IdentitySource::Subject => caller.subject()?,
-        IdentitySource::ClientId => caller.client_id()?,
-        IdentitySource::GrantedScopes => Some(caller.scopes.as_str()).filter(|scopes| !scopes.is_empty())?.into(),
-        IdentitySource::Issuer => caller.issuer_name().into(),
-        IdentitySource::Claim(name) => match name.find(&caller.claims)? {
-            Json::Null => return None,
-            Json::List(items) => {
-                let items: Vec<_> =
-                    items.iter().map(|item| as_header_value(text_of(item)).replace(',', "%2C")).collect();
-                return Some(items.join(",").into());
-            }
-            claim => text_of(claim),
+    match &header.source {
+        IdentitySource::Subject => caller.subject().map(as_header_value),
+        IdentitySource::ClientId => caller.client_id().map(as_header_value),
+        IdentitySource::GrantedScopes => match caller.scopes.as_str() {
+            "" => None,
+            scopes => Some(as_header_value(scopes.into())),
         },
-    };
-    Some(as_header_value(text))
+        IdentitySource::Issuer => Some(as_header_value(caller.issuer_name().into())),
+        IdentitySource::Claim(name) => match name.find(&caller.claims)? {
+            Json::Null => None,
+            Json::List(items) => Some(list_as_header_value(items).into()),
+            claim => Some(as_header_value(claim_text(claim))),
+        },
+    }
 }
 
-fn text_of(claim: &Json) -> Cow<'_, str> {
-    claim.as_text().map_or_else(|| claim.to_string().into(), Cow::Borrowed)
+/// Joins the items with commas. A comma within an item is percent-encoded, so that it cannot pass for a separator.
+fn list_as_header_value(items: &[Json]) -> String {
+    let encoded: Vec<_> = items.iter().map(|item| as_header_value(claim_text(item)).replace(',', "%2C")).collect();
+    encoded.join(",")
 }
 
-/// Percent-encodes `%` and all but visible ASCII and inner spaces: HTTP would trim the outer ones.
+/// Returns a string without its quotes, and any other value as JSON.
+fn claim_text(claim: &Json) -> Cow<'_, str> {
+    match claim.as_text() {
+        Some(text) => Cow::Borrowed(text),
+        None => Cow::Owned(claim.to_string()),
+    }
+}
+
+/// Makes any text safe as a header's value. It percent-encodes `%`, all that is not printable ASCII, and the spaces at
+/// either end, which HTTP would trim.
 pub fn as_header_value(text: Cow<'_, str>) -> Cow<'_, str> {
-    let is_plain = |byte: u8| (b' '..=b'~').contains(&byte) && byte != b'%';
-    if !text.starts_with(' ') && !text.ends_with(' ') && text.bytes().all(is_plain) {
+    let has_outer_space = text.starts_with(' ') || text.ends_with(' ');
+    if !has_outer_space && text.bytes().all(is_plain) {
         return text;
     }
-    let inner = text.len() - text.trim_start_matches(' ').len()..text.trim_end_matches(' ').len();
+
+    let inner_start = text.len() - text.trim_start_matches(' ').len();
+    let inner_end = text.trim_end_matches(' ').len();
+
     let mut encoded = String::with_capacity(text.len());
-    for (place, byte) in text.bytes().enumerate() {
-        match is_plain(byte) && inner.contains(&place) {
-            true => encoded.push(byte.into()),
-            false => encoded.push_str(percent_encoding::percent_encode_byte(byte)),
+    for (index, byte) in text.bytes().enumerate() {
+        if is_plain(byte) && (inner_start..inner_end).contains(&index) {
+            encoded.push(byte.into());
+        } else {
+            encoded.push_str(percent_encoding::percent_encode_byte(byte));
         }
     }
     encoded.into()
+}
+
+/// Tells whether a byte can stand for itself inside a header's value.
+fn is_plain(byte: u8) -> bool {
+    (b' '..=b'~').contains(&byte) && byte != b'%'
 }

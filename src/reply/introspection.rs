@@ -1,36 +1,59 @@
-//! The filter's own answers to introspection requests (RFC 7662 section 2).
+//! Reads and answers the requests to the filter's own introspection endpoint (RFC 7662 section 2).
 
 use super::Reply;
 use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::token::ValidatedToken;
 
+/// Returns the token to introspect. The form must have exactly one `token` parameter.
 pub fn token_in_form(body: &[u8]) -> Result<Vec<u8>, Cause> {
     let mut tokens = url::form_urlencoded::parse(body).filter(|(name, _)| name == "token");
-    match (tokens.next(), tokens.next()) {
-        (Some((_, token)), None) => Ok(token.as_bytes().to_vec()),
-        _ => Err(Cause::BadForm),
+
+    let (_, token) = tokens.next().ok_or(Cause::BadForm)?;
+    if tokens.next().is_some() {
+        return Err(Cause::BadForm);
     }
+    Ok(token.as_bytes().to_vec())
 }
 
-/// Section 2.2: of a token that is not good, nothing is said but that.
+/// Answers for a token, which is `None` if it is not valid. Such a token is only said to be inactive (section 2.2).
 pub fn answer(validated: Option<&ValidatedToken>) -> Reply {
-    let mut members = vec![("active", Json::Bool(validated.is_some()))];
-    if let Some(verified) = validated.map(ValidatedToken::verified) {
-        let claim = |name| verified.claims.non_null(name).cloned();
-        let seconds = |name| claim(name)?.as_number().map(|time| Json::number(time.floor()));
-        let known = [
-            ("scope", Some(verified.scopes.as_str()).filter(|scopes| !scopes.is_empty()).map(Json::from)),
-            ("client_id", verified.client_id().as_deref().map(Json::from)),
-            ("username", claim("username").or_else(|| claim("preferred_username"))),
-            ("sub", verified.claims.get("sub").and_then(Json::as_identifier).as_deref().map(Json::from)),
-            ("exp", seconds("exp")),
-            ("aud", verified.issuer.audience_claim.find(&verified.claims).cloned()),
-            ("iss", Some(verified.issuer_name().into())),
-            // Without it the asker would take a bound token for a bearer token.
-            ("cnf", claim("cnf")),
-        ];
-        members.extend(known.into_iter().filter_map(|(name, value)| Some((name, value?))));
+    let body = match validated {
+        Some(token) => describe_active(token),
+        None => Json::object([("active", Json::Bool(false))]),
+    };
+    Reply::json(200, body.to_string()).with("cache-control", "no-store")
+}
+
+/// Builds the answer for a valid token. A member for which the token has no value is left out.
+fn describe_active(token: &ValidatedToken) -> Json {
+    let verified = token.verified();
+    let claims = &verified.claims;
+    let mut members = vec![("active", Json::Bool(true))];
+
+    let scopes = verified.scopes.as_str();
+    if !scopes.is_empty() {
+        members.push(("scope", scopes.into()));
     }
-    Reply::json(200, Json::object(members).to_string()).with("cache-control", "no-store")
+    if let Some(client_id) = verified.client_id() {
+        members.push(("client_id", Json::from(&*client_id)));
+    }
+    if let Some(username) = claims.non_null("username").or_else(|| claims.non_null("preferred_username")) {
+        members.push(("username", username.clone()));
+    }
+    if let Some(subject) = claims.get("sub").and_then(Json::as_identifier) {
+        members.push(("sub", Json::from(&*subject)));
+    }
+    if let Some(expiry) = claims.non_null("exp").and_then(Json::as_number) {
+        members.push(("exp", Json::number(expiry.floor())));
+    }
+    if let Some(audience) = verified.issuer.audience_claim.find(claims) {
+        members.push(("aud", audience.clone()));
+    }
+    members.push(("iss", verified.issuer_name().into()));
+    // Without `cnf`, whoever asks would take a bound token for a bearer token.
+    if let Some(confirmation) = claims.non_null("cnf") {
+        members.push(("cnf", confirmation.clone()));
+    }
+    Json::object(members)
 }

@@ -1,41 +1,54 @@
-//! The one table from a cause to its status, error, counter and description.
+//! Holds the one table that gives each cause of a refusal its status, error, counter and description.
 
 use crate::base::cause::Cause;
 
+/// How a refusal is answered and counted.
 pub struct Verdict {
-    /// In counters and filter state.
+    /// The name of the cause in counters and filter state.
     pub name: &'static str,
     pub kind: VerdictKind,
-    /// Goes into a quoted string as it is: no quote, backslash or `=`.
+    /// The text for the client. It goes into a quoted string as it is, so it has no quote, backslash or `=`.
     pub description: &'static str,
 }
 
+/// A class of refusals that share a status, an error code and the form of their reply.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum VerdictKind {
+    /// The request needs a token, and has none.
     NoToken,
+    /// The request is malformed.
     Request,
+    /// The token is not valid.
     Token,
+    /// The DPoP proof is not valid.
     Proof,
+    /// The token lacks a scope, which the client can sign in for.
     Scope,
+    /// The caller is not allowed, and signing in again would not help.
     Forbidden,
+    /// The user must authenticate more strongly, or again (RFC 9470).
     StepUp,
     NotFound,
+    /// A rate limit has been reached.
     TooMany,
-    /// With the methods that are allowed.
+    /// The HTTP method is not allowed. This holds the value for the `Allow` header.
     Method(&'static str),
-    /// A status and a JSON-RPC error code.
+    /// The reply is a JSON-RPC error, with this HTTP status and this error code.
     Rpc(u16, i32),
-    /// A status and an error.
+    /// The reply has this status and this error, and no challenge.
     Plain(u16, &'static str),
+    /// The filter cannot decide now, and the client may try again.
     Unavailable,
 }
 
+// JSON-RPC defines the first three of these error codes, and MCP the last.
 const PARSE_ERROR: i32 = -32700;
 const INVALID_REQUEST: i32 = -32600;
 const INVALID_PARAMS: i32 = -32602;
 const HEADER_MISMATCH: i32 = -32020;
 
 impl VerdictKind {
+    /// Returns the HTTP status, and the `error` for the reply's body.
     pub fn status_and_error(self) -> (u16, &'static str) {
         match self {
             Self::NoToken => (401, "unauthorized"),
@@ -54,19 +67,27 @@ impl VerdictKind {
         }
     }
 
+    /// Tells whether the reply has a `WWW-Authenticate` header.
     pub fn has_challenge(self) -> bool {
         self.challenge_error().is_some() || matches!(self, Self::NoToken | Self::Forbidden)
     }
 
-    /// None without a token (RFC 6750 section 3.1), and none where it would send a client to log in for nothing.
+    /// Returns the `error` parameter of the challenge. A request without a token gets none (RFC 6750 section 3.1), and
+    /// neither does a forbidden one, whose client would sign in again for nothing.
     pub fn challenge_error(self) -> Option<&'static str> {
-        let named = matches!(self, Self::Request | Self::Token | Self::Proof | Self::Scope | Self::StepUp);
-        named.then(|| self.status_and_error().1)
+        match self {
+            Self::Request | Self::Token | Self::Proof | Self::Scope | Self::StepUp => {
+                let (_, error) = self.status_and_error();
+                Some(error)
+            }
+            _ => None,
+        }
     }
 }
 
-/// An error's status is kept, since clients act on it: a 404 makes them start a new session.
-fn early(status: u16) -> VerdictKind {
+/// Chooses the reply that replaces a response which the upstream sent before the request's body was checked.
+/// An error keeps its status, since clients act on it: a 404 makes them start a new session.
+fn kind_of_early_response(status: u16) -> VerdictKind {
     match status {
         401 => VerdictKind::Token,
         403 => VerdictKind::Forbidden,
@@ -76,10 +97,12 @@ fn early(status: u16) -> VerdictKind {
 }
 
 impl Verdict {
+    /// Looks a cause up in the table. Each row stays on one line, where a test of the troubleshooting page reads it.
     #[rustfmt::skip]
     pub fn of(cause: Cause) -> Self {
         use VerdictKind::*;
         let (name, kind, description) = match cause {
+            // These concern the request's target, method and origin.
             Cause::BadPath => ("bad_path", Request, "The path has a space, a control character or a fragment, or does not start with a slash"),
             Cause::DotSegment => ("dot_segment", Request, "The path has a dot segment"),
             Cause::TwoResources => ("two_resources", Request, "The path can be read as that of two different resources"),
@@ -92,6 +115,8 @@ impl Verdict {
             Cause::ServerIdForm => ("server_id_form", NotFound, "The server_id parameter is deprecated: use /.well-known/oauth-protected-resource followed by the path of the resource"),
             Cause::WrongMethod(allowed) => ("method_not_allowed", Method(allowed), if allowed == "POST" { "Requests to this endpoint are sent with POST" } else { "The method is not allowed here" }),
             Cause::ForeignOrigin => ("foreign_origin", Plain(403, "forbidden"), "This Origin is not allowed: it is not in cors_origins"),
+
+            // These concern the token.
             Cause::NoToken => ("no_token", NoToken, "An access token is required"),
             Cause::NoTokenOnPublicPath => ("no_token", NoToken, "An access token is required. Without methods, a public path is open only to GET and HEAD, with no body, Upgrade or session id: write {path, methods} to open more"),
             Cause::MalformedCredentials => ("malformed_credentials", Request, "The token has a character that no token has"),
@@ -114,10 +139,14 @@ impl Verdict {
             Cause::BrokenSeal => ("broken_seal", Token, "The token was not issued by this sign-in, or its secret has been dropped"),
             Cause::Revoked => ("revoked", Token, "The token has been revoked"),
             Cause::RevokedListGivenUp => ("revoked_list", Unavailable, "This config was replaced, and has given up its list of revoked tokens: connect again, or make any change to the config"),
+
+            // These concern the credentials for the upstream.
             Cause::ExchangeRefused => ("exchange_refused", Token, "The issuer no longer accepts the token, and gives none for the server in exchange"),
             Cause::ExchangeForbidden => ("exchange_forbidden", Forbidden, "The issuer does not allow this token to be exchanged for one of the server"),
             Cause::ExchangeUnavailable => ("exchange", Unavailable, "The token could not be exchanged at the issuer: the log has the reason"),
             Cause::UpstreamCredentials => ("upstream_credentials", Plain(502, "upstream_error"), "The server refuses the credentials that the proxy gives it"),
+
+            // These concern a token's binding to a DPoP key or a certificate.
             Cause::ProofRequired => ("proof_required", Token, "The token must be bound to a key, and sent with the DPoP scheme and a proof"),
             Cause::NotProofBound => ("not_proof_bound", Token, "The token was sent with the DPoP scheme, but is not bound to a key"),
             Cause::WrongCertificate => ("wrong_certificate", Token, "The token is bound to a client certificate that this connection did not present"),
@@ -129,6 +158,8 @@ impl Verdict {
             Cause::ProofToken => ("proof_token", Proof, "The DPoP proof is for another token"),
             Cause::ProofStale => ("proof_stale", Proof, "The DPoP proof is stale: it was not issued within 60 seconds of now"),
             Cause::ProofReplayed => ("proof_replayed", Proof, "The DPoP proof is replayed: it has been used before"),
+
+            // These come from the rules.
             Cause::InsufficientScope => ("insufficient_scope", Scope, "The token lacks a scope that this request needs"),
             Cause::Claims => ("claims", Forbidden, "The claims of the token do not permit this request"),
             Cause::Denied => ("rule", Forbidden, "A rule denies this request"),
@@ -137,6 +168,8 @@ impl Verdict {
             Cause::WeakAuthentication => ("weak_authentication", StepUp, "A stronger or more recent authentication is required"),
             Cause::Arguments => ("arguments", Forbidden, "An argument of the call is not allowed"),
             Cause::RateLimit { .. } => ("rate_limit", TooMany, "The rate limit has been reached"),
+
+            // These concern MCP messages and sessions.
             Cause::NameTooLong => ("name_bytes", Rpc(400, INVALID_PARAMS), "A method or name is longer than 4096 bytes"),
             Cause::BrokenJson => ("broken_json", Rpc(400, PARSE_ERROR), "The body is not valid JSON"),
             Cause::EncodedBody => ("encoded_body", Rpc(400, PARSE_ERROR), "The body must be JSON in UTF-8, and not compressed"),
@@ -152,10 +185,14 @@ impl Verdict {
             Cause::UnknownSession => ("unknown_session", NotFound, "The session is unknown to this caller"),
             Cause::AnonymousStream => ("anonymous_stream", Method("POST"), "Without a token this endpoint takes only POST"),
             Cause::OwnerlessStream => ("anonymous_stream", Method("POST, DELETE"), "A session that began without a token has no stream of its own"),
+
+            // These concern a body that the filter waits for.
             Cause::BodyTooLarge => ("body_bytes", Plain(413, "content_too_large"), "The body is larger than limits.body_bytes"),
             Cause::BodyTimeout => ("body_seconds", Plain(408, "request_timeout"), "The body did not arrive within limits.body_seconds"),
             Cause::BadForm => ("bad_form", Request, "The body must be a form with one token parameter"),
-            Cause::EarlyResponse(status) => ("early_response", early(status), "The server answered before the body had arrived and been checked, so its answer is withheld"),
+            Cause::EarlyResponse(status) => ("early_response", kind_of_early_response(status), "The server answered before the body had arrived and been checked, so its answer is withheld"),
+
+            // These come from the sign-in endpoints.
             Cause::SignInRequest(description) => ("sign_in_request", Plain(400, "invalid_request"), description),
             Cause::ClientMetadata(description) => ("client_metadata", Plain(400, "invalid_client_metadata"), description),
             Cause::RedirectUri => ("redirect_uri", Plain(400, "invalid_redirect_uri"), "The application names no redirect URI that it has registered and that this server allows: those are loopback and sign_in.redirect_uris"),
@@ -168,6 +205,8 @@ impl Verdict {
             Cause::OtherBrowser => ("other_browser", Plain(400, "invalid_request"), "It was started in another browser, has been used already, or took more than ten minutes"),
             Cause::ConsentDenied => ("consent", Plain(403, "access_denied"), "The user has denied access"),
             Cause::IssuerRefused(error) => ("issuer_refused", Plain(403, error), "The issuer has not signed the user in"),
+
+            // These mean that the issuer or the filter cannot serve the request now.
             Cause::TokenEndpointUnavailable => ("token_endpoint", Unavailable, "The issuer gives no usable token: the log has the reason"),
             Cause::KeysUnavailable => ("keys", Unavailable, "The keys of the issuer are unavailable"),
             Cause::IntrospectionUnavailable => ("introspection", Unavailable, "Introspection at the issuer is unavailable"),
