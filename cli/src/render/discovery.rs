@@ -9,14 +9,12 @@ use oauth_resource_filter::config::Config;
 use oauth_resource_filter::issuer::Issuer;
 use oauth_resource_filter::issuer::discovery::{Discovered, locations};
 
-use super::{Rendering, Shared};
+use super::Shared;
 use crate::destinations::{Destinations, by_host};
-use crate::finding::Finding;
 use crate::http::{self, HttpClient};
 use crate::outcome::Misuse;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
-const WAYS_ON: &str = "--keep-going renders without what that issuer would tell, and --offline asks none";
 
 pub struct Found {
     /// Every origin that is known to need a cluster.
@@ -105,18 +103,4 @@ fn fetch(issuer: &Issuer, client: &HttpClient) -> Result<(Discovered, Vec<u8>), 
         complaints.push(format!("{url}: {reason}"));
     }
     Err(complaints.join("; "))
-}
-
-/// The warning for a failure under `--keep-going`.
-pub fn passed_over(failure: &str) -> String {
-    format!(
-        "{failure}; if its keys or introspection are on another origin, its tokens get 503 until --origin names that"
-    )
-}
-
-pub fn failed(mut remarks: Vec<String>, failures: &[String]) -> Rendering {
-    remarks.extend(failures.iter().map(|failure| format!("error: {failure}")));
-    remarks.push(format!("note: {WAYS_ON}"));
-    let findings: Vec<_> = failures.iter().map(|failure| Finding::error("", format!("{failure}; {WAYS_ON}"))).collect();
-    Rendering { documents: Err(findings), remarks }
 }

@@ -6,6 +6,7 @@ mod envoy;
 mod istio;
 mod plugin;
 mod private_keys;
+mod rendering;
 mod unquoted;
 pub mod yaml;
 
@@ -13,17 +14,16 @@ use std::path::PathBuf;
 
 use clap::builder::NonEmptyStringValueParser;
 use oauth_resource_filter::base::web_url::WebUrl;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 pub use self::discovery::Documents;
-use self::discovery::Found;
-pub use self::envoy::EnvoyOptions;
-use self::plugin::Plugin;
+pub use self::envoy::{Bootstrap, Cluster, EnvoyOptions, Listener, RouteSource};
+pub use self::plugin::WASM_FILTER;
+pub use self::rendering::{Rendering, render};
 use self::unquoted::Unquoted;
-use crate::finding::Finding;
 use crate::load::Choice;
 use crate::outcome::{CommandResult, Misuse};
-use crate::{check, sessions, terminal};
+use crate::terminal;
 
 #[derive(clap::Subcommand)]
 pub enum Target {
@@ -64,20 +64,6 @@ pub struct Shared {
     proxy_ca_file: Option<String>,
 }
 
-/// One for Envoy, several for Istio.
-struct Rendered {
-    documents: Vec<Value>,
-    warnings: Vec<String>,
-    notes: Vec<String>,
-}
-
-/// What a config was rendered into, or why it was not.
-pub struct Rendering {
-    pub documents: Result<Vec<Value>, Vec<Finding>>,
-    /// For standard error, one line each. They tell of the findings too.
-    pub remarks: Vec<String>,
-}
-
 /// Who takes the documents.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
@@ -86,66 +72,41 @@ pub enum Purpose {
     Run,
 }
 
+/// Runs the command: prints the proxy's configuration as YAML, or as JSON if `json` is set.
 pub fn run(target: &Target, json: bool) -> Result<CommandResult, Misuse> {
-    let Rendering { documents, remarks } = render(target, Purpose::Print, &mut Documents::default())?;
-    let documents = match documents {
-        Ok(documents) => documents,
-        Err(mistakes) => return Ok(CommandResult { remarks, ..CommandResult::of_mistakes("", &mistakes, json) }),
-    };
-    let output = match (json, target, documents.as_slice()) {
-        (true, Target::Envoy { .. }, [bootstrap]) => terminal::json(bootstrap),
-        (true, _, items) => terminal::json(&serde_json::json!({ "apiVersion": "v1", "kind": "List", "items": items })),
-        (false, _, documents) => yaml::documents(documents),
-    };
-    Ok(CommandResult { output, remarks, has_findings: false })
+    let mut cache = Documents::default();
+    match target {
+        Target::Envoy { shared, own } => {
+            let rendering = render(own, shared, Purpose::Print, &mut cache)?;
+            Ok(command_result(rendering, json, bootstrap_text))
+        }
+        Target::Istio { shared, own } => {
+            let rendering = render(own, shared, Purpose::Print, &mut cache)?;
+            Ok(command_result(rendering, json, manifests_text))
+        }
+    }
 }
 
-/// `known` holds the issuers' answers from earlier renderings, and gets the new ones.
-pub fn render(target: &Target, purpose: Purpose, known: &mut Documents) -> Result<Rendering, Misuse> {
-    let (Target::Envoy { shared, .. } | Target::Istio { shared, .. }) = target;
-    let refusal =
-        |mistakes: Vec<Finding>| Rendering { remarks: shared.choice.lines(&mistakes), documents: Err(mistakes) };
-    // No variable is looked up, so no secret from the environment can reach the output.
-    let (source, compiled) = match shared.choice.load(|_| None)? {
-        Ok(loaded) => loaded,
-        Err(mistakes) => return Ok(refusal(mistakes)),
-    };
-    let config = &compiled.config;
-    let mut mistakes = private_keys::find(&source.document);
-    let mut document = serde_json::json!(source.document);
-    match target {
-        Target::Envoy { own, .. } => {
-            mistakes.extend(envoy::weaker_choice(&source, config, own)?);
-            if purpose == Purpose::Run && own.listens_on_loopback() {
-                completion::bind_sessions(&mut document, config);
-            } else {
-                mistakes.extend(sessions::unstated(&source, config, None));
-            }
-        }
-        Target::Istio { own, .. } => {
-            mistakes.extend(istio::mistakes(&source, config, own)?);
-            completion::log_audits(&mut document);
-        }
+/// Turns a rendering into what the command prints. `to_text` writes out the proxy's configuration, if there is one.
+fn command_result<T>(rendering: Rendering<T>, json: bool, to_text: fn(T, bool) -> String) -> CommandResult {
+    let Rendering { output, remarks } = rendering;
+    match output {
+        Ok(output) => CommandResult { output: to_text(output, json), remarks, has_findings: false },
+        Err(errors) => CommandResult { remarks, ..CommandResult::of_mistakes("", &errors, json) },
     }
-    if !mistakes.is_empty() {
-        return Ok(refusal(check::in_order(&source, mistakes)));
-    }
+}
 
-    let mut remarks = shared.choice.lines(&check::warnings(&source, &compiled));
-    let Found { destinations, notes: unknowns, failures } = discovery::destinations(config, shared, known)?;
-    if !failures.is_empty() && !shared.keep_going {
-        return Ok(discovery::failed(remarks, &failures));
+fn bootstrap_text(bootstrap: Bootstrap, json: bool) -> String {
+    let document = bootstrap.to_static_json();
+    if json { terminal::json(&document) } else { yaml::documents(&[document]) }
+}
+
+fn manifests_text(manifests: Vec<Value>, json: bool) -> String {
+    if json {
+        terminal::json(&json!({ "apiVersion": "v1", "kind": "List", "items": manifests }))
+    } else {
+        yaml::documents(&manifests)
     }
-    let plugin = Plugin { source: &source, document, compiled, destinations, purpose };
-    let Rendered { documents, warnings, notes } = match target {
-        Target::Envoy { own, .. } => envoy::render(&plugin, shared, own)?,
-        Target::Istio { own, .. } => istio::render(&plugin, shared, own)?,
-    };
-    let warnings = failures.iter().map(|failure| discovery::passed_over(failure)).chain(warnings);
-    remarks.extend(warnings.map(|warning| format!("warning: {warning}")));
-    let notes = [unknowns, notes, plugin.secret_notes(), check::registrations(&plugin.compiled)].concat();
-    remarks.extend(notes.into_iter().chain(plugin.unenforced_note()).map(|note| format!("note: {note}")));
-    Ok(Rendering { documents: Ok(documents), remarks })
 }
 
 fn origin(text: &str) -> Result<WebUrl, String> {
@@ -161,6 +122,7 @@ mod tests {
     use clap::Parser;
 
     use super::*;
+    use crate::finding::Finding;
 
     #[derive(Parser)]
     struct Command {
@@ -176,7 +138,9 @@ mod tests {
         std::fs::write(file.path(), config).unwrap();
         let options = ["--offline", "--module", "/filter.wasm", "--upstream", "http://127.0.0.1:2", "--listen", listen];
         let words = ["render", "envoy", file.path().to_str().unwrap()].into_iter().chain(options);
-        render(&Command::parse_from(words).target, Purpose::Run, &mut Documents::default()).unwrap().documents
+        let Target::Envoy { shared, own } = Command::parse_from(words).target else { panic!("not Envoy") };
+        let bootstrap = render(&own, &shared, Purpose::Run, &mut Documents::default()).unwrap().output?;
+        Ok(vec![bootstrap.to_static_json()])
     }
 
     #[test]

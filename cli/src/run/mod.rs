@@ -20,7 +20,7 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
-use serde_json::{Value, json};
+use serde_json::json;
 use signal_hook::consts::TERM_SIGNALS;
 
 use self::envoy::Envoy;
@@ -29,7 +29,7 @@ use self::watch::Watch;
 use crate::finding::Finding;
 use crate::input::text;
 use crate::outcome::{CommandResult, Misuse, remark};
-use crate::render::{self, Documents, Purpose, Rendering, Target};
+use crate::render::{self, Bootstrap, Documents, EnvoyOptions, Purpose, Rendering, Shared};
 use crate::terminal::escape_in_strings;
 
 const MODULE_NAME: &str = "oauth-resource-filter.wasm";
@@ -75,7 +75,7 @@ pub fn run(RunOptions { shared, own, envoy, envoy_options }: RunOptions, json: b
         let registered = signal_hook::flag::register(signal, Arc::clone(&is_stopping));
         registered.map_err(|error| Misuse(format!("cannot handle signals: {error}")))?;
     }
-    let (target, mut watch, events) = (Target::Envoy { shared, own }, Watch::new(&file), Events { json });
+    let (target, mut watch, events) = (Target { shared, own }, Watch::new(&file), Events { json });
     let mut known = Documents::default();
     let started = match bootstrap(&target, &mut known)? {
         Ok(bootstrap) => Proxy::start(envoy, &bootstrap, json)?.map_err(failure),
@@ -111,6 +111,12 @@ const HANG_UP: Option<i32> = Some(signal_hook::consts::SIGHUP);
 #[cfg(not(unix))]
 const HANG_UP: Option<i32> = None;
 
+/// What `run` renders, at its start and after each edit.
+struct Target {
+    shared: Shared,
+    own: EnvoyOptions,
+}
+
 /// `false` if the file has changed again meanwhile: what was read may have been half of it.
 fn apply(target: &Target, known: &mut Documents, proxy: &mut Proxy, watch: &Watch) -> Result<bool, Vec<Finding>> {
     let bootstrap = bootstrap(target, known).map_err(|Misuse(cause)| failure(cause))??;
@@ -125,10 +131,10 @@ fn apply(target: &Target, known: &mut Documents, proxy: &mut Proxy, watch: &Watc
 }
 
 /// What `render envoy` would print, or else its findings. Either way, its remarks are shown.
-fn bootstrap(target: &Target, known: &mut Documents) -> Result<Result<Value, Vec<Finding>>, Misuse> {
-    let Rendering { documents, remarks } = render::render(target, Purpose::Run, known)?;
+fn bootstrap(target: &Target, known: &mut Documents) -> Result<Result<Bootstrap, Vec<Finding>>, Misuse> {
+    let Rendering { output, remarks } = render::render(&target.own, &target.shared, Purpose::Run, known)?;
     remarks.iter().for_each(|line| remark(line));
-    Ok(documents.map(|mut documents| documents.pop().unwrap_or_default()))
+    Ok(output)
 }
 
 fn failure(cause: String) -> Vec<Finding> {

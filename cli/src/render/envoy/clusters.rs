@@ -10,6 +10,14 @@ use super::{MOST_CONNECTIONS, socket, type_url};
 use crate::destinations::{bare_host, is_address};
 use crate::render::plugin::present;
 
+/// One of Envoy's clusters.
+#[derive(Clone)]
+pub struct Cluster {
+    pub name: String,
+    /// Envoy's `Cluster` message, which has the name in it too.
+    pub config: Value,
+}
+
 /// Without the colons that Envoy replaces in the names of its counters.
 pub fn name(origin: &WebUrl) -> String {
     format!("{}_{}_{}", origin.scheme(), origin.host().replace(['[', ']'], "").replace(':', "-"), origin.port())
@@ -24,12 +32,12 @@ pub fn upstream_name(upstream: &Upstream) -> String {
 }
 
 /// Resources on one server share its cluster.
-pub fn upstreams(all: &[Upstream], roots: &str) -> impl Iterator<Item = Value> {
+pub fn upstreams(all: &[Upstream], roots: &str) -> impl Iterator<Item = Cluster> {
     let mut names = BTreeSet::new();
     all.iter().filter(move |one| names.insert(upstream_name(one))).map(|one| upstream(one, roots))
 }
 
-fn upstream(upstream: &Upstream, roots: &str) -> Value {
+fn upstream(upstream: &Upstream, roots: &str) -> Cluster {
     let Upstream { origin, is_http2, .. } = upstream;
     let thresholds = json!({
         "max_connections": MOST_CONNECTIONS,
@@ -46,7 +54,7 @@ fn upstream(upstream: &Upstream, roots: &str) -> Value {
     cluster(&upstream_name(upstream), origin, verified_tls(origin, roots, is_http2.then_some("h2")), further)
 }
 
-pub fn issuer(origin: &WebUrl, roots: &str) -> Value {
+pub fn issuer(origin: &WebUrl, roots: &str) -> Cluster {
     // Minutes pass between key fetches, in which a NAT or a load balancer forgets a connection without a word.
     let options = protocol_options(json!({
         "common_http_protocol_options": { "idle_timeout": "30s" },
@@ -61,7 +69,7 @@ fn protocol_options(options: Value) -> Value {
     json!({ "envoy.extensions.upstreams.http.v3.HttpProtocolOptions": typed })
 }
 
-fn cluster(name: &str, origin: &WebUrl, tls: Value, further: Value) -> Value {
+fn cluster(name: &str, origin: &WebUrl, tls: Value, further: Value) -> Cluster {
     let endpoint = json!({ "endpoint": { "address": socket(bare_host(origin), origin.port()) } });
     let common = json!({
         "name": name,
@@ -72,7 +80,7 @@ fn cluster(name: &str, origin: &WebUrl, tls: Value, further: Value) -> Value {
         "load_assignment": { "cluster_name": name, "endpoints": [{ "lb_endpoints": [endpoint] }] },
         "transport_socket": origin.is_https().then_some(tls),
     });
-    present(joined(common, further))
+    Cluster { name: name.to_owned(), config: present(joined(common, further)) }
 }
 
 fn joined(mut object: Value, further: Value) -> Value {

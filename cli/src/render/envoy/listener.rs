@@ -1,5 +1,6 @@
-//! Envoy's listener, with the filter before the router.
+//! Builds Envoy's listener, which has the filter before the router.
 
+use std::net::SocketAddr;
 use std::path::Path;
 
 use serde_json::{Value, json};
@@ -10,85 +11,139 @@ use crate::outcome::Misuse;
 use crate::render::Purpose;
 use crate::render::plugin::{Plugin, present};
 
-/// NQ leaves out the query, where a client may have put a token.
+/// The format of the access log. `NQ` leaves out the query, where a client may have put a token.
 const LOG_FORMAT: &str = "%START_TIME% %REQ(:METHOD)% %PATH(NQ)% %RESPONSE_CODE% \
                           %FILTER_STATE(wasm.oauth_resource.outcome:PLAIN)% \
                           %FILTER_STATE(wasm.oauth_resource.cause:PLAIN)% \
                           subject=%FILTER_STATE(wasm.oauth_resource.subject:PLAIN)% \
                           tool=%FILTER_STATE(wasm.oauth_resource.tool:PLAIN)%";
 
-/// Last in its line, since it has spaces.
+/// The audit record goes last in its log line, since it contains spaces.
 const AUDIT_FORMAT: &str = " audit=%FILTER_STATE(wasm.oauth_resource.audit:PLAIN)%";
 
-/// Envoy's default for all of a request's headers, and the most that it accepts.
-const HEADER_KIB: (usize, usize) = (60, 8192);
+/// Envoy's default limit on all of a request's headers together.
+const DEFAULT_HEADER_KIB: usize = 60;
+/// Envoy accepts no higher limit than this.
+const MAX_HEADER_KIB: usize = 8192;
 
-pub fn listener(
-    plugin: &Plugin<'_>,
-    filter: Value,
-    routes: &Routes<'_>,
-    arguments: &EnvoyOptions,
-    notes: &mut Vec<String>,
-) -> Result<Value, Misuse> {
-    let tls = arguments.tls_cert.as_deref().zip(arguments.tls_key.as_deref());
-    let chain = present(json!({
-        "filters": [{
-            "name": "envoy.filters.network.http_connection_manager",
-            "typed_config": connection_manager(plugin, filter, routes, arguments)?,
-        }],
-        "transport_socket": tls.map(|(chain, key)| served_tls(chain, key, notes)).transpose()?,
-    }));
-    Ok(present(json!({
-        "name": "protected",
-        "address": socket(&arguments.listen.ip().to_string(), arguments.listen.port()),
-        "per_connection_buffer_limit_bytes": plugin.buffer_bytes(),
-        "filter_chains": [chain],
-    })))
+/// The listener without the filter and the routes, which can be written into it or kept in files of their own.
+#[derive(Clone)]
+pub struct Listener {
+    pub address: SocketAddr,
+    /// The `transport_socket` that serves HTTPS, if the user gave a certificate.
+    tls: Option<Value>,
+    buffer_bytes: Option<usize>,
+    max_header_kib: usize,
+    logs_audit: bool,
+    /// The HTTP filter that has Envoy pick the route again after ours, if the routes need it.
+    reroute_filter: Option<Value>,
 }
 
-fn connection_manager(
-    plugin: &Plugin<'_>,
-    filter: Value,
-    routes: &Routes<'_>,
-    arguments: &EnvoyOptions,
-) -> Result<Value, Misuse> {
-    // A token, a DPoP proof as large, and the rest.
-    let header_kib = 2 * plugin.compiled.config.limits.token_bytes.div_ceil(1024) + 16;
-    let is_audited = plugin.compiled.config.resources.iter().any(|resource| resource.audit.is_some());
-    // An open connection keeps its listener's format, so under `run` that has room for an `audit` that comes later.
-    let logs_audit = is_audited || plugin.purpose == Purpose::Run;
-    let log_format = [LOG_FORMAT, if logs_audit { AUDIT_FORMAT } else { "" }, "\n"].concat();
-    let router = json!({ "@type": type_url("filters.http.router.v3.Router") });
-    let filters = [
-        Some(json!({ "name": "envoy.filters.http.wasm", "typed_config": filter })),
-        routes.reroute_filter(),
-        Some(json!({ "name": "envoy.filters.http.router", "typed_config": router })),
-    ];
-    Ok(json!({
-        "@type": type_url("filters.network.http_connection_manager.v3.HttpConnectionManager"),
-        "stat_prefix": "protected",
-        // An event stream may be silent for hours. Its headers, though, have no reason to be slow.
-        "stream_idle_timeout": "0s",
-        "request_headers_timeout": "60s",
-        "max_request_headers_kb": header_kib.clamp(HEADER_KIB.0, HEADER_KIB.1),
-        // The handshake goes through the same filters as any request.
-        "upgrade_configs": [{ "upgrade_type": "websocket" }],
-        "route_config": { "virtual_hosts": [{
-            "name": "all",
-            "domains": ["*"],
-            "routes": routes.table(arguments.rewrite_host)?,
-        }] },
-        "http_filters": Vec::from_iter(filters.into_iter().flatten()),
-        "access_log": [{
+/// Says where the listener finds its routes.
+pub enum RouteSource {
+    /// The listener holds this `route_config`.
+    Inline(Value),
+    /// Envoy loads the routes by this `rds` setting.
+    Discovered(Value),
+}
+
+impl Listener {
+    /// Envoy's statistics about this listener's HTTP traffic and routes have this in their names.
+    pub const STAT_PREFIX: &str = "protected";
+
+    pub(super) fn new(
+        plugin: &Plugin<'_>,
+        routes: &Routes<'_>,
+        options: &EnvoyOptions,
+        notes: &mut Vec<String>,
+    ) -> Result<Self, Misuse> {
+        let config = &plugin.compiled.config;
+        let tls = match (&options.tls_cert, &options.tls_key) {
+            (Some(chain), Some(key)) => Some(served_tls(chain, key, notes)?),
+            _ => None,
+        };
+
+        // An open connection keeps its listener's log format. So under `run` the format always has the audit record,
+        // in case an edit adds an `audit` later.
+        let is_audited = config.resources.iter().any(|resource| resource.audit.is_some());
+        let logs_audit = is_audited || plugin.purpose == Purpose::Run;
+
+        Ok(Self {
+            address: options.listen,
+            tls,
+            buffer_bytes: plugin.buffer_bytes(),
+            max_header_kib: max_header_kib(config.limits.token_bytes),
+            logs_audit,
+            reroute_filter: routes.reroute_filter(),
+        })
+    }
+
+    /// Returns Envoy's `Listener`. `filter` is the entry in `http_filters` that holds our filter or refers to it.
+    pub fn to_json(&self, filter: Value, routes: RouteSource) -> Value {
+        let chain = present(json!({
+            "filters": [{
+                "name": "envoy.filters.network.http_connection_manager",
+                "typed_config": self.connection_manager(filter, routes),
+            }],
+            "transport_socket": self.tls,
+        }));
+        present(json!({
+            "name": "protected",
+            "address": socket(&self.address.ip().to_string(), self.address.port()),
+            "per_connection_buffer_limit_bytes": self.buffer_bytes,
+            "filter_chains": [chain],
+        }))
+    }
+
+    fn connection_manager(&self, filter: Value, routes: RouteSource) -> Value {
+        let (routes_key, routes) = match routes {
+            RouteSource::Inline(route_config) => ("route_config", route_config),
+            RouteSource::Discovered(rds) => ("rds", rds),
+        };
+        json!({
+            "@type": type_url("filters.network.http_connection_manager.v3.HttpConnectionManager"),
+            "stat_prefix": Self::STAT_PREFIX,
+            // An event stream may be silent for hours. Its headers, though, have no reason to be slow.
+            "stream_idle_timeout": "0s",
+            "request_headers_timeout": "60s",
+            "max_request_headers_kb": self.max_header_kib,
+            // A WebSocket handshake goes through the same filters as any request.
+            "upgrade_configs": [{ "upgrade_type": "websocket" }],
+            routes_key: routes,
+            "http_filters": self.http_filters(filter),
+            "access_log": [self.access_log()],
+        })
+    }
+
+    fn http_filters(&self, filter: Value) -> Vec<Value> {
+        let mut filters = vec![filter];
+        if let Some(reroute_filter) = &self.reroute_filter {
+            filters.push(reroute_filter.clone());
+        }
+        let router = json!({ "@type": type_url("filters.http.router.v3.Router") });
+        filters.push(json!({ "name": "envoy.filters.http.router", "typed_config": router }));
+        filters
+    }
+
+    fn access_log(&self) -> Value {
+        let audit_format = if self.logs_audit { AUDIT_FORMAT } else { "" };
+        json!({
             "name": "envoy.access_loggers.stdout",
             "typed_config": {
                 "@type": type_url("access_loggers.stream.v3.StdoutAccessLog"),
-                "log_format": { "text_format_source": { "inline_string": log_format } },
+                "log_format": { "text_format_source": { "inline_string": format!("{LOG_FORMAT}{audit_format}\n") } },
             },
-        }],
-    }))
+        })
+    }
 }
 
+/// Leaves room for the largest token, a DPoP proof that is as large, and 16 KiB of other headers.
+fn max_header_kib(token_bytes: usize) -> usize {
+    let needed_kib = 2 * token_bytes.div_ceil(1024) + 16;
+    needed_kib.clamp(DEFAULT_HEADER_KIB, MAX_HEADER_KIB)
+}
+
+/// Returns the `transport_socket` that serves HTTPS with this certificate chain and key.
 fn served_tls(chain: &Path, key: &Path, notes: &mut Vec<String>) -> Result<Value, Misuse> {
     let certificate = json!({
         "certificate_chain": { "filename": files::absolute(chain, "--tls-cert", notes)? },

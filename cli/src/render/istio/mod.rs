@@ -14,8 +14,9 @@ use serde_json::{Value, json};
 
 use self::attachment::{Attachment, Place};
 use super::plugin::{Plugin, has_number, present};
+use super::rendering::{Rendered, Renderer};
 use super::unquoted::Unquoted;
-use super::{Rendered, Shared};
+use super::{Purpose, Shared, completion};
 use crate::finding::Finding;
 use crate::input::{PROXY_ANNOTATION, Source, is_long_integer, is_replaceable};
 use crate::outcome::Misuse;
@@ -58,8 +59,24 @@ enum Kind {
     EnvoyFilter,
 }
 
+impl Renderer for IstioOptions {
+    type Output = Vec<Value>;
+
+    fn config_errors(&self, source: &Source, config: &Config, _purpose: Purpose) -> Result<Vec<Finding>, Misuse> {
+        mistakes(source, config, self)
+    }
+
+    fn complete(&self, document: &mut Value, _config: &Config, _purpose: Purpose) {
+        completion::log_audits(document);
+    }
+
+    fn render(&self, plugin: &Plugin<'_>, shared: &Shared) -> Result<Rendered<Vec<Value>>, Misuse> {
+        render(plugin, shared, self)
+    }
+}
+
 /// What is wrong with the config in this kind of proxy.
-pub(super) fn mistakes(source: &Source, config: &Config, arguments: &IstioOptions) -> Result<Vec<Finding>, Misuse> {
+fn mistakes(source: &Source, config: &Config, arguments: &IstioOptions) -> Result<Vec<Finding>, Misuse> {
     let place = arguments.attachment.place(arguments.namespace.as_deref())?;
     coverage::refuse_unfiltered(&place)?;
     if is_replaceable(Some(&arguments.image), arguments.sha256.as_deref()) {
@@ -76,7 +93,7 @@ pub(super) fn mistakes(source: &Source, config: &Config, arguments: &IstioOption
     Ok(mistakes)
 }
 
-pub(super) fn render(plugin: &Plugin<'_>, shared: &Shared, arguments: &IstioOptions) -> Result<Rendered, Misuse> {
+fn render(plugin: &Plugin<'_>, shared: &Shared, arguments: &IstioOptions) -> Result<Rendered<Vec<Value>>, Misuse> {
     let place = arguments.attachment.place(arguments.namespace.as_deref())?;
     let kind = kind(plugin, &place, arguments)?;
     let tcp_policy = raw_tcp::policy(&plugin.compiled.config, &place, arguments)?;
@@ -102,7 +119,7 @@ pub(super) fn render(plugin: &Plugin<'_>, shared: &Shared, arguments: &IstioOpti
     let warnings = Vec::from_iter(coverage::release_warning(&place));
     // Clusters and buffers first, so that they are there when the filter starts.
     let documents = egress.manifests.into_iter().chain(patches).chain(tcp_policy);
-    Ok(Rendered { documents: documents.chain(extension).collect(), warnings, notes })
+    Ok(Rendered { output: documents.chain(extension).collect(), warnings, notes })
 }
 
 fn audit_note(config: &Config) -> Option<String> {

@@ -1,0 +1,38 @@
+//! Envoy's whole configuration, as a value. `render envoy` prints it as one file, and `run` makes xDS files of it.
+
+use std::net::SocketAddr;
+
+use serde_json::{Map, Value, json};
+
+use super::clusters::Cluster;
+use super::listener::{Listener, RouteSource};
+
+/// All that Envoy needs to run the filter, in the parts that can be replaced one at a time.
+#[derive(Clone)]
+pub struct Bootstrap {
+    pub clusters: Vec<Cluster>,
+    /// The filter's `typed_config`, which names the module and holds its config.
+    pub filter: Value,
+    /// The `virtual_hosts` of the route configuration.
+    pub virtual_hosts: Value,
+    pub listener: Listener,
+    /// The address of the admin interface, if the user asked for one.
+    pub admin: Option<SocketAddr>,
+    /// The bootstrap's other top-level members, `admin` among them. Envoy reads these only when it starts.
+    pub startup_settings: Map<String, Value>,
+}
+
+impl Bootstrap {
+    /// Returns a bootstrap that has every resource in it, and so needs no other file.
+    pub fn to_static_json(&self) -> Value {
+        let filter = json!({ "name": "envoy.filters.http.wasm", "typed_config": self.filter });
+        let routes = RouteSource::Inline(json!({ "virtual_hosts": self.virtual_hosts }));
+        let listener = self.listener.to_json(filter, routes);
+        let clusters: Vec<&Value> = self.clusters.iter().map(|cluster| &cluster.config).collect();
+
+        let mut members = Map::new();
+        members.insert("static_resources".into(), json!({ "listeners": [listener], "clusters": clusters }));
+        members.extend(self.startup_settings.clone());
+        members.into()
+    }
+}
