@@ -1,4 +1,4 @@
-//! Writes into a config what its author left unsaid, where the proxy decides what is right.
+//! Fills in the settings that a config's author left out, where the right value depends on the proxy.
 
 use oauth_resource_filter::config::Config;
 use serde_json::{Value, json};
@@ -7,33 +7,51 @@ use crate::sessions::is_unstated;
 
 /// Writes `session_secrets: auto` for each resource that has an `mcp` section and no secrets.
 pub fn bind_sessions(document: &mut Value, config: &Config) {
-    let inherited = document.pointer("/defaults/mcp").cloned().unwrap_or_default();
-    let mut heirs = Vec::new();
-    for (written, resource) in resources(document).iter_mut().zip(&config.resources) {
-        if written.get("mcp").is_none_or(Value::is_null) {
-            heirs.push((written, resource));
+    let default_mcp = document.pointer("/defaults/mcp").cloned().unwrap_or_default();
+
+    // A resource with no `mcp` section of its own inherits the one under `defaults`.
+    let mut inheriting = Vec::new();
+    for (settings, resource) in resources(document).iter_mut().zip(&config.resources) {
+        if settings.get("mcp").is_none_or(Value::is_null) {
+            inheriting.push((settings, resource));
         } else if is_unstated(resource) {
-            set(written.get_mut("mcp"), "session_secrets", json!("auto"));
+            set_auto_secret(settings);
         }
     }
-    if heirs.iter().all(|(_, resource)| is_unstated(resource)) && !heirs.is_empty() {
-        set(document.pointer_mut("/defaults/mcp"), "session_secrets", json!("auto"));
+
+    let all_lack_secrets = !inheriting.is_empty() && inheriting.iter().all(|(_, resource)| is_unstated(resource));
+    if all_lack_secrets {
+        if let Some(defaults) = document.get_mut("defaults") {
+            set_auto_secret(defaults);
+        }
         return;
     }
-    // Under `defaults`, the word would replace the secrets that some heirs derive from their `sign_in`.
-    for (written, _) in heirs.into_iter().filter(|(_, resource)| is_unstated(resource)) {
-        set(Some(&mut *written), "mcp", inherited.clone());
-        set(written.get_mut("mcp"), "session_secrets", json!("auto"));
+
+    // Under `defaults`, `auto` would replace the secrets that some resources derive from their `sign_in`. So each of
+    // the others gets its own copy of the section.
+    for (settings, resource) in inheriting {
+        if is_unstated(resource) {
+            set(settings, "mcp", default_mcp.clone());
+            set_auto_secret(settings);
+        }
     }
 }
 
-/// Gives each `audit` without `log` the level at which Istio's proxies log. No access log of Istio's has the record.
+/// `settings` is a resource, or `defaults`.
+fn set_auto_secret(settings: &mut Value) {
+    if let Some(mcp) = settings.get_mut("mcp") {
+        set(mcp, "session_secrets", json!("auto"));
+    }
+}
+
+/// Writes `log: warn` into each `audit` that has no `log`. Istio's access logs do not have the audit record, so it has
+/// to go to the proxy's own log, and `warn` is the level at which Istio's proxies log.
 pub fn log_audits(document: &mut Value) {
     if let Some(defaults) = document.get_mut("defaults") {
         log_audit(defaults);
     }
-    for written in resources(document) {
-        log_audit(written);
+    for settings in resources(document) {
+        log_audit(settings);
     }
 }
 
@@ -43,21 +61,22 @@ fn log_audit(settings: &mut Value) {
         *audit = json!({});
     }
     if audit.get("log").is_none_or(Value::is_null) {
-        set(Some(audit), "log", json!("warn"));
+        set(audit, "log", json!("warn"));
     }
 }
 
-/// One resource may stand for a list of one.
+/// Returns the document's resources. A single resource may stand for a list of one.
 fn resources(document: &mut Value) -> &mut [Value] {
     match document.get_mut("resources") {
         Some(Value::Array(items)) => items,
-        Some(one) => std::slice::from_mut(one),
+        Some(single) => std::slice::from_mut(single),
         None => &mut [],
     }
 }
 
-fn set(object: Option<&mut Value>, key: &str, value: Value) {
-    if let Some(Value::Object(members)) = object {
+/// Sets a member of an object. Any other value, such as the `false` of `audit: false`, stays as it is.
+fn set(object: &mut Value, key: &str, value: Value) {
+    if let Value::Object(members) = object {
         members.insert(key.into(), value);
     }
 }

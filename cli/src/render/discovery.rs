@@ -1,4 +1,4 @@
-//! Asks each issuer where its keys are, as the filter will.
+//! Asks each issuer where its keys and endpoints are, as the filter will, so that each origin can get a cluster.
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -9,98 +9,139 @@ use oauth_resource_filter::config::Config;
 use oauth_resource_filter::issuer::Issuer;
 use oauth_resource_filter::issuer::discovery::{Discovered, locations};
 
-use super::Shared;
+use super::options::RenderOptions;
 use crate::destinations::{Destinations, by_host};
 use crate::http::{self, HttpClient};
 use crate::outcome::Misuse;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 
-pub struct Found {
-    /// Every origin that is known to need a cluster.
+/// What came of asking all of a config's issuers.
+pub struct DiscoveryOutcome {
+    /// Holds every origin that is known to need a cluster.
     pub destinations: Destinations,
-    /// On the issuers that were not asked.
+    /// Each note names an issuer that was not asked.
     pub notes: Vec<String>,
-    /// Why each of the others gave no usable answer.
+    /// Each failure says why an issuer gave no usable answer.
     pub failures: Vec<String>,
 }
 
-/// The metadata that issuers have given so far. With it, an issuer's outage holds up no edit, such as a revocation.
+/// Keeps the metadata that issuers have given so far, so that an issuer's outage does not hold up an edit under `run`,
+/// such as a revocation.
 #[derive(Default)]
-pub struct Documents {
+pub struct IssuerMetadataCache {
     by_issuer: HashMap<String, Vec<u8>>,
-    /// Ask each issuer again, and use its earlier answer only if that fails.
+    /// When this is set, each issuer is asked again, and its earlier answer is used only if that fails.
     pub refreshes: bool,
 }
 
-impl Documents {
+impl IssuerMetadataCache {
     fn discover(&mut self, issuer: &Issuer, client: &HttpClient) -> Result<Discovered, String> {
-        // The earlier answer is judged anew, since the edit may need more of it.
-        let earlier = self.by_issuer.get(issuer.url.as_str());
-        match earlier.and_then(|body| Discovered::read(issuer, body.clone()).ok()) {
-            Some(earlier) if self.refreshes => Ok(self.ask(issuer, client).unwrap_or(earlier)),
-            Some(earlier) => Ok(earlier),
-            None => self.ask(issuer, client),
+        let Some(cached) = self.cached(issuer) else {
+            return self.fetch_and_store(issuer, client);
+        };
+        if self.refreshes {
+            return Ok(self.fetch_and_store(issuer, client).unwrap_or(cached));
         }
+        Ok(cached)
     }
 
-    fn ask(&mut self, issuer: &Issuer, client: &HttpClient) -> Result<Discovered, String> {
-        let (found, body) = fetch(issuer, client)?;
+    /// Returns the issuer's earlier answer if it still serves. It is checked again, since an edit may need more of it.
+    fn cached(&self, issuer: &Issuer) -> Option<Discovered> {
+        let body = self.by_issuer.get(issuer.url.as_str())?;
+        Discovered::read(issuer, body.clone()).ok()
+    }
+
+    fn fetch_and_store(&mut self, issuer: &Issuer, client: &HttpClient) -> Result<Discovered, String> {
+        let (metadata, body) = fetch(issuer, client)?;
         self.by_issuer.insert(issuer.url.to_string(), body);
-        Ok(found)
+        Ok(metadata)
     }
 }
 
-pub fn destinations(config: &Config, shared: &Shared, known: &mut Documents) -> Result<Found, Misuse> {
+/// Finds the origins that the filter will call: from the config, the issuers' metadata and the options.
+pub fn destinations(
+    config: &Config,
+    options: &RenderOptions,
+    cache: &mut IssuerMetadataCache,
+) -> Result<DiscoveryOutcome, Misuse> {
+    let client = HttpClient::new(options.ca_file.as_deref(), TIMEOUT).map_err(Misuse)?;
     let mut destinations = Destinations::of(config);
-    let client = HttpClient::new(shared.ca_file.as_deref(), TIMEOUT).map_err(Misuse)?;
-    let (mut notes, mut failures) = (Vec::new(), Vec::new());
+    let mut notes = Vec::new();
+    let mut failures = Vec::new();
+
     for issuer in by_host(config).iter().filter(|issuer| issuer.discovers_addresses()) {
-        // Without a tenant's name there is nothing to ask.
-        match (!shared.offline && !issuer.url.is_template()).then(|| known.discover(issuer, &client)) {
-            Some(Ok(found)) => {
-                destinations.add(found.jwks_uri.as_ref(), "keys");
-                destinations.add(found.introspection_endpoint.as_ref(), "introspection");
-                destinations.add(found.token_endpoint.as_ref(), "tokens");
+        // A template cannot be asked, since its URL needs a tenant's name.
+        if options.offline || issuer.url.is_template() {
+            if options.origins.is_empty() {
+                notes.push(not_asked_note(issuer));
             }
-            Some(Err(reason)) => failures.push(format!("discovery failed for {}: {reason}", issuer.url)),
-            None if shared.origins.is_empty() => notes.push(format!(
-                "{} was not asked{}: if its keys{} or introspection are on another origin, name that with --origin",
-                issuer.url,
-                if issuer.url.is_template() { ", since it is a template" } else { "" },
-                if issuer.issues_tokens { ", token endpoint" } else { "" }
-            )),
-            None => {}
+            continue;
+        }
+        match cache.discover(issuer, &client) {
+            Ok(metadata) => {
+                destinations.add(metadata.jwks_uri.as_ref(), "keys");
+                destinations.add(metadata.introspection_endpoint.as_ref(), "introspection");
+                destinations.add(metadata.token_endpoint.as_ref(), "tokens");
+            }
+            Err(reason) => failures.push(format!("discovery failed for {}: {reason}", issuer.url)),
         }
     }
-    let mut listed: Vec<&String> = config.clusters.by_origin.keys().collect();
-    listed.sort();
-    listed.into_iter().for_each(|origin| destinations.add(WebUrl::parse(origin).ok().as_ref(), "listed"));
-    shared.origins.iter().for_each(|origin| destinations.add(Some(origin), "listed"));
-    Ok(Found { destinations, notes, failures })
+
+    add_listed_origins(&mut destinations, config, options);
+    Ok(DiscoveryOutcome { destinations, notes, failures })
 }
 
-/// Returns the document too.
+fn not_asked_note(issuer: &Issuer) -> String {
+    let reason = if issuer.url.is_template() { ", since it is a template" } else { "" };
+    let token_endpoint = if issuer.issues_tokens { ", token endpoint" } else { "" };
+    format!(
+        "{} was not asked{reason}: if its keys{token_endpoint} or introspection are on another origin, name that with \
+         --origin",
+        issuer.url
+    )
+}
+
+/// Adds the origins that the user named, in the config's `clusters` or with `--origin`.
+fn add_listed_origins(destinations: &mut Destinations, config: &Config, options: &RenderOptions) {
+    let mut configured: Vec<&String> = config.clusters.by_origin.keys().collect();
+    configured.sort();
+    for origin in configured {
+        destinations.add(WebUrl::parse(origin).ok().as_ref(), "listed");
+    }
+    for origin in &options.origins {
+        destinations.add(Some(origin), "listed");
+    }
+}
+
+/// Tries each of the issuer's well-known locations. Returns the first usable metadata, with the body that held it.
 fn fetch(issuer: &Issuer, client: &HttpClient) -> Result<(Discovered, Vec<u8>), String> {
-    let mut complaints = Vec::new();
+    let mut failures = Vec::new();
     for url in locations(&issuer.url) {
-        let answer = client
-            .get(&url)
-            .and_then(|response| Ok(CalloutResponse { status: response.status, body: response.into_body()? }));
-        let reason = match answer {
-            Ok(answer) => {
-                match body_of(Ok(answer)).and_then(|body| Ok((Discovered::read(issuer, body.clone())?, body))) {
-                    Ok(found) => return Ok(found),
-                    Err(reason) => reason,
-                }
-            }
+        let reason = match get(client, &url) {
+            Ok(response) => match read_metadata(issuer, response) {
+                Ok(metadata_and_body) => return Ok(metadata_and_body),
+                Err(reason) => reason,
+            },
             Err(error @ (http::Error::TimedOut(_) | http::Error::TooLarge | http::Error::Broken(_))) => {
                 error.to_string()
             }
-            // Every location is on the same origin.
+            // The origin cannot be reached or trusted, and every other location is on the same origin.
             Err(error) => return Err(error.to_string()),
         };
-        complaints.push(format!("{url}: {reason}"));
+        failures.push(format!("{url}: {reason}"));
     }
-    Err(complaints.join("; "))
+    Err(failures.join("; "))
+}
+
+/// Fetches a document, in the form in which the filter would get it.
+fn get(client: &HttpClient, url: &WebUrl) -> Result<CalloutResponse, http::Error> {
+    let response = client.get(url)?;
+    Ok(CalloutResponse { status: response.status, body: response.into_body()? })
+}
+
+fn read_metadata(issuer: &Issuer, response: CalloutResponse) -> Result<(Discovered, Vec<u8>), String> {
+    let body = body_of(Ok(response))?;
+    let metadata = Discovered::read(issuer, body.clone())?;
+    Ok((metadata, body))
 }

@@ -1,87 +1,57 @@
-//! `render`: a config together with all that a proxy needs around it.
+//! The `render` command prints a config together with all that a proxy needs around it.
 
 mod completion;
 mod discovery;
 mod envoy;
 mod istio;
+mod objects;
+mod options;
 mod plugin;
 mod private_keys;
 mod rendering;
 mod unquoted;
 pub mod yaml;
 
-use std::path::PathBuf;
-
-use clap::builder::NonEmptyStringValueParser;
-use oauth_resource_filter::base::web_url::WebUrl;
 use serde_json::{Value, json};
 
-pub use self::discovery::Documents;
-pub use self::envoy::{Bootstrap, Cluster, EnvoyOptions, Listener, RouteSource};
+pub use self::discovery::IssuerMetadataCache;
+pub use self::envoy::{EnvoyBootstrap, EnvoyCluster, EnvoyListener, EnvoyOptions, RouteSource};
+use self::istio::IstioOptions;
+pub use self::options::{Purpose, RenderOptions};
 pub use self::plugin::WASM_FILTER;
 pub use self::rendering::{Rendering, render};
-use self::unquoted::Unquoted;
-use crate::load::Choice;
 use crate::outcome::{CommandResult, Misuse};
 use crate::terminal;
 
+/// The subcommands of `render`, one for each kind of proxy.
 #[derive(clap::Subcommand)]
 pub enum Target {
     /// Print a complete Envoy bootstrap
     Envoy {
         #[command(flatten)]
-        shared: Shared,
+        shared: RenderOptions,
         #[command(flatten)]
-        own: envoy::EnvoyOptions,
+        proxy: EnvoyOptions,
     },
     /// Print Istio's manifests for a sidecar, a gateway or a waypoint
     Istio {
         #[command(flatten)]
-        shared: Shared,
+        shared: RenderOptions,
         #[command(flatten)]
-        own: istio::IstioOptions,
+        proxy: IstioOptions,
     },
-}
-
-#[derive(clap::Args)]
-pub struct Shared {
-    #[command(flatten)]
-    pub choice: Choice,
-    /// Do not ask the issuers where their keys are
-    #[arg(long)]
-    offline: bool,
-    /// Go on without an issuer whose discovery fails, as --offline does for all
-    #[arg(long, conflicts_with = "offline")]
-    keep_going: bool,
-    /// A further origin that the filter calls, such as the key host with --offline (repeatable)
-    #[arg(long = "origin", value_name = "URL", value_parser = Unquoted(origin))]
-    origins: Vec<WebUrl>,
-    /// Trust the certificates in this PEM file, in place of the system's
-    #[arg(long, value_name = "PATH")]
-    ca_file: Option<PathBuf>,
-    /// The PEM file that the proxy is to trust, by its path where the proxy runs
-    #[arg(long, value_name = "PATH", value_parser = NonEmptyStringValueParser::new())]
-    proxy_ca_file: Option<String>,
-}
-
-/// Who takes the documents.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Purpose {
-    Print,
-    /// `run` starts Envoy in the tool's own environment, and applies edits to it.
-    Run,
 }
 
 /// Runs the command: prints the proxy's configuration as YAML, or as JSON if `json` is set.
 pub fn run(target: &Target, json: bool) -> Result<CommandResult, Misuse> {
-    let mut cache = Documents::default();
+    let mut cache = IssuerMetadataCache::default();
     match target {
-        Target::Envoy { shared, own } => {
-            let rendering = render(own, shared, Purpose::Print, &mut cache)?;
+        Target::Envoy { shared, proxy } => {
+            let rendering = render(proxy, shared, Purpose::Print, &mut cache)?;
             Ok(command_result(rendering, json, bootstrap_text))
         }
-        Target::Istio { shared, own } => {
-            let rendering = render(own, shared, Purpose::Print, &mut cache)?;
+        Target::Istio { shared, proxy } => {
+            let rendering = render(proxy, shared, Purpose::Print, &mut cache)?;
             Ok(command_result(rendering, json, manifests_text))
         }
     }
@@ -96,7 +66,7 @@ fn command_result<T>(rendering: Rendering<T>, json: bool, to_text: fn(T, bool) -
     }
 }
 
-fn bootstrap_text(bootstrap: Bootstrap, json: bool) -> String {
+fn bootstrap_text(bootstrap: EnvoyBootstrap, json: bool) -> String {
     let document = bootstrap.to_static_json();
     if json { terminal::json(&document) } else { yaml::documents(&[document]) }
 }
@@ -106,14 +76,6 @@ fn manifests_text(manifests: Vec<Value>, json: bool) -> String {
         terminal::json(&json!({ "apiVersion": "v1", "kind": "List", "items": manifests }))
     } else {
         yaml::documents(&manifests)
-    }
-}
-
-fn origin(text: &str) -> Result<WebUrl, String> {
-    let url = WebUrl::parse(text).map_err(|reason| format!("the URL {reason}"))?;
-    match url.path_without_trailing_slash().is_empty() && !url.has_query() {
-        true => Ok(url),
-        false => Err(format!("it takes no path: write {}", url.origin())),
     }
 }
 
@@ -138,8 +100,8 @@ mod tests {
         std::fs::write(file.path(), config).unwrap();
         let options = ["--offline", "--module", "/filter.wasm", "--upstream", "http://127.0.0.1:2", "--listen", listen];
         let words = ["render", "envoy", file.path().to_str().unwrap()].into_iter().chain(options);
-        let Target::Envoy { shared, own } = Command::parse_from(words).target else { panic!("not Envoy") };
-        let bootstrap = render(&own, &shared, Purpose::Run, &mut Documents::default()).unwrap().output?;
+        let Target::Envoy { shared, proxy } = Command::parse_from(words).target else { panic!("not Envoy") };
+        let bootstrap = render(&proxy, &shared, Purpose::Run, &mut IssuerMetadataCache::default()).unwrap().output?;
         Ok(vec![bootstrap.to_static_json()])
     }
 

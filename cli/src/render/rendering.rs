@@ -3,9 +3,10 @@
 use oauth_resource_filter::config::Config;
 use serde_json::{Value, json};
 
-use super::discovery::{self, Documents};
+use super::discovery::{self, IssuerMetadataCache};
+use super::options::{Purpose, RenderOptions};
 use super::plugin::Plugin;
-use super::{Purpose, Shared, private_keys};
+use super::private_keys;
 use crate::check;
 use crate::finding::Finding;
 use crate::input::Source;
@@ -26,7 +27,7 @@ pub trait Renderer {
     fn complete(&self, document: &mut Value, config: &Config, purpose: Purpose);
 
     /// Builds the proxy's configuration around the filter.
-    fn render(&self, plugin: &Plugin<'_>, shared: &Shared) -> Result<Rendered<Self::Output>, Misuse>;
+    fn render(&self, plugin: &Plugin<'_>, shared: &RenderOptions) -> Result<Rendered<Self::Output>, Misuse>;
 }
 
 /// A proxy's configuration, with what its renderer has to tell the user.
@@ -47,9 +48,9 @@ pub struct Rendering<T> {
 /// Renders the config that `shared` names. `cache` holds the issuers' earlier answers, and gets the new ones.
 pub fn render<R: Renderer>(
     renderer: &R,
-    shared: &Shared,
+    shared: &RenderOptions,
     purpose: Purpose,
-    cache: &mut Documents,
+    cache: &mut IssuerMetadataCache,
 ) -> Result<Rendering<R::Output>, Misuse> {
     // No variable is looked up, so no secret from the environment can reach the output.
     let (source, compiled) = match shared.choice.load(|_| None)? {
@@ -99,7 +100,7 @@ fn plugin_notes(plugin: &Plugin<'_>) -> Vec<String> {
     notes
 }
 
-fn refused_config<T>(shared: &Shared, errors: Vec<Finding>) -> Rendering<T> {
+fn refused_config<T>(shared: &RenderOptions, errors: Vec<Finding>) -> Rendering<T> {
     Rendering { remarks: shared.choice.lines(&errors), output: Err(errors) }
 }
 

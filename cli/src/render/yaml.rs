@@ -1,74 +1,114 @@
 //! Lays JSON out in YAML's block style, so that Envoy, kubectl and a YAML 1.2 reader all take it the same way.
 //!
-//! Whatever is not a plain word is written by the JSON encoder. A YAML library decides by one reader's rules what may
-//! go unquoted, and leaves characters in keys that act on a terminal.
+//! The JSON encoder writes whatever is not a plain word. A YAML library would decide by one reader's rules what may go
+//! unquoted, and would leave characters in keys that act on a terminal.
 
 use serde_json::Value;
 
 use crate::terminal::{acts_on_display, escape_in_strings};
 
-const WIDEST_INLINE_LIST: usize = 72;
-/// YAML 1.2 section 7.4.2 allows 1024 characters without a `?`, and escaping can make six of one.
-const LONGEST_IMPLICIT_KEY: usize = 160;
+/// A list that is longer than this on one line gets a line for each item.
+const MAX_INLINE_LIST_BYTES: usize = 72;
+/// A longer key is marked with `?`. YAML 1.2 section 7.4.2 allows 1024 characters without that mark, and escaping can
+/// turn one character into six.
+const MAX_IMPLICIT_KEY_BYTES: usize = 160;
+/// Some readers take these words for a boolean or for null, unless they are quoted.
 const RESERVED_WORDS: [&str; 9] = ["y", "n", "yes", "no", "on", "off", "true", "false", "null"];
+const INDENT: &str = "  ";
 
+/// Returns a YAML stream with one document for each value.
 pub fn documents(documents: &[Value]) -> String {
     let texts: Vec<String> = documents.iter().map(|document| block(document).join("\n") + "\n").collect();
     escape_in_strings(&texts.join("---\n"))
 }
 
+/// Returns the lines of a value, with no margin.
 fn block(value: &Value) -> Vec<String> {
-    match (inline(value), value) {
-        (None, Value::Object(members)) => members.iter().flat_map(|(key, value)| member(key, value)).collect(),
-        (None, Value::Array(items)) => items.iter().flat_map(|item| indented("- ", block(item))).collect(),
-        (line, _) => line.into_iter().collect(),
+    if let Some(line) = inline(value) {
+        return vec![line];
+    }
+    match value {
+        Value::Object(members) => members.iter().flat_map(|(key, value)| member(key, value)).collect(),
+        Value::Array(items) => items.iter().flat_map(list_item).collect(),
+        // A scalar is always inline.
+        _ => Vec::new(),
     }
 }
 
-fn member(key: &str, value: &Value) -> Vec<String> {
-    let (mut lines, head) = match text(key) {
-        long if long.len() > LONGEST_IMPLICIT_KEY => (vec![format!("? {long}")], ":".to_owned()),
-        key => (Vec::new(), format!("{key}:")),
-    };
-    match (literal(value), inline(value)) {
-        (Some(text), _) => lines.extend(std::iter::once(format!("{head} |")).chain(indented("  ", text))),
-        (None, Some(line)) => lines.push(format!("{head} {line}")),
-        (None, None) => lines.extend(std::iter::once(head).chain(indented("  ", block(value)))),
+/// Returns the lines of one item of a list.
+fn list_item(item: &Value) -> Vec<String> {
+    let mut lines = Vec::new();
+    for line in block(item) {
+        let margin = if lines.is_empty() { "- " } else { INDENT };
+        lines.push(format!("{margin}{line}"));
     }
     lines
 }
 
-/// The lines of a JSON object's text. Its braces spare a literal block the indicators for margin and final breaks.
-fn literal(value: &Value) -> Option<Vec<String>> {
-    let text = value.as_str().filter(|text| text.starts_with("{\n") && text.ends_with("\n}\n"))?;
+/// Returns the lines of one member of an object.
+fn member(key: &str, value: &Value) -> Vec<String> {
+    let mut lines = Vec::new();
+
+    let key = quote_if_needed(key);
+    let head = if key.len() > MAX_IMPLICIT_KEY_BYTES {
+        lines.push(format!("? {key}"));
+        ":".to_owned()
+    } else {
+        format!("{key}:")
+    };
+
+    if let Some(text) = literal_block_text(value) {
+        lines.push(format!("{head} |"));
+        lines.extend(text.lines().map(indent));
+    } else if let Some(line) = inline(value) {
+        lines.push(format!("{head} {line}"));
+    } else {
+        lines.push(head);
+        lines.extend(block(value).iter().map(|line| indent(line)));
+    }
+    lines
+}
+
+fn indent(line: &str) -> String {
+    format!("{INDENT}{line}")
+}
+
+/// Returns a string that is the text of a JSON object, which reads best as a literal block (`|`). Since it starts and
+/// ends with a brace, the block needs no indicators for its margin and its final line breaks.
+fn literal_block_text(value: &Value) -> Option<&str> {
+    let text = value.as_str()?;
+    let is_json_object = text.starts_with("{\n") && text.ends_with("\n}\n");
+    // A literal block has no escapes.
     let needs_escape = text.chars().any(|character| character != '\n' && acts_on_display(character));
-    (!needs_escape).then(|| text.lines().map(str::to_owned).collect())
+    if is_json_object && !needs_escape { Some(text) } else { None }
 }
 
-fn indented(first: &str, lines: Vec<String>) -> impl Iterator<Item = String> {
-    let margins = std::iter::once(first).chain(std::iter::repeat("  "));
-    margins.zip(lines).map(|(margin, line)| format!("{margin}{line}"))
-}
-
-/// What fits on its key's line.
+/// Returns the value's text if it fits on its key's line.
 fn inline(value: &Value) -> Option<String> {
     match value {
-        Value::String(string) => Some(text(string)),
-        Value::Object(members) => members.is_empty().then(|| "{}".into()),
-        Value::Array(items) if items.iter().any(|item| item.is_array() || item.is_object()) => None,
-        Value::Array(items) => {
-            let items: Vec<String> = items.iter().map(Value::to_string).collect();
-            Some(format!("[{}]", items.join(", "))).filter(|line| line.len() <= WIDEST_INLINE_LIST)
-        }
-        other => Some(other.to_string()),
+        Value::Null | Value::Bool(_) | Value::Number(_) => Some(value.to_string()),
+        Value::String(text) => Some(quote_if_needed(text)),
+        Value::Array(items) => inline_list(items),
+        Value::Object(members) if members.is_empty() => Some("{}".into()),
+        Value::Object(_) => None,
     }
 }
 
-/// Only a word, a path or a URL goes without quotes.
-fn text(string: &str) -> String {
-    let is_plain = string.starts_with(|first: char| first.is_ascii_alphabetic() || first == '/')
-        && string.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-./:|".contains(letter))
-        && !string.ends_with(':')
-        && !RESERVED_WORDS.iter().any(|word| word.eq_ignore_ascii_case(string));
-    if is_plain { string.to_owned() } else { Value::from(string).to_string() }
+/// Returns a short list of scalars as one line.
+fn inline_list(items: &[Value]) -> Option<String> {
+    if items.iter().any(|item| item.is_array() || item.is_object()) {
+        return None;
+    }
+    let items: Vec<String> = items.iter().map(Value::to_string).collect();
+    let line = format!("[{}]", items.join(", "));
+    if line.len() <= MAX_INLINE_LIST_BYTES { Some(line) } else { None }
+}
+
+/// Quotes a string as JSON does. Only a word, a path or a URL goes without quotes.
+fn quote_if_needed(text: &str) -> String {
+    let is_plain = text.starts_with(|first: char| first.is_ascii_alphabetic() || first == '/')
+        && text.chars().all(|character| character.is_ascii_alphanumeric() || "_-./:|".contains(character))
+        && !text.ends_with(':')
+        && !RESERVED_WORDS.iter().any(|word| word.eq_ignore_ascii_case(text));
+    if is_plain { text.to_owned() } else { Value::from(text).to_string() }
 }

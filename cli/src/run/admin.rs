@@ -1,95 +1,120 @@
-//! Asks Envoy's admin interface how far it has got. The tool's HTTP client does not speak over a Unix socket.
+//! Asks Envoy's admin interface how far Envoy has got with an update.
+//!
+//! The interface is usually on a Unix socket, which the tool's HTTP client cannot connect to.
 
-use std::collections::HashMap;
+use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use httparse::Status;
+use super::stats::UpdateStats;
 
-/// Envoy does not answer while it compiles the module.
-const PATIENCE: Duration = Duration::from_secs(60);
+/// The timeout is long because Envoy does not answer while it compiles the module.
+const TIMEOUT: Duration = Duration::from_secs(60);
 
-trait Stream: Read + Write {}
+/// A TCP socket or a Unix socket.
+trait AdminSocket: Read + Write {}
 
-impl<T: Read + Write> Stream for T {}
+impl<T: Read + Write> AdminSocket for T {}
 
-type Connection = BufReader<Box<dyn Stream>>;
+type AdminConnection = BufReader<Box<dyn AdminSocket>>;
 
-pub struct Admin {
-    /// Where Envoy writes the interface's address, once it has one.
+/// A client of one Envoy's admin interface.
+pub struct AdminClient {
+    /// Envoy writes the interface's address to this file, once it has one.
     address_file: PathBuf,
-    /// It stays open, since that file and the socket's may be cleaned away with other temporary files.
-    connection: Option<Connection>,
+    /// The connection stays open, since a cleaner of temporary files may remove the address file and the socket.
+    connection: Option<AdminConnection>,
 }
 
-impl Admin {
+impl AdminClient {
     pub fn new(address_file: PathBuf) -> Self {
         Self { address_file, connection: None }
     }
 
-    /// Those about updates, by name. Empty while Envoy does not answer.
-    pub fn statistics(&mut self) -> HashMap<String, String> {
-        let text = self.get("/stats?filter=version_text|update_rejected|update_failure|warming|workers_started");
-        let lines = text.iter().flat_map(|text| text.lines()).filter_map(|line| line.split_once(": "));
-        lines.map(|(name, value)| (name.into(), value.trim_matches('"').into())).collect()
+    /// Returns the statistics about updates. They are empty while Envoy does not answer.
+    pub fn update_stats(&mut self) -> UpdateStats {
+        let text = self.get(&format!("/stats?filter={}", UpdateStats::FILTER)).unwrap_or_default();
+        UpdateStats::parse(&text)
     }
 
-    /// With the ports that were chosen for port 0.
-    pub fn listening(&mut self) -> Vec<String> {
+    /// Returns the addresses that Envoy listens on, with the ports that were chosen for port 0.
+    pub fn listener_addresses(&mut self) -> Vec<String> {
         let text = self.get("/listeners").unwrap_or_default();
-        text.lines().filter_map(|line| Some(line.split_once("::")?.1.to_owned())).collect()
+
+        let mut addresses = Vec::new();
+        for line in text.lines() {
+            if let Some((_name, address)) = line.split_once("::") {
+                addresses.push(address.to_owned());
+            }
+        }
+        addresses
     }
 
+    /// Returns the body of Envoy's response. If the open connection fails, a new one is tried once.
     fn get(&mut self, target: &str) -> Option<String> {
-        if let Some(body) = self.connection.as_mut().and_then(|connection| exchange(connection, target)) {
+        if let Some(connection) = &mut self.connection
+            && let Some(body) = send_get(connection, target)
+        {
             return Some(body);
         }
-        self.connection = self.connect().map(BufReader::new);
-        let body = exchange(self.connection.as_mut()?, target);
-        if body.is_none() {
-            self.connection = None;
-        }
-        body
+
+        self.connection = None;
+        let mut connection = BufReader::new(self.connect()?);
+        let body = send_get(&mut connection, target)?;
+        self.connection = Some(connection);
+        Some(body)
     }
 
-    fn connect(&self) -> Option<Box<dyn Stream>> {
-        let address = std::fs::read_to_string(&self.address_file).ok()?;
+    /// Connects to the address in the file, which is an IP address with a port, or else a Unix socket's path.
+    fn connect(&self) -> Option<Box<dyn AdminSocket>> {
+        let address = fs::read_to_string(&self.address_file).ok()?;
         if let Ok(address) = address.parse::<SocketAddr>() {
-            let stream = TcpStream::connect_timeout(&address, PATIENCE).ok()?;
-            stream.set_read_timeout(Some(PATIENCE)).ok()?;
+            let stream = TcpStream::connect_timeout(&address, TIMEOUT).ok()?;
+            stream.set_read_timeout(Some(TIMEOUT)).ok()?;
             return Some(Box::new(stream));
         }
         #[cfg(unix)]
         if let Ok(stream) = std::os::unix::net::UnixStream::connect(address) {
-            stream.set_read_timeout(Some(PATIENCE)).ok()?;
+            stream.set_read_timeout(Some(TIMEOUT)).ok()?;
             return Some(Box::new(stream));
         }
         None
     }
 }
 
-/// Envoy refuses HTTP/1.0 here, and sends every body in chunks (RFC 9112 section 7.1).
-fn exchange(connection: &mut Connection, target: &str) -> Option<String> {
-    connection.get_mut().write_all(format!("GET {target} HTTP/1.1\r\nhost: admin\r\n\r\n").as_bytes()).ok()?;
-    while read_line(connection)? != "\r\n" {}
+/// Sends one request and returns the response's body. It speaks HTTP/1.1, since Envoy refuses HTTP/1.0 here.
+fn send_get(connection: &mut AdminConnection, target: &str) -> Option<String> {
+    let request = format!("GET {target} HTTP/1.1\r\nhost: admin\r\n\r\n");
+    connection.get_mut().write_all(request.as_bytes()).ok()?;
+    read_response_body(connection)
+}
+
+/// Reads one response to its end. Envoy sends every body in chunks (RFC 9112 section 7.1).
+fn read_response_body(reader: &mut impl BufRead) -> Option<String> {
+    // Skip the status line and the headers, which end with an empty line.
+    while read_line(reader)? != "\r\n" {}
+
     let mut body = String::new();
     loop {
-        let Ok(Status::Complete((_, size))) = httparse::parse_chunk_size(read_line(connection)?.as_bytes()) else {
+        let size_line = read_line(reader)?;
+        let Ok(httparse::Status::Complete((_, size))) = httparse::parse_chunk_size(size_line.as_bytes()) else {
             return None;
         };
-        connection.by_ref().take(size).read_to_string(&mut body).ok()?;
-        read_line(connection)?;
+        reader.by_ref().take(size).read_to_string(&mut body).ok()?;
+
+        // A line break follows each chunk, and the last chunk is empty.
+        read_line(reader)?;
         if size == 0 {
             return Some(body);
         }
     }
 }
 
-/// `None` at the end of the connection.
-fn read_line(connection: &mut Connection) -> Option<String> {
+/// Returns the next line with its line break, or `None` at the end of the connection.
+fn read_line(reader: &mut impl BufRead) -> Option<String> {
     let mut line = String::new();
-    let size = connection.read_line(&mut line).ok()?;
-    (size > 0).then_some(line)
+    let size = reader.read_line(&mut line).ok()?;
+    if size == 0 { None } else { Some(line) }
 }

@@ -1,197 +1,260 @@
-//! A running Envoy, and the files through which it is told of changes.
+//! Starts Envoy, and updates it through the xDS files that it watches.
 
-use std::collections::{BTreeSet, HashMap};
-use std::net::TcpListener;
+use std::collections::BTreeSet;
+use std::net::{SocketAddr, TcpListener};
 use std::process::{ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use serde_json::{Map, Value};
-
-use super::admin::Admin;
-use super::envoy::{Envoy, Process};
-use super::folder::Folder;
+use super::admin::AdminClient;
+use super::envoy::{EnvoyProcess, EnvoyProgram};
+use super::folder::PrivateFolder;
 use super::xds::{self, XdsFile};
-use crate::outcome::{Misuse, remark};
-use crate::render::{Bootstrap, Cluster};
+use crate::outcome::remark;
+use crate::render::{EnvoyBootstrap, EnvoyCluster};
 
 /// Compiling the module takes a second or two, and far longer on a busy machine.
-const TIME_TO_APPLY: Duration = Duration::from_secs(120);
-const WARMING: [&str; 2] = ["cluster_manager.warming_clusters", "listener_manager.total_listeners_warming"];
+const APPLY_TIMEOUT: Duration = Duration::from_secs(120);
+const POLL_INTERVAL: Duration = Duration::from_millis(25);
 
-pub struct Proxy {
-    // Dropped first, while its files are still there.
-    process: Process,
-    envoy: Envoy,
-    admin: Admin,
-    folder: Folder,
-    keeps_stdout: bool,
-    /// What Envoy read at its start, and does not read again.
-    startup_settings: Map<String, Value>,
-    /// Every cluster that Envoy has, including those that only earlier configs use.
-    clusters: Vec<Cluster>,
-    applied: Vec<XdsFile>,
+/// An Envoy that serves requests. It is stopped when this is dropped.
+pub struct RunningEnvoy {
+    /// This field comes first, so that Envoy is stopped before its folder is removed.
+    process: EnvoyProcess,
+    program: EnvoyProgram,
+    admin: AdminClient,
+    folder: PrivateFolder,
+    logs_to_stderr: bool,
+    /// Envoy read this one's `startup_settings` when it started, and does not read them again.
+    first_bootstrap: EnvoyBootstrap,
+    /// Holds every cluster that Envoy has, including those that only earlier configs use.
+    clusters: Vec<EnvoyCluster>,
+    /// Holds the xDS files as they were last written.
+    files: Vec<XdsFile>,
+    /// This is the version of the file that was written last. All the files count from the same number.
     version: u64,
 }
 
-/// Why Envoy does not use an update.
-enum Failure {
-    /// Envoy has rejected it or has ended, or it could not be written.
+/// Says why Envoy did not start.
+pub enum EnvoyStartError {
+    /// The tool could not get as far as starting it: a port is taken, for example.
+    Setup(String),
+    /// Envoy did not accept the configuration.
+    Refused(String),
+}
+
+/// Says why Envoy does not use an xDS file.
+enum XdsUpdateError {
+    /// Envoy has rejected the file or has ended, or the file could not be written.
     Refused(String),
     /// Envoy gave no sign either way.
     Unanswered(String),
 }
 
-impl Failure {
+impl XdsUpdateError {
     fn into_cause(self) -> String {
-        let (Self::Refused(cause) | Self::Unanswered(cause)) = self;
-        cause
+        match self {
+            Self::Refused(cause) | Self::Unanswered(cause) => cause,
+        }
     }
 }
 
-impl Proxy {
-    /// The inner error is Envoy's refusal. With `keeps_stdout`, the access log goes to standard error.
-    pub fn start(envoy: Envoy, bootstrap: &Bootstrap, keeps_stdout: bool) -> Result<Result<Self, String>, Misuse> {
-        refuse_taken_ports(bootstrap)?;
-        if let Err(refusal) = validate(&envoy, bootstrap) {
-            return Ok(Err(refusal));
+impl RunningEnvoy {
+    /// Starts Envoy, and returns once it serves. With `logs_to_stderr`, its access log goes to standard error, which
+    /// leaves standard output to the tool.
+    pub fn start(
+        program: EnvoyProgram,
+        bootstrap: &EnvoyBootstrap,
+        logs_to_stderr: bool,
+    ) -> Result<Self, EnvoyStartError> {
+        refuse_taken_ports(bootstrap).map_err(EnvoyStartError::Setup)?;
+        validate(&program, bootstrap).map_err(EnvoyStartError::Refused)?;
+
+        let mut envoy = Self::spawn(program, bootstrap, logs_to_stderr).map_err(EnvoyStartError::Setup)?;
+        for file in envoy.files.clone() {
+            envoy.wait_for(&file, 0).map_err(|error| EnvoyStartError::Refused(error.into_cause()))?;
         }
-        let folder = Folder::new().map_err(|error| Misuse(format!("cannot make a folder for Envoy: {error}")))?;
-        let applied = xds::files(bootstrap, folder.path());
-        applied.iter().try_for_each(|part| publish(&folder, part, 0)).map_err(Misuse)?;
-        let dynamic =
-            folder.save("bootstrap.json", &xds::dynamic_bootstrap(bootstrap, folder.path())).map_err(Misuse)?;
-        let address_file = folder.path().join("admin-address");
-        let access_log = if keeps_stdout { io::stderr().into() } else { Stdio::inherit() };
-        let process = envoy.start(&dynamic, &address_file, access_log);
-        let process = process.map_err(|error| Misuse(format!("cannot start Envoy: {error}")))?;
-        let admin = Admin::new(address_file);
-        let mut proxy = Self {
+        Ok(envoy)
+    }
+
+    /// Writes Envoy's files into a new folder, and starts its process.
+    fn spawn(program: EnvoyProgram, bootstrap: &EnvoyBootstrap, logs_to_stderr: bool) -> Result<Self, String> {
+        let folder = new_folder()?;
+        let files = xds::files(bootstrap, folder.path());
+        let version = 0;
+        for file in &files {
+            folder.save(&file.name, &file.to_json(version))?;
+        }
+        let bootstrap_file = folder.save("bootstrap.json", &xds::dynamic_bootstrap(bootstrap, folder.path()))?;
+
+        let admin_address_file = folder.path().join("admin-address");
+        let access_log = if logs_to_stderr { io::stderr().into() } else { Stdio::inherit() };
+        let process = program
+            .start(&bootstrap_file, &admin_address_file, access_log)
+            .map_err(|error| format!("cannot start Envoy: {error}"))?;
+
+        Ok(Self {
             process,
-            envoy,
-            admin,
+            program,
+            admin: AdminClient::new(admin_address_file),
             folder,
-            keeps_stdout,
-            startup_settings: bootstrap.startup_settings.clone(),
+            logs_to_stderr,
+            first_bootstrap: bootstrap.clone(),
             clusters: bootstrap.clusters.clone(),
-            applied: applied.clone(),
-            version: 0,
-        };
-        let started = applied.iter().try_for_each(|part| proxy.wait_for(part, 0));
-        Ok(started.map(|()| proxy).map_err(Failure::into_cause))
+            files,
+            version,
+        })
     }
 
+    /// Returns the addresses that Envoy listens on, as words for a message.
     pub fn addresses(&mut self) -> String {
-        self.admin.listening().join(" and ")
+        self.admin.listener_addresses().join(" and ")
     }
 
+    /// Returns `None` while Envoy runs.
     pub fn exit_status(&mut self) -> Option<ExitStatus> {
         self.process.exit_status()
     }
 
-    pub fn validate(&self, bootstrap: &Bootstrap) -> Result<(), String> {
-        validate(&self.envoy, bootstrap)
+    /// Has a second Envoy check a bootstrap, which does not affect this one.
+    pub fn validate(&self, bootstrap: &EnvoyBootstrap) -> Result<(), String> {
+        validate(&self.program, bootstrap)
     }
 
-    /// The members of this bootstrap that differ from what Envoy started with, and that no update can change.
-    pub fn needing_restart(&self, bootstrap: &Bootstrap) -> Vec<String> {
-        let wanted = &bootstrap.startup_settings;
-        let names = wanted.keys().chain(self.startup_settings.keys());
-        let differing: BTreeSet<_> =
-            names.filter(|name| wanted.get(*name) != self.startup_settings.get(*name)).collect();
-        differing.into_iter().cloned().collect()
+    /// Names the settings in this bootstrap that differ from what Envoy started with, and that no update can change.
+    pub fn settings_needing_restart(&self, bootstrap: &EnvoyBootstrap) -> BTreeSet<String> {
+        changed_startup_settings(&self.first_bootstrap, bootstrap)
     }
 
-    /// Returns once Envoy uses all of it. If Envoy rejects a part, the earlier ones are put back.
-    pub fn update(&mut self, bootstrap: &Bootstrap) -> Result<(), String> {
+    /// Returns once Envoy uses all of the bootstrap's resources. If it rejects a file, the former files are put back.
+    pub fn update(&mut self, bootstrap: &EnvoyBootstrap) -> Result<(), String> {
         if !self.folder.exists() {
             return self.restart("Envoy's temporary folder is gone", bootstrap);
         }
-        // An open stream runs under the config that it began with, and may still call that one's clusters.
-        let mut next = bootstrap.clone();
-        for former in &self.clusters {
-            if !bootstrap.clusters.iter().any(|cluster| cluster.name == former.name) {
-                next.clusters.push(former.clone());
-            }
-        }
-        let former = self.applied.clone();
-        match self.replace(xds::files(&next, self.folder.path())) {
+
+        let former_files = self.files.clone();
+        let next = with_former_clusters(bootstrap, &self.clusters);
+        match self.replace_files(xds::files(&next, self.folder.path())) {
             Ok(()) => {
                 self.clusters = next.clusters;
                 Ok(())
             }
-            Err(Failure::Refused(cause)) => self.replace(former).map_err(Failure::into_cause).and(Err(cause)),
+            Err(XdsUpdateError::Refused(cause)) => {
+                self.replace_files(former_files).map_err(XdsUpdateError::into_cause)?;
+                Err(cause)
+            }
             // The edit is a good one, and may be in use already. Going back could undo a revocation.
-            Err(Failure::Unanswered(cause)) => self.restart(&cause, bootstrap),
+            Err(XdsUpdateError::Unanswered(cause)) => self.restart(&cause, bootstrap),
         }
     }
 
-    /// The last resort for an Envoy that can no longer be told of an edit.
-    fn restart(&mut self, cause: &str, bootstrap: &Bootstrap) -> Result<(), String> {
+    /// Replaces Envoy with a new one. This is the last resort, for an Envoy that can no longer be told of an edit.
+    fn restart(&mut self, cause: &str, bootstrap: &EnvoyBootstrap) -> Result<(), String> {
         remark(&format!("warning: {cause}, so it is started again with the edit, which ends open connections"));
         self.process.stop();
-        *self = Self::start(self.envoy.clone(), bootstrap, self.keeps_stdout).map_err(|Misuse(cause)| cause)??;
-        Ok(())
+
+        match Self::start(self.program.clone(), bootstrap, self.logs_to_stderr) {
+            Ok(restarted) => {
+                *self = restarted;
+                Ok(())
+            }
+            Err(EnvoyStartError::Setup(cause) | EnvoyStartError::Refused(cause)) => Err(cause),
+        }
     }
 
-    fn replace(&mut self, parts: Vec<XdsFile>) -> Result<(), Failure> {
-        for part in parts {
-            let Some(known) = self.applied.iter_mut().find(|known| known.name == part.name) else {
-                return Err(Failure::Refused("this edit adds a listener, which needs a restart".into()));
-            };
-            // A file that was cleaned away is written again, since a new listener would read it.
-            if known.resources != part.resources || !self.folder.path().join(&part.name).exists() {
-                known.resources.clone_from(&part.resources);
-                self.version += 1;
-                let rejected = rejections(&self.admin.statistics(), &part);
-                publish(&self.folder, &part, self.version).map_err(Failure::Refused)?;
-                self.wait_for(&part, rejected)?;
+    /// Writes each file that has changed, and waits until Envoy uses it before writing the next.
+    fn replace_files(&mut self, files: Vec<XdsFile>) -> Result<(), XdsUpdateError> {
+        for file in files {
+            // A file that a cleaner has removed is written again, since a new listener would read it.
+            let is_up_to_date = self.files.contains(&file) && self.folder.path().join(&file.name).exists();
+            if !is_up_to_date {
+                self.replace_file(&file)?;
             }
         }
         Ok(())
     }
 
-    fn wait_for(&mut self, part: &XdsFile, rejected: u64) -> Result<(), Failure> {
-        let deadline = Instant::now() + TIME_TO_APPLY;
+    fn replace_file(&mut self, file: &XdsFile) -> Result<(), XdsUpdateError> {
+        // The file is recorded before Envoy has taken it, so that going back writes the former one again.
+        if let Some(recorded) = self.files.iter_mut().find(|recorded| recorded.name == file.name) {
+            recorded.clone_from(file);
+        }
+        self.version += 1;
+
+        let earlier_rejections = self.admin.update_stats().rejections(file);
+        self.folder.save(&file.name, &file.to_json(self.version)).map_err(XdsUpdateError::Refused)?;
+        self.wait_for(file, earlier_rejections)
+    }
+
+    /// Waits until Envoy uses the latest version of a file, or counts more rejections of it than before.
+    fn wait_for(&mut self, file: &XdsFile, earlier_rejections: u64) -> Result<(), XdsUpdateError> {
+        let deadline = Instant::now() + APPLY_TIMEOUT;
         while Instant::now() < deadline {
             if let Some(status) = self.process.exit_status() {
-                return Err(Failure::Refused(format!("Envoy ended with {status}: its log says why")));
+                return Err(XdsUpdateError::Refused(format!("Envoy ended with {status}: its log says why")));
             }
-            let statistics = self.admin.statistics();
-            if rejections(&statistics, part) > rejected {
-                return Err(Failure::Refused(format!("Envoy rejected {}: its log says why", part.name)));
+
+            let stats = self.admin.update_stats();
+            if stats.rejections(file) > earlier_rejections {
+                return Err(XdsUpdateError::Refused(format!("Envoy rejected {}: its log says why", file.name)));
             }
-            let is = |name: &str, value: &str| statistics.get(name).is_some_and(|own| own == value);
-            let has_version = is(&format!("{}.version_text", part.stat_prefix), &self.version.to_string());
-            if has_version && is("listener_manager.workers_started", "1") && WARMING.iter().all(|name| is(name, "0")) {
+            if stats.is_in_service(file, self.version) {
                 return Ok(());
             }
-            thread::sleep(Duration::from_millis(25));
+            thread::sleep(POLL_INTERVAL);
         }
-        Err(Failure::Unanswered(format!("Envoy did not take {} within {} s", part.name, TIME_TO_APPLY.as_secs())))
+
+        let seconds = APPLY_TIMEOUT.as_secs();
+        Err(XdsUpdateError::Unanswered(format!("Envoy did not take {} within {seconds} s", file.name)))
     }
 }
 
-fn rejections(statistics: &HashMap<String, String>, part: &XdsFile) -> u64 {
-    let count = |name| statistics.get(&format!("{}.{name}", part.stat_prefix))?.parse::<u64>().ok();
-    ["update_rejected", "update_failure"].into_iter().filter_map(count).sum()
+/// Returns the bootstrap with those of the former clusters that it lacks. An open stream runs under the config that it
+/// began with, and may still call that config's clusters.
+fn with_former_clusters(bootstrap: &EnvoyBootstrap, former_clusters: &[EnvoyCluster]) -> EnvoyBootstrap {
+    let mut extended = bootstrap.clone();
+    for former in former_clusters {
+        if !bootstrap.clusters.iter().any(|cluster| cluster.name == former.name) {
+            extended.clusters.push(former.clone());
+        }
+    }
+    extended
 }
 
-/// Envoy would share a port with another Envoy, and each would get some of the requests.
-fn refuse_taken_ports(bootstrap: &Bootstrap) -> Result<(), Misuse> {
-    for address in [Some(bootstrap.listener.address), bootstrap.admin].into_iter().flatten() {
-        let (host, port) = (address.ip(), address.port());
-        TcpListener::bind((host, port)).map_err(|error| Misuse(format!("cannot listen on {host}:{port}: {error}")))?;
+/// Names the startup settings that were added, removed or changed.
+fn changed_startup_settings(before: &EnvoyBootstrap, after: &EnvoyBootstrap) -> BTreeSet<String> {
+    let before = &before.startup_settings;
+    let after = &after.startup_settings;
+    let names = before.keys().chain(after.keys());
+    names.filter(|name| before.get(*name) != after.get(*name)).cloned().collect()
+}
+
+/// Fails if one of Envoy's ports is in use. Envoy itself would share a port with another Envoy, and each would get
+/// some of the requests.
+fn refuse_taken_ports(bootstrap: &EnvoyBootstrap) -> Result<(), String> {
+    refuse_taken_port(bootstrap.listener.address)?;
+    if let Some(admin) = bootstrap.admin {
+        refuse_taken_port(admin)?;
     }
     Ok(())
 }
 
-/// The candidate has a folder of its own, since that of the running Envoy may be gone.
-fn validate(envoy: &Envoy, bootstrap: &Bootstrap) -> Result<(), String> {
-    let folder = Folder::new().map_err(|error| format!("cannot make a folder for Envoy: {error}"))?;
-    envoy.validate(&folder.save("candidate.json", &bootstrap.to_static_json())?)
+fn refuse_taken_port(address: SocketAddr) -> Result<(), String> {
+    let host = address.ip();
+    let port = address.port();
+    match TcpListener::bind((host, port)) {
+        Ok(_) => Ok(()),
+        Err(error) => Err(format!("cannot listen on {host}:{port}: {error}")),
+    }
 }
 
-fn publish(folder: &Folder, part: &XdsFile, version: u64) -> Result<(), String> {
-    folder.save(&part.name, &part.to_json(version)).map(drop)
+/// Has Envoy check a bootstrap. The file gets a folder of its own, since that of the running Envoy may be gone.
+fn validate(program: &EnvoyProgram, bootstrap: &EnvoyBootstrap) -> Result<(), String> {
+    let folder = new_folder()?;
+    let candidate = folder.save("candidate.json", &bootstrap.to_static_json())?;
+    program.validate(&candidate)
+}
+
+fn new_folder() -> Result<PrivateFolder, String> {
+    PrivateFolder::new().map_err(|error| format!("cannot make a folder for Envoy: {error}"))
 }

@@ -1,52 +1,71 @@
-//! Notices that a file has been saved. It reads by name, so it also follows a rename or a swapped symbolic link.
+//! Notices that the config's file has been saved.
+//!
+//! It reads the file by name at each interval, so it also follows a rename or a swapped symbolic link.
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 use std::{fs, thread};
 
-const INTERVAL: Duration = Duration::from_millis(200);
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
 
-/// `None` while there is no file. With the time in it, saving an edit again tries it again.
-type Snapshot = Option<(Vec<u8>, Option<SystemTime>)>;
+/// The state of the file at one moment.
+#[derive(Default, PartialEq)]
+struct FileSnapshot {
+    /// This is `None` while the file is missing or cannot be read.
+    content: Option<Vec<u8>>,
+    /// The time is compared too, so that saving the same edit again tries it again.
+    modified: Option<SystemTime>,
+}
 
-pub struct Watch {
+impl FileSnapshot {
+    fn take(path: &Path) -> Self {
+        let Ok(content) = fs::read(path) else { return Self::default() };
+        let modified = fs::metadata(path).and_then(|metadata| metadata.modified()).ok();
+        Self { content: Some(content), modified }
+    }
+}
+
+/// One saving of the file.
+pub struct SavedEdit {
+    /// This is set if the file was saved with the content that it already had.
+    pub repeats_content: bool,
+}
+
+/// Watches one file for edits.
+pub struct ConfigWatcher {
     path: PathBuf,
-    handled: Snapshot,
-    latest: Snapshot,
-    repeats_text: bool,
+    /// Holds the file as it was at the last edit that was reported, or else at the start.
+    reported: FileSnapshot,
+    /// Holds the file as it was at the last poll.
+    polled: FileSnapshot,
 }
 
-impl Watch {
+impl ConfigWatcher {
     pub fn new(path: &Path) -> Self {
-        Self { path: path.into(), handled: snapshot(path), latest: None, repeats_text: false }
+        Self { path: path.into(), reported: FileSnapshot::take(path), polled: FileSnapshot::default() }
     }
 
-    /// Takes one interval. An edit counts once it has lasted that long, since an editor may write in several steps.
-    pub fn has_edit(&mut self) -> bool {
-        thread::sleep(INTERVAL);
-        let earlier = std::mem::replace(&mut self.latest, snapshot(&self.path));
-        let has_edit = self.latest == earlier && self.latest != self.handled;
-        if has_edit {
-            self.repeats_text = text_of(&earlier) == text_of(&self.handled);
-            self.handled = earlier;
+    /// Sleeps for one interval, and then looks at the file. An edit counts only once it has lasted a whole interval,
+    /// since an editor may write in several steps.
+    pub fn poll(&mut self) -> Option<SavedEdit> {
+        thread::sleep(POLL_INTERVAL);
+        let current = FileSnapshot::take(&self.path);
+
+        if current != self.polled {
+            self.polled = current;
+            return None;
         }
-        has_edit
+        if current == self.reported {
+            return None;
+        }
+
+        let edit = SavedEdit { repeats_content: current.content == self.reported.content };
+        self.reported = current;
+        Some(edit)
     }
 
-    /// Whether the latest edit left the text as it was.
-    pub fn repeats_text(&self) -> bool {
-        self.repeats_text
-    }
-
+    /// Says whether the file is still as it was at the last edit that was reported.
     pub fn is_unchanged(&self) -> bool {
-        snapshot(&self.path) == self.handled
+        FileSnapshot::take(&self.path) == self.reported
     }
-}
-
-fn text_of(snapshot: &Snapshot) -> Option<&[u8]> {
-    snapshot.as_ref().map(|(text, _)| text.as_slice())
-}
-
-fn snapshot(path: &Path) -> Snapshot {
-    Some((fs::read(path).ok()?, fs::metadata(path).and_then(|metadata| metadata.modified()).ok()))
 }

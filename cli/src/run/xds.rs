@@ -7,7 +7,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use crate::render::{Bootstrap, Listener, RouteSource, WASM_FILTER};
+use crate::render::{EnvoyBootstrap, EnvoyListener, RouteSource, WASM_FILTER};
 
 // Each of these names a file, and for the filter and the routes also the resource in it.
 const CLUSTERS: &str = "clusters";
@@ -16,7 +16,7 @@ const ROUTES: &str = "routes-0";
 const LISTENERS: &str = "listeners";
 
 /// One file that Envoy watches.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct XdsFile {
     pub name: String,
     /// The names of Envoy's statistics about this file start with this.
@@ -42,12 +42,12 @@ impl XdsFile {
 }
 
 /// Returns the files in the order in which to apply them, so that none refers to what does not exist yet.
-pub fn files(bootstrap: &Bootstrap, folder: &Path) -> Vec<XdsFile> {
+pub fn files(bootstrap: &EnvoyBootstrap, folder: &Path) -> Vec<XdsFile> {
     vec![clusters_file(bootstrap), filter_file(bootstrap), routes_file(bootstrap), listeners_file(bootstrap, folder)]
 }
 
 /// Returns the bootstrap that reads those files. Unless the user gave an admin address, it has a socket in `folder`.
-pub fn dynamic_bootstrap(bootstrap: &Bootstrap, folder: &Path) -> Value {
+pub fn dynamic_bootstrap(bootstrap: &EnvoyBootstrap, folder: &Path) -> Value {
     let mut members = bootstrap.startup_settings.clone();
     members.insert("node".into(), json!({ "id": "oauth-resource", "cluster": "oauth-resource" }));
     members.insert(
@@ -60,24 +60,24 @@ pub fn dynamic_bootstrap(bootstrap: &Bootstrap, folder: &Path) -> Value {
     members.into()
 }
 
-fn clusters_file(bootstrap: &Bootstrap) -> XdsFile {
+fn clusters_file(bootstrap: &EnvoyBootstrap) -> XdsFile {
     let clusters = bootstrap.clusters.iter().map(|cluster| cluster.config.clone()).collect();
     XdsFile::new(CLUSTERS, "cluster_manager.cds", "cluster.v3.Cluster", clusters)
 }
 
-fn filter_file(bootstrap: &Bootstrap) -> XdsFile {
+fn filter_file(bootstrap: &EnvoyBootstrap) -> XdsFile {
     let stat_prefix = format!("extension_config_discovery.http_filter.{FILTER}");
     let extension = json!({ "name": FILTER, "typed_config": bootstrap.filter });
     XdsFile::new(FILTER, &stat_prefix, "core.v3.TypedExtensionConfig", vec![extension])
 }
 
-fn routes_file(bootstrap: &Bootstrap) -> XdsFile {
-    let stat_prefix = format!("http.{}.rds.{ROUTES}", Listener::STAT_PREFIX);
+fn routes_file(bootstrap: &EnvoyBootstrap) -> XdsFile {
+    let stat_prefix = format!("http.{}.rds.{ROUTES}", EnvoyListener::STAT_PREFIX);
     let routes = json!({ "virtual_hosts": bootstrap.virtual_hosts, "name": ROUTES });
     XdsFile::new(ROUTES, &stat_prefix, "route.v3.RouteConfiguration", vec![routes])
 }
 
-fn listeners_file(bootstrap: &Bootstrap, folder: &Path) -> XdsFile {
+fn listeners_file(bootstrap: &EnvoyBootstrap, folder: &Path) -> XdsFile {
     let filter = json!({
         "name": FILTER,
         "config_discovery": { "config_source": config_source(folder, FILTER), "type_urls": [WASM_FILTER] },

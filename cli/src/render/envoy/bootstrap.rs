@@ -4,25 +4,25 @@ use std::net::SocketAddr;
 
 use serde_json::{Map, Value, json};
 
-use super::clusters::Cluster;
-use super::listener::{Listener, RouteSource};
+use super::clusters::EnvoyCluster;
+use super::listener::{EnvoyListener, RouteSource};
 
 /// All that Envoy needs to run the filter, in the parts that can be replaced one at a time.
 #[derive(Clone)]
-pub struct Bootstrap {
-    pub clusters: Vec<Cluster>,
+pub struct EnvoyBootstrap {
+    pub clusters: Vec<EnvoyCluster>,
     /// The filter's `typed_config`, which names the module and holds its config.
     pub filter: Value,
     /// The `virtual_hosts` of the route configuration.
     pub virtual_hosts: Value,
-    pub listener: Listener,
+    pub listener: EnvoyListener,
     /// The address of the admin interface, if the user asked for one.
     pub admin: Option<SocketAddr>,
     /// The bootstrap's other top-level members, `admin` among them. Envoy reads these only when it starts.
     pub startup_settings: Map<String, Value>,
 }
 
-impl Bootstrap {
+impl EnvoyBootstrap {
     /// Returns a bootstrap that has every resource in it, and so needs no other file.
     pub fn to_static_json(&self) -> Value {
         let filter = json!({ "name": "envoy.filters.http.wasm", "typed_config": self.filter });

@@ -1,110 +1,140 @@
-//! Envoy's clusters, for the upstreams and for the issuers.
-
-use std::collections::BTreeSet;
+//! Builds Envoy's clusters, for the upstreams and for the issuers.
 
 use oauth_resource_filter::base::web_url::WebUrl;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
-use super::upstream::Upstream;
-use super::{MOST_CONNECTIONS, socket, type_url};
+use super::upstream::UpstreamServer;
+use super::values::{MAX_CONNECTIONS, socket, type_url};
 use crate::destinations::{bare_host, is_address};
-use crate::render::plugin::present;
+use crate::render::objects::merged;
 
 /// One of Envoy's clusters.
 #[derive(Clone)]
-pub struct Cluster {
+pub struct EnvoyCluster {
     pub name: String,
-    /// Envoy's `Cluster` message, which has the name in it too.
+    /// Holds Envoy's `Cluster` message, which has the name in it too.
     pub config: Value,
 }
 
-/// Without the colons that Envoy replaces in the names of its counters.
+/// Names the cluster for an origin. The name has no colons, which Envoy would replace in the names of its counters.
 pub fn name(origin: &WebUrl) -> String {
-    format!("{}_{}_{}", origin.scheme(), origin.host().replace(['[', ']'], "").replace(':', "-"), origin.port())
+    let host = origin.host().replace(['[', ']'], "").replace(':', "-");
+    format!("{}_{host}_{}", origin.scheme(), origin.port())
 }
 
-pub fn upstream_name(upstream: &Upstream) -> String {
-    match (&upstream.resource, upstream.is_http2) {
-        (None, _) => "upstream".into(),
-        (Some(_), false) => format!("upstream_{}", name(&upstream.origin)),
-        (Some(_), true) => format!("upstream_h2_{}", name(&upstream.origin)),
+/// Names the cluster for an upstream. The default upstream's is just `upstream`.
+pub fn upstream_name(upstream: &UpstreamServer) -> String {
+    if upstream.resource.is_none() {
+        "upstream".into()
+    } else if upstream.is_http2 {
+        format!("upstream_h2_{}", name(&upstream.origin))
+    } else {
+        format!("upstream_{}", name(&upstream.origin))
     }
 }
 
-/// Resources on one server share its cluster.
-pub fn upstreams(all: &[Upstream], roots: &str) -> impl Iterator<Item = Cluster> {
-    let mut names = BTreeSet::new();
-    all.iter().filter(move |one| names.insert(upstream_name(one))).map(|one| upstream(one, roots))
+/// Returns the upstreams' clusters. Resources on one server share its cluster.
+pub fn for_upstreams(upstreams: &[UpstreamServer], ca_file: &str) -> Vec<EnvoyCluster> {
+    let mut clusters: Vec<EnvoyCluster> = Vec::new();
+    for upstream in upstreams {
+        let name = upstream_name(upstream);
+        if !clusters.iter().any(|cluster| cluster.name == name) {
+            clusters.push(for_upstream(name, upstream, ca_file));
+        }
+    }
+    clusters
 }
 
-fn upstream(upstream: &Upstream, roots: &str) -> Cluster {
-    let Upstream { origin, is_http2, .. } = upstream;
+fn for_upstream(name: String, upstream: &UpstreamServer, ca_file: &str) -> EnvoyCluster {
+    let alpn = if upstream.is_http2 { Some("h2") } else { None };
+    let mut config = common_members(&name, &upstream.origin, ca_file, alpn);
+
     let thresholds = json!({
-        "max_connections": MOST_CONNECTIONS,
-        "max_pending_requests": MOST_CONNECTIONS,
-        "max_requests": MOST_CONNECTIONS,
+        "max_connections": MAX_CONNECTIONS,
+        "max_pending_requests": MAX_CONNECTIONS,
+        "max_requests": MAX_CONNECTIONS,
     });
-    let http2 = json!({ "explicit_http_config": { "http2_protocol_options": {} } });
-    let further = json!({
-        "circuit_breakers": { "thresholds": [thresholds] },
-        // No timeout ends a silent stream, so these probes keep its way through a NAT open, and find a dead server.
-        "upstream_connection_options": { "tcp_keepalive": { "keepalive_time": 60, "keepalive_interval": 20 } },
-        "typed_extension_protocol_options": is_http2.then(|| protocol_options(http2)),
-    });
-    cluster(&upstream_name(upstream), origin, verified_tls(origin, roots, is_http2.then_some("h2")), further)
+    config.insert("circuit_breakers".into(), json!({ "thresholds": [thresholds] }));
+
+    // No timeout ends a silent stream, so these probes keep its way through a NAT open, and find a dead server.
+    let keepalive = json!({ "keepalive_time": 60, "keepalive_interval": 20 });
+    config.insert("upstream_connection_options".into(), json!({ "tcp_keepalive": keepalive }));
+
+    if upstream.is_http2 {
+        set_http_options(&mut config, json!({ "explicit_http_config": { "http2_protocol_options": {} } }));
+    }
+    EnvoyCluster { name, config: config.into() }
 }
 
-pub fn issuer(origin: &WebUrl, roots: &str) -> Cluster {
-    // Minutes pass between key fetches, in which a NAT or a load balancer forgets a connection without a word.
-    let options = protocol_options(json!({
+/// Returns the cluster for an origin that the filter calls.
+pub fn for_issuer(origin: &WebUrl, ca_file: &str) -> EnvoyCluster {
+    let name = name(origin);
+    let mut config = common_members(&name, origin, ca_file, None);
+
+    // An idle connection is closed early. Minutes pass between key fetches, in which a NAT or a load balancer would
+    // drop it without telling either end.
+    let http_options = json!({
         "common_http_protocol_options": { "idle_timeout": "30s" },
         "explicit_http_config": { "http_protocol_options": {} },
-    }));
-    let further = json!({ "typed_extension_protocol_options": options });
-    cluster(&name(origin), origin, verified_tls(origin, roots, None), further)
-}
-
-fn protocol_options(options: Value) -> Value {
-    let typed = joined(json!({ "@type": type_url("upstreams.http.v3.HttpProtocolOptions") }), options);
-    json!({ "envoy.extensions.upstreams.http.v3.HttpProtocolOptions": typed })
-}
-
-fn cluster(name: &str, origin: &WebUrl, tls: Value, further: Value) -> Cluster {
-    let endpoint = json!({ "endpoint": { "address": socket(bare_host(origin), origin.port()) } });
-    let common = json!({
-        "name": name,
-        "type": if is_address(origin) { "STATIC" } else { "LOGICAL_DNS" },
-        // The default takes an IPv6 address wherever there is one, reachable or not. This tries both kinds.
-        "dns_lookup_family": (!is_address(origin)).then_some("ALL"),
-        "connect_timeout": "5s",
-        "load_assignment": { "cluster_name": name, "endpoints": [{ "lb_endpoints": [endpoint] }] },
-        "transport_socket": origin.is_https().then_some(tls),
     });
-    Cluster { name: name.to_owned(), config: present(joined(common, further)) }
+    set_http_options(&mut config, http_options);
+    EnvoyCluster { name, config: config.into() }
 }
 
-fn joined(mut object: Value, further: Value) -> Value {
-    if let (Value::Object(members), Value::Object(further)) = (&mut object, further) {
-        members.extend(further);
+/// Returns the members that every cluster has: where its server is, and how to connect to it.
+fn common_members(name: &str, origin: &WebUrl, ca_file: &str, alpn: Option<&str>) -> Map<String, Value> {
+    let mut members = Map::new();
+    members.insert("name".into(), json!(name));
+    if is_address(origin) {
+        members.insert("type".into(), json!("STATIC"));
+    } else {
+        members.insert("type".into(), json!("LOGICAL_DNS"));
+        // Envoy's default takes an IPv6 address wherever there is one, reachable or not. `ALL` tries both families.
+        members.insert("dns_lookup_family".into(), json!("ALL"));
     }
-    object
+    members.insert("connect_timeout".into(), json!("5s"));
+
+    let endpoint = json!({ "endpoint": { "address": socket(bare_host(origin), origin.port()) } });
+    let assignment = json!({ "cluster_name": name, "endpoints": [{ "lb_endpoints": [endpoint] }] });
+    members.insert("load_assignment".into(), assignment);
+
+    if origin.is_https() {
+        members.insert("transport_socket".into(), verified_tls(origin, ca_file, alpn));
+    }
+    members
 }
 
-/// Envoy checks the chain only if given roots, and the name only if given a matcher.
-fn verified_tls(origin: &WebUrl, roots: &str, alpn: Option<&str>) -> Value {
+/// Gives a cluster its `HttpProtocolOptions`.
+fn set_http_options(cluster: &mut Map<String, Value>, options: Value) {
+    let typed = merged(json!({ "@type": type_url("upstreams.http.v3.HttpProtocolOptions") }), options);
+    let by_extension = json!({ "envoy.extensions.upstreams.http.v3.HttpProtocolOptions": typed });
+    cluster.insert("typed_extension_protocol_options".into(), by_extension);
+}
+
+/// Returns a `transport_socket` that verifies the server. Envoy checks the certificate chain only if it is given CAs,
+/// and the server's name only if it is given a matcher.
+fn verified_tls(origin: &WebUrl, ca_file: &str, alpn: Option<&str>) -> Value {
     let host = bare_host(origin);
-    let name =
-        json!({ "san_type": if is_address(origin) { "IP_ADDRESS" } else { "DNS" }, "matcher": { "exact": host } });
-    let context = present(json!({
-        "@type": type_url("transport_sockets.tls.v3.UpstreamTlsContext"),
-        // RFC 6066 section 3 allows no address here.
-        "sni": (!is_address(origin)).then_some(host),
-        "common_tls_context": present(json!({
-            "alpn_protocols": alpn.map(|protocol| [protocol]),
-            // As a client, Envoy stops at TLS 1.2 unless told otherwise.
-            "tls_params": { "tls_maximum_protocol_version": "TLSv1_3" },
-            "validation_context": { "trusted_ca": { "filename": roots }, "match_typed_subject_alt_names": [name] },
-        })),
-    }));
+    let san_type = if is_address(origin) { "IP_ADDRESS" } else { "DNS" };
+    let validation = json!({
+        "trusted_ca": { "filename": ca_file },
+        "match_typed_subject_alt_names": [{ "san_type": san_type, "matcher": { "exact": host } }],
+    });
+
+    let mut common = Map::new();
+    if let Some(protocol) = alpn {
+        common.insert("alpn_protocols".into(), json!([protocol]));
+    }
+    // As a client, Envoy stops at TLS 1.2 unless it is told otherwise.
+    common.insert("tls_params".into(), json!({ "tls_maximum_protocol_version": "TLSv1_3" }));
+    common.insert("validation_context".into(), validation);
+
+    let mut context = Map::new();
+    context.insert("@type".into(), json!(type_url("transport_sockets.tls.v3.UpstreamTlsContext")));
+    // RFC 6066 section 3 allows no IP address as the server name.
+    if !is_address(origin) {
+        context.insert("sni".into(), json!(host));
+    }
+    context.insert("common_tls_context".into(), common.into());
     json!({ "name": "envoy.transport_sockets.tls", "typed_config": context })
 }

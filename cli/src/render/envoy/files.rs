@@ -1,13 +1,19 @@
-//! The files that a bootstrap names. Envoy reads them from its own working directory, and perhaps its own machine.
+//! Checks the files that a bootstrap names, and makes their paths absolute.
+//!
+//! Envoy reads them from its own working directory, and perhaps on another machine.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::Path;
 
 use crate::outcome::Misuse;
-use crate::render::Shared;
+use crate::render::options::RenderOptions;
 
-/// An absolute path that is not here may well be in Envoy's container. A relative one is a slip.
+/// Every WebAssembly module starts with these bytes.
+const WASM_MAGIC: &[u8] = b"\0asm";
+
+/// Returns the absolute path of the file that `option` names. A missing file is an error if its path is relative,
+/// which is likely a typo. An absolute path gets only a note, since the file may well be in Envoy's container.
 pub fn absolute(path: &Path, option: &str, notes: &mut Vec<String>) -> Result<String, Misuse> {
     if path.is_dir() || (path.is_relative() && !path.exists()) {
         return Err(Misuse(format!("{option}: there is no file {}", path.display())));
@@ -15,25 +21,35 @@ pub fn absolute(path: &Path, option: &str, notes: &mut Vec<String>) -> Result<St
     if !path.exists() {
         notes.push(format!("{option}: {} is not here, and has to be where Envoy runs", path.display()));
     }
+
     let absolute = std::path::absolute(path).map_err(|error| Misuse(format!("{option}: {error}")))?;
     absolute.into_os_string().into_string().map_err(|_| Misuse(format!("{option}: the path is not UTF-8")))
 }
 
+/// Returns the module's absolute path. If the file can be read here, it must be WebAssembly.
 pub fn module(path: &Path, notes: &mut Vec<String>) -> Result<String, Misuse> {
     let absolute = absolute(path, "--module", notes)?;
-    let mut start = Vec::new();
-    match File::open(path).and_then(|file| file.take(4).read_to_end(&mut start)) {
-        Ok(_) if start != b"\0asm" => Err(Misuse(format!("--module: {absolute} is not a WebAssembly module"))),
-        _ => Ok(absolute),
+    if read_magic(path).is_ok_and(|magic| magic != WASM_MAGIC) {
+        return Err(Misuse(format!("--module: {absolute} is not a WebAssembly module")));
     }
+    Ok(absolute)
 }
 
-/// Envoy has no roots of its own, and without any it verifies nothing.
-pub fn roots(shared: &Shared) -> Result<String, Misuse> {
-    if let Some(path) = &shared.proxy_ca_file {
+/// Reads a file's first four bytes, or fewer if it is shorter.
+fn read_magic(path: &Path) -> io::Result<Vec<u8>> {
+    let mut magic = Vec::new();
+    File::open(path)?.take(4).read_to_end(&mut magic)?;
+    Ok(magic)
+}
+
+/// Returns the file of CA certificates that Envoy is to trust. Envoy has none of its own, and without any it verifies
+/// nothing.
+pub fn ca_file(options: &RenderOptions) -> Result<String, Misuse> {
+    if let Some(path) = &options.proxy_ca_file {
         return Ok(path.clone());
     }
-    let none = || Misuse("found no bundle of the system's CA certificates: name one with --ca-file".into());
-    let path = shared.ca_file.clone().or_else(|| openssl_probe::probe().cert_file).ok_or_else(none)?;
+    let Some(path) = options.ca_file.clone().or_else(|| openssl_probe::probe().cert_file) else {
+        return Err(Misuse("found no bundle of the system's CA certificates: name one with --ca-file".into()));
+    };
     absolute(&path, "--ca-file", &mut Vec::new())
 }

@@ -5,10 +5,12 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::routes::Routes;
-use super::{EnvoyOptions, files, socket, type_url};
+use super::files;
+use super::options::EnvoyOptions;
+use super::routes::UpstreamRoutes;
+use super::values::{socket, type_url};
 use crate::outcome::Misuse;
-use crate::render::Purpose;
+use crate::render::options::Purpose;
 use crate::render::plugin::{Plugin, present};
 
 /// The format of the access log. `NQ` leaves out the query, where a client may have put a token.
@@ -28,7 +30,7 @@ const MAX_HEADER_KIB: usize = 8192;
 
 /// The listener without the filter and the routes, which can be written into it or kept in files of their own.
 #[derive(Clone)]
-pub struct Listener {
+pub struct EnvoyListener {
     pub address: SocketAddr,
     /// The `transport_socket` that serves HTTPS, if the user gave a certificate.
     tls: Option<Value>,
@@ -47,13 +49,13 @@ pub enum RouteSource {
     Discovered(Value),
 }
 
-impl Listener {
+impl EnvoyListener {
     /// Envoy's statistics about this listener's HTTP traffic and routes have this in their names.
     pub const STAT_PREFIX: &str = "protected";
 
     pub(super) fn new(
         plugin: &Plugin<'_>,
-        routes: &Routes<'_>,
+        routes: &UpstreamRoutes<'_>,
         options: &EnvoyOptions,
         notes: &mut Vec<String>,
     ) -> Result<Self, Misuse> {

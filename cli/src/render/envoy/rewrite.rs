@@ -1,43 +1,78 @@
-//! Puts an upstream's own path in place of the resource's.
+//! Builds the regular expressions that put an upstream's own path in place of the resource's.
 
-use super::upstream::variable;
+use super::upstream::variable_name;
 
-/// In RE2's syntax, and for the whole path without its query.
-pub struct Rewrite {
+/// RE2 has the groups `\1` to `\9`, and the rest of the path takes one.
+const MAX_VARIABLES: usize = 8;
+
+/// One of Envoy's `regex_rewrite` settings.
+pub struct PathRewrite {
+    /// This is in RE2's syntax, and matches the whole path without its query.
     pub pattern: String,
     pub substitution: String,
 }
 
-/// RE2 has `\1` to `\9`, and the rest of the path takes one.
-const MOST_VARIABLES: usize = 8;
-
-/// One for the path itself, and one for what lies below it.
-pub fn rewrites(from: &str, to: &str) -> Result<[Rewrite; 2], String> {
-    let names: Vec<&str> = from.split('/').filter_map(variable).collect();
-    if names.len() > MOST_VARIABLES {
-        return Err(format!("a path with more than {MOST_VARIABLES} variables cannot be replaced"));
+/// Returns one rewrite for the resource's path itself, and one for what lies below it. Both paths may have a
+/// template's `{name}` segments.
+pub fn rewrites(resource_path: &str, upstream_path: &str) -> Result<[PathRewrite; 2], String> {
+    let variables: Vec<&str> = resource_path.split('/').filter_map(variable_name).collect();
+    if variables.len() > MAX_VARIABLES {
+        return Err(format!("a path with more than {MAX_VARIABLES} variables cannot be replaced"));
     }
-    let segments = from.trim_end_matches('/').split('/');
-    let prefix: Vec<_> = segments.map(|one| variable(one).map_or_else(|| literal(one), |_| "([^/]+)".into())).collect();
-    let prefix = prefix.join("/");
-    let substitute = |segment: &str| match variable(segment) {
-        None => Ok(segment.to_owned()),
-        Some(name) => match names.iter().position(|own| *own == name) {
-            Some(index) => Ok(format!("\\{}", index + 1)),
-            None => Err(format!("the resource's path has no variable {segment}")),
-        },
+    let prefix = prefix_pattern(resource_path);
+    let substitution = substitution(upstream_path, &variables)?;
+
+    // The pattern takes no second slash after the prefix. At the root, some servers would read what follows one as a
+    // host name, which is not how the filter read it.
+    let rest_group = variables.len() + 1;
+    let below = PathRewrite {
+        pattern: format!(r"^{prefix}/([^/\\].*)?$"),
+        substitution: format!("{}/\\{rest_group}", substitution.trim_end_matches('/')),
     };
-    let to = to.split('/').map(substitute).collect::<Result<Vec<_>, _>>()?.join("/");
-    let slash = if from.ends_with('/') || from.is_empty() { "/?" } else { "" };
-    let below = format!("{}/\\{}", to.trim_end_matches('/'), names.len() + 1);
-    Ok([
-        Rewrite { pattern: format!("^{prefix}{slash}$"), substitution: to },
-        // At the root, a second slash would start a host name for some servers, which is not how the filter read it.
-        Rewrite { pattern: format!(r"^{prefix}/([^/\\].*)?$"), substitution: below },
-    ])
+
+    let optional_slash = if resource_path.ends_with('/') || resource_path.is_empty() { "/?" } else { "" };
+    let exact = PathRewrite { pattern: format!("^{prefix}{optional_slash}$"), substitution };
+    Ok([exact, below])
 }
 
-fn literal(segment: &str) -> String {
-    let escape = |character: char| (!character.is_ascii_alphanumeric() && !"-_".contains(character)).then_some('\\');
-    segment.chars().flat_map(|character| escape(character).into_iter().chain([character])).collect()
+/// Returns a pattern for the resource's path without a final slash. It has a group for each variable.
+fn prefix_pattern(resource_path: &str) -> String {
+    let mut segments = Vec::new();
+    for segment in resource_path.trim_end_matches('/').split('/') {
+        if variable_name(segment).is_some() {
+            segments.push("([^/]+)".to_owned());
+        } else {
+            segments.push(escape(segment));
+        }
+    }
+    segments.join("/")
+}
+
+/// Returns the upstream's path with each variable replaced by a reference to its group.
+fn substitution(upstream_path: &str, variables: &[&str]) -> Result<String, String> {
+    let mut segments = Vec::new();
+    for segment in upstream_path.split('/') {
+        let Some(name) = variable_name(segment) else {
+            segments.push(segment.to_owned());
+            continue;
+        };
+        let Some(index) = variables.iter().position(|variable| *variable == name) else {
+            return Err(format!("the resource's path has no variable {segment}"));
+        };
+        segments.push(format!("\\{}", index + 1));
+    }
+    Ok(segments.join("/"))
+}
+
+/// Returns a pattern that matches only this text.
+fn escape(text: &str) -> String {
+    let mut pattern = String::new();
+    for character in text.chars() {
+        let is_plain = character.is_ascii_alphanumeric() || character == '-' || character == '_';
+        if !is_plain {
+            pattern.push('\\');
+        }
+        pattern.push(character);
+    }
+    pattern
 }

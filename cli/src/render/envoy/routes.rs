@@ -1,145 +1,130 @@
-//! Sends a request to the upstream of the resource that the filter took it for.
+//! Builds the routes that send a request to the upstream of the resource that the filter took it for.
 //!
-//! The routes match the filter's own record, and not hosts and paths. A second matcher could read a request another
-//! way, and take it to one resource's server on another's token.
+//! The routes match the filter state that the filter writes, and not hosts and paths. A second matcher could read a
+//! request another way, and take it to one resource's server on another's token.
 
 use oauth_resource_filter::config::Config;
 use oauth_resource_filter::policy::Resource;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
-use super::rewrite::{Rewrite, rewrites};
-use super::upstream::Upstream;
-use super::{clusters, type_url};
+use super::clusters;
+use super::rewrite::{PathRewrite, rewrites};
+use super::upstream::UpstreamServer;
+use super::values::type_url;
 use crate::host_choice::Routing;
 use crate::outcome::Misuse;
-use crate::render::plugin::present;
 
-const MOST_NAMED_RESOURCES: usize = 5;
+/// An error message names this many resources, and counts the rest.
+const MAX_NAMED_RESOURCES: usize = 5;
 
-pub struct Routes<'a> {
-    /// Empty if one upstream takes everything.
-    routed: Vec<(&'a Resource, &'a Upstream)>,
-    default: Option<&'a Upstream>,
+/// Says which upstream each resource's requests go to.
+pub struct UpstreamRoutes<'a> {
+    /// Holds the routes in the order in which Envoy tries them. It is empty if one upstream takes everything.
+    by_resource: Vec<ResourceRoute<'a>>,
+    /// This upstream takes the requests that no other route does.
+    default: Option<&'a UpstreamServer>,
 }
 
-impl<'a> Routes<'a> {
-    pub fn new(config: &'a Config, upstreams: &'a [Upstream]) -> Result<Self, Misuse> {
-        let identifiers = || config.resources.iter().map(|resource| resource.identifier.as_str());
-        let upstream_of = |name| upstreams.iter().find(|upstream| upstream.resource.as_deref() == name);
-        for (index, upstream) in upstreams.iter().enumerate() {
-            // The argument is not quoted, since it may hold a password.
-            let (name, number) = (upstream.resource.as_deref(), index + 1);
-            if name.is_some_and(|name| identifiers().all(|own| own != name)) {
-                let known = some_of(identifiers());
-                return Err(Misuse(format!("--upstream number {number} names no resource. The config has {known}")));
-            }
-            if upstreams.iter().take(index).any(|earlier| earlier.resource == upstream.resource) {
-                return Err(Misuse(match name {
-                    Some(name) => format!("--upstream is given twice for {name}"),
-                    None => "--upstream is given twice without a resource: write RESOURCE=URL".into(),
-                }));
-            }
-        }
-        if !config.writes_filter_state && upstreams.iter().any(|upstream| upstream.resource.is_some()) {
+/// A resource that has a route of its own.
+struct ResourceRoute<'a> {
+    resource: &'a Resource,
+    upstream: &'a UpstreamServer,
+}
+
+impl<'a> UpstreamRoutes<'a> {
+    /// Pairs the config's resources with the `--upstream` options, which must give each exactly one server.
+    pub fn new(config: &'a Config, upstreams: &'a [UpstreamServer]) -> Result<Self, Misuse> {
+        let identifiers: Vec<&str> = config.resources.iter().map(|resource| resource.identifier.as_str()).collect();
+        refuse_unknown_or_repeated(&identifiers, upstreams)?;
+
+        let routes_by_resource = upstreams.iter().any(|upstream| upstream.resource.is_some());
+        if routes_by_resource && !config.writes_filter_state {
             return Err(Misuse("--upstream RESOURCE=URL routes by filter state: remove `filter_state: false`".into()));
         }
-        let default = upstream_of(None);
-        let mut others = identifiers().filter(|own| upstream_of(Some(own)).is_none()).peekable();
-        let has_others = others.peek().is_some();
-        if has_others && default.is_none() {
-            let (others, advice) = (some_of(others), "add RESOURCE=URL for each, or one URL for all the rest");
-            return Err(Misuse(format!("there is no --upstream for {others}: {advice}")));
-        }
-        // Under other `hosts`, a template can give a listed resource's identifier. So all templates are matched first.
-        let (templates, listed): (Vec<&Resource>, _) =
-            config.resources.iter().map(AsRef::as_ref).partition(|one| one.identifier.is_template());
-        let has_own = upstreams.iter().any(|upstream| upstream.resource.is_some());
-        let with_upstream = |resource: &'a Resource| {
-            let fallback = default.filter(|_| has_own && resource.identifier.is_template());
-            Some((resource, upstream_of(Some(resource.identifier.as_str())).or(fallback)?))
-        };
-        let routed: Vec<_> = templates.into_iter().chain(listed).filter_map(with_upstream).collect();
-        Ok(Self { routed, default })
-    }
 
-    fn upstream_of(&self, resource: Option<&Resource>) -> Option<&Upstream> {
-        let own = self.routed.iter().find(|(routed, _)| resource.is_some_and(|one| std::ptr::eq(*routed, one)));
-        own.map(|(_, upstream)| *upstream).or(self.default)
+        let default = upstreams.iter().find(|upstream| upstream.resource.is_none());
+        if default.is_none() {
+            refuse_unserved(&identifiers, upstreams)?;
+        }
+
+        let by_resource = if routes_by_resource { resource_routes(config, upstreams, default) } else { Vec::new() };
+        Ok(Self { by_resource, default })
     }
 
     pub fn has_default(&self) -> bool {
         self.default.is_some()
     }
 
-    /// Envoy picks a route before any filter runs. This one, after ours, has it pick again. `set_filter_state` could do
-    /// that without Lua, but not in Envoy 1.36.
+    /// Returns the HTTP filter that goes after ours and has Envoy pick the route again, if routes depend on filter
+    /// state. Envoy first picks one before any filter runs. `set_filter_state` could do this without Lua, but not in
+    /// Envoy 1.36.
     pub fn reroute_filter(&self) -> Option<Value> {
+        if self.by_resource.is_empty() {
+            return None;
+        }
         let code = json!({ "inline_string": "function envoy_on_request(request) request:clearRouteCache() end" });
         let config = json!({ "@type": type_url("filters.http.lua.v3.Lua"), "default_source_code": code });
-        let filter = json!({ "name": "envoy.filters.http.lua", "typed_config": config });
-        (!self.routed.is_empty()).then_some(filter)
+        Some(json!({ "name": "envoy.filters.http.lua", "typed_config": config }))
     }
 
+    /// Returns the `layered_runtime` that allows larger regular expressions, if a route rewrites paths. By default
     /// Envoy refuses an expression of more than 100 steps, which a template's path soon has.
     pub fn runtime(&self) -> Option<Value> {
+        let rewrites_paths = self.by_resource.iter().any(|route| route.upstream.path.is_some());
+        if !rewrites_paths {
+            return None;
+        }
         let layer = json!({ "name": "static", "static_layer": { "re2.max_program_size.error_level": 10_000 } });
-        self.routed.iter().any(|(_, upstream)| upstream.path.is_some()).then(|| json!({ "layers": [layer] }))
+        Some(json!({ "layers": [layer] }))
     }
 
+    /// Returns Envoy's routes, in the order in which it tries them.
     pub fn table(&self, rewrite_host: bool) -> Result<Vec<Value>, Misuse> {
-        let action = |upstream: &Upstream, rewrite: Option<&Rewrite>| {
-            present(json!({
-                "cluster": clusters::upstream_name(upstream),
-                "timeout": "0s",
-                "host_rewrite_literal": rewrite_host.then(|| upstream.origin.authority()),
-                "regex_rewrite": rewrite.map(|Rewrite { pattern, substitution }| {
-                    json!({ "pattern": { "regex": pattern }, "substitution": substitution })
-                }),
-            }))
-        };
         let mut table = Vec::new();
-        for (resource, upstream) in &self.routed {
-            let identifier = resource.identifier.as_str();
-            let key = if resource.identifier.is_template() { "template" } else { "resource" };
-            let state = state(key, &json!({ "exact": identifier }));
-            let any_path = json!({ "prefix": "/", "filter_state": state });
-            let Some(path) = &upstream.path else {
-                table.push(json!({ "match": any_path, "route": action(upstream, None) }));
-                continue;
-            };
-            let unfit = |cause| Misuse(format!("--upstream for {identifier}: {cause}"));
-            for rewrite in rewrites(resource.identifier.path(), path).map_err(unfit)? {
-                let matcher = json!({ "safe_regex": { "regex": rewrite.pattern }, "filter_state": state });
-                table.push(json!({ "match": matcher, "route": action(upstream, Some(&rewrite)) }));
-            }
-            // Left as it is, another spelling could name a path of the server that no rule was written for.
-            table.push(json!({ "match": any_path, "direct_response": { "status": 404 } }));
+        for route in &self.by_resource {
+            table.extend(route.envoy_routes(rewrite_host)?);
         }
         if let Some(default) = self.default {
-            table.extend(self.rest().into_iter().map(|rest| json!({ "match": rest, "route": action(default, None) })));
+            for matcher in self.default_matchers() {
+                table.push(json!({ "match": matcher, "route": route_action(default, rewrite_host, None) }));
+            }
         }
         Ok(table)
     }
 
-    /// Beside other routes, the default needs a record too. Were there none, it would get every resource's requests.
-    fn rest(&self) -> Vec<Value> {
-        let any = json!({ "safe_regex": { "regex": ".+" } });
-        let with = |key| json!({ "prefix": "/", "filter_state": state(key, &any) });
-        match self.routed.is_empty() {
-            true => vec![json!({ "prefix": "/" })],
-            // A call whose body is held has no outcome yet.
-            false => vec![with("resource"), with("outcome")],
+    /// Returns the matchers of the default upstream's routes.
+    fn default_matchers(&self) -> Vec<Value> {
+        if self.by_resource.is_empty() {
+            return vec![json!({ "prefix": "/" })];
+        }
+        // Beside other routes, the default needs filter state too. Otherwise, if the state were missing, it would get
+        // every resource's requests. Either key will do, since a call whose body is held has no outcome yet.
+        let any_value = json!({ "safe_regex": { "regex": ".+" } });
+        vec![
+            json!({ "prefix": "/", "filter_state": filter_state_matcher("resource", &any_value) }),
+            json!({ "prefix": "/", "filter_state": filter_state_matcher("outcome", &any_value) }),
+        ]
+    }
+
+    fn upstream_of(&self, resource: &Resource) -> Option<&UpstreamServer> {
+        match self.by_resource.iter().find(|route| std::ptr::eq(route.resource, resource)) {
+            Some(route) => Some(route.upstream),
+            None => self.default,
         }
     }
 }
 
-impl Routing for Routes<'_> {
+impl Routing for UpstreamRoutes<'_> {
     fn server(&self, _host: &str, _path: &str, resource: Option<&Resource>) -> Option<&str> {
-        Some(&self.upstream_of(resource)?.server)
+        let upstream = match resource {
+            Some(resource) => self.upstream_of(resource)?,
+            None => self.default?,
+        };
+        Some(&upstream.server)
     }
 
     fn rewritten_path(&self, resource: &Resource) -> Option<&str> {
-        self.upstream_of(Some(resource))?.path.as_deref()
+        self.upstream_of(resource)?.path.as_deref()
     }
 
     fn cause(&self) -> &str {
@@ -151,14 +136,120 @@ impl Routing for Routes<'_> {
     }
 }
 
-fn state(key: &str, matcher: &Value) -> Value {
-    json!([{ "key": format!("wasm.oauth_resource.{key}"), "string_match": matcher }])
+impl ResourceRoute<'_> {
+    /// Returns one route, or three if the upstream has a path of its own.
+    fn envoy_routes(&self, rewrite_host: bool) -> Result<Vec<Value>, Misuse> {
+        let identifier = &self.resource.identifier;
+        let key = if identifier.is_template() { "template" } else { "resource" };
+        let filter_state = filter_state_matcher(key, &json!({ "exact": identifier.as_str() }));
+        let any_path = json!({ "prefix": "/", "filter_state": filter_state });
+
+        let Some(upstream_path) = &self.upstream.path else {
+            return Ok(vec![json!({ "match": any_path, "route": route_action(self.upstream, rewrite_host, None) })]);
+        };
+        let rewrites = rewrites(identifier.path(), upstream_path)
+            .map_err(|cause| Misuse(format!("--upstream for {}: {cause}", identifier.as_str())))?;
+
+        let mut routes = Vec::new();
+        for rewrite in &rewrites {
+            routes.push(json!({
+                "match": { "safe_regex": { "regex": rewrite.pattern }, "filter_state": filter_state },
+                "route": route_action(self.upstream, rewrite_host, Some(rewrite)),
+            }));
+        }
+        // Any other spelling of the path gets 404. If it were forwarded as it is, it could name a path of the server
+        // that no rule was written for.
+        routes.push(json!({ "match": any_path, "direct_response": { "status": 404 } }));
+        Ok(routes)
+    }
 }
 
-fn some_of<'a>(mut identifiers: impl Iterator<Item = &'a str>) -> String {
-    let named = identifiers.by_ref().take(MOST_NAMED_RESOURCES).collect::<Vec<_>>().join(", ");
-    match identifiers.count() {
-        0 => named,
-        more => format!("{named} and {more} more"),
+/// Refuses an `--upstream` for a resource that the config does not have, or that has an earlier one.
+fn refuse_unknown_or_repeated(identifiers: &[&str], upstreams: &[UpstreamServer]) -> Result<(), Misuse> {
+    for (index, upstream) in upstreams.iter().enumerate() {
+        let identifier = upstream.resource.as_deref();
+        if identifier.is_some_and(|identifier| !identifiers.contains(&identifier)) {
+            // The message gives the argument's number and not its text, which may hold a password.
+            let number = index + 1;
+            let known = short_list(identifiers);
+            return Err(Misuse(format!("--upstream number {number} names no resource. The config has {known}")));
+        }
+
+        let is_repeated = upstreams.iter().take(index).any(|earlier| earlier.resource == upstream.resource);
+        if is_repeated {
+            return Err(Misuse(match identifier {
+                Some(identifier) => format!("--upstream is given twice for {identifier}"),
+                None => "--upstream is given twice without a resource: write RESOURCE=URL".into(),
+            }));
+        }
+    }
+    Ok(())
+}
+
+/// Refuses the options if a resource has no `--upstream` that names it.
+fn refuse_unserved(identifiers: &[&str], upstreams: &[UpstreamServer]) -> Result<(), Misuse> {
+    let unserved: Vec<&str> =
+        identifiers.iter().copied().filter(|identifier| upstream_for(identifier, upstreams).is_none()).collect();
+    if unserved.is_empty() {
+        return Ok(());
+    }
+    Err(Misuse(format!(
+        "there is no --upstream for {}: add RESOURCE=URL for each, or one URL for all the rest",
+        short_list(&unserved)
+    )))
+}
+
+/// Returns a route for each template, and then for each other resource that has an upstream of its own.
+///
+/// Under other `hosts`, a template can yield a listed resource's identifier. So all templates are matched first, even
+/// those that go to the default upstream.
+fn resource_routes<'a>(
+    config: &'a Config,
+    upstreams: &'a [UpstreamServer],
+    default: Option<&'a UpstreamServer>,
+) -> Vec<ResourceRoute<'a>> {
+    let mut routes = Vec::new();
+    for resource in config.resources.iter().filter(|resource| resource.identifier.is_template()) {
+        if let Some(upstream) = upstream_for(resource.identifier.as_str(), upstreams).or(default) {
+            routes.push(ResourceRoute { resource, upstream });
+        }
+    }
+    for resource in config.resources.iter().filter(|resource| !resource.identifier.is_template()) {
+        if let Some(upstream) = upstream_for(resource.identifier.as_str(), upstreams) {
+            routes.push(ResourceRoute { resource, upstream });
+        }
+    }
+    routes
+}
+
+/// Finds the upstream that names this resource.
+fn upstream_for<'a>(identifier: &str, upstreams: &'a [UpstreamServer]) -> Option<&'a UpstreamServer> {
+    upstreams.iter().find(|upstream| upstream.resource.as_deref() == Some(identifier))
+}
+
+/// Returns Envoy's `RouteAction` that forwards to an upstream.
+fn route_action(upstream: &UpstreamServer, rewrite_host: bool, rewrite: Option<&PathRewrite>) -> Value {
+    let mut action = Map::new();
+    action.insert("cluster".into(), json!(clusters::upstream_name(upstream)));
+    action.insert("timeout".into(), json!("0s"));
+    if rewrite_host {
+        action.insert("host_rewrite_literal".into(), json!(upstream.origin.authority()));
+    }
+    if let Some(PathRewrite { pattern, substitution }) = rewrite {
+        action.insert("regex_rewrite".into(), json!({ "pattern": { "regex": pattern }, "substitution": substitution }));
+    }
+    action.into()
+}
+
+/// Returns a route's condition on one key of the filter state that the filter writes.
+fn filter_state_matcher(key: &str, string_match: &Value) -> Value {
+    json!([{ "key": format!("wasm.oauth_resource.{key}"), "string_match": string_match }])
+}
+
+/// Lists the first few identifiers for a message, and counts the rest.
+fn short_list(identifiers: &[&str]) -> String {
+    match identifiers.split_at_checked(MAX_NAMED_RESOURCES) {
+        Some((named, rest)) if !rest.is_empty() => format!("{} and {} more", named.join(", "), rest.len()),
+        _ => identifiers.join(", "),
     }
 }

@@ -1,13 +1,22 @@
-//! Makes labels of the parts of the names that `counters_by_resource` gives.
+//! Has Envoy turn the parts of the counter names that `counters_by_resource` gives into labels.
 
 use serde_json::{Value, json};
 
+/// Matches the start of those names, which go on with `.OUTCOME.CAUSE.RESOURCE`.
 const PREFIX: &str = r"^wasmcustom\.oauth_resource\.requests";
 
-/// Envoy takes the first group out of the name, and the second is the label's value.
-const LABELS: [(&str, &str); 3] =
-    [("outcome", r"(\.(\w+))\."), ("cause", r"\.\w+(\.(\w+))\."), ("resource", r"\.\w+\.\w+(\.(.+))$")];
-
+/// Returns the bootstrap's `stats_config`.
 pub fn stats_config() -> Value {
-    json!({ "stats_tags": LABELS.map(|(name, rest)| json!({ "tag_name": name, "regex": format!("{PREFIX}{rest}") })) })
+    json!({
+        "stats_tags": [
+            tag("outcome", r"(\.(\w+))\."),
+            tag("cause", r"\.\w+(\.(\w+))\."),
+            tag("resource", r"\.\w+\.\w+(\.(.+))$"),
+        ],
+    })
+}
+
+/// Defines one label. Envoy takes the pattern's first group out of the name, and the second is the label's value.
+fn tag(name: &str, pattern: &str) -> Value {
+    json!({ "tag_name": name, "regex": format!("{PREFIX}{pattern}") })
 }

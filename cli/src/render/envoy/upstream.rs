@@ -1,65 +1,97 @@
-//! `--upstream`: a server, the protocol that it speaks, and the resource that it is for.
+//! Parses `--upstream`, which names a server, the protocol that it speaks, and the resource that it is for.
 
 use oauth_resource_filter::base::web_url::WebUrl;
 
 use crate::destinations::bare_host;
+use crate::render::options::parse_origin;
 
-/// Each with the scheme that says whether it has TLS. HTTP/1.1 is never upgraded unasked: WebSocket needs it.
-const HTTP2_SCHEMES: [(&str, &str); 4] = [("h2c", "http"), ("h2", "https"), ("grpc", "http"), ("grpcs", "https")];
-
+/// A server that Envoy forwards requests to.
 #[derive(Clone)]
-pub struct Upstream {
-    /// The identifier as the config has it. `None` takes whatever no other upstream is for.
+pub struct UpstreamServer {
+    /// Holds the resource's identifier as the config has it. An upstream without one is the default, and takes
+    /// whatever no other upstream is for.
     pub resource: Option<String>,
     pub origin: WebUrl,
-    /// Equal for two upstreams that are known to be one server.
+    /// This is equal for two upstreams that are known to be one server.
     pub server: String,
     pub is_http2: bool,
-    /// Takes the place of the identifier's path.
+    /// This path replaces the identifier's path in each request.
     pub path: Option<String>,
 }
 
-impl Upstream {
+/// What the scheme of an upstream's URL stands for.
+struct UpstreamProtocol {
+    /// This is `http` or `https`, and so says whether the server has TLS.
+    scheme: &'static str,
+    is_http2: bool,
+}
+
+impl UpstreamServer {
+    /// Parses `URL` or `RESOURCE=URL`.
     pub fn parse(text: &str) -> Result<Self, String> {
-        let has_two_urls = |(resource, url): &(&str, &str)| resource.contains("://") && url.contains("://");
-        let (resource, url) = match text.rsplit_once('=').filter(has_two_urls) {
-            Some((resource, url)) => (Some(resource.to_owned()), url),
-            None if text.split_once("://").is_some_and(|(before, _)| before.contains('=')) => {
-                return Err("write the resource's whole identifier before the =".into());
-            }
-            None => (None, text),
-        };
+        let (resource, url) = split_resource(text)?;
         let (scheme, rest) = url.split_once("://").unwrap_or_default();
-        let http2 = HTTP2_SCHEMES.iter().find(|(own, _)| own.eq_ignore_ascii_case(scheme));
-        let scheme = match http2 {
-            Some((_, plain)) => plain,
-            None if scheme.is_empty() => {
-                return Err("the URL must be absolute, such as http://127.0.0.1:3000".into());
-            }
-            None if ["http", "https"].iter().any(|own| own.eq_ignore_ascii_case(scheme)) => scheme,
-            None => {
-                return Err("the scheme must be http or https, which carry WebSocket too; h2c or h2 for HTTP/2; \
-                            or grpc or grpcs"
-                    .into());
-            }
+        let protocol = parse_scheme(scheme)?;
+
+        // Only a resource's upstream may have a path. The default's stays in `authority`, where it is refused.
+        let (authority, path) = match rest.find('/') {
+            Some(slash) if resource.is_some() => rest.split_at(slash),
+            _ => (rest, ""),
         };
-        let (authority, path) = match rest.find('/').filter(|_| resource.is_some()) {
-            Some(slash) => rest.split_at(slash),
-            None => (rest, ""),
-        };
-        let origin = crate::render::origin(&format!("{scheme}://{authority}"))?;
-        let sample = path.split('/').map(|segment| variable(segment).unwrap_or(segment)).collect::<Vec<_>>().join("/");
-        match WebUrl::parse(&format!("{}{sample}", origin.origin())) {
-            Err(reason) => Err(format!("the URL {reason}")),
-            Ok(url) if url.has_query() => Err("it takes no query".into()),
-            Ok(_) => {
-                let path = (!path.is_empty()).then(|| path.to_owned());
-                Ok(Self { resource, server: server_at(&origin), origin, is_http2: http2.is_some(), path })
-            }
-        }
+        let origin = parse_origin(&format!("{}://{authority}", protocol.scheme))?;
+        check_path(&origin, path)?;
+
+        Ok(Self {
+            resource: resource.map(str::to_owned),
+            server: server_at(&origin),
+            origin,
+            is_http2: protocol.is_http2,
+            path: if path.is_empty() { None } else { Some(path.to_owned()) },
+        })
     }
 }
 
+/// Splits the argument into the resource's identifier, if it has one, and the server's URL.
+fn split_resource(text: &str) -> Result<(Option<&str>, &str), String> {
+    if let Some((resource, url)) = text.rsplit_once('=')
+        && resource.contains("://")
+        && url.contains("://")
+    {
+        return Ok((Some(resource), url));
+    }
+
+    let has_partial_identifier = text.split_once("://").is_some_and(|(before, _)| before.contains('='));
+    if has_partial_identifier {
+        return Err("write the resource's whole identifier before the =".into());
+    }
+    Ok((None, text))
+}
+
+/// HTTP/2 is used only for a scheme that asks for it, since WebSocket needs HTTP/1.1.
+fn parse_scheme(scheme: &str) -> Result<UpstreamProtocol, &'static str> {
+    match scheme.to_ascii_lowercase().as_str() {
+        "http" => Ok(UpstreamProtocol { scheme: "http", is_http2: false }),
+        "https" => Ok(UpstreamProtocol { scheme: "https", is_http2: false }),
+        "h2c" | "grpc" => Ok(UpstreamProtocol { scheme: "http", is_http2: true }),
+        "h2" | "grpcs" => Ok(UpstreamProtocol { scheme: "https", is_http2: true }),
+        "" => Err("the URL must be absolute, such as http://127.0.0.1:3000"),
+        _ => Err("the scheme must be http or https, which carry WebSocket too; h2c or h2 for HTTP/2; or grpc or grpcs"),
+    }
+}
+
+/// Checks that the path makes a valid URL with no query, once each `{name}` in it has a value.
+fn check_path(origin: &WebUrl, path: &str) -> Result<(), String> {
+    let segments: Vec<&str> = path.split('/').map(|segment| variable_name(segment).unwrap_or(segment)).collect();
+    let sample = format!("{}{}", origin.origin(), segments.join("/"));
+
+    let url = WebUrl::parse(&sample).map_err(|reason| format!("the URL {reason}"))?;
+    if url.has_query() {
+        return Err("it takes no query".into());
+    }
+    Ok(())
+}
+
+/// Returns the server's host and port, with one name for the addresses that all mean this machine.
 fn server_at(origin: &WebUrl) -> String {
     let host = match bare_host(origin) {
         "127.0.0.1" | "::1" | "0.0.0.0" | "::" => "localhost",
@@ -68,7 +100,7 @@ fn server_at(origin: &WebUrl) -> String {
     format!("{host}:{}", origin.port())
 }
 
-/// The name in a path segment that is a template's `{name}`.
-pub fn variable(segment: &str) -> Option<&str> {
+/// Returns the name in a path segment that is a template's `{name}`.
+pub fn variable_name(segment: &str) -> Option<&str> {
     segment.strip_prefix('{')?.strip_suffix('}')
 }

@@ -1,119 +1,109 @@
 //! Makes Istio give the proxy a cluster for each origin that the filter calls.
 //!
-//! An outside origin gets a ServiceEntry under a made-up name, with the real host as its endpoint. A DestinationRule
-//! for the real name would wrap the application's own HTTPS calls in TLS again, or lose to another rule for that host.
+//! An outside origin gets a ServiceEntry under a made-up name, its alias, with the real host as its endpoint. A
+//! DestinationRule for the real name would wrap the application's own HTTPS calls in TLS again, or lose to another
+//! rule for that host.
 
 use std::collections::BTreeMap;
 
+use oauth_resource_filter::base::scopes::distinct;
 use oauth_resource_filter::base::web_url::WebUrl;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
-use super::{IstioOptions, names};
+use super::manifest::{self, IstioKind};
+use super::names;
+use super::options::IstioOptions;
 use crate::destinations::{bare_host, is_address, kubernetes_service};
 use crate::http::is_loopback;
 use crate::outcome::Misuse;
+use crate::render::envoy;
+use crate::render::options::RenderOptions;
 use crate::render::plugin::{Plugin, present};
-use crate::render::{Shared, envoy};
 
-const API: &str = "networking.istio.io/v1";
-/// An entry's port gives every sidecar in the namespace an HTTP listener, which on 443 would get in the way of TLS.
-const ENTRY_PORT: u16 = 80;
+/// Every ServiceEntry has this port, whatever the origin's is. An entry's port gives every sidecar in the namespace an
+/// HTTP listener, which on 443 would get in the way of TLS.
+const SERVICE_ENTRY_PORT: u16 = 80;
 
+/// The clusters through which the filter calls out, and the manifests that create them.
 #[derive(Default)]
-pub struct Egress {
+pub struct EgressPlan {
     pub manifests: Vec<Value>,
     pub notes: Vec<String>,
+    /// Maps each origin to the name of its cluster.
     clusters: BTreeMap<String, String>,
 }
 
-impl Egress {
+impl EgressPlan {
+    pub fn new(plugin: &Plugin<'_>, shared: &RenderOptions, options: &IstioOptions) -> Result<Self, Misuse> {
+        let mut plan = Self::default();
+        for destination in plugin.destinations.iter() {
+            let cluster = plan.provide_cluster(&destination.origin, plugin, shared, options)?;
+            plan.clusters.insert(destination.origin.origin(), cluster);
+        }
+        Ok(plan)
+    }
+
+    /// Returns the name of an origin's cluster.
     pub fn cluster(&self, origin: &WebUrl) -> String {
         self.clusters.get(&origin.origin()).cloned().unwrap_or_default()
     }
 
-    /// The hosts in names of the form `outbound|port|subset|host`.
-    pub fn services(&self) -> Vec<String> {
-        let hosts = self.clusters.values().filter_map(|name| name.strip_prefix("outbound|")?.rsplit('|').next());
-        oauth_resource_filter::base::scopes::distinct(hosts).into_iter().map(str::to_owned).collect()
+    /// Returns the hosts of the clusters that Istio provides, including those that the user has named.
+    pub fn service_hosts(&self) -> Vec<String> {
+        let hosts = self.clusters.values().filter_map(|cluster| outbound_host(cluster));
+        distinct(hosts).into_iter().map(str::to_owned).collect()
     }
-}
 
-pub fn plan(plugin: &Plugin<'_>, shared: &Shared, arguments: &IstioOptions) -> Result<Egress, Misuse> {
-    let mut egress = Egress::default();
-    for url in plugin.destinations.iter().map(|destination| &destination.origin) {
-        let (origin, service) = (url.origin(), mesh_service(url, arguments.namespace.as_deref()));
-        let ours = match &service {
-            Some(service) => outbound(url.port(), service),
-            None => outbound(ENTRY_PORT, &alias(url, &arguments.name)),
+    /// Chooses an origin's cluster, adds the manifests that it needs, and returns its name.
+    fn provide_cluster(
+        &mut self,
+        url: &WebUrl,
+        plugin: &Plugin<'_>,
+        shared: &RenderOptions,
+        options: &IstioOptions,
+    ) -> Result<String, Misuse> {
+        let origin = url.origin();
+        let service = mesh_service(url, options.namespace.as_deref());
+        let cluster = match &service {
+            Some(service) => outbound_cluster(url.port(), service),
+            None => outbound_cluster(SERVICE_ENTRY_PORT, &alias(url, &options.name)),
         };
-        let given = plugin.compiled.config.clusters.by_origin.get(&origin);
-        let cluster = given.filter(|name| !was_rendered(name, url, plugin.former_namespace())).unwrap_or(&ours);
-        if *cluster != ours {
-            egress.notes.push(format!("{origin} keeps its cluster {cluster}, which is yours to provide"));
-        } else if service.is_none() {
-            egress.add_entry(url, shared, arguments)?;
+
+        if let Some(configured) = plugin.compiled.config.clusters.by_origin.get(&origin)
+            && *configured != cluster
+            && !was_rendered(configured, url, plugin.former_namespace())
+        {
+            self.notes.push(format!("{origin} keeps its cluster {configured}, which is yours to provide"));
+            return Ok(configured.clone());
         }
-        egress.clusters.insert(origin, cluster.clone());
+
+        if service.is_none() {
+            self.add_outside_origin(url, shared, options)?;
+        }
+        Ok(cluster)
     }
-    Ok(egress)
-}
 
-fn outbound(port: u16, host: &str) -> String {
-    format!("outbound|{port}||{host}")
-}
+    /// Adds the ServiceEntry and the DestinationRule for an origin outside the mesh.
+    fn add_outside_origin(
+        &mut self,
+        url: &WebUrl,
+        shared: &RenderOptions,
+        options: &IstioOptions,
+    ) -> Result<(), Misuse> {
+        let origin = url.origin();
+        let alias = alias(url, &options.name);
+        if names::dns_subdomain(&alias).is_err() {
+            return Err(Misuse(format!(
+                "Istio cannot name the host of {origin} in a ServiceEntry: give it an entry in `clusters`"
+            )));
+        }
 
-/// Whether either renderer made up this name, in which case nobody else provides the cluster.
-fn was_rendered(cluster: &str, url: &WebUrl, former_namespace: Option<&str>) -> bool {
-    let former_name = cluster.rsplit('.').nth(1).unwrap_or_default();
-    cluster == envoy::cluster_name(url)
-        || cluster == outbound(ENTRY_PORT, &alias(url, former_name))
-        || mesh_service(url, former_namespace).is_some_and(|service| cluster == outbound(url.port(), &service))
-}
+        let namespace = options.namespace.as_deref();
+        let entry = service_entry(url, &alias);
+        self.manifests.push(manifest::new(IstioKind::ServiceEntry, &alias, namespace, Map::new(), entry));
+        let rule = destination_rule(url, &alias, shared.proxy_ca_file.as_deref());
+        self.manifests.push(manifest::new(IstioKind::DestinationRule, &alias, namespace, Map::new(), rule));
 
-/// Plain http to a Kubernetes service needs nothing: Istio has its cluster, with mutual TLS.
-fn mesh_service(url: &WebUrl, namespace: Option<&str>) -> Option<String> {
-    let is_short = !url.host().contains(['.', ':']) && !is_loopback(url);
-    let nearby = || Some(format!("{}.{}.svc.cluster.local", url.host(), namespace?));
-    kubernetes_service(url).or_else(|| nearby().filter(|_| is_short)).filter(|_| !url.is_https())
-}
-
-/// Unique to the origin and the plugin, so that two plugins' manifests never collide.
-fn alias(url: &WebUrl, plugin_name: &str) -> String {
-    let host = match is_address(url) {
-        true => format!("ip-{}", bare_host(url).replace([':', '.'], "-").trim_end_matches('-')),
-        false => bare_host(url).to_owned(),
-    };
-    format!("{host}.{}-{}.{plugin_name}.internal", url.scheme(), url.port())
-}
-
-impl Egress {
-    fn add_entry(&mut self, url: &WebUrl, shared: &Shared, arguments: &IstioOptions) -> Result<(), Misuse> {
-        let (host, origin) = (bare_host(url), url.origin());
-        let alias = names::subdomain(&alias(url, &arguments.name)).map_err(|_| {
-            Misuse(format!("Istio cannot name the host of {origin} in a ServiceEntry: give it an entry in `clusters`"))
-        })?;
-        let entry = json!({
-            "hosts": [alias],
-            "exportTo": ["."],
-            "location": "MESH_EXTERNAL",
-            "resolution": if is_address(url) { "STATIC" } else { "DNS_ROUND_ROBIN" },
-            "ports": [{ "name": "http", "protocol": "HTTP", "number": ENTRY_PORT, "targetPort": url.port() }],
-            "endpoints": [{ "address": host }],
-        });
-        self.manifests.push(arguments.manifest((API, "ServiceEntry"), &alias, None, entry));
-        // DISABLE keeps a mesh-wide rule for mutual TLS away from a host that is not in the mesh.
-        let tls = match url.is_https() {
-            true => present(json!({
-                "mode": "SIMPLE",
-                "sni": (!is_address(url)).then_some(host),
-                "subjectAltNames": [host],
-                "caCertificates": shared.proxy_ca_file,
-            })),
-            false => json!({ "mode": "DISABLE" }),
-        };
-        let policy = json!({ "tls": tls, "connectionPool": { "http": { "idleTimeout": "30s" } } });
-        let rule = json!({ "host": alias, "exportTo": ["."], "trafficPolicy": policy });
-        self.manifests.push(arguments.manifest((API, "DestinationRule"), &alias, None, rule));
         if is_loopback(url) {
             self.notes.push(format!("{origin} is on loopback, which for the filter is the proxy's own pod"));
         }
@@ -122,4 +112,85 @@ impl Egress {
         }
         Ok(())
     }
+}
+
+/// Returns the `spec` of the ServiceEntry that leads from the alias to the real host and port.
+fn service_entry(url: &WebUrl, alias: &str) -> Value {
+    json!({
+        "hosts": [alias],
+        "exportTo": ["."],
+        "location": "MESH_EXTERNAL",
+        "resolution": if is_address(url) { "STATIC" } else { "DNS_ROUND_ROBIN" },
+        "ports": [{ "name": "http", "protocol": "HTTP", "number": SERVICE_ENTRY_PORT, "targetPort": url.port() }],
+        "endpoints": [{ "address": bare_host(url) }],
+    })
+}
+
+/// Returns the `spec` of the DestinationRule that says how to connect to the alias.
+fn destination_rule(url: &WebUrl, alias: &str, ca_file: Option<&str>) -> Value {
+    let tls = if url.is_https() {
+        let host = bare_host(url);
+        let sni = if is_address(url) { None } else { Some(host) };
+        present(json!({ "mode": "SIMPLE", "sni": sni, "subjectAltNames": [host], "caCertificates": ca_file }))
+    } else {
+        // `DISABLE` keeps a mesh-wide rule for mutual TLS away from a host that is not in the mesh.
+        json!({ "mode": "DISABLE" })
+    };
+    let policy = json!({ "tls": tls, "connectionPool": { "http": { "idleTimeout": "30s" } } });
+    json!({ "host": alias, "exportTo": ["."], "trafficPolicy": policy })
+}
+
+/// Returns the name that Istio gives the cluster for a host and a port.
+fn outbound_cluster(port: u16, host: &str) -> String {
+    format!("outbound|{port}||{host}")
+}
+
+/// Returns the host in a cluster's name, if that has Istio's form `outbound|port|subset|host`.
+fn outbound_host(cluster: &str) -> Option<&str> {
+    cluster.strip_prefix("outbound|")?.rsplit('|').next()
+}
+
+/// Says whether a cluster's name in the config was made up by an earlier `render envoy` or `render istio`. Nobody else
+/// provides such a cluster, so the name is replaced.
+fn was_rendered(cluster: &str, url: &WebUrl, former_namespace: Option<&str>) -> bool {
+    if cluster == envoy::cluster_name(url) {
+        return true;
+    }
+
+    // An alias ends with `.PLUGIN.internal`, and the plugin may have had another name.
+    let former_plugin_name = cluster.rsplit('.').nth(1).unwrap_or_default();
+    if cluster == outbound_cluster(SERVICE_ENTRY_PORT, &alias(url, former_plugin_name)) {
+        return true;
+    }
+
+    mesh_service(url, former_namespace).is_some_and(|service| cluster == outbound_cluster(url.port(), &service))
+}
+
+/// Returns the full name of the Kubernetes Service that a plain http URL leads to. Such a URL needs no manifest: Istio
+/// has a cluster for it already, with mutual TLS.
+fn mesh_service(url: &WebUrl, namespace: Option<&str>) -> Option<String> {
+    if url.is_https() {
+        return None;
+    }
+    if let Some(service) = kubernetes_service(url) {
+        return Some(service);
+    }
+
+    // A name with no dots is a Service in the proxy's own namespace.
+    let is_short_name = !url.host().contains(['.', ':']) && !is_loopback(url);
+    if !is_short_name {
+        return None;
+    }
+    Some(format!("{}.{}.svc.cluster.local", url.host(), namespace?))
+}
+
+/// Makes up a host name that is unique to the origin and the plugin, so that two plugins' manifests never collide.
+fn alias(url: &WebUrl, plugin_name: &str) -> String {
+    let host = if is_address(url) {
+        let address = bare_host(url).replace([':', '.'], "-");
+        format!("ip-{}", address.trim_end_matches('-'))
+    } else {
+        bare_host(url).to_owned()
+    };
+    format!("{host}.{}-{}.{plugin_name}.internal", url.scheme(), url.port())
 }

@@ -1,117 +1,153 @@
-//! The EnvoyFilter, for what a plugin's own manifest cannot say.
+//! Builds the EnvoyFilter, whose patches make the settings that a plugin's own manifest cannot.
 
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
-use super::attachment::{Place, Selection};
-use super::{IstioOptions, joined, kind_annotation};
+use super::manifest::{self, IstioKind};
+use super::options::IstioOptions;
+use super::placement::{GatewaySelector, Placement};
 use crate::outcome::Misuse;
 use crate::render::plugin::{Plugin, WASM_FILTER, present};
 
 const CONNECTION_MANAGER: &str = "envoy.filters.network.http_connection_manager";
 pub const RBAC_FILTER: &str = "type.googleapis.com/envoy.extensions.filters.http.rbac.v3.RBAC";
 
-/// `None` if nothing needs one.
+/// Returns the EnvoyFilter, or `None` if nothing needs one. `service_hosts` are the hosts that the filter calls.
 pub fn manifest(
     plugin: &Plugin<'_>,
-    filters: Vec<Value>,
-    services: &[String],
-    place: &Place<'_>,
-    arguments: &IstioOptions,
+    filter_patches: Vec<Value>,
+    service_hosts: &[String],
+    placement: &Placement<'_>,
+    options: &IstioOptions,
 ) -> Option<Value> {
-    let buffer = plugin.buffer_bytes().map(|bytes| {
-        json!({
-            "applyTo": "LISTENER",
-            "match": { "context": context(place) },
-            "patch": { "operation": "MERGE", "value": { "per_connection_buffer_limit_bytes": bytes } },
-        })
-    });
-    let patches: Vec<Value> = buffer.into_iter().chain(filters).collect();
-    // A waypoint, or a gateway whose clusters are filtered, otherwise gets only the clusters that its routes use.
-    let annotations = (!services.is_empty() && !matches!(place, Place::Sidecar { .. }))
-        .then(|| json!({ "envoyfilter.istio.io/referenced-services": services.join(",") }));
-    let is_needed = !patches.is_empty() || annotations.is_some();
-    let annotations = annotations.into_iter().chain(kind_annotation(place)).reduce(joined);
+    let mut patches = Vec::new();
+    if let Some(bytes) = plugin.buffer_bytes() {
+        patches.push(buffer_limit_patch(placement, bytes));
+    }
+    patches.extend(filter_patches);
+
+    // Without this annotation, a waypoint gets only the clusters that its routes use. So does a gateway whose clusters
+    // are filtered.
+    let mut annotations = Map::new();
+    let is_sidecar = matches!(placement, Placement::Sidecar { .. });
+    if !service_hosts.is_empty() && !is_sidecar {
+        annotations.insert("envoyfilter.istio.io/referenced-services".into(), json!(service_hosts.join(",")));
+    }
+
+    if patches.is_empty() && annotations.is_empty() {
+        return None;
+    }
+    annotations.extend(manifest::proxy_kind_annotations(placement));
     let spec = json!({
-        "workloadSelector": place.labels().map(|labels| json!({ "labels": labels })),
-        "targetRefs": place.proxy_targets(),
-        "configPatches": Some(patches).filter(|patches| !patches.is_empty()),
+        "workloadSelector": placement.labels().map(|labels| json!({ "labels": labels })),
+        "targetRefs": placement.proxy_targets(),
+        "configPatches": if patches.is_empty() { None } else { Some(patches) },
     });
-    let api = ("networking.istio.io/v1alpha3", "EnvoyFilter");
-    is_needed.then(|| arguments.manifest(api, &arguments.name, annotations, spec))
+    Some(manifest::new(IstioKind::EnvoyFilter, &options.name, options.namespace.as_deref(), annotations, spec))
 }
 
-/// Istio lets no patch change a WasmPlugin's filter, so these load the module in the way that it would.
+fn buffer_limit_patch(placement: &Placement<'_>, bytes: usize) -> Value {
+    json!({
+        "applyTo": "LISTENER",
+        "match": { "context": patch_context(placement) },
+        "patch": { "operation": "MERGE", "value": { "per_connection_buffer_limit_bytes": bytes } },
+    })
+}
+
+/// Returns patches that load the module in the way that Istio loads a WasmPlugin's. They take the plugin's place when
+/// the filter needs a further setting, since Istio lets no patch change a WasmPlugin's filter.
 pub fn loading_patches(
     plugin: &Plugin<'_>,
     config: Value,
-    place: &Place<'_>,
-    arguments: &IstioOptions,
+    placement: &Placement<'_>,
+    options: &IstioOptions,
 ) -> Result<Vec<Value>, Misuse> {
-    let refuse = |option| Err(Misuse(format!("{option} cannot be used when an EnvoyFilter loads the module")));
-    if arguments.image_pull_secret.is_some() {
-        return refuse("--image-pull-secret");
+    if let Some(option) = unsupported_option(placement, options) {
+        return Err(Misuse(format!("{option} cannot be used when an EnvoyFilter loads the module")));
     }
-    if place.service_targets().is_some() {
-        return refuse("--service");
-    }
-    // A patch can name a port in only one of the listeners by which requests reach it.
-    if !place.ports().is_empty() {
-        return refuse("--port");
-    }
-    let name = &arguments.name;
-    // The agent fetches a remote module and rewrites this to a local file, so the cluster is never used.
-    let code = match arguments.image.strip_prefix("file://") {
-        Some(path) => json!({ "local": { "filename": path } }),
-        None => {
-            let uri = json!({ "uri": arguments.image, "cluster": "_", "timeout": "30s" });
-            json!({ "remote": present(json!({ "http_uri": uri, "sha256": arguments.sha256 })) })
-        }
-    };
-    let filter = plugin.wasm_filter(name, code, config);
-    let extension = json!({
+
+    let name = &options.name;
+    let filter = plugin.wasm_filter(name, module_source(options), config);
+    let extension_patch = json!({
         "applyTo": "EXTENSION_CONFIG",
         "patch": { "operation": "ADD", "value": { "name": name, "typed_config": filter } },
     });
-    Ok(std::iter::once(extension).chain(placing_patches(name, place)).collect())
+
+    // The filter goes into every listener, and then out of the one that ends ambient's tunnel. Naming the listeners
+    // that should have it could leave one open.
+    let mut patches = vec![extension_patch, insertion(placement, filter_reference(name))];
+    let may_end_tunnels = !matches!(placement, Placement::Gateway(GatewaySelector::Pods(_)));
+    if may_end_tunnels {
+        patches.push(removal(placement, name, Some("connect_terminate"), None));
+    }
+    Ok(patches)
 }
 
-/// Into every listener, and then out of the one that ends ambient's tunnel: naming listeners could leave one open.
-fn placing_patches(name: &str, place: &Place<'_>) -> impl Iterator<Item = Value> {
-    // With no time-out, the listener waits for the module and never serves without it.
-    let source = json!({ "ads": {}, "initial_fetch_timeout": "0s" });
-    // Istio's agent puts RBAC in the module's place, to refuse everything, when it cannot fetch the image.
-    let discovery = json!({ "config_source": source, "type_urls": [WASM_FILTER, RBAC_FILTER] });
-    let inserted = insertion(place, json!({ "name": name, "config_discovery": discovery }));
-    let may_end_tunnels = !matches!(place, Place::Gateway(Selection::Pods(_)));
-    std::iter::once(inserted).chain(may_end_tunnels.then(|| removal(place, name, Some("connect_terminate"), None)))
+/// Names the first option that was given and that an EnvoyFilter cannot honour.
+fn unsupported_option(placement: &Placement<'_>, options: &IstioOptions) -> Option<&'static str> {
+    if options.image_pull_secret.is_some() {
+        return Some("--image-pull-secret");
+    }
+    if placement.service_targets().is_some() {
+        return Some("--service");
+    }
+    // A patch can name a port in only one of the listeners by which requests reach that port.
+    if !placement.ports().is_empty() {
+        return Some("--port");
+    }
+    None
 }
 
-/// Puts an HTTP filter at the head of every chain.
-pub fn insertion(place: &Place<'_>, filter: Value) -> Value {
+/// Returns the `code` setting, which says where the module is.
+fn module_source(options: &IstioOptions) -> Value {
+    if let Some(path) = options.image.strip_prefix("file://") {
+        return json!({ "local": { "filename": path } });
+    }
+    // Istio's agent fetches a remote module and rewrites this to a local file, so the cluster is never used.
+    let uri = json!({ "uri": options.image, "cluster": "_", "timeout": "30s" });
+    json!({ "remote": present(json!({ "http_uri": uri, "sha256": options.sha256 })) })
+}
+
+/// Returns an HTTP filter that takes its settings from the extension config of this name.
+fn filter_reference(name: &str) -> Value {
+    json!({
+        "name": name,
+        "config_discovery": {
+            // Zero turns the time limit off, so the listener waits for the module and never serves without it.
+            "config_source": { "ads": {}, "initial_fetch_timeout": "0s" },
+            // When Istio's agent cannot fetch the image, it puts RBAC in the module's place to refuse everything.
+            "type_urls": [WASM_FILTER, RBAC_FILTER],
+        },
+    })
+}
+
+/// Returns a patch that puts an HTTP filter at the head of every chain.
+pub fn insertion(placement: &Placement<'_>, filter: Value) -> Value {
     let any_manager = json!({ "filterChain": { "filter": { "name": CONNECTION_MANAGER } } });
     json!({
         "applyTo": "HTTP_FILTER",
-        "match": { "context": context(place), "listener": any_manager },
+        "match": { "context": patch_context(placement), "listener": any_manager },
         "patch": { "operation": "INSERT_FIRST", "value": filter },
     })
 }
 
-/// Takes an HTTP filter out of one listener's chains, or out of those for one port.
-pub fn removal(place: &Place<'_>, name: &str, listener: Option<&str>, port: Option<u16>) -> Value {
+/// Returns a patch that takes an HTTP filter out of one listener's chains, or out of the chains for one port.
+pub fn removal(placement: &Placement<'_>, name: &str, listener: Option<&str>, port: Option<u16>) -> Value {
     let filter = json!({ "name": CONNECTION_MANAGER, "subFilter": { "name": name } });
     let chain = present(json!({ "destinationPort": port, "filter": filter }));
+    let listener = present(json!({ "name": listener, "filterChain": chain }));
     json!({
         "applyTo": "HTTP_FILTER",
-        "match": { "context": context(place), "listener": present(json!({ "name": listener, "filterChain": chain })) },
+        "match": { "context": patch_context(placement), "listener": listener },
         "patch": { "operation": "REMOVE" },
     })
 }
 
-fn context(place: &Place<'_>) -> &'static str {
-    match place {
-        Place::Sidecar { .. } => "SIDECAR_INBOUND",
-        Place::Gateway(Selection::Pods(_)) => "GATEWAY",
+/// Returns the `context` of a patch, which is the class of listeners that it applies to.
+fn patch_context(placement: &Placement<'_>) -> &'static str {
+    match placement {
+        Placement::Sidecar { .. } => "SIDECAR_INBOUND",
+        Placement::Gateway(GatewaySelector::Pods(_)) => "GATEWAY",
         // Both are a Gateway by name, but their listeners' contexts differ, and the wrong one would patch nothing.
-        Place::Gateway(Selection::Gateway(_)) | Place::Waypoint { .. } => "ANY",
+        Placement::Gateway(GatewaySelector::Name(_)) | Placement::Waypoint { .. } => "ANY",
     }
 }

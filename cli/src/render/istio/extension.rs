@@ -1,54 +1,77 @@
-//! The WasmPlugin, and the TrafficExtension that succeeds it.
+//! Builds the plugin's own manifest: a WasmPlugin, or the TrafficExtension that succeeds it.
 
 use serde_json::{Value, json};
 
-use super::attachment::Place;
-use super::{IstioOptions, joined};
+use super::manifest::{self, IstioKind};
+use super::options::IstioOptions;
+use super::placement::Placement;
+use crate::render::objects::merged;
 use crate::render::plugin::{Plugin, present};
 
-const API: &str = "extensions.istio.io/v1alpha1";
-
-pub fn wasm_plugin(plugin: &Plugin<'_>, config: Value, place: &Place<'_>, arguments: &IstioOptions) -> Value {
-    let spec = joined(placement(place), module(plugin, config, arguments));
-    arguments.attached((API, "WasmPlugin"), &arguments.name, place, spec)
+pub fn wasm_plugin(plugin: &Plugin<'_>, config: Value, placement: &Placement<'_>, options: &IstioOptions) -> Value {
+    let spec = merged(traffic_and_phase(placement), module_settings(plugin, config, options));
+    manifest::attached(IstioKind::WasmPlugin, &options.name, placement, options, spec)
 }
 
-pub fn traffic_extension(plugin: &Plugin<'_>, config: Value, place: &Place<'_>, arguments: &IstioOptions) -> Value {
-    let spec = joined(placement(place), json!({ "wasm": module(plugin, config, arguments) }));
-    arguments.attached((API, "TrafficExtension"), &arguments.name, place, spec)
+pub fn traffic_extension(
+    plugin: &Plugin<'_>,
+    config: Value,
+    placement: &Placement<'_>,
+    options: &IstioOptions,
+) -> Value {
+    let spec = merged(traffic_and_phase(placement), json!({ "wasm": module_settings(plugin, config, options) }));
+    manifest::attached(IstioKind::TrafficExtension, &options.name, placement, options, spec)
 }
 
-fn placement(place: &Place<'_>) -> Value {
-    // Without SERVER, a sidecar would filter the pod's own outgoing calls too. A gateway counts as CLIENT.
-    let traffic = if let Place::Sidecar { ports, .. } = place {
-        let ports = (!ports.is_empty()).then(|| Value::from_iter(ports.iter().map(|port| json!({ "number": port }))));
-        Some([present(json!({ "mode": "SERVER", "ports": ports }))])
-    } else {
-        None
-    };
+/// Returns the members that say which traffic the filter sees, and where it stands among Istio's own filters.
+fn traffic_and_phase(placement: &Placement<'_>) -> Value {
     json!({
-        "match": traffic,
-        // Before jwt_authn and RBAC, whose denials the filter repairs on their way out.
+        "match": traffic_match(placement),
+        // This phase comes before jwt_authn and RBAC, whose denials the filter repairs on their way out.
         "phase": "AUTHN",
     })
 }
 
-fn module(plugin: &Plugin<'_>, config: Value, arguments: &IstioOptions) -> Value {
-    let variables = &plugin.compiled.variables;
-    let environment: Value = variables.iter().map(|name| json!({ "name": name, "valueFrom": "HOST" })).collect();
+/// Limits a sidecar's filter to incoming requests, since it would otherwise filter the pod's own outgoing calls too.
+/// Other proxies get no such limit: a gateway's traffic counts as `CLIENT`.
+fn traffic_match(placement: &Placement<'_>) -> Option<Value> {
+    let Placement::Sidecar { ports, .. } = placement else { return None };
+    if ports.is_empty() {
+        return Some(json!([{ "mode": "SERVER" }]));
+    }
+    let ports: Vec<Value> = ports.iter().map(|port| json!({ "number": port })).collect();
+    Some(json!([{ "mode": "SERVER", "ports": ports }]))
+}
+
+/// Returns the members that say where the module is, and what it is given.
+fn module_settings(plugin: &Plugin<'_>, config: Value, options: &IstioOptions) -> Value {
     present(json!({
-        "url": arguments.image,
-        "sha256": arguments.sha256,
-        "imagePullSecret": arguments.image_pull_secret,
+        "url": options.image,
+        "sha256": options.sha256,
+        "imagePullSecret": options.image_pull_secret,
         "failStrategy": "FAIL_RELOAD",
-        "vmConfig": (!variables.is_empty()).then(|| json!({ "env": environment })),
+        "vmConfig": vm_config(plugin),
         "pluginConfig": config,
     }))
 }
 
-/// Istio gives every plugin the same `vm_id` and no VM configuration, so nothing in a manifest can ask for a new VM.
+/// Passes the environment variables that the config names from the proxy to the module, if there are any.
+fn vm_config(plugin: &Plugin<'_>) -> Option<Value> {
+    let variables = &plugin.compiled.variables;
+    if variables.is_empty() {
+        return None;
+    }
+    let environment: Vec<Value> = variables.iter().map(|name| json!({ "name": name, "valueFrom": "HOST" })).collect();
+    Some(json!({ "env": environment }))
+}
+
+/// Tells the user that a new variable takes a restart. Istio gives every plugin the same `vm_id` and no VM
+/// configuration, so nothing in a manifest can ask for a new VM.
 pub fn environment_note(plugin: &Plugin<'_>) -> Option<String> {
+    if plugin.compiled.variables.is_empty() {
+        return None;
+    }
     let note = "if a variable is new to this plugin, restart the proxy's pods after applying: before Envoy 1.39, a \
                 running VM keeps its environment, so the update is rejected and the old config serves on";
-    (!plugin.compiled.variables.is_empty()).then(|| note.to_owned())
+    Some(note.to_owned())
 }

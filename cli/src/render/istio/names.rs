@@ -1,76 +1,111 @@
-//! The names that Kubernetes and Istio accept. Each function is a parser for an argument.
+//! Parses the command-line arguments that must be names which Kubernetes and Istio accept.
 
 use serde_json::{Map, Value};
+use url::Url;
 
-pub type Labels = Map<String, Value>;
+/// Kubernetes labels, in the order in which the user gave them. Each value is a string.
+pub type PodLabels = Map<String, Value>;
 
-const LONGEST_LABEL: usize = 63;
-const LONGEST_NAME: usize = 253;
+const MAX_LABEL_BYTES: usize = 63;
+const MAX_SUBDOMAIN_BYTES: usize = 253;
 
-fn is_word(text: &str, is_letter: fn(char) -> bool, inner: &str) -> bool {
-    text.len() <= LONGEST_LABEL
-        && text.starts_with(is_letter)
-        && text.ends_with(is_letter)
-        && text.chars().all(|character| is_letter(character) || inner.contains(character))
+/// Parses a DNS label (RFC 1123 section 2.1) in lower case.
+pub fn dns_label(text: &str) -> Result<String, &'static str> {
+    let is_letter = |character: char| character.is_ascii_lowercase() || character.is_ascii_digit();
+    if !is_word(text, is_letter, "-") {
+        return Err("it takes up to 63 lower-case letters, digits and inner hyphens");
+    }
+    Ok(text.to_owned())
 }
 
-/// RFC 1123 section 2.1, in lower case.
-pub fn label(text: &str) -> Result<String, &'static str> {
-    let is_valid = is_word(text, |letter| letter.is_ascii_lowercase() || letter.is_ascii_digit(), "-");
-    is_valid.then(|| text.to_owned()).ok_or("it takes up to 63 lower-case letters, digits and inner hyphens")
+/// Parses DNS labels with dots between them.
+pub fn dns_subdomain(text: &str) -> Result<String, &'static str> {
+    let is_valid = text.len() <= MAX_SUBDOMAIN_BYTES && text.split('.').all(|part| dns_label(part).is_ok());
+    if !is_valid {
+        return Err("it takes up to 253 lower-case letters, digits, and inner hyphens and dots");
+    }
+    Ok(text.to_owned())
 }
 
-pub fn subdomain(text: &str) -> Result<String, &'static str> {
-    let is_valid = text.len() <= LONGEST_NAME && text.split('.').all(|part| label(part).is_ok());
-    is_valid.then(|| text.to_owned()).ok_or("it takes up to 253 lower-case letters, digits, and inner hyphens and dots")
-}
-
-/// `app=mcp,tier=api`.
-pub fn labels(text: &str) -> Result<Labels, String> {
-    let is_name = |name: &str| is_word(name, |letter| letter.is_ascii_alphanumeric(), "-_.");
-    let is_key = |key: &str| match key.split_once('/') {
-        Some((prefix, name)) => subdomain(prefix).is_ok() && is_name(name),
-        None => is_name(key),
-    };
-    let mut labels = Labels::new();
-    for pair in text.split(',').map(str::trim) {
-        let valid = pair.split_once('=').filter(|(key, value)| is_key(key) && (value.is_empty() || is_name(value)));
-        let (key, value) = valid.ok_or("write Kubernetes labels as KEY=VALUE, with commas between them")?;
-        if labels.insert(key.to_owned(), value.into()).is_some() {
+/// Parses Kubernetes labels such as `app=mcp,tier=api`.
+pub fn pod_labels(text: &str) -> Result<PodLabels, String> {
+    let mut labels = PodLabels::new();
+    for pair in text.split(',') {
+        let (key, value) = match pair.trim().split_once('=') {
+            Some((key, value)) if is_label_key(key) && is_label_value(value) => (key, value),
+            _ => return Err("write Kubernetes labels as KEY=VALUE, with commas between them".into()),
+        };
+        if labels.contains_key(key) {
             return Err(format!("the label {key} is repeated"));
         }
+        labels.insert(key.to_owned(), value.into());
     }
     Ok(labels)
 }
 
-pub fn sha256(text: &str) -> Result<String, &'static str> {
-    if text.len() == 64 && text.bytes().all(|byte| byte.is_ascii_hexdigit()) {
-        return Ok(text.to_ascii_lowercase());
+/// A label's key is a name, which may follow a DNS subdomain and a slash.
+fn is_label_key(key: &str) -> bool {
+    match key.split_once('/') {
+        Some((prefix, name)) => dns_subdomain(prefix).is_ok() && is_label_name(name),
+        None => is_label_name(key),
     }
-    Err("write the 64 hexadecimal digits that sha256sum prints")
 }
 
-/// Istio takes a reference without a scheme for an image, but not if its registry has a port.
+fn is_label_value(value: &str) -> bool {
+    value.is_empty() || is_label_name(value)
+}
+
+fn is_label_name(name: &str) -> bool {
+    is_word(name, |character| character.is_ascii_alphanumeric(), "-_.")
+}
+
+/// Says whether the text is short enough for a label, starts and ends with a letter, and has only letters and
+/// `inner_punctuation` in between.
+fn is_word(text: &str, is_letter: fn(char) -> bool, inner_punctuation: &str) -> bool {
+    text.len() <= MAX_LABEL_BYTES
+        && text.starts_with(is_letter)
+        && text.ends_with(is_letter)
+        && text.chars().all(|character| is_letter(character) || inner_punctuation.contains(character))
+}
+
+/// Parses a SHA-256 digest, and returns it in lower case.
+pub fn sha256(text: &str) -> Result<String, &'static str> {
+    let is_valid = text.len() == 64 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
+    if !is_valid {
+        return Err("write the 64 hexadecimal digits that sha256sum prints");
+    }
+    Ok(text.to_ascii_lowercase())
+}
+
+/// Parses the URL from which Istio loads the module, and returns it with a scheme. Istio itself takes a reference
+/// without a scheme for an image, but not if its registry has a port.
 pub fn module_url(text: &str) -> Result<String, String> {
-    let full = if text.contains("://") { text.to_owned() } else { format!("oci://{text}") };
-    let url = url::Url::parse(&full).ok().filter(|_| text.bytes().all(|byte| byte.is_ascii_graphic()));
-    let url =
-        url.ok_or("write an image with its registry, such as registry.example.com/oauth-resource-filter:0.1.0")?;
-    let fault = match url.scheme() {
-        _ if !url.username().is_empty() || url.password().is_some() => {
-            "credentials belong in a Secret: name it with --image-pull-secret"
+    let with_scheme = if text.contains("://") { text.to_owned() } else { format!("oci://{text}") };
+    let is_visible_ascii = text.bytes().all(|byte| byte.is_ascii_graphic());
+    let url = match Url::parse(&with_scheme) {
+        Ok(url) if is_visible_ascii => url,
+        _ => {
+            return Err(
+                "write an image with its registry, such as registry.example.com/oauth-resource-filter:0.1.0".into()
+            );
         }
-        "oci" if url.path().len() <= 1 || !has_registry(&url) => {
-            "an image needs its registry and its name: registry.example.com/NAME:TAG"
-        }
-        "file" if url.path().ends_with('/') => "a file URL needs the module's path: file:///PATH",
-        "oci" | "https" | "http" | "file" => return Ok(full),
-        _ => "Istio loads a module from oci://, https://, http:// or file://",
     };
-    Err(fault.into())
+
+    if !url.username().is_empty() || url.password().is_some() {
+        return Err("credentials belong in a Secret: name it with --image-pull-secret".into());
+    }
+    match url.scheme() {
+        "oci" if url.path().len() <= 1 || !has_registry(&url) => {
+            Err("an image needs its registry and its name: registry.example.com/NAME:TAG".into())
+        }
+        "file" if url.path().ends_with('/') => Err("a file URL needs the module's path: file:///PATH".into()),
+        "oci" | "https" | "http" | "file" => Ok(with_scheme),
+        _ => Err("Istio loads a module from oci://, https://, http:// or file://".into()),
+    }
 }
 
-/// Any other first part is taken for an account at Docker Hub, which may be a stranger's.
-fn has_registry(image: &url::Url) -> bool {
+/// Says whether the image's first part is a registry's host. Any other first part is taken for an account at Docker
+/// Hub, which may be a stranger's.
+fn has_registry(image: &Url) -> bool {
     image.port().is_some() || image.host_str().is_some_and(|host| host == "localhost" || host.contains(['.', ':']))
 }

@@ -9,42 +9,50 @@ use oauth_resource_filter::config::Config;
 use oauth_resource_filter::policy::Mode;
 use serde_json::{Value, json};
 
-use super::IstioOptions;
-use super::attachment::Place;
+use super::manifest::{self, IstioKind};
+use super::options::IstioOptions;
+use super::placement::Placement;
 use crate::outcome::Misuse;
 use crate::render::plugin::present;
 
-/// A gateway gets the policy only if asked: its listeners state their protocols, and some are meant for TCP.
-pub fn policy(config: &Config, place: &Place<'_>, arguments: &IstioOptions) -> Result<Option<Value>, Misuse> {
-    let is_gateway = matches!(place, Place::Gateway(_));
-    if is_gateway && !arguments.http_only && !arguments.allow_tcp.is_empty() {
+/// Returns the AuthorizationPolicy that denies raw TCP, if the proxy is to have one. A gateway gets it only with
+/// `--http-only`: its listeners state their protocols, and some are meant for TCP.
+pub fn policy(config: &Config, placement: &Placement<'_>, options: &IstioOptions) -> Result<Option<Value>, Misuse> {
+    let is_gateway = matches!(placement, Placement::Gateway(_));
+    if is_gateway && !options.http_only && !options.allow_tcp.is_empty() {
         return Err(Misuse("a gateway passes raw TCP on every port: remove --allow-tcp, or add --http-only".into()));
     }
+
     let enforces = config.resources.iter().any(|resource| resource.mode == Mode::Enforce);
-    let is_wanted = arguments.http_only || !place.ports().is_empty() || (enforces && !is_gateway);
+    let is_wanted = options.http_only || !placement.ports().is_empty() || (enforces && !is_gateway);
     if !is_wanted {
         return Ok(None);
     }
-    // Every HTTP request has a method, so none matches. For TCP, Istio drops that condition and denies the rest.
+
+    // Every HTTP request has a method, so none matches `notMethods`. For TCP, Istio drops that condition and denies
+    // whatever matches the others.
     let operation = present(json!({
-        "ports": as_texts(&place.ports()),
-        "notPorts": as_texts(&arguments.allow_tcp),
+        "ports": port_list(&placement.ports()),
+        "notPorts": port_list(&options.allow_tcp),
         "notMethods": ["*"],
     }));
     let spec = json!({ "action": "DENY", "rules": [{ "to": [{ "operation": operation }] }] });
-    let name = format!("{}-http-only", arguments.name);
-    Ok(Some(arguments.attached(("security.istio.io/v1", "AuthorizationPolicy"), &name, place, spec)))
+    let name = format!("{}-http-only", options.name);
+    Ok(Some(manifest::attached(IstioKind::AuthorizationPolicy, &name, placement, options, spec)))
 }
 
-fn as_texts(ports: &[u16]) -> Option<Vec<String>> {
+/// Returns the ports as a policy lists them: as strings, in order and without repeats. An empty list is `None`.
+fn port_list(ports: &[u16]) -> Option<Vec<String>> {
     if ports.is_empty() {
         return None;
     }
-    Some(BTreeSet::from_iter(ports).into_iter().map(u16::to_string).collect())
+    let sorted: BTreeSet<&u16> = ports.iter().collect();
+    Some(sorted.into_iter().map(u16::to_string).collect())
 }
 
-pub fn note(place: &Place<'_>, has_policy: bool) -> Option<String> {
-    if matches!(place, Place::Gateway(_)) || !place.ports().is_empty() {
+/// Tells the user what happens to raw TCP, for a sidecar or a waypoint that filters all its ports.
+pub fn note(placement: &Placement<'_>, has_policy: bool) -> Option<String> {
+    if matches!(placement, Placement::Gateway(_)) || !placement.ports().is_empty() {
         return None;
     }
     let note = if has_policy {

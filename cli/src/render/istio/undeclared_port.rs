@@ -1,27 +1,34 @@
 //! Closes a `--port` that is in no Service.
 //!
 //! Istio serves all such ports from one filter chain, which it builds for port 0. A plugin that names ports is left
-//! out of that chain, and a policy cannot tell it from the port's own.
+//! out of that chain, and a policy cannot tell that chain from the port's own.
 
 use serde_json::{Value, json};
 
-use super::IstioOptions;
-use super::attachment::Place;
 use super::envoy_filter::{RBAC_FILTER, insertion, removal};
+use super::options::IstioOptions;
+use super::placement::Placement;
 
-/// A refusal goes into every chain, and then out of those built for the ports, which are the ones with the plugin.
-/// That rests on no chain's name, and a removal that misses leaves the port closed.
-pub fn patches(place: &Place<'_>, arguments: &IstioOptions) -> Vec<Value> {
-    let ports = place.ports();
+/// Returns patches that put a refusal into every chain, and then take it out of the chains built for the ports, which
+/// are the ones with the plugin. This depends on no chain's name, and a removal that misses leaves the port closed.
+pub fn patches(placement: &Placement<'_>, options: &IstioOptions) -> Vec<Value> {
+    let ports = placement.ports();
     if ports.is_empty() {
         return Vec::new();
     }
-    let name = format!("{}-undeclared-port", arguments.name);
-    let permissions: Value = ports.iter().map(|port| json!({ "destination_port": port })).collect();
+
+    let name = format!("{}-undeclared-port", options.name);
+    let mut patches = vec![insertion(placement, json!({ "name": name, "typed_config": refusal(&ports) }))];
+    for port in ports {
+        patches.push(removal(placement, &name, None, Some(port)));
+    }
+    patches
+}
+
+/// Returns the settings of an RBAC filter that denies every request to these ports.
+fn refusal(ports: &[u16]) -> Value {
+    let permissions: Vec<Value> = ports.iter().map(|port| json!({ "destination_port": port })).collect();
     // Envoy's access log gives the policy's name as the reason for the 403.
     let policies = json!({ "port-is-in-no-service": { "permissions": permissions, "principals": [{ "any": true }] } });
-    let refusal = json!({ "@type": RBAC_FILTER, "rules": { "action": "DENY", "policies": policies } });
-    let inserted = insertion(place, json!({ "name": name, "typed_config": refusal }));
-    let removed = ports.iter().map(|port| removal(place, &name, None, Some(*port)));
-    std::iter::once(inserted).chain(removed).collect()
+    json!({ "@type": RBAC_FILTER, "rules": { "action": "DENY", "policies": policies } })
 }
