@@ -80,3 +80,71 @@ fn set(object: &mut Value, key: &str, value: Value) {
         members.insert(key.into(), value);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use oauth_resource_filter::base::json::Json;
+
+    use super::*;
+    use crate::render::test_support::config_of;
+
+    fn two_resources() -> Value {
+        config_of(&["https://a.example.com/mcp", "https://b.example.com/mcp"])
+    }
+
+    fn with_bound_sessions(mut document: Value) -> Value {
+        let parsed = Json::parse(document.to_string().as_bytes()).unwrap();
+        let config = Config::compile(&parsed, &|_| Some("0123456789abcdefghijklmnopqrstuvwxyz".into())).unwrap();
+        bind_sessions(&mut document, &config);
+        document
+    }
+
+    #[test]
+    fn only_a_section_without_secrets_gets_auto() {
+        let mut document = two_resources();
+        document["resources"][0]["mcp"] = json!({});
+        document["resources"][1]["mcp"] = json!({ "session_secrets": "none" });
+
+        let document = with_bound_sessions(document);
+        assert_eq!(document["resources"][0]["mcp"], json!({ "session_secrets": "auto" }));
+        assert_eq!(document["resources"][1]["mcp"], json!({ "session_secrets": "none" }));
+    }
+
+    #[test]
+    fn an_inherited_section_gets_auto_under_defaults() {
+        let mut document = two_resources();
+        document["defaults"]["mcp"] = json!({});
+
+        let document = with_bound_sessions(document);
+        assert_eq!(document["defaults"]["mcp"], json!({ "session_secrets": "auto" }));
+        assert_eq!(document["resources"], two_resources()["resources"]);
+    }
+
+    #[test]
+    fn auto_does_not_replace_the_secrets_of_sign_in() {
+        let mut document = two_resources();
+        document["defaults"]["mcp"] = json!({ "hide_forbidden": false });
+        document["resources"][0]["sign_in"] =
+            json!({ "client_id": "gateway", "client_secret": { "env": "CLIENT" }, "secrets": [{ "env": "SEAL" }] });
+
+        let document = with_bound_sessions(document);
+        assert_eq!(document["defaults"]["mcp"], json!({ "hide_forbidden": false }));
+        assert_eq!(document["resources"][0].get("mcp"), None);
+        assert_eq!(document["resources"][1]["mcp"], json!({ "hide_forbidden": false, "session_secrets": "auto" }));
+    }
+
+    #[test]
+    fn an_audit_without_a_level_is_logged_as_a_warning() {
+        let mut document = json!({
+            "defaults": { "audit": true },
+            "resources": [{ "audit": { "log": "info" } }, { "audit": false }, {}],
+        });
+        log_audits(&mut document);
+        assert_eq!(document["defaults"], json!({ "audit": { "log": "warn" } }));
+        assert_eq!(document["resources"], json!([{ "audit": { "log": "info" } }, { "audit": false }, {}]));
+
+        let mut single = json!({ "resources": { "audit": { "claims": ["sub"] } } });
+        log_audits(&mut single);
+        assert_eq!(single["resources"]["audit"], json!({ "claims": ["sub"], "log": "warn" }));
+    }
+}

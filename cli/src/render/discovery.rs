@@ -145,3 +145,36 @@ fn read_metadata(issuer: &Issuer, response: CalloutResponse) -> Result<(Discover
     let metadata = Discovered::read(issuer, body.clone())?;
     Ok((metadata, body))
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use crate::render::test_support::{bootstrap, istio_remarks, simple_config};
+
+    #[test]
+    fn an_issuer_that_was_not_asked_gets_a_note_unless_an_origin_is_named() {
+        let note = "note: https://auth.example.com was not asked: if its keys or introspection are on another origin";
+        assert!(istio_remarks(&simple_config(), "--sidecar app=mcp").contains(note));
+        assert!(!istio_remarks(&simple_config(), "--sidecar app=mcp --origin https://keys.example.com").contains(note));
+    }
+
+    #[test]
+    fn listed_origins_follow_the_issuers_in_a_fixed_order() {
+        let mut config = simple_config();
+        config["clusters"] = json!({ "https://z.example.com": "z", "https://y.example.com": "y" });
+
+        let clusters = bootstrap(&config, "--upstream http://server --origin https://x.example.com").clusters;
+        let names: Vec<&str> = clusters.iter().map(|cluster| cluster.name.as_str()).collect();
+        assert_eq!(
+            names,
+            [
+                "upstream",
+                "https_auth.example.com_443",
+                "https_y.example.com_443",
+                "https_z.example.com_443",
+                "https_x.example.com_443"
+            ]
+        );
+    }
+}

@@ -9,6 +9,8 @@ mod options;
 mod plugin;
 mod private_keys;
 mod rendering;
+#[cfg(test)]
+pub mod test_support;
 mod unquoted;
 pub mod yaml;
 
@@ -81,27 +83,16 @@ fn manifests_text(manifests: Vec<Value>, json: bool) -> String {
 
 #[cfg(test)]
 mod tests {
-    use clap::Parser;
-
+    use super::test_support::render_envoy;
     use super::*;
     use crate::finding::Finding;
 
-    #[derive(Parser)]
-    struct Command {
-        #[command(subcommand)]
-        target: Target,
-    }
-
-    /// Only renders, so nothing listens at the address.
+    /// This only renders, so nothing listens at the address.
     fn for_run(listen: &str) -> Result<Vec<Value>, Vec<Finding>> {
-        let file = tempfile::NamedTempFile::new().unwrap();
-        let config =
-            "resources: [{resource: 'http://127.0.0.1/mcp', authorization_servers: 'http://127.0.0.1:1', mcp: {}}]";
-        std::fs::write(file.path(), config).unwrap();
-        let options = ["--offline", "--module", "/filter.wasm", "--upstream", "http://127.0.0.1:2", "--listen", listen];
-        let words = ["render", "envoy", file.path().to_str().unwrap()].into_iter().chain(options);
-        let Target::Envoy { shared, proxy } = Command::parse_from(words).target else { panic!("not Envoy") };
-        let bootstrap = render(&proxy, &shared, Purpose::Run, &mut IssuerMetadataCache::default()).unwrap().output?;
+        let resource =
+            json!({ "resource": "http://127.0.0.1/mcp", "authorization_servers": "http://127.0.0.1:1", "mcp": {} });
+        let options = format!("--upstream http://127.0.0.1:2 --listen {listen}");
+        let bootstrap = render_envoy(&json!({ "resources": [resource] }), &options, Purpose::Run).unwrap().output?;
         Ok(vec![bootstrap.to_static_json()])
     }
 

@@ -47,3 +47,16 @@ pub fn parse_origin(text: &str) -> Result<WebUrl, String> {
     }
     Ok(url)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_origin_has_no_path_and_no_query() {
+        assert_eq!(parse_origin("https://keys.example.com:8443/").unwrap().origin(), "https://keys.example.com:8443");
+        for text in ["https://keys.example.com/jwks", "https://keys.example.com?a"] {
+            assert_eq!(parse_origin(text).unwrap_err(), "it takes no path: write https://keys.example.com");
+        }
+    }
+}

@@ -23,3 +23,19 @@ impl<T: Clone + Send + Sync + 'static> TypedValueParser for Unquoted<T> {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_error_names_the_option_and_not_its_value() {
+        let refuse: Unquoted<String> = Unquoted(|_| Err("it has a password".into()));
+        let command = Command::new("tool").arg(Arg::new("url").long("url").value_parser(refuse));
+
+        let message =
+            command.try_get_matches_from(["tool", "--url", "https://me:hunter2@host"]).unwrap_err().to_string();
+        assert!(message.starts_with("error: --url: it has a password\n"), "{message}");
+        assert!(!message.contains("hunter2"));
+    }
+}

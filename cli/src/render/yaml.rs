@@ -112,3 +112,64 @@ fn quote_if_needed(text: &str) -> String {
         && !RESERVED_WORDS.iter().any(|word| word.eq_ignore_ascii_case(text));
     if is_plain { text.to_owned() } else { Value::from(text).to_string() }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn words_paths_and_urls_are_not_quoted() {
+        for text in ["word", "/a/b.wasm", "https://example.com:8443/mcp", "outbound|80||host", "nothing"] {
+            assert_eq!(quote_if_needed(text), text);
+        }
+    }
+
+    #[test]
+    fn text_that_a_reader_could_take_for_something_else_is_quoted() {
+        for text in ["", "No", "ON", "y", "null", "~", "0123", "1e3", "5s", "key:", "a b", "a#b", "*", "@type", "-a"] {
+            assert_eq!(quote_if_needed(text), format!("\"{text}\""));
+        }
+        assert_eq!(quote_if_needed("a\"\n"), r#""a\"\n""#);
+    }
+
+    #[test]
+    fn objects_and_lists_nest_by_two_spaces() {
+        let value = json!({ "a": [{ "b": 1, "c": { "d": null } }, [true]], "e": {}, "f": [], "on": ["x", 2] });
+        let lines = ["a:", "  - b: 1", "    c:", "      d: null", "  - [true]", "e: {}", "f: []", r#""on": ["x", 2]"#];
+        assert_eq!(block(&value), lines);
+    }
+
+    #[test]
+    fn documents_are_separated_by_three_hyphens() {
+        assert_eq!(documents(&[json!({ "a": 1 }), json!({ "b": 2 })]), "a: 1\n---\nb: 2\n");
+    }
+
+    #[test]
+    fn a_list_wider_than_72_bytes_gets_a_line_for_each_item() {
+        let fits = "a".repeat(68);
+        assert_eq!(block(&json!([fits])), [format!("[\"{fits}\"]")]);
+        let too_long = "a".repeat(69);
+        assert_eq!(block(&json!([too_long])), [format!("- {too_long}")]);
+    }
+
+    #[test]
+    fn a_key_longer_than_160_bytes_is_marked() {
+        let fits = "k".repeat(160);
+        assert_eq!(member(&fits, &json!(1)), [format!("{fits}: 1")]);
+        let too_long = "k".repeat(161);
+        assert_eq!(member(&too_long, &json!(1)), [format!("? {too_long}"), ": 1".into()]);
+    }
+
+    #[test]
+    fn json_text_is_a_literal_block_unless_it_needs_an_escape() {
+        assert_eq!(documents(&[json!({ "value": "{\n  \"a\": 1\n}\n" })]), "value: |\n  {\n    \"a\": 1\n  }\n");
+        assert_eq!(documents(&[json!({ "value": "{\n\u{7f}\n}\n" })]), "value: \"{\\n\\u007f\\n}\\n\"\n");
+    }
+
+    #[test]
+    fn a_key_cannot_act_on_a_terminal() {
+        assert_eq!(documents(&[json!({ "a\u{202e}": 1 })]), "\"a\\u202e\": 1\n");
+    }
+}

@@ -118,3 +118,26 @@ fn read_line(reader: &mut impl BufRead) -> Option<String> {
     let size = reader.read_line(&mut line).ok()?;
     if size == 0 { None } else { Some(line) }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const RESPONSE: &str =
+        "HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n3\r\na: \r\nb\r\n1234567890\n\r\n0\r\n\r\n";
+
+    #[test]
+    fn chunks_are_joined_and_the_next_response_is_left_unread() {
+        let two_responses = RESPONSE.repeat(2);
+        let mut reader = two_responses.as_bytes();
+        assert_eq!(read_response_body(&mut reader).unwrap(), "a: 1234567890\n");
+        assert_eq!(reader, RESPONSE.as_bytes());
+    }
+
+    #[test]
+    fn a_response_that_is_cut_short_has_no_body() {
+        for length in 0..=RESPONSE.len() - "\r\n".len() {
+            assert_eq!(read_response_body(&mut &RESPONSE.as_bytes()[..length]), None, "{length}");
+        }
+    }
+}

@@ -155,3 +155,34 @@ impl Drop for EnvoyProcess {
         self.stop();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_users_options_replace_the_defaults_in_either_spelling() {
+        let options = ["-l", "debug", "--drain-time-s", "1"].map(OsString::from).to_vec();
+        assert_eq!(
+            EnvoyProgram { path: "envoy".into(), options }.options_with_defaults(),
+            [
+                "--component-log-level",
+                "wasm:info",
+                "--file-flush-interval-msec",
+                "200",
+                "-l",
+                "debug",
+                "--drain-time-s",
+                "1"
+            ]
+        );
+    }
+
+    #[test]
+    fn a_missing_program_is_named() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("envoy");
+        let Misuse(cause) = EnvoyProgram::find(Some(path.clone()), Vec::new()).err().unwrap();
+        assert!(cause.starts_with(&format!("{} was not found: install Envoy", path.display())), "{cause}");
+    }
+}

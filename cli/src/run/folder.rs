@@ -61,3 +61,41 @@ impl PrivateFolder {
         Ok(path)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn saving_replaces_a_file_and_leaves_no_other() {
+        let folder = PrivateFolder::new().unwrap();
+        folder.save("a.json", &json!([1])).unwrap();
+        let path = folder.save("a.json", &json!([2])).unwrap();
+
+        assert_eq!(fs::read_to_string(path).unwrap(), "[2]");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn only_the_user_may_enter() {
+        use std::os::unix::fs::PermissionsExt;
+
+        let folder = PrivateFolder::new().unwrap();
+        assert_eq!(fs::metadata(folder.path()).unwrap().permissions().mode() & 0o777, 0o700);
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn another_folder_of_the_same_name_is_not_this_one() {
+        let folder = PrivateFolder::new().unwrap();
+        assert!(folder.exists());
+
+        fs::remove_dir(folder.path()).unwrap();
+        assert!(!folder.exists());
+        fs::create_dir(folder.path()).unwrap();
+        assert!(!folder.exists());
+    }
+}

@@ -258,3 +258,6 @@ fn validate(program: &EnvoyProgram, bootstrap: &EnvoyBootstrap) -> Result<(), St
 fn new_folder() -> Result<PrivateFolder, String> {
     PrivateFolder::new().map_err(|error| format!("cannot make a folder for Envoy: {error}"))
 }
+
+#[cfg(test)]
+mod tests;

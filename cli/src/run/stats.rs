@@ -46,3 +46,40 @@ impl UpdateStats {
         self.0.get(name).is_some_and(|value| value == expected)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const IN_SERVICE: &str = "cluster_manager.cds.version_text: \"7\"\n\
+                          cluster_manager.warming_clusters: 0\n\
+                          listener_manager.total_listeners_warming: 0\n\
+                          listener_manager.workers_started: 1\n";
+
+    fn clusters_file() -> XdsFile {
+        XdsFile { name: "clusters.json".into(), stat_prefix: "cluster_manager.cds".into(), resources: Vec::new() }
+    }
+
+    #[test]
+    fn a_version_is_in_service_once_nothing_is_warming() {
+        assert!(UpdateStats::parse(IN_SERVICE).is_in_service(&clusters_file(), 7));
+        assert!(!UpdateStats::parse(IN_SERVICE).is_in_service(&clusters_file(), 8));
+        assert!(!UpdateStats::parse("").is_in_service(&clusters_file(), 0));
+
+        for (ready, not_ready) in
+            [("clusters: 0", "clusters: 1"), ("warming: 0", "warming: 1"), ("started: 1", "started: 0")]
+        {
+            let stats = UpdateStats::parse(&IN_SERVICE.replace(ready, not_ready));
+            assert!(!stats.is_in_service(&clusters_file(), 7), "{not_ready}");
+        }
+    }
+
+    #[test]
+    fn rejections_and_failures_of_one_file_are_added_up() {
+        let text = "cluster_manager.cds.update_rejected: 2\n\
+                cluster_manager.cds.update_failure: 3\n\
+                listener_manager.lds.update_rejected: 10\n";
+        assert_eq!(UpdateStats::parse(text).rejections(&clusters_file()), 5);
+        assert_eq!(UpdateStats::parse("").rejections(&clusters_file()), 0);
+    }
+}

@@ -69,3 +69,37 @@ impl ConfigWatcher {
         FileSnapshot::take(&self.path) == self.reported
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use tempfile::NamedTempFile;
+
+    use super::*;
+
+    #[test]
+    fn an_edit_is_reported_once_it_has_lasted_an_interval() {
+        let file = NamedTempFile::new().unwrap();
+        let mut watcher = ConfigWatcher::new(file.path());
+        assert!(watcher.poll().is_none());
+
+        fs::write(file.path(), "half").unwrap();
+        assert!(watcher.poll().is_none());
+        fs::write(file.path(), "half and the rest").unwrap();
+        assert!(watcher.poll().is_none());
+        assert!(!watcher.is_unchanged());
+
+        assert!(!watcher.poll().unwrap().repeats_content);
+        assert!(watcher.is_unchanged());
+        assert!(watcher.poll().is_none());
+    }
+
+    #[test]
+    fn saving_the_same_content_is_an_edit_too() {
+        let file = NamedTempFile::new().unwrap();
+        let mut watcher = ConfigWatcher::new(file.path());
+
+        file.as_file().set_modified(SystemTime::UNIX_EPOCH).unwrap();
+        assert!(watcher.poll().is_none());
+        assert!(watcher.poll().unwrap().repeats_content);
+    }
+}

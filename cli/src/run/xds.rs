@@ -99,3 +99,80 @@ fn config_source(folder: &Path, stem: &str) -> Value {
 fn file_name(stem: &str) -> String {
     format!("{stem}.json")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::render::test_support::{bootstrap, simple_config};
+
+    const UPSTREAM: &str = "--upstream http://server";
+
+    fn files_for(config: &Value, options: &str) -> Vec<XdsFile> {
+        files(&bootstrap(config, options), Path::new("/xds"))
+    }
+
+    #[test]
+    fn each_file_comes_after_those_that_it_refers_to() {
+        let expected = [
+            ("clusters.json", "cluster_manager.cds", "cluster.v3.Cluster"),
+            ("filter-0.json", "extension_config_discovery.http_filter.filter-0", "core.v3.TypedExtensionConfig"),
+            ("routes-0.json", "http.protected.rds.routes-0", "route.v3.RouteConfiguration"),
+            ("listeners.json", "listener_manager.lds", "listener.v3.Listener"),
+        ];
+        let files = files_for(&simple_config(), UPSTREAM);
+        assert_eq!(files.len(), expected.len());
+
+        for (file, (name, stat_prefix, message)) in files.iter().zip(expected) {
+            assert_eq!(file.name, name);
+            assert_eq!(file.stat_prefix, stat_prefix);
+            let content = file.to_json(7);
+            assert_eq!(content["version_info"], "7");
+            assert_eq!(content["resources"][0]["@type"], format!("type.googleapis.com/envoy.config.{message}"));
+        }
+    }
+
+    #[test]
+    fn the_listener_finds_the_filter_and_the_routes_in_their_files() {
+        let files = files_for(&simple_config(), UPSTREAM);
+        let manager = &files[3].resources[0]["filter_chains"][0]["filters"][0]["typed_config"];
+
+        let filter = &manager["http_filters"][0];
+        assert_eq!(filter["name"], files[1].resources[0]["name"]);
+        assert_eq!(filter["config_discovery"]["type_urls"][0], files[1].resources[0]["typed_config"]["@type"]);
+        assert_eq!(
+            filter["config_discovery"]["config_source"],
+            json!({ "path_config_source": { "path": Path::new("/xds").join("filter-0.json") }, "initial_fetch_timeout": "0s" })
+        );
+
+        assert_eq!(manager.get("route_config"), None);
+        assert_eq!(manager["rds"]["route_config_name"], files[2].resources[0]["name"]);
+        assert_eq!(manager["rds"]["config_source"], config_source(Path::new("/xds"), "routes-0"));
+    }
+
+    #[test]
+    fn an_edit_of_the_rules_changes_only_the_filters_file() {
+        let mut config = simple_config();
+        let before = files_for(&config, UPSTREAM);
+        config["defaults"]["scopes"] = json!(["read"]);
+        let after = files_for(&config, UPSTREAM);
+
+        let changed: Vec<&str> =
+            after.iter().filter(|file| !before.contains(file)).map(|file| file.name.as_str()).collect();
+        assert_eq!(changed, ["filter-0.json"]);
+    }
+
+    #[test]
+    fn the_admin_interface_is_a_socket_in_the_folder_unless_the_user_gives_an_address() {
+        let folder = Path::new("/xds");
+        let dynamic = dynamic_bootstrap(&bootstrap(&simple_config(), UPSTREAM), folder);
+        assert_eq!(dynamic.get("static_resources"), None);
+        assert_eq!(dynamic["admin"]["address"], json!({ "pipe": { "path": folder.join("admin") } }));
+
+        let dynamic =
+            dynamic_bootstrap(&bootstrap(&simple_config(), &format!("{UPSTREAM} --admin 127.0.0.1:9")), folder);
+        assert_eq!(
+            dynamic["admin"]["address"],
+            json!({ "socket_address": { "address": "127.0.0.1", "port_value": 9 } })
+        );
+    }
+}

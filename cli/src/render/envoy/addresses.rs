@@ -55,3 +55,48 @@ fn known_addresses(url: &WebUrl) -> Vec<IpAddr> {
     }
     Vec::new()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::render::test_support::{envoy_misuse, simple_config};
+
+    #[test]
+    fn addresses_overlap_on_one_port_of_one_family() {
+        for (first, second, expected) in [
+            ("127.0.0.1:80", "127.0.0.1:80", true),
+            ("0.0.0.0:80", "127.0.0.1:80", true),
+            ("[::1]:80", "[::]:80", true),
+            ("127.0.0.1:80", "127.0.0.1:81", false),
+            ("127.0.0.1:80", "127.0.0.2:80", false),
+            ("127.0.0.1:0", "127.0.0.1:0", false),
+            ("[::]:80", "127.0.0.1:80", false),
+        ] {
+            assert_eq!(overlap(first.parse().unwrap(), second.parse().unwrap()), expected, "{first} and {second}");
+        }
+    }
+
+    #[test]
+    fn a_url_leads_to_envoy_only_if_it_does_on_any_machine() {
+        for (url, bound, expected) in [
+            ("http://localhost:80", "0.0.0.0:80", true),
+            ("http://localhost:80", "[::1]:80", true),
+            ("http://192.0.2.1", "192.0.2.1:80", true),
+            ("http://192.0.2.1", "0.0.0.0:80", false),
+            ("http://server", "0.0.0.0:80", false),
+        ] {
+            assert_eq!(leads_to(&WebUrl::parse(url).unwrap(), bound.parse().unwrap()), expected, "{url} to {bound}");
+        }
+    }
+
+    #[test]
+    fn each_collision_names_its_two_options() {
+        for (options, start) in [
+            ("--upstream http://localhost:8080", "--upstream is the address of --listen"),
+            ("--upstream http://server --admin 127.0.0.1:8080", "--admin is the address of --listen"),
+            ("--upstream http://localhost:9 --admin 127.0.0.1:9", "--upstream is the address of --admin"),
+        ] {
+            assert!(envoy_misuse(&simple_config(), options).starts_with(start), "{options}");
+        }
+    }
+}

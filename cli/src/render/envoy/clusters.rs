@@ -138,3 +138,78 @@ fn verified_tls(origin: &WebUrl, ca_file: &str, alpn: Option<&str>) -> Value {
     context.insert("common_tls_context".into(), common.into());
     json!({ "name": "envoy.transport_sockets.tls", "typed_config": context })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn url(text: &str) -> WebUrl {
+        WebUrl::parse(text).unwrap()
+    }
+
+    fn upstream_clusters(arguments: &[&str]) -> Vec<EnvoyCluster> {
+        let upstreams: Vec<_> = arguments.iter().map(|text| UpstreamServer::parse(text).unwrap()).collect();
+        for_upstreams(&upstreams, "/ca.pem")
+    }
+
+    #[test]
+    fn a_name_has_the_scheme_host_and_port_and_no_colon() {
+        assert_eq!(name(&url("https://auth.example.com")), "https_auth.example.com_443");
+        assert_eq!(name(&url("http://[::1]:9000")), "http_--1_9000");
+    }
+
+    #[test]
+    fn resources_share_a_cluster_only_with_the_same_server_and_protocol() {
+        let clusters = upstream_clusters(&[
+            "https://a=http://server/a",
+            "https://b=http://server/b",
+            "https://c=h2c://server",
+            "http://server",
+        ]);
+        let names: Vec<&str> = clusters.iter().map(|cluster| cluster.name.as_str()).collect();
+        assert_eq!(names, ["upstream_http_server_80", "upstream_h2_http_server_80", "upstream"]);
+    }
+
+    #[test]
+    fn a_host_name_is_resolved_and_verified() {
+        let config = for_issuer(&url("https://auth.example.com"), "/ca.pem").config;
+        assert_eq!(config["type"], "LOGICAL_DNS");
+        assert_eq!(config["dns_lookup_family"], "ALL");
+
+        let tls = &config["transport_socket"]["typed_config"];
+        assert_eq!(tls["sni"], "auth.example.com");
+        assert_eq!(
+            tls["common_tls_context"]["validation_context"],
+            json!({
+                "trusted_ca": { "filename": "/ca.pem" },
+                "match_typed_subject_alt_names": [{ "san_type": "DNS", "matcher": { "exact": "auth.example.com" } }],
+            })
+        );
+    }
+
+    #[test]
+    fn an_ip_address_is_verified_without_a_server_name() {
+        let config = for_issuer(&url("https://[2001:db8::1]"), "/ca.pem").config;
+        assert_eq!(config["type"], "STATIC");
+
+        let tls = &config["transport_socket"]["typed_config"];
+        assert_eq!(tls.get("sni"), None);
+        assert_eq!(
+            tls["common_tls_context"]["validation_context"]["match_typed_subject_alt_names"],
+            json!([{ "san_type": "IP_ADDRESS", "matcher": { "exact": "2001:db8::1" } }])
+        );
+    }
+
+    #[test]
+    fn only_an_upstream_that_asks_for_them_gets_tls_and_http2() {
+        let plain = &upstream_clusters(&["http://server"])[0].config;
+        assert_eq!(plain.get("transport_socket"), None);
+        assert_eq!(plain.get("typed_extension_protocol_options"), None);
+
+        let grpc = &upstream_clusters(&["grpcs://server"])[0].config;
+        assert_eq!(grpc["transport_socket"]["typed_config"]["common_tls_context"]["alpn_protocols"], json!(["h2"]));
+        let options =
+            &grpc["typed_extension_protocol_options"]["envoy.extensions.upstreams.http.v3.HttpProtocolOptions"];
+        assert_eq!(options["explicit_http_config"], json!({ "http2_protocol_options": {} }));
+    }
+}

@@ -53,3 +53,32 @@ pub fn ca_file(options: &RenderOptions) -> Result<String, Misuse> {
     };
     absolute(&path, "--ca-file", &mut Vec::new())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_missing_file_is_an_error_only_if_its_path_is_relative() {
+        let mut notes = Vec::new();
+        let Misuse(cause) = absolute(Path::new("absent.pem"), "--tls-key", &mut notes).unwrap_err();
+        assert_eq!(cause, "--tls-key: there is no file absent.pem");
+
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("absent.pem");
+        assert_eq!(absolute(&path, "--tls-key", &mut notes).unwrap(), path.to_str().unwrap());
+        assert_eq!(notes, [format!("--tls-key: {} is not here, and has to be where Envoy runs", path.display())]);
+    }
+
+    #[test]
+    fn a_module_must_be_a_webassembly_file() {
+        let folder = tempfile::tempdir().unwrap();
+        assert!(module(folder.path(), &mut Vec::new()).is_err());
+
+        let path = folder.path().join("filter.wasm");
+        for (content, is_module) in [("\0asm\x01", true), ("<html>", false), ("", false)] {
+            std::fs::write(&path, content).unwrap();
+            assert_eq!(module(&path, &mut Vec::new()).is_ok(), is_module, "{content:?}");
+        }
+    }
+}

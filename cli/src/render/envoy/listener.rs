@@ -159,3 +159,44 @@ fn served_tls(chain: &Path, key: &Path, notes: &mut Vec<String>) -> Result<Value
         },
     }))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::render::test_support::{bootstrap, render_envoy, simple_config};
+
+    #[test]
+    fn the_header_limit_fits_two_tokens_within_envoys_bounds() {
+        assert_eq!(max_header_kib(1024), 60);
+        assert_eq!(max_header_kib(32 * 1024), 80);
+        assert_eq!(max_header_kib(32 * 1024 + 1), 82);
+        assert_eq!(max_header_kib(8 << 20), 8192);
+    }
+
+    #[test]
+    fn the_route_is_picked_again_between_our_filter_and_the_router() {
+        let filter_names = |options| -> Vec<Value> {
+            let filters = bootstrap(&simple_config(), options).listener.http_filters(json!({ "name": "ours" }));
+            filters.iter().map(|filter| filter["name"].clone()).collect()
+        };
+        assert_eq!(filter_names("--upstream http://server"), ["ours", "envoy.filters.http.router"]);
+        assert_eq!(
+            filter_names("--upstream https://api.example.com/mcp=http://server"),
+            ["ours", "envoy.filters.http.lua", "envoy.filters.http.router"]
+        );
+    }
+
+    #[test]
+    fn the_access_log_has_the_audit_record_if_there_is_or_may_be_one() {
+        let logs_audit = |config: &Value, purpose| {
+            let bootstrap = render_envoy(config, "--upstream http://server", purpose).unwrap().output.unwrap();
+            bootstrap.listener.access_log().to_string().contains(" audit=")
+        };
+        let mut config = simple_config();
+        assert!(!logs_audit(&config, Purpose::Print));
+        assert!(logs_audit(&config, Purpose::Run));
+
+        config["defaults"]["audit"] = json!(true);
+        assert!(logs_audit(&config, Purpose::Print));
+    }
+}

@@ -129,3 +129,24 @@ fn startup_settings(config: &Config, routes: &UpstreamRoutes<'_>, admin: Option<
     }
     settings
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::render::test_support::{bootstrap, simple_config};
+
+    #[test]
+    fn optional_startup_settings_appear_only_when_they_are_needed() {
+        let member_names = |config: &Value, options| -> Vec<String> {
+            bootstrap(config, options).to_static_json().as_object().unwrap().keys().cloned().collect()
+        };
+        let mut config = simple_config();
+        assert_eq!(member_names(&config, "--upstream http://server"), ["static_resources", "overload_manager"]);
+
+        config["counters_by_resource"] = json!(true);
+        assert_eq!(
+            member_names(&config, "--upstream https://api.example.com/mcp=http://server/ --admin 127.0.0.1:9"),
+            ["static_resources", "overload_manager", "layered_runtime", "stats_config", "admin"]
+        );
+    }
+}

@@ -41,3 +41,17 @@ fn parse_address(text: &str) -> Result<SocketAddr, &'static str> {
     };
     address.parse().map_err(|_| "write an IP address and a port: 0.0.0.0:8080, or [::]:8080")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_is_an_ip_address_or_localhost_with_a_port() {
+        assert_eq!(parse_address("localhost:80").unwrap().to_string(), "127.0.0.1:80");
+        assert_eq!(parse_address("[::]:8080").unwrap().to_string(), "[::]:8080");
+        for text in ["example.com:80", "127.0.0.1", ":80", "localhost:65536"] {
+            assert!(parse_address(text).is_err(), "{text}");
+        }
+    }
+}

@@ -76,3 +76,43 @@ fn escape(text: &str) -> String {
     }
     pattern
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Returns each rewrite as `PATTERN -> SUBSTITUTION`.
+    fn described(resource_path: &str, upstream_path: &str) -> [String; 2] {
+        let rewrites = rewrites(resource_path, upstream_path).unwrap();
+        rewrites.map(|rewrite| format!("{} -> {}", rewrite.pattern, rewrite.substitution))
+    }
+
+    #[test]
+    fn a_path_is_replaced_with_what_lies_below_it() {
+        assert_eq!(
+            described("/v1.0/my-mcp", "/mcp"),
+            [r"^/v1\.0/my-mcp$ -> /mcp", r"^/v1\.0/my-mcp/([^/\\].*)?$ -> /mcp/\1"]
+        );
+    }
+
+    #[test]
+    fn the_root_gets_no_second_slash() {
+        assert_eq!(described("/mcp/", "/"), [r"^/mcp/?$ -> /", r"^/mcp/([^/\\].*)?$ -> /\1"]);
+        assert_eq!(described("", "/mcp"), [r"^/?$ -> /mcp", r"^/([^/\\].*)?$ -> /mcp/\1"]);
+    }
+
+    #[test]
+    fn variables_are_carried_over_by_name() {
+        assert_eq!(
+            described("/{org}/{team}", "/{team}/of/{org}"),
+            [r"^/([^/]+)/([^/]+)$ -> /\2/of/\1", r"^/([^/]+)/([^/]+)/([^/\\].*)?$ -> /\2/of/\1/\3"]
+        );
+    }
+
+    #[test]
+    fn an_unknown_variable_or_a_ninth_is_refused() {
+        assert_eq!(rewrites("/{org}", "/{team}").err().unwrap(), "the resource's path has no variable {team}");
+        assert!(rewrites(&"/{a}".repeat(8), "/").is_ok());
+        assert!(rewrites(&"/{a}".repeat(9), "/").is_err());
+    }
+}

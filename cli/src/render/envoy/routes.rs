@@ -253,3 +253,6 @@ fn short_list(identifiers: &[&str]) -> String {
         _ => identifiers.join(", "),
     }
 }
+
+#[cfg(test)]
+mod tests;

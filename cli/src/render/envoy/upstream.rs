@@ -104,3 +104,58 @@ fn server_at(origin: &WebUrl) -> String {
 pub fn variable_name(segment: &str) -> Option<&str> {
     segment.strip_prefix('{')?.strip_suffix('}')
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_scheme_gives_tls_and_the_protocol() {
+        for (text, origin, is_http2) in [
+            ("http://server", "http://server", false),
+            ("HTTPS://server", "https://server", false),
+            ("h2c://server:1", "http://server:1", true),
+            ("grpc://server:1", "http://server:1", true),
+            ("h2://server", "https://server", true),
+            ("grpcs://server", "https://server", true),
+        ] {
+            let upstream = UpstreamServer::parse(text).unwrap();
+            assert_eq!(upstream.origin.origin(), origin);
+            assert_eq!(upstream.is_http2, is_http2, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_resource_may_have_a_path_on_its_server() {
+        let upstream = UpstreamServer::parse("https://api.example.com/a=b/{id}=http://server:1/inner/{id}").unwrap();
+        assert_eq!(upstream.resource.as_deref(), Some("https://api.example.com/a=b/{id}"));
+        assert_eq!(upstream.origin.origin(), "http://server:1");
+        assert_eq!(upstream.path.as_deref(), Some("/inner/{id}"));
+
+        assert_eq!(UpstreamServer::parse("http://server/").unwrap().path, None);
+    }
+
+    #[test]
+    fn the_names_of_this_machine_are_one_server() {
+        for text in ["http://localhost:1", "http://127.0.0.1:1", "h2c://[::1]:1", "https://0.0.0.0:1"] {
+            assert_eq!(UpstreamServer::parse(text).unwrap().server, "localhost:1");
+        }
+        assert_eq!(UpstreamServer::parse("http://127.0.0.2:1").unwrap().server, "127.0.0.2:1");
+    }
+
+    #[test]
+    fn a_bad_argument_is_refused_with_its_cause() {
+        for (text, start) in [
+            ("server:3000", "the URL must be absolute"),
+            ("ws://server", "the scheme must be"),
+            ("/mcp=http://server", "write the resource's whole identifier"),
+            ("http://server/mcp", "it takes no path"),
+            ("https://a=http://server/mcp?b", "it takes no query"),
+            ("https://a=http://server/../mcp", "the URL must have no dot segment"),
+            ("http://me:secret@server", "the URL must have no user name or password"),
+        ] {
+            let cause = UpstreamServer::parse(text).err().unwrap();
+            assert!(cause.starts_with(start), "{text}: {cause}");
+        }
+    }
+}

@@ -104,3 +104,71 @@ impl AttachmentOptions {
         Ok(Some(namespace))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+    use serde_json::{Value, json};
+
+    use super::*;
+
+    #[derive(Parser)]
+    struct AttachmentCommandLine {
+        #[command(flatten)]
+        attachment: AttachmentOptions,
+    }
+
+    fn parse(options: &str) -> AttachmentOptions {
+        AttachmentCommandLine::try_parse_from(format!("tool {options}").split(' ')).unwrap().attachment
+    }
+
+    fn selection(options: &str) -> Value {
+        parse(options).placement(None).unwrap().selection()
+    }
+
+    #[test]
+    fn labels_select_pods_and_a_name_selects_a_gateway() {
+        let by_labels = json!({ "selector": { "matchLabels": { "app": "a" } }, "targetRefs": null });
+        assert_eq!(selection("--sidecar app=a"), by_labels);
+        assert_eq!(selection("--gateway app=a"), by_labels);
+
+        let target = json!({ "group": "gateway.networking.k8s.io", "kind": "Gateway", "name": "edge" });
+        let by_name = json!({ "selector": null, "targetRefs": [target] });
+        assert_eq!(selection("--gateway edge"), by_name);
+        assert_eq!(selection("--waypoint edge"), by_name);
+    }
+
+    #[test]
+    fn services_and_ports_are_sorted_without_repeats() {
+        assert_eq!(
+            selection("--waypoint edge --service b --service a --service b")["targetRefs"],
+            json!([{ "group": "", "kind": "Service", "name": "a" }, { "group": "", "kind": "Service", "name": "b" }])
+        );
+        assert_eq!(parse("--sidecar app=a --port 81 --port 80 --port 81").placement(None).unwrap().ports(), [80, 81]);
+    }
+
+    #[test]
+    fn all_services_must_be_in_one_namespace() {
+        let namespace = |services: &str, waypoint_namespace| {
+            let options = parse(&format!("--waypoint edge {services}"));
+            options
+                .service_namespace(waypoint_namespace)
+                .map(|name| name.map(str::to_owned))
+                .map_err(|Misuse(cause)| cause)
+        };
+        assert_eq!(namespace("--service a --service home/b", Some("home")), Ok(None));
+        assert_eq!(namespace("--service away/a --service away/b", Some("home")), Ok(Some("away".into())));
+
+        assert!(namespace("--service away/a", None).unwrap_err().contains("give the waypoint's namespace"));
+        for services in ["--service away/a --service b", "--service away/a --service other/b"] {
+            assert!(namespace(services, Some("home")).unwrap_err().contains("render once for each"));
+        }
+    }
+
+    #[test]
+    fn a_plugin_attaches_to_at_most_16_services() {
+        let services: Vec<String> = (0..17).map(|number| format!("--service s{number}")).collect();
+        assert!(parse(&format!("--waypoint edge {}", services[..16].join(" "))).placement(None).is_ok());
+        assert!(parse(&format!("--waypoint edge {}", services.join(" "))).placement(None).is_err());
+    }
+}

@@ -113,3 +113,37 @@ fn waypoint_notes(placement: &Placement<'_>) -> Vec<&'static str> {
     notes.push(BYPASS_NOTE);
     notes
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::render::test_support::{istio_misuse, istio_remarks, simple_config};
+
+    #[test]
+    fn a_placement_that_would_filter_nothing_is_refused() {
+        for (options, part) in [
+            ("--sidecar gateway.networking.k8s.io/gateway-name=edge", "have no sidecar"),
+            ("--sidecar istio=ingressgateway", "these labels are a gateway's"),
+            ("--sidecar app=istio-ingress", "these labels are a gateway's"),
+            ("--gateway gateway.networking.k8s.io/gateway-name=edge", "ignores a plugin that selects by labels"),
+        ] {
+            assert!(istio_misuse(&simple_config(), options).contains(part), "{options}");
+        }
+    }
+
+    #[test]
+    fn each_note_is_given_only_where_it_applies() {
+        for (part, with_note, without_note) in [
+            ("can go round this proxy", "--gateway edge", "--sidecar app=mcp"),
+            ("list its other hosts", "--gateway edge", "--waypoint edge"),
+            ("if these labels are a gateway's", "--sidecar app=payment-gateway", "--sidecar app=mcp"),
+            ("root namespace", "--sidecar app=mcp -n istio-system", "--gateway edge -n istio-system"),
+            ("each --port must be", "--sidecar app=mcp --port 80", "--sidecar app=mcp"),
+            ("name the server with --service", "--waypoint edge", "--waypoint edge --service mcp"),
+            ("attaches only if", "--waypoint edge --service mcp", "--waypoint edge -n a --service b/mcp"),
+            ("needs Istio 1.30.3", "--waypoint edge -n a --service b/mcp", "--waypoint edge -n a --service a/mcp"),
+        ] {
+            assert!(istio_remarks(&simple_config(), with_note).contains(part), "{with_note}");
+            assert!(!istio_remarks(&simple_config(), without_note).contains(part), "{without_note}");
+        }
+    }
+}

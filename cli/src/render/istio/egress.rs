@@ -194,3 +194,66 @@ fn alias(url: &WebUrl, plugin_name: &str) -> String {
     };
     format!("{host}.{}-{}.{plugin_name}.internal", url.scheme(), url.port())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::render::test_support::{manifest_of_kind, simple_config};
+
+    fn url(text: &str) -> WebUrl {
+        WebUrl::parse(text).unwrap()
+    }
+
+    #[test]
+    fn an_alias_has_the_origin_and_the_plugins_name() {
+        assert_eq!(alias(&url("https://auth.example.com"), "mcp"), "auth.example.com.https-443.mcp.internal");
+        assert_eq!(alias(&url("http://192.0.2.1:81"), "mcp"), "ip-192-0-2-1.http-81.mcp.internal");
+        assert_eq!(alias(&url("https://[2001:db8::]"), "mcp"), "ip-2001-db8.https-443.mcp.internal");
+    }
+
+    #[test]
+    fn only_plain_http_to_a_service_stays_in_the_mesh() {
+        assert_eq!(mesh_service(&url("http://idp.auth.svc"), None).unwrap(), "idp.auth.svc.cluster.local");
+        assert_eq!(mesh_service(&url("http://idp"), Some("home")).unwrap(), "idp.home.svc.cluster.local");
+        assert_eq!(mesh_service(&url("http://idp"), None), None);
+        for text in ["https://idp.auth.svc", "http://idp.example.com", "http://localhost", "http://[2001:db8::1]"] {
+            assert_eq!(mesh_service(&url(text), Some("home")), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_cluster_is_kept_unless_the_tool_made_up_its_name() {
+        let ours = "outbound|80||auth.example.com.https-443.oauth-resource.internal";
+        for (configured, expected) in [
+            ("mine", "mine"),
+            ("outbound|443||auth.example.com", "outbound|443||auth.example.com"),
+            ("https_auth.example.com_443", ours),
+            ("outbound|80||auth.example.com.https-443.former-name.internal", ours),
+        ] {
+            let mut config = simple_config();
+            config["clusters"] = json!({ "https://auth.example.com": configured });
+
+            let plugin = manifest_of_kind("WasmPlugin", &config, "--sidecar app=mcp").unwrap();
+            assert_eq!(plugin["spec"]["pluginConfig"]["clusters"], json!({ "https://auth.example.com": expected }));
+            assert_eq!(manifest_of_kind("ServiceEntry", &config, "--sidecar app=mcp").is_some(), expected == ours);
+        }
+    }
+
+    #[test]
+    fn the_real_host_is_called_and_verified() {
+        let entry = service_entry(&url("https://auth.example.com:8443"), "alias");
+        assert_eq!(entry["endpoints"], json!([{ "address": "auth.example.com" }]));
+        assert_eq!(entry["ports"], json!([{ "name": "http", "protocol": "HTTP", "number": 80, "targetPort": 8443 }]));
+
+        let tls = |text, ca_file| destination_rule(&url(text), "alias", ca_file)["trafficPolicy"]["tls"].take();
+        assert_eq!(
+            tls("https://auth.example.com", None),
+            json!({ "mode": "SIMPLE", "sni": "auth.example.com", "subjectAltNames": ["auth.example.com"] })
+        );
+        assert_eq!(
+            tls("https://192.0.2.1", Some("/ca.pem")),
+            json!({ "mode": "SIMPLE", "subjectAltNames": ["192.0.2.1"], "caCertificates": "/ca.pem" })
+        );
+        assert_eq!(tls("http://auth.example.com", Some("/ca.pem")), json!({ "mode": "DISABLE" }));
+    }
+}

@@ -151,3 +151,56 @@ fn patch_context(placement: &Placement<'_>) -> &'static str {
         Placement::Gateway(GatewaySelector::Name(_)) | Placement::Waypoint { .. } => "ANY",
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::render::test_support::{istio_misuse, manifest_of_kind, simple_config};
+
+    #[test]
+    fn a_sidecar_needs_none_and_a_waypoint_needs_its_clusters() {
+        assert_eq!(manifest_of_kind("EnvoyFilter", &simple_config(), "--sidecar app=mcp"), None);
+
+        let manifest = manifest_of_kind("EnvoyFilter", &simple_config(), "--waypoint waypoint").unwrap();
+        assert_eq!(
+            manifest["metadata"]["annotations"],
+            json!({ "envoyfilter.istio.io/referenced-services": "auth.example.com.https-443.oauth-resource.internal" })
+        );
+        assert_eq!(manifest["spec"].get("configPatches"), None);
+    }
+
+    #[test]
+    fn the_module_is_put_into_every_listener_but_a_tunnels_end() {
+        for (proxy, context, operations) in [
+            ("--sidecar app=mcp", "SIDECAR_INBOUND", vec!["ADD", "INSERT_FIRST", "REMOVE"]),
+            ("--gateway edge", "ANY", vec!["ADD", "INSERT_FIRST", "REMOVE"]),
+            ("--gateway istio=ingressgateway", "GATEWAY", vec!["ADD", "INSERT_FIRST"]),
+        ] {
+            let options = format!("{proxy} --kind envoy-filter");
+            let manifest = manifest_of_kind("EnvoyFilter", &simple_config(), &options).unwrap();
+            let patches = manifest["spec"]["configPatches"].as_array().unwrap();
+
+            let actual: Vec<Value> = patches.iter().map(|patch| patch["patch"]["operation"].clone()).collect();
+            assert_eq!(actual, operations, "{proxy}");
+            assert_eq!(patches[1]["match"]["context"], context);
+            assert_eq!(patches[1]["match"]["listener"].get("name"), None);
+            if let Some(removal) = patches.get(2) {
+                assert_eq!(removal["match"]["listener"]["name"], "connect_terminate");
+            }
+        }
+    }
+
+    #[test]
+    fn options_that_it_cannot_honour_are_refused() {
+        for (options, refused) in [
+            ("--sidecar app=mcp --image-pull-secret login", "--image-pull-secret"),
+            ("--waypoint edge --service mcp", "--service"),
+            ("--sidecar app=mcp --port 80", "--port"),
+        ] {
+            assert_eq!(
+                istio_misuse(&simple_config(), &format!("{options} --kind envoy-filter")),
+                format!("{refused} cannot be used when an EnvoyFilter loads the module")
+            );
+        }
+    }
+}

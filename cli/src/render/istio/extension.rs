@@ -75,3 +75,33 @@ pub fn environment_note(plugin: &Plugin<'_>) -> Option<String> {
                 running VM keeps its environment, so the update is rejected and the old config serves on";
     Some(note.to_owned())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::render::test_support::{manifest_of_kind, simple_config};
+
+    #[test]
+    fn only_a_sidecar_is_limited_to_incoming_traffic() {
+        let spec = |options| manifest_of_kind("WasmPlugin", &simple_config(), options).unwrap()["spec"].take();
+        assert_eq!(spec("--sidecar app=mcp")["match"], json!([{ "mode": "SERVER" }]));
+        assert_eq!(
+            spec("--sidecar app=mcp --port 80")["match"],
+            json!([{ "mode": "SERVER", "ports": [{ "number": 80 }] }])
+        );
+        assert_eq!(spec("--gateway edge").get("match"), None);
+    }
+
+    #[test]
+    fn the_module_gets_the_variables_that_the_config_names() {
+        let mut config = simple_config();
+        config["defaults"]["mcp"] = json!({ "session_secrets": [{ "env": "SESSION" }] });
+
+        let manifest =
+            manifest_of_kind("TrafficExtension", &config, "--gateway edge --kind traffic-extension").unwrap();
+        assert_eq!(
+            manifest["spec"]["wasm"]["vmConfig"],
+            json!({ "env": [{ "name": "SESSION", "valueFrom": "HOST" }] })
+        );
+    }
+}

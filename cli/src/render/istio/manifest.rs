@@ -75,3 +75,25 @@ pub fn proxy_kind_annotations(placement: &Placement<'_>) -> Map<String, Value> {
     }
     annotations
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::render::test_support::{manifest_of_kind, manifests, simple_config};
+
+    #[test]
+    fn only_what_selects_a_service_is_in_the_services_namespace() {
+        for manifest in manifests(&simple_config(), "--waypoint waypoint --namespace home --service away/mcp") {
+            let selects_service = manifest["kind"] == "TrafficExtension" || manifest["kind"] == "AuthorizationPolicy";
+            let expected = if selects_service { "away" } else { "home" };
+            assert_eq!(manifest["metadata"]["namespace"], expected, "{}", manifest["kind"]);
+        }
+    }
+
+    #[test]
+    fn the_kind_of_proxy_is_noted_only_if_its_name_misleads() {
+        let metadata = |options| manifest_of_kind("WasmPlugin", &simple_config(), options).unwrap()["metadata"].take();
+        assert_eq!(metadata("--waypoint waypoint"), json!({ "name": "oauth-resource" }));
+        assert_eq!(metadata("--waypoint edge")["annotations"], json!({ PROXY_ANNOTATION: "waypoint" }));
+    }
+}

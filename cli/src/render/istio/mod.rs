@@ -150,3 +150,54 @@ fn audit_note(config: &Config) -> Option<String> {
                 unless an access log takes them or you have lowered that level";
     Some(note.to_owned())
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::render::test_support::{istio_misuse, istio_remarks, manifests, simple_config};
+
+    fn kinds(config: &Value, options: &str) -> Vec<Value> {
+        manifests(config, options).iter().map(|manifest| manifest["kind"].clone()).collect()
+    }
+
+    #[test]
+    fn the_plugin_comes_after_all_that_it_needs() {
+        assert_eq!(
+            kinds(&simple_config(), "--waypoint edge"),
+            ["ServiceEntry", "DestinationRule", "EnvoyFilter", "AuthorizationPolicy", "WasmPlugin"]
+        );
+    }
+
+    #[test]
+    fn a_service_in_another_namespace_cannot_have_a_wasm_plugin() {
+        let options = "--waypoint edge --namespace home --service away/mcp";
+        assert_eq!(kinds(&simple_config(), options).last().unwrap(), "TrafficExtension");
+        assert!(istio_misuse(&simple_config(), &format!("{options} --kind wasm-plugin")).contains("never loads it"));
+    }
+
+    #[test]
+    fn sign_in_needs_an_envoy_filter() {
+        let mut config = simple_config();
+        config["resources"][0]["sign_in"] =
+            json!({ "client_id": "gateway", "client_secret": { "env": "CLIENT" }, "secrets": [{ "env": "SEAL" }] });
+        assert_eq!(kinds(&config, "--gateway edge"), ["ServiceEntry", "DestinationRule", "EnvoyFilter"]);
+        assert!(istio_misuse(&config, "--gateway edge --kind wasm-plugin").starts_with("`sign_in` needs a setting"));
+    }
+
+    #[test]
+    fn an_integer_of_2_to_the_53_is_refused() {
+        assert!(refuse_long_integers(&json!({ "a": [9_007_199_254_740_991_u64] })).is_ok());
+        assert!(refuse_long_integers(&json!({ "a": [9_007_199_254_740_992_u64] })).is_err());
+    }
+
+    #[test]
+    fn an_audit_below_istios_log_level_gets_a_note() {
+        let mut config = simple_config();
+        config["defaults"]["audit"] = json!(true);
+        assert!(!istio_remarks(&config, "--gateway edge").contains("leaves out the records"));
+        config["defaults"]["audit"] = json!({ "log": "info" });
+        assert!(istio_remarks(&config, "--gateway edge").contains("leaves out the records"));
+    }
+}

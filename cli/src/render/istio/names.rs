@@ -109,3 +109,70 @@ pub fn module_url(text: &str) -> Result<String, String> {
 fn has_registry(image: &Url) -> bool {
     image.port().is_some() || image.host_str().is_some_and(|host| host == "localhost" || host.contains(['.', ':']))
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_dns_label_is_short_and_in_lower_case() {
+        for text in ["a", "0-a", &"a".repeat(63)] {
+            assert!(dns_label(text).is_ok(), "{text}");
+        }
+        for text in ["", "A", "-a", "a-", "a.b", "a_b", &"a".repeat(64)] {
+            assert!(dns_label(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_subdomain_has_up_to_253_bytes_of_labels() {
+        assert!(dns_subdomain(&format!("{}a", "a.".repeat(126))).is_ok());
+        assert!(dns_subdomain(&format!("{}aa", "a.".repeat(126))).is_err());
+        assert!(dns_subdomain("a..b").is_err());
+    }
+
+    #[test]
+    fn labels_are_pairs_with_distinct_keys() {
+        let labels = pod_labels("app=My_app.1, example.com/tier=").unwrap();
+        assert_eq!(Value::from(labels), json!({ "app": "My_app.1", "example.com/tier": "" }));
+
+        assert_eq!(pod_labels("a=1,a=2").unwrap_err(), "the label a is repeated");
+        for text in ["app", "=a", "a=b,", "a=b c", "Example.com/a=b", "a==b"] {
+            assert!(pod_labels(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_digest_has_64_hexadecimal_digits() {
+        assert_eq!(sha256(&"aB".repeat(32)).unwrap(), "ab".repeat(32));
+        assert!(sha256(&"a".repeat(63)).is_err());
+        assert!(sha256(&"g".repeat(64)).is_err());
+    }
+
+    #[test]
+    fn an_image_gets_a_scheme_and_a_url_keeps_its_own() {
+        for image in ["registry.example.com/filter:1", "registry:5000/filter", "localhost/filter"] {
+            assert_eq!(module_url(image).unwrap(), format!("oci://{image}"));
+        }
+        for url in ["https://example.com/filter.wasm", "file:///filter.wasm"] {
+            assert_eq!(module_url(url).unwrap(), url);
+        }
+    }
+
+    #[test]
+    fn a_bad_module_url_is_refused_with_its_cause() {
+        for (text, start) in [
+            ("account/filter:1", "an image needs its registry"),
+            ("registry.example.com", "an image needs its registry"),
+            ("registry.example.com/a b", "write an image with its registry"),
+            ("me:secret@registry.example.com/filter", "credentials belong in a Secret"),
+            ("file:///modules/", "a file URL needs the module's path"),
+            ("ftp://example.com/filter.wasm", "Istio loads a module from"),
+        ] {
+            let cause = module_url(text).unwrap_err();
+            assert!(cause.starts_with(start), "{text}: {cause}");
+        }
+    }
+}

@@ -62,3 +62,42 @@ pub fn note(placement: &Placement<'_>, has_policy: bool) -> Option<String> {
     };
     Some(note.to_owned())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::render::test_support::{istio_misuse, manifest_of_kind, simple_config};
+
+    /// Returns the operation that the policy denies, if there is a policy.
+    fn denied(config: &Value, options: &str) -> Option<Value> {
+        let mut policy = manifest_of_kind("AuthorizationPolicy", config, options)?;
+        assert_eq!(policy["spec"]["action"], "DENY");
+        Some(policy["spec"]["rules"][0]["to"][0]["operation"].take())
+    }
+
+    #[test]
+    fn raw_tcp_is_denied_by_default_where_a_sidecar_or_waypoint_enforces() {
+        let all_tcp = Some(json!({ "notMethods": ["*"] }));
+        let mut config = simple_config();
+        assert_eq!(denied(&config, "--sidecar app=mcp"), all_tcp);
+        assert_eq!(denied(&config, "--waypoint edge"), all_tcp);
+        assert_eq!(denied(&config, "--gateway edge"), None);
+        assert_eq!(denied(&config, "--gateway edge --http-only"), all_tcp);
+
+        config["defaults"]["mode"] = json!("report");
+        assert_eq!(denied(&config, "--sidecar app=mcp"), None);
+        assert_eq!(
+            denied(&config, "--sidecar app=mcp --port 80"),
+            Some(json!({ "ports": ["80"], "notMethods": ["*"] }))
+        );
+    }
+
+    #[test]
+    fn allowed_ports_are_exempt_and_need_a_policy() {
+        assert_eq!(
+            denied(&simple_config(), "--sidecar app=mcp --allow-tcp 10 --allow-tcp 9 --allow-tcp 10"),
+            Some(json!({ "notPorts": ["9", "10"], "notMethods": ["*"] }))
+        );
+        assert!(istio_misuse(&simple_config(), "--gateway edge --allow-tcp 9").contains("add --http-only"));
+    }
+}

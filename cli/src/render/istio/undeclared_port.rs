@@ -32,3 +32,29 @@ fn refusal(ports: &[u16]) -> Value {
     let policies = json!({ "port-is-in-no-service": { "permissions": permissions, "principals": [{ "any": true }] } });
     json!({ "@type": RBAC_FILTER, "rules": { "action": "DENY", "policies": policies } })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::render::test_support::{manifest_of_kind, simple_config};
+
+    #[test]
+    fn the_refusal_is_put_everywhere_and_removed_for_each_port() {
+        let manifest =
+            manifest_of_kind("EnvoyFilter", &simple_config(), "--sidecar app=mcp --port 80 --port 81").unwrap();
+        let patches = manifest["spec"]["configPatches"].as_array().unwrap();
+        assert_eq!(patches.len(), 3);
+
+        let filter = &patches[0]["patch"]["value"];
+        assert_eq!(filter["typed_config"]["rules"]["action"], "DENY");
+        assert_eq!(
+            filter["typed_config"]["rules"]["policies"]["port-is-in-no-service"]["permissions"],
+            json!([{ "destination_port": 80 }, { "destination_port": 81 }])
+        );
+        for (index, port) in [(1, 80), (2, 81)] {
+            let chain = &patches[index]["match"]["listener"]["filterChain"];
+            assert_eq!(chain["destinationPort"], port);
+            assert_eq!(chain["filter"]["subFilter"]["name"], filter["name"]);
+        }
+    }
+}
