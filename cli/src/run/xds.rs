@@ -141,7 +141,10 @@ mod tests {
         assert_eq!(filter["config_discovery"]["type_urls"][0], files[1].resources[0]["typed_config"]["@type"]);
         assert_eq!(
             filter["config_discovery"]["config_source"],
-            json!({ "path_config_source": { "path": Path::new("/xds").join("filter-0.json") }, "initial_fetch_timeout": "0s" })
+            json!({
+                "path_config_source": { "path": Path::new("/xds").join("filter-0.json") },
+                "initial_fetch_timeout": "0s",
+            })
         );
 
         assert_eq!(manager.get("route_config"), None);

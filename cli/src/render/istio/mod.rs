@@ -146,8 +146,8 @@ fn audit_note(config: &Config) -> Option<String> {
     if !levels.any(|level| level.as_str() == "INFO") {
         return None;
     }
-    let note = "Istio's proxies log at `warning`, which leaves out the records of `audit.log: info`: write `log: warn`, \
-                unless an access log takes them or you have lowered that level";
+    let note = "Istio's proxies log at `warning`, which leaves out the records of `audit.log: info`: write \
+                `log: warn`, unless an access log takes them or you have lowered that level";
     Some(note.to_owned())
 }
 
