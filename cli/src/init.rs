@@ -3,6 +3,7 @@
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::scopes::{distinct, is_scope_token};
 use oauth_resource_filter::config::Config;
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::catalog::{self, Catalog, Effect};
@@ -98,7 +99,7 @@ pub fn run(arguments: &InitOptions, json: bool) -> Result<CommandResult, Misuse>
 
 /// The place and the cause of the first.
 fn mistake(config: &Value) -> Option<(String, String)> {
-    let document = Json::parse(config.to_string().as_bytes()).unwrap_or(Json::Null);
+    let document = Json::deserialize(config).unwrap_or(Json::Null);
     let first = Config::compile(&document, &|_| None).err()?.into_iter().next()?;
     Some((first.place, first.cause))
 }
