@@ -20,19 +20,19 @@ pub struct Remote {
     timeout: Duration,
 }
 
-pub struct Target {
+pub struct RemoteTarget {
     pub client: HttpClient,
     pub url: WebUrl,
 }
 
 impl Remote {
-    pub fn target(&self) -> Result<Target, Misuse> {
+    pub fn target(&self) -> Result<RemoteTarget, Misuse> {
         if self.url.contains(['{', '}']) {
             let advice = "the URL is a template: put a real value in place of each {name}, as a client would have it";
             return Err(Misuse(advice.into()));
         }
         let url = url(&self.url, "the URL")?;
-        Ok(Target { client: HttpClient::new(self.ca_file.as_deref(), self.timeout).map_err(Misuse)?, url })
+        Ok(RemoteTarget { client: HttpClient::new(self.ca_file.as_deref(), self.timeout).map_err(Misuse)?, url })
     }
 }
 

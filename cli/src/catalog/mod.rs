@@ -16,7 +16,7 @@ use self::refusal::quoted;
 use self::transport::Transport;
 use crate::http::is_loopback;
 use crate::outcome::{Misuse, remark};
-use crate::remote::{Target, without_query};
+use crate::remote::{RemoteTarget, without_query};
 use crate::token;
 
 /// A server that always names a next page must not keep the tool forever.
@@ -63,7 +63,7 @@ impl Effect {
 }
 
 /// The inner error says what the server did wrong. The token, if `reads_token`, comes from standard input.
-pub fn fetch(target: Target, reads_token: bool) -> Result<Result<Catalog, String>, Misuse> {
+pub fn fetch(target: RemoteTarget, reads_token: bool) -> Result<Result<Catalog, String>, Misuse> {
     let token = if reads_token { token::from_standard_input()?.map(|token| token.value) } else { None };
     let url = without_query(&target.url);
     if token.is_some() && !url.is_https() && !is_loopback(&url) {

@@ -17,7 +17,7 @@ use ureq::http::{HeaderName, HeaderValue};
 use super::lists;
 use super::refusal::Refusal;
 use crate::http::{self, Response, header, media_type};
-use crate::remote::Target;
+use crate::remote::RemoteTarget;
 
 const SESSION: &str = "mcp-session-id";
 /// A page may hold a thousand tools with their schemas.
@@ -28,13 +28,13 @@ type Failure = StreamableHttpError<io::Error>;
 
 #[derive(Clone)]
 pub struct Transport {
-    target: Arc<Target>,
+    target: Arc<RemoteTarget>,
     token: Option<Secret>,
     failure: Arc<OnceLock<String>>,
 }
 
 impl Transport {
-    pub fn new(target: Target, token: Option<Secret>) -> Self {
+    pub fn new(target: RemoteTarget, token: Option<Secret>) -> Self {
         Self { target: Arc::new(target), token, failure: Arc::default() }
     }
 

@@ -8,7 +8,7 @@ use oauth_resource_filter::reply::metadata::WELL_KNOWN;
 use crate::http::is_loopback;
 use crate::load::listed;
 use crate::probe::{Challenge, Document, Requests, admit, admit_from, excerpt, with_path};
-use crate::remote::Target;
+use crate::remote::RemoteTarget;
 
 const SEE_PROBE: &str = "`oauth-resource probe` says more";
 
@@ -20,7 +20,7 @@ pub struct Discovered {
     pub metadata: Json,
 }
 
-pub fn discover(target: &Target, wanted: Option<&WebUrl>) -> Result<Discovered, String> {
+pub fn discover(target: &RemoteTarget, wanted: Option<&WebUrl>) -> Result<Discovered, String> {
     if !target.url.is_https() && !is_loopback(&target.url) {
         return Err("the URL is plain http, where anyone on the way could name the issuer: use https".into());
     }
@@ -51,14 +51,14 @@ pub fn discover(target: &Target, wanted: Option<&WebUrl>) -> Result<Discovered, 
 }
 
 /// None where the server lets the request pass, since its metadata may still be there.
-fn challenge(target: &Target) -> Result<Option<Challenge>, String> {
+fn challenge(target: &RemoteTarget) -> Result<Option<Challenge>, String> {
     let answer = Requests::new(None, None)?.first.send(target, None);
     let answer = answer.map_err(|error| format!("{}: {error}", excerpt(&target.url)))?;
     let mut all = Challenge::all_of(&answer).unwrap_or_default().into_iter();
     Ok(all.find(|one| one.get("resource_metadata").or(one.get("scope")).is_some()))
 }
 
-fn first_document(target: &Target, urls: &[WebUrl], name: &str) -> Result<Json, String> {
+fn first_document(target: &RemoteTarget, urls: &[WebUrl], name: &str) -> Result<Json, String> {
     let mut faults = Vec::new();
     for url in urls {
         match Document::fetch(target, url).map_err(|miss| miss.to_string()).and_then(|found| found.object()) {

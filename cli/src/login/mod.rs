@@ -23,7 +23,7 @@ use self::grants::Grants;
 use self::registration::{AuthMethod, Registration};
 use crate::load::variable;
 use crate::outcome::{CommandResult, Misuse, remark};
-use crate::remote::{self, Remote, Target};
+use crate::remote::{self, Remote, RemoteTarget};
 use crate::terminal;
 
 #[derive(clap::Args)]
@@ -75,7 +75,7 @@ pub fn run(arguments: &LoginOptions, json: bool) -> Result<CommandResult, Misuse
 }
 
 fn sign_in(
-    target: &Target,
+    target: &RemoteTarget,
     issuer: Option<&WebUrl>,
     secret: Option<Secret>,
     callback: Option<CallbackListener>,

@@ -8,7 +8,7 @@ use super::report::{Finding, Report, excerpt};
 use super::request::Request;
 use crate::http::header;
 use crate::http::{self, HttpClient};
-use crate::remote::Target;
+use crate::remote::RemoteTarget;
 
 const ANY_ORIGIN: &str = "https://client.example";
 /// The TypeScript MCP client sends this even for metadata, which makes a browser ask first.
@@ -29,7 +29,7 @@ impl Browser {
         Ok(Self { origin: url.origin(), required: origin.is_some() })
     }
 
-    pub fn check_resource(&self, target: &Target, request: &Request, report: &mut Report) {
+    pub fn check_resource(&self, target: &RemoteTarget, request: &Request, report: &mut Report) {
         let headers = ["authorization", "content-type", VERSION_HEADER];
         let preflight = self.preflight(&target.client, &target.url, &request.method, &headers);
         let challenge = match preflight {
@@ -42,7 +42,7 @@ impl Browser {
         report.add("cors.challenge", self.judge(challenge, "may read the challenge", fix));
     }
 
-    fn read_challenge(&self, target: &Target, request: &Request) -> Result<(), Fault> {
+    fn read_challenge(&self, target: &RemoteTarget, request: &Request) -> Result<(), Fault> {
         let answer = request.send(target, Some(("origin", &self.origin))).map_err(Fault::Call)?;
         self.admitted(answer.status, &answer.headers)?;
         let is_exposed = |name| lists(&answer.headers, "access-control-expose-headers", name);

@@ -9,7 +9,7 @@ use super::links;
 use super::report::{Finding, excerpt};
 use crate::http;
 use crate::http::{header, media_type};
-use crate::remote::Target;
+use crate::remote::RemoteTarget;
 
 const MOST_REDIRECTS: usize = 3;
 
@@ -22,7 +22,7 @@ pub struct Document {
 }
 
 impl Document {
-    pub fn fetch(target: &Target, start: &WebUrl) -> Result<Self, Miss> {
+    pub fn fetch(target: &RemoteTarget, start: &WebUrl) -> Result<Self, Miss> {
         let mut url = start.clone();
         for redirects in 0..=MOST_REDIRECTS {
             let response = target.client.get(&url).map_err(Miss::Call)?;

@@ -10,11 +10,11 @@ use super::challenge::Challenge;
 use super::document::fix_for_call;
 use super::report::Finding;
 use super::request::Request;
-use crate::remote::Target;
+use crate::remote::RemoteTarget;
 
 const LIFETIME_SECONDS: u64 = 60;
 
-pub fn check(target: &Target, request: &Request, issuer: Option<&WebUrl>) -> Finding {
+pub fn check(target: &RemoteTarget, request: &Request, issuer: Option<&WebUrl>) -> Finding {
     let credentials = format!("Bearer {}", worthless_token(&target.url, issuer));
     let answer = match request.send(target, Some(("authorization", &credentials))) {
         Ok(answer) => answer,

@@ -7,12 +7,12 @@ use oauth_resource_filter::issuer::{TENANT_PLACEHOLDER, discovery};
 use super::document::{Document, Miss};
 use super::report::{Finding, Report, excerpt};
 use super::{flow, keys};
-use crate::remote::Target;
+use crate::remote::RemoteTarget;
 
 const SERVE_IT: &str = "list the issuer exactly as its tokens' `iss` has it, with any realm or tenant path";
 
 /// Returns the URL of its metadata.
-pub fn check(target: &Target, issuer: &WebUrl, report: &mut Report) -> Option<WebUrl> {
+pub fn check(target: &RemoteTarget, issuer: &WebUrl, report: &mut Report) -> Option<WebUrl> {
     let (document, fields) = report.take("issuer.metadata", discover(target, issuer))?;
     report.add("issuer.content_type", document.content_type());
     report.add("issuer.identifier", identifier(&fields, issuer));
@@ -21,7 +21,7 @@ pub fn check(target: &Target, issuer: &WebUrl, report: &mut Report) -> Option<We
     Some(document.url)
 }
 
-fn discover(target: &Target, issuer: &WebUrl) -> Result<((Document, Json), Finding), Finding> {
+fn discover(target: &RemoteTarget, issuer: &WebUrl) -> Result<((Document, Json), Finding), Finding> {
     let mut absences = Vec::new();
     // What was neither a document nor a plain absence. Some clients go no further.
     let mut obstacle = None;

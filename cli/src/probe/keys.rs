@@ -8,11 +8,11 @@ use oauth_resource_filter::jose::Jwks;
 use super::document::Document;
 use super::links;
 use super::report::{Finding, excerpt};
-use crate::remote::Target;
+use crate::remote::RemoteTarget;
 
 const PUBLISH: &str = "publish a JWK set there, with a public RSA (2048 bits or more), EC or Ed25519 signing key";
 
-pub fn check(target: &Target, fields: &Json, issuer: &WebUrl) -> Finding {
+pub fn check(target: &RemoteTarget, fields: &Json, issuer: &WebUrl) -> Finding {
     match (fields.get("jwks_uri"), fields.get("introspection_endpoint")) {
         (Some(location), _) => read(target, location, issuer).unwrap_or_else(|fault| fault),
         (None, Some(_)) => Finding::skip("there is no jwks_uri, so tokens must be checked by introspection"),
@@ -27,12 +27,12 @@ pub fn check(target: &Target, fields: &Json, issuer: &WebUrl) -> Finding {
 }
 
 /// An issuer on the resource's origin that has only public clients.
-fn is_sign_in(target: &Target, fields: &Json, issuer: &WebUrl) -> bool {
+fn is_sign_in(target: &RemoteTarget, fields: &Json, issuer: &WebUrl) -> bool {
     issuer.origin() == target.url.origin()
         && fields.get("token_endpoint_auth_methods_supported") == Some(&Json::texts(["none"]))
 }
 
-fn read(target: &Target, location: &Json, issuer: &WebUrl) -> Result<Finding, Finding> {
+fn read(target: &RemoteTarget, location: &Json, issuer: &WebUrl) -> Result<Finding, Finding> {
     let url = location.as_text().ok_or("is not a string").and_then(|text| links::admit_from(issuer, text, &target.url));
     let url = url.map_err(|reason| {
         Finding::fail(format!("jwks_uri {} {reason}", excerpt(location)), "advertise the key set's public https URL")

@@ -6,7 +6,7 @@ use oauth_resource_filter::reply::metadata::WELL_KNOWN;
 
 use super::document::{Document, Miss};
 use super::report::{Finding, Report, excerpt};
-use crate::remote::Target;
+use crate::remote::RemoteTarget;
 
 const NAMED: &str = "metadata.named_url";
 const PATH: &str = "metadata.path_url";
@@ -28,7 +28,7 @@ struct Location {
 }
 
 /// Returns the document that a client would use or, where it would give up, one that it could have used.
-pub fn check(target: &Target, named: Option<&WebUrl>, report: &mut Report) -> Option<Document> {
+pub fn check(target: &RemoteTarget, named: Option<&WebUrl>, report: &mut Report) -> Option<Document> {
     let mut urls = vec![(PATH, with_path(&target.url)), (ROOT, target.url.with_path(WELL_KNOWN))];
     urls.dedup_by(|(_, one), (_, other)| one == other);
     if let Some(named) = named.filter(|named| urls.iter().all(|(_, url)| url != *named)) {

@@ -28,7 +28,7 @@ pub use self::request::Requests;
 use self::cors::Browser;
 use self::report::{Finding, Report};
 use crate::outcome::{CommandResult, Misuse};
-use crate::remote::{Remote, Target};
+use crate::remote::{Remote, RemoteTarget};
 
 /// The server chooses how many it lists, and each may take several time-outs.
 const MOST_ISSUERS: usize = 8;
@@ -61,7 +61,7 @@ pub fn run(arguments: ProbeOptions, json: bool) -> Result<CommandResult, Misuse>
     Ok(CommandResult::new(if json { report.to_json() } else { report.to_text() }, !report.passed()))
 }
 
-fn walk(target: &Target, requests: &Requests, browser: &Browser, report: &mut Report) {
+fn walk(target: &RemoteTarget, requests: &Requests, browser: &Browser, report: &mut Report) {
     report.add("transport", links::transport(&target.url));
     // Every later call to a server that gives no answer would only repeat that.
     let Some(answer) = unauthorized::check(target, requests, report) else { return };

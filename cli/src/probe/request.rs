@@ -5,7 +5,7 @@ use ureq::http::HeaderMap;
 
 use super::report::excerpt;
 use crate::http::{self, Response, media_type};
-use crate::remote::Target;
+use crate::remote::RemoteTarget;
 
 /// Servers that keep the handshake and the lists public still guard calls. This one runs nothing and opens no session.
 const MCP_CALL: &str =
@@ -44,7 +44,7 @@ impl Requests {
 }
 
 impl Request {
-    pub fn send(&self, target: &Target, extra: Option<(&str, &str)>) -> Result<Answer, http::Error> {
+    pub fn send(&self, target: &RemoteTarget, extra: Option<(&str, &str)>) -> Result<Answer, http::Error> {
         let mut headers = vec![("accept", "application/json, text/event-stream")];
         headers.extend(self.body.is_some().then_some(("content-type", "application/json")));
         headers.extend(extra);

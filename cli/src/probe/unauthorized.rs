@@ -4,10 +4,10 @@ use super::document::fix_for_call;
 use super::report::{Finding, Report, excerpt};
 use super::request::{Answer, Requests};
 use crate::http::header;
-use crate::remote::Target;
+use crate::remote::RemoteTarget;
 
 /// `None` if the server gave no answer at all.
-pub fn check(target: &Target, requests: &Requests, report: &mut Report) -> Option<Answer> {
+pub fn check(target: &RemoteTarget, requests: &Requests, report: &mut Report) -> Option<Answer> {
     let answer = first_telling_answer(target, requests).map(|answer| {
         let finding = judge(&answer);
         (answer, finding)
@@ -15,7 +15,7 @@ pub fn check(target: &Target, requests: &Requests, report: &mut Report) -> Optio
     report.take("unauthorized", answer)
 }
 
-fn first_telling_answer(target: &Target, requests: &Requests) -> Result<Answer, Finding> {
+fn first_telling_answer(target: &RemoteTarget, requests: &Requests) -> Result<Answer, Finding> {
     let Requests { first, fallback } = requests;
     let answer = first
         .send(target, None)

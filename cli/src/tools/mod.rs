@@ -16,7 +16,7 @@ use crate::catalog;
 use crate::input::{Source, text};
 use crate::load::Choice;
 use crate::outcome::{CommandResult, Misuse};
-use crate::remote::{Remote, Target};
+use crate::remote::{Remote, RemoteTarget};
 use crate::simulation::{Offline, Request};
 use crate::terminal;
 
@@ -55,7 +55,7 @@ pub fn run(arguments: &ToolsOptions, json: bool) -> Result<CommandResult, Misuse
 fn resource(
     source: &Source,
     config: &Config,
-    target: &Target,
+    target: &RemoteTarget,
     arguments: &ToolsOptions,
 ) -> Result<Rc<Resource>, Misuse> {
     let url = arguments.resource.as_deref().unwrap_or(target.url.as_str());
@@ -71,7 +71,7 @@ fn resource(
 }
 
 fn list(
-    target: Target,
+    target: RemoteTarget,
     policy: Option<(&Source, &Resource)>,
     arguments: &ToolsOptions,
     json: bool,
