@@ -1,4 +1,4 @@
-//! The arguments of a command that calls a running server.
+//! Reads the options that every command which calls a running server has.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -8,6 +8,7 @@ use oauth_resource_filter::base::web_url::WebUrl;
 use crate::http::HttpClient;
 use crate::outcome::Misuse;
 
+/// The options that name a server and say how to call it.
 #[derive(clap::Args)]
 pub struct Remote {
     /// The server's URL as a client is given it, such as https://mcp.example.com/mcp
@@ -20,6 +21,7 @@ pub struct Remote {
     timeout: Duration,
 }
 
+/// A server's URL, and the client that calls it and its issuers.
 pub struct RemoteTarget {
     pub client: HttpClient,
     pub url: WebUrl,
@@ -31,22 +33,27 @@ impl Remote {
             let advice = "the URL is a template: put a real value in place of each {name}, as a client would have it";
             return Err(Misuse(advice.into()));
         }
+
         let url = url(&self.url, "the URL")?;
-        Ok(RemoteTarget { client: HttpClient::new(self.ca_file.as_deref(), self.timeout).map_err(Misuse)?, url })
+        let client = HttpClient::new(self.ca_file.as_deref(), self.timeout).map_err(Misuse)?;
+        Ok(RemoteTarget { client, url })
     }
 }
 
-/// The error does not repeat the URL, which may hold a password.
+/// Parses the URL in the option `name`. The error does not repeat the URL, which may hold a password.
 pub fn url(text: &str, name: &str) -> Result<WebUrl, Misuse> {
     WebUrl::parse(text).map_err(|reason| Misuse(format!("{name} {reason}")))
 }
 
-/// For showing: the query may hold a key.
+/// Returns a URL that is safe to show. The query is dropped, because it may hold a key.
 pub fn without_query(url: &WebUrl) -> WebUrl {
     url.with_path(url.path())
 }
 
+/// Parses an option that is a number of seconds.
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.parse().ok().filter(|seconds| (0.001..=3600.0).contains(seconds));
-    seconds.map(Duration::from_secs_f64).ok_or("give a number of seconds from 0.001 to 3600")
+    match text.parse() {
+        Ok(seconds) if (0.001..=3600.0).contains(&seconds) => Ok(Duration::from_secs_f64(seconds)),
+        _ => Err("give a number of seconds from 0.001 to 3600"),
+    }
 }

@@ -1,4 +1,4 @@
-//! The token on standard input, and what may be shown of it.
+//! Reads a token from standard input, and picks the parts of it that may be shown.
 
 use std::io::IsTerminal;
 use std::path::Path;
@@ -10,54 +10,93 @@ use oauth_resource_filter::jose::decode_base64url;
 use crate::input::text;
 use crate::outcome::Misuse;
 
-const SHOWN_OF_HEADER: [&str; 3] = ["alg", "kid", "typ"];
-const SHOWN_OF_PAYLOAD: [&str; 11] =
-    ["iss", "aud", "sub", "client_id", "tid", "scope", "scp", "acr", "exp", "nbf", "cnf"];
+const SHOWN_HEADER_MEMBERS: [&str; 3] = ["alg", "kid", "typ"];
+const SHOWN_CLAIMS: [&str; 11] = ["iss", "aud", "sub", "client_id", "tid", "scope", "scp", "acr", "exp", "nbf", "cnf"];
 
+/// An access token that the tool sends on the user's behalf.
 pub struct Token {
-    /// If the input named one.
+    /// The authentication scheme, such as `Bearer`, is known only if the input named one.
     pub scheme: Option<String>,
     pub value: Secret,
 }
 
-/// A terminal would echo a pasted token, so none is asked for there.
+/// Returns the token that is piped in, if any. A terminal is not read, because it would echo a pasted token.
 pub fn from_standard_input() -> Result<Option<Token>, Misuse> {
     if std::io::stdin().is_terminal() {
         return Ok(None);
     }
-    let input = text::decode(&text::read(Path::new("-"))?).map_err(|_| Misuse("standard input is not text".into()))?;
-    Some(input.trim()).filter(|input| !input.is_empty()).map(Token::parse).transpose()
+
+    let bytes = text::read(Path::new("-"))?;
+    let input = text::decode(&bytes).map_err(|_| Misuse("standard input is not text".into()))?;
+    let input = input.trim();
+    if input.is_empty() {
+        return Ok(None);
+    }
+    Token::parse(input).map(Some)
 }
 
 impl Token {
-    /// A bare token, an `Authorization` header or its value, or a token endpoint's answer.
+    /// Accepts a bare or quoted token, an `Authorization` header or its value, or a token endpoint's response.
     fn parse(input: &str) -> Result<Self, Misuse> {
-        let (scheme, value) = match Json::parse(input.as_bytes()) {
-            Ok(Json::Text(quoted)) => (None, quoted),
-            Ok(answer @ Json::Object(_)) => {
-                let missing = || Misuse("the JSON on standard input has no access_token".into());
-                let value = answer.text_at("access_token").ok_or_else(missing)?;
-                (answer.text_at("token_type").map(str::to_owned), value.to_owned())
-            }
-            _ => {
-                let header = input.split_once(':').filter(|(name, _)| name.eq_ignore_ascii_case("authorization"));
-                let value = header.map_or(input, |(_, value)| value.trim());
-                let (scheme, value) = value.split_once(' ').map_or((None, value), |(one, rest)| (Some(one), rest));
-                (scheme.map(str::to_owned), value.trim().to_owned())
-            }
+        let token = match Json::parse(input.as_bytes()) {
+            Ok(Json::Text(value)) => Self::new(None, &value),
+            Ok(response @ Json::Object(_)) => Self::from_token_response(&response)?,
+            _ => Self::from_header(input),
         };
-        if scheme.iter().chain([&value]).any(|part| part.contains(char::is_control)) {
+
+        let scheme = token.scheme.as_deref().unwrap_or_default();
+        if scheme.contains(char::is_control) || token.value.expose().contains(char::is_control) {
             return Err(Misuse("the token on standard input has a line break or a control character in it".into()));
         }
-        Ok(Self { scheme, value: Secret::new(value) })
+        Ok(token)
     }
 
-    /// The members of a JWT that the checks look at. Without the signature they admit nobody.
-    pub fn members(&self) -> Option<Json> {
-        let mut parts = self.value.expose().split('.').map(|part| Json::parse_object(&decode_base64url(part)?));
-        let (header, payload) = (parts.next()??, parts.next()??);
-        let pick = |object: &Json, name: &'static str| Some((name, object.get(name)?.clone()));
-        let of_header = SHOWN_OF_HEADER.into_iter().filter_map(|name| pick(&header, name));
-        Some(Json::object(of_header.chain(SHOWN_OF_PAYLOAD.into_iter().filter_map(|name| pick(&payload, name)))))
+    fn new(scheme: Option<&str>, value: &str) -> Self {
+        Self { scheme: scheme.map(String::from), value: Secret::new(value) }
     }
+
+    fn from_token_response(response: &Json) -> Result<Self, Misuse> {
+        match response.text_at("access_token") {
+            Some(value) => Ok(Self::new(response.text_at("token_type"), value)),
+            None => Err(Misuse("the JSON on standard input has no access_token".into())),
+        }
+    }
+
+    /// Reads `Authorization: SCHEME TOKEN`, in which the header's name and the scheme are optional.
+    fn from_header(input: &str) -> Self {
+        let credentials = match input.split_once(':') {
+            Some((name, value)) if name.eq_ignore_ascii_case("authorization") => value.trim(),
+            _ => input,
+        };
+        match credentials.split_once(' ') {
+            Some((scheme, value)) => Self::new(Some(scheme), value.trim()),
+            None => Self::new(None, credentials.trim()),
+        }
+    }
+
+    /// Returns those members of a JWT that the filter's checks look at, or `None` if the token is no JWT. They are safe
+    /// to show, because they admit nobody without the signature.
+    pub fn members(&self) -> Option<Json> {
+        let mut parts = self.value.expose().split('.');
+        let header = decode_part(parts.next()?)?;
+        let claims = decode_part(parts.next()?)?;
+
+        let mut members = pick_members(&header, &SHOWN_HEADER_MEMBERS);
+        members.extend(pick_members(&claims, &SHOWN_CLAIMS));
+        Some(Json::Object(members))
+    }
+}
+
+fn decode_part(part: &str) -> Option<Json> {
+    Json::parse_object(&decode_base64url(part)?)
+}
+
+fn pick_members(object: &Json, names: &[&str]) -> Vec<(String, Json)> {
+    let mut members = Vec::new();
+    for &name in names {
+        if let Some(value) = object.get(name) {
+            members.push((name.to_owned(), value.clone()));
+        }
+    }
+    members
 }

@@ -1,50 +1,60 @@
-//! Why a call failed, in words for the user.
+//! Sorts the HTTP library's errors into the few that the tool tells apart, and words them for the user.
 
 use std::fmt;
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::time::Duration;
 
 use rustls::CertificateError;
 
-/// The filter's default `limits.document_bytes`.
+/// The tool reads no body larger than this, which is the filter's default `limits.document_bytes`.
 pub const LARGEST_BODY: u64 = 1 << 20;
 
-/// Its text may quote a certificate, and so is the server's to choose.
+/// Why an HTTP call failed. The text may quote a certificate, so the server can choose a part of it.
 #[derive(Debug)]
 pub enum Error {
     UnknownHost,
     Refused,
     TimedOut(Duration),
+    /// The body is larger than `LARGEST_BODY`.
     TooLarge,
+    /// No trusted CA signed the server's certificate.
     Untrusted,
+    /// TLS failed in another way.
     Tls(String),
+    /// The connection broke, or the response cannot be read.
     Broken(String),
 }
 
 impl Error {
-    pub(super) fn of(error: ureq::Error, timeout: Duration) -> Self {
+    pub(super) fn from_ureq(error: ureq::Error, timeout: Duration) -> Self {
         match error {
             ureq::Error::HostNotFound => Self::UnknownHost,
             ureq::Error::Timeout(_) => Self::TimedOut(timeout),
             ureq::Error::BodyExceedsLimit(_) => Self::TooLarge,
-            ureq::Error::Rustls(error) => Self::of_tls(&error),
+            ureq::Error::Rustls(error) => Self::from_tls(&error),
             ureq::Error::Protocol(error) => Self::Broken(format!("the answer is not HTTP/1.1: {error}")),
-            ureq::Error::Io(error) => match (error.get_ref().and_then(|inner| inner.downcast_ref()), error.kind()) {
-                (Some(tls), _) => Self::of_tls(tls),
-                (_, ErrorKind::ConnectionRefused) => Self::Refused,
-                (_, ErrorKind::TimedOut) => Self::TimedOut(timeout),
-                (_, ErrorKind::UnexpectedEof | ErrorKind::ConnectionReset | ErrorKind::BrokenPipe) => {
-                    Self::Broken("the server closed the connection before its answer was complete".into())
-                }
-                // The standard library gives a resolver's failure no kind of its own.
-                _ if error.to_string().starts_with("failed to lookup address") => Self::UnknownHost,
-                _ => Self::Broken(error.to_string()),
-            },
+            ureq::Error::Io(error) => Self::from_io(&error, timeout),
             other => Self::Broken(other.to_string()),
         }
     }
 
-    fn of_tls(error: &rustls::Error) -> Self {
+    fn from_io(error: &io::Error, timeout: Duration) -> Self {
+        if let Some(tls_error) = error.get_ref().and_then(|inner| inner.downcast_ref()) {
+            return Self::from_tls(tls_error);
+        }
+        match error.kind() {
+            ErrorKind::ConnectionRefused => Self::Refused,
+            ErrorKind::TimedOut => Self::TimedOut(timeout),
+            ErrorKind::UnexpectedEof | ErrorKind::ConnectionReset | ErrorKind::BrokenPipe => {
+                Self::Broken("the server closed the connection before its answer was complete".into())
+            }
+            // The standard library gives a resolver's failure no kind of its own.
+            _ if error.to_string().starts_with("failed to lookup address") => Self::UnknownHost,
+            _ => Self::Broken(error.to_string()),
+        }
+    }
+
+    fn from_tls(error: &rustls::Error) -> Self {
         match error {
             rustls::Error::InvalidCertificate(CertificateError::UnknownIssuer) => Self::Untrusted,
             rustls::Error::InvalidCertificate(cause) => Self::Tls(cause.to_string()),
@@ -69,3 +79,5 @@ impl fmt::Display for Error {
         }
     }
 }
+
+impl std::error::Error for Error {}

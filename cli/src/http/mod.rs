@@ -1,9 +1,10 @@
-//! A blocking HTTP client whose every call ends: within a time, and within a size.
+//! The tool's one HTTP client is blocking, and bounds every call in time and in size.
 
 mod error;
 
 use std::fs;
 use std::io::Read;
+use std::net::IpAddr;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,9 +18,10 @@ use ureq::{Agent, http};
 
 pub use self::error::{Error, LARGEST_BODY};
 
-const FORM: (&str, &str) = ("content-type", "application/x-www-form-urlencoded");
+const FORM_CONTENT_TYPE: (&str, &str) = ("content-type", "application/x-www-form-urlencoded");
 const COMPRESSIONS: [&str; 4] = ["gzip", "deflate", "br", "zstd"];
 
+/// Makes HTTP calls with one set of trusted CAs and one timeout.
 pub struct HttpClient {
     agent: Agent,
     timeout: Duration,
@@ -28,25 +30,17 @@ pub struct HttpClient {
 impl HttpClient {
     /// Trusts the certificates in `ca_file`, or else the system's. `timeout` is for a whole call, body included.
     pub fn new(ca_file: Option<&Path>, timeout: Duration) -> Result<Self, String> {
-        let roots = match ca_file {
-            Some(path) => read_roots(path).map_err(|cause| format!("the CA file {} {cause}", path.display()))?,
-            // A machine with no roots can still call plain http; an https call then says that it trusts nobody.
-            None => rustls_native_certs::load_native_certs().certs,
-        };
-        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-        let tls = TlsConfig::builder()
-            .unversioned_rustls_crypto_provider(provider)
-            .root_certs(RootCerts::from(roots.iter().map(|root| Certificate::from_der(root).to_owned())));
         let config = Agent::config_builder()
-            .tls_config(tls.build())
+            .tls_config(tls_config(ca_file)?)
             .timeout_global(Some(timeout))
             .http_status_as_error(false)
-            // The filter follows none either, and a redirect could take a secret to another host.
+            // No redirect is followed, because it could take a secret to another host. The filter follows none either.
             .max_redirects(0)
-            // A server that closes an idle connection would be blamed for the next call.
+            // No connection is reused, because the next call would fail if the server closed it meanwhile.
             .max_idle_connections(0)
-            .user_agent(concat!("oauth-resource/", env!("CARGO_PKG_VERSION")));
-        Ok(Self { agent: config.build().new_agent(), timeout })
+            .user_agent(concat!("oauth-resource/", env!("CARGO_PKG_VERSION")))
+            .build();
+        Ok(Self { agent: config.new_agent(), timeout })
     }
 
     /// Asks for a JSON document.
@@ -54,7 +48,8 @@ impl HttpClient {
         self.send("GET", url, &[("accept", "application/json")], None)
     }
 
-    /// Returns once the head has arrived, so an endless stream is no obstacle. A redirect is an answer like any other.
+    /// Sends a request, and returns as soon as the response's head has arrived, so an endless body does not block it.
+    /// A redirect is returned like any other response.
     pub fn send(
         &self,
         method: &str,
@@ -62,48 +57,82 @@ impl HttpClient {
         headers: &[(&str, &str)],
         body: Option<&str>,
     ) -> Result<Response, Error> {
-        let head = http::Request::builder().method(method).uri(format!("{}{}", url.origin(), url.request_target()));
-        let given = headers.iter().filter(|(name, _)| *name != "accept-encoding");
-        let head = given.fold(head, |head, &(name, value)| head.header(name, value));
+        let uri = format!("{}{}", url.origin(), url.request_target());
+        let mut request = http::Request::builder().method(method).uri(uri);
+        for &(name, value) in headers {
+            if name != "accept-encoding" {
+                request = request.header(name, value);
+            }
+        }
         // Without this header a server may use any coding (RFC 9110 section 12.5.3), and none is decoded here.
-        let head = head.header("accept-encoding", "identity");
-        // The loopback of a proxy that the environment names is not ours. A form holds a token and comes with a
-        // client secret. In plain http a proxy could read those, and any other credentials.
-        let has_secret = headers.iter().any(|header| *header == FORM || header.0 == "authorization");
-        let is_direct = is_loopback(url) || (!url.is_https() && has_secret);
-        let sent = match body {
-            Some(body) => self.run(head.body(body), is_direct),
-            None => self.run(head.body(()), is_direct),
+        request = request.header("accept-encoding", "identity");
+
+        let bypasses_proxy = must_bypass_proxy(url, headers);
+        let result = match body {
+            Some(body) => self.run(request.body(body), bypasses_proxy),
+            None => self.run(request.body(()), bypasses_proxy),
         };
-        let (head, body) = sent.map_err(|error| Error::of(error, self.timeout))?.into_parts();
+        let (head, body) = result.map_err(|error| Error::from_ureq(error, self.timeout))?.into_parts();
         Ok(Response { status: head.status.as_u16(), headers: head.headers, body, timeout: self.timeout })
     }
 
     fn run(
         &self,
         request: http::Result<http::Request<impl ureq::AsSendBody>>,
-        is_direct: bool,
+        bypasses_proxy: bool,
     ) -> Result<http::Response<ureq::Body>, ureq::Error> {
-        let proxy = self.agent.config().proxy().filter(|_| !is_direct).cloned();
+        let proxy = if bypasses_proxy { None } else { self.agent.config().proxy().cloned() };
         self.agent.run(self.agent.configure_request(request?).proxy(proxy).build())
     }
 }
 
-pub fn is_loopback(url: &WebUrl) -> bool {
-    let address = url.host().trim_matches(['[', ']']).parse::<std::net::IpAddr>();
-    address.is_ok_and(|address| address.is_loopback())
-        || url.host().trim_end_matches('.').rsplit('.').next() == Some("localhost")
+/// Tells whether a request must not go through a proxy that the environment names.
+fn must_bypass_proxy(url: &WebUrl, headers: &[(&str, &str)]) -> bool {
+    // A proxy would connect to its own loopback, not to this machine's.
+    if is_loopback(url) {
+        return true;
+    }
+
+    // A proxy can read plain http. A form counts as a secret, because it holds a token or a client secret.
+    let has_secret = headers.contains(&FORM_CONTENT_TYPE) || headers.iter().any(|(name, _)| *name == "authorization");
+    has_secret && !url.is_https()
 }
 
-/// The error completes the sentence "The CA file ...".
+/// Tells whether the host is a loopback address, or a name under `localhost` with or without a final dot.
+pub fn is_loopback(url: &WebUrl) -> bool {
+    if let Ok(address) = url.host().trim_matches(['[', ']']).parse::<IpAddr>() {
+        return address.is_loopback();
+    }
+    let name = url.host().trim_end_matches('.');
+    name == "localhost" || name.ends_with(".localhost")
+}
+
+fn tls_config(ca_file: Option<&Path>) -> Result<TlsConfig, String> {
+    let roots = match ca_file {
+        Some(path) => read_roots(path).map_err(|cause| format!("the CA file {} {cause}", path.display()))?,
+        // Errors are ignored, so a machine with no roots can still call plain http. An https call then fails as untrusted.
+        None => rustls_native_certs::load_native_certs().certs,
+    };
+    let roots = RootCerts::from(roots.iter().map(|root| Certificate::from_der(root).to_owned()));
+
+    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
+    Ok(TlsConfig::builder().unversioned_rustls_crypto_provider(provider).root_certs(roots).build())
+}
+
+/// Reads the certificates in a PEM file. The error completes the sentence "The CA file ...".
 fn read_roots(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
     let pem = fs::read(path).map_err(|error| format!("cannot be read: {error}"))?;
     let roots: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(&pem).collect();
     let roots = roots.map_err(|error| format!("is not valid PEM: {error}"))?;
-    let (usable, _) = RootCertStore::empty().add_parsable_certificates(roots.iter().cloned());
-    if usable == 0 { Err("holds no PEM certificate".into()) } else { Ok(roots) }
+
+    let (usable_count, _) = RootCertStore::empty().add_parsable_certificates(roots.iter().cloned());
+    if usable_count == 0 {
+        return Err("holds no PEM certificate".into());
+    }
+    Ok(roots)
 }
 
+/// A response whose head has arrived, and whose body is still to be read.
 pub struct Response {
     pub status: u16,
     pub headers: http::HeaderMap,
@@ -118,22 +147,26 @@ impl Response {
         if let Some(name) = COMPRESSIONS.iter().find(|name| coding.eq_ignore_ascii_case(name)) {
             return Err(Error::Broken(format!("the answer is compressed with {name}, though identity was asked for")));
         }
-        self.body.into_with_config().limit(LARGEST_BODY).read_to_vec().map_err(|error| Error::of(error, self.timeout))
+
+        let body = self.body.into_with_config().limit(LARGEST_BODY).read_to_vec();
+        body.map_err(|error| Error::from_ureq(error, self.timeout))
     }
 
-    /// For a body that is used as it arrives, and need not end.
-    pub fn into_reader(self, most_bytes: u64) -> impl Read {
-        self.body.into_with_config().limit(most_bytes).reader()
+    /// Returns a reader for a body that is used as it arrives, and need not end.
+    pub fn into_reader(self, max_bytes: u64) -> impl Read {
+        self.body.into_with_config().limit(max_bytes).reader()
     }
 }
 
-/// Repeats are joined with commas (RFC 9110 section 5.3).
+/// Returns a header's value. The values of a repeated header are joined with commas (RFC 9110 section 5.3).
 pub fn header(headers: &http::HeaderMap, name: &str) -> Option<String> {
     let values: Vec<_> = headers.get_all(name).iter().map(|value| String::from_utf8_lossy(value.as_bytes())).collect();
-    (!values.is_empty()).then(|| values.join(", "))
+    if values.is_empty() { None } else { Some(values.join(", ")) }
 }
 
-/// In lower case, without parameters.
+/// Returns the `Content-Type` in lower case, without its parameters.
 pub fn media_type(headers: &http::HeaderMap) -> Option<String> {
-    Some(header(headers, "content-type")?.split(';').next()?.trim().to_ascii_lowercase())
+    let content_type = header(headers, "content-type")?;
+    let without_parameters = content_type.split(';').next()?;
+    Some(without_parameters.trim().to_ascii_lowercase())
 }
