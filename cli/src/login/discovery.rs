@@ -1,114 +1,155 @@
-//! From a resource's URL to its issuer's metadata, in the order that MCP gives. `probe` walks the same way.
+//! Goes from a resource's URL to its issuer's metadata, in the order that MCP gives. `probe` takes the same steps.
 
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::web_url::WebUrl;
 use oauth_resource_filter::issuer::discovery::locations;
-use oauth_resource_filter::reply::metadata::WELL_KNOWN;
 
 use crate::http::is_loopback;
 use crate::load::listed;
-use crate::probe::{Challenge, Document, Requests, admit, admit_from, excerpt, with_path};
+use crate::probe::{
+    FetchedDocument, ProbeRequest, ReceivedChallenge, admit, admit_from, excerpt, path_metadata_url, root_metadata_url,
+};
 use crate::remote::RemoteTarget;
 
 const SEE_PROBE: &str = "`oauth-resource probe` says more";
 
-pub struct Discovered {
-    /// As its metadata spells it, for RFC 8707's parameter.
+/// What a client must know before it can ask for a token.
+pub struct LoginDiscovery {
+    /// The identifier is spelt as in the resource's metadata, because it becomes RFC 8707's `resource` parameter.
     pub resource: WebUrl,
+    /// These are the scopes to ask for.
     pub scopes: Vec<String>,
     pub issuer: WebUrl,
-    pub metadata: Json,
+    pub issuer_metadata: Json,
 }
 
-pub fn discover(target: &RemoteTarget, wanted: Option<&WebUrl>) -> Result<Discovered, String> {
+impl LoginDiscovery {
+    /// Returns the URL that the issuer's metadata gives under this name, if a client may follow it.
+    pub fn endpoint(&self, name: &str) -> Result<WebUrl, String> {
+        let link = self.issuer_metadata.text_at(name).ok_or_else(|| format!("{} has no {name}", self.issuer))?;
+        admit_from(&self.issuer, link, &self.resource)
+            .map_err(|reason| format!("the {name} {} {reason}", excerpt(link)))
+    }
+
+    /// Fails unless the issuer advertises PKCE, because MCP has a client refuse such an issuer.
+    pub fn authorization_endpoint(&self) -> Result<WebUrl, String> {
+        if !self.issuer_lists("code_challenge_methods_supported", "S256") {
+            return Err(format!("{} does not offer PKCE with S256, so MCP clients refuse it", self.issuer));
+        }
+        self.endpoint("authorization_endpoint")
+    }
+
+    /// Tells whether the list `name` in the issuer's metadata has this item.
+    pub fn issuer_lists(&self, name: &str, item: &str) -> bool {
+        strings_at(&self.issuer_metadata, name).contains(&item)
+    }
+}
+
+/// Follows the resource's challenge and metadata to `wanted_issuer`, or else to the first issuer that it lists.
+pub fn discover(target: &RemoteTarget, wanted_issuer: Option<&WebUrl>) -> Result<LoginDiscovery, String> {
     if !target.url.is_https() && !is_loopback(&target.url) {
         return Err("the URL is plain http, where anyone on the way could name the issuer: use https".into());
     }
-    let challenge = challenge(target)?;
-    let urls = match challenge.as_ref().and_then(|challenge| challenge.get("resource_metadata")) {
-        Some(named) => {
-            vec![admit(named, &target.url).map_err(|why| format!("the metadata's URL {} {why}", excerpt(named)))?]
-        }
-        None => vec![with_path(&target.url), target.url.with_path(WELL_KNOWN)],
-    };
-    let document = first_document(target, &urls, "the resource's metadata")?;
-    if document.get("dpop_bound_access_tokens_required") == Some(&Json::Bool(true)) {
+
+    let challenge = fetch_challenge(target)?;
+    let metadata = fetch_resource_metadata(target, challenge.as_ref())?;
+    if metadata.get("dpop_bound_access_tokens_required") == Some(&Json::Bool(true)) {
         return Err("the resource takes only DPoP-bound tokens, which are of no use without their key".into());
     }
-    let resource = identifier(&document, &target.url)?;
-    let issuer = issuer(&document, wanted, &target.url)?;
-    let metadata = first_document(target, &locations(&issuer), "the issuer's metadata")?;
-    // RFC 8414 section 3.3.
-    if metadata.text_at("issuer") != Some(issuer.as_str()) {
-        let named = excerpt(metadata.text_at("issuer").unwrap_or("nobody"));
-        return Err(format!("the metadata of {} is for {named}; {SEE_PROBE}", excerpt(&issuer)));
-    }
+
+    let resource = resource_identifier(&metadata, &target.url)?;
+    let issuer = choose_issuer(&metadata, wanted_issuer, &target.url)?;
+    let issuer_metadata = fetch_issuer_metadata(target, &issuer)?;
+
     let scopes = match challenge.as_ref().and_then(|challenge| challenge.get("scope")) {
-        Some(scope) => scope.split_whitespace().map(Into::into).collect(),
-        None => texts(&document, "scopes_supported").map(Into::into).collect(),
+        Some(scope) => scope.split_whitespace().map(String::from).collect(),
+        None => strings_at(&metadata, "scopes_supported").into_iter().map(String::from).collect(),
     };
-    Ok(Discovered { resource, scopes, issuer, metadata })
+    Ok(LoginDiscovery { resource, scopes, issuer, issuer_metadata })
 }
 
-/// None where the server lets the request pass, since its metadata may still be there.
-fn challenge(target: &RemoteTarget) -> Result<Option<Challenge>, String> {
-    let answer = Requests::new(None, None)?.first.send(target, None);
-    let answer = answer.map_err(|error| format!("{}: {error}", excerpt(&target.url)))?;
-    let mut all = Challenge::all_of(&answer).unwrap_or_default().into_iter();
-    Ok(all.find(|one| one.get("resource_metadata").or(one.get("scope")).is_some()))
+/// Returns the first challenge that names metadata or a scope. It is no error if there is none, because a server that
+/// lets the request pass may still have metadata.
+fn fetch_challenge(target: &RemoteTarget) -> Result<Option<ReceivedChallenge>, String> {
+    let response =
+        ProbeRequest::mcp_call().send(target, None).map_err(|error| format!("{}: {error}", excerpt(&target.url)))?;
+
+    let challenges = ReceivedChallenge::all_of(&response).unwrap_or_default();
+    let is_useful = |challenge: &ReceivedChallenge| {
+        challenge.get("resource_metadata").is_some() || challenge.get("scope").is_some()
+    };
+    Ok(challenges.into_iter().find(is_useful))
 }
 
-fn first_document(target: &RemoteTarget, urls: &[WebUrl], name: &str) -> Result<Json, String> {
-    let mut faults = Vec::new();
+fn fetch_resource_metadata(target: &RemoteTarget, challenge: Option<&ReceivedChallenge>) -> Result<Json, String> {
+    let urls = match challenge.and_then(|challenge| challenge.get("resource_metadata")) {
+        Some(link) => {
+            let refused = |reason| format!("the metadata's URL {} {reason}", excerpt(link));
+            vec![admit(link, &target.url).map_err(refused)?]
+        }
+        None => vec![path_metadata_url(&target.url), root_metadata_url(&target.url)],
+    };
+    fetch_first_object(target, &urls, "the resource's metadata")
+}
+
+fn fetch_issuer_metadata(target: &RemoteTarget, issuer: &WebUrl) -> Result<Json, String> {
+    let metadata = fetch_first_object(target, &locations(issuer), "the issuer's metadata")?;
+
+    // A client must discard a document that names another issuer (RFC 8414 section 3.3).
+    let named = metadata.text_at("issuer");
+    if named != Some(issuer.as_str()) {
+        let named = excerpt(named.unwrap_or("nobody"));
+        return Err(format!("the metadata of {} is for {named}; {SEE_PROBE}", excerpt(issuer)));
+    }
+    Ok(metadata)
+}
+
+/// Returns the first JSON object that one of the URLs serves. `description` names the document in the error.
+fn fetch_first_object(target: &RemoteTarget, urls: &[WebUrl], description: &str) -> Result<Json, String> {
+    let mut errors = Vec::new();
     for url in urls {
-        match Document::fetch(target, url).map_err(|miss| miss.to_string()).and_then(|found| found.object()) {
-            Ok(document) => return Ok(document),
-            Err(fault) => faults.push(format!("{}: {fault}", excerpt(url))),
+        let object = match FetchedDocument::fetch(target, url) {
+            Ok(document) => document.object(),
+            Err(error) => Err(error.to_string()),
+        };
+        match object {
+            Ok(object) => return Ok(object),
+            Err(error) => errors.push(format!("{}: {error}", excerpt(url))),
         }
     }
-    Err(format!("{name} was not found ({}); {SEE_PROBE}", faults.join("; ")))
+    Err(format!("{description} was not found ({}); {SEE_PROBE}", errors.join("; ")))
 }
 
-/// RFC 9728 section 7.3: a server must not get a token that is meant for another. The MCP SDKs allow a parent path.
-fn identifier(document: &Json, asked: &WebUrl) -> Result<WebUrl, String> {
-    let named = document.text_at("resource").unwrap_or("no resource");
-    let covers = |own: &WebUrl| {
-        let rest = asked.path().strip_prefix(own.path_without_trailing_slash());
-        own.origin() == asked.origin() && rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
-    };
-    let other = || format!("the metadata is for {}, not for {}: sign in at that URL", excerpt(named), excerpt(asked));
-    WebUrl::parse(named).ok().filter(covers).ok_or_else(other)
+/// Returns the metadata's `resource`, which must be the requested URL or, as the MCP SDKs allow, a parent of it. A
+/// server must not get a token that is meant for another (RFC 9728 section 7.3).
+fn resource_identifier(metadata: &Json, requested: &WebUrl) -> Result<WebUrl, String> {
+    let named = metadata.text_at("resource").unwrap_or("no resource");
+    match WebUrl::parse(named) {
+        Ok(identifier) if is_same_or_parent(&identifier, requested) => Ok(identifier),
+        _ => {
+            Err(format!("the metadata is for {}, not for {}: sign in at that URL", excerpt(named), excerpt(requested)))
+        }
+    }
 }
 
-fn issuer(document: &Json, wanted: Option<&WebUrl>, resource: &WebUrl) -> Result<WebUrl, String> {
-    let all: Vec<&str> = texts(document, "authorization_servers").collect();
-    let chosen = all.iter().find(|named| wanted.is_none_or(|wanted| wanted.as_str() == **named));
-    let chosen = chosen.ok_or_else(|| match all.as_slice() {
-        [] => "the resource's metadata names no authorization server".to_owned(),
-        _ => format!("--issuer is not among the resource's authorization servers: {}", excerpt(all.join(", "))),
-    })?;
+fn is_same_or_parent(identifier: &WebUrl, requested: &WebUrl) -> bool {
+    let Some(rest) = requested.path().strip_prefix(identifier.path_without_trailing_slash()) else { return false };
+    identifier.origin() == requested.origin() && (rest.is_empty() || rest.starts_with('/'))
+}
+
+fn choose_issuer(metadata: &Json, wanted: Option<&WebUrl>, resource: &WebUrl) -> Result<WebUrl, String> {
+    let issuers = strings_at(metadata, "authorization_servers");
+    let first = issuers.first().ok_or("the resource's metadata names no authorization server")?;
+
+    let chosen = wanted.map_or(*first, WebUrl::as_str);
+    if !issuers.contains(&chosen) {
+        let listed = excerpt(issuers.join(", "));
+        return Err(format!("--issuer is not among the resource's authorization servers: {listed}"));
+    }
     admit(chosen, resource).map_err(|reason| format!("the issuer {} {reason}", excerpt(chosen)))
 }
 
-fn texts<'a>(document: &'a Json, name: &str) -> impl Iterator<Item = &'a str> + use<'a> {
-    listed(document, name).iter().filter_map(Json::as_text)
-}
-
-impl Discovered {
-    pub fn endpoint(&self, name: &str) -> Result<WebUrl, String> {
-        let named = self.metadata.text_at(name).ok_or_else(|| format!("{} has no {name}", self.issuer))?;
-        admit_from(&self.issuer, named, &self.resource).map_err(|why| format!("the {name} {} {why}", excerpt(named)))
-    }
-
-    /// MCP has a client refuse an issuer that does not say that it checks PKCE.
-    pub fn authorization_endpoint(&self) -> Result<WebUrl, String> {
-        match self.offers("code_challenge_methods_supported", "S256") {
-            true => self.endpoint("authorization_endpoint"),
-            false => Err(format!("{} does not offer PKCE with S256, so MCP clients refuse it", self.issuer)),
-        }
-    }
-
-    pub fn offers(&self, list: &str, item: &str) -> bool {
-        texts(&self.metadata, list).any(|own| own == item)
-    }
+/// Returns the strings of a member that is a list or a single value.
+fn strings_at<'a>(document: &'a Json, name: &str) -> Vec<&'a str> {
+    listed(document, name).iter().filter_map(Json::as_text).collect()
 }

@@ -1,6 +1,5 @@
-//! The two ways to a token, by the `oauth2` crate over the tool's own HTTP client.
+//! Runs the two OAuth grants that lead to a token, with the `oauth2` crate over the tool's own HTTP client.
 
-use std::collections::HashMap;
 use std::io;
 use std::time::Duration;
 
@@ -12,119 +11,163 @@ use oauth2::{
     HttpResponse, PkceCodeChallenge, RedirectUrl, RequestTokenError, Scope, TokenResponse, TokenUrl,
 };
 
-use super::callback::CallbackListener;
-use super::discovery::Discovered;
-use super::registration::{AuthMethod, Registration};
+use super::callback::{CallbackListener, CallbackParameters};
+use super::discovery::LoginDiscovery;
+use super::registration::{LoginClient, SecretMethod};
 use crate::http::HttpClient;
 use crate::probe::excerpt;
 
-type TokenClient = BasicClient<EndpointNotSet, EndpointNotSet, EndpointNotSet, EndpointNotSet, EndpointSet>;
+/// An `oauth2` client that knows only the token endpoint.
+type TokenEndpointClient = BasicClient<EndpointNotSet, EndpointNotSet, EndpointNotSet, EndpointNotSet, EndpointSet>;
 
-pub struct Grants<'a> {
+/// Asks one issuer for tokens, as one client and for one resource.
+pub struct GrantClient<'a> {
     pub http: &'a HttpClient,
-    pub found: &'a Discovered,
-    pub registration: Registration,
+    pub discovery: &'a LoginDiscovery,
+    pub client: LoginClient,
 }
 
-impl Grants<'_> {
-    /// RFC 6749 section 4.4.
+impl GrantClient<'_> {
+    /// Runs the client credentials grant (RFC 6749 section 4.4).
     pub fn client_credentials(&self) -> Result<BasicTokenResponse, String> {
-        let (client, endpoint) = self.client()?;
-        let request = client.exchange_client_credentials().add_scopes(self.scopes());
-        let request = request.add_extra_param("resource", self.found.resource.as_str());
-        self.usable(request.request(&|request| self.post(&endpoint, &request)))
+        let token_endpoint = self.discovery.endpoint("token_endpoint")?;
+        let response = self
+            .oauth_client(&token_endpoint)?
+            .exchange_client_credentials()
+            .add_scopes(self.scopes())
+            .add_extra_param("resource", self.discovery.resource.as_str())
+            .request(&|request| self.post(&token_endpoint, &request))
+            .map_err(|error| self.describe_token_error(error))?;
+        require_bearer_token(response)
     }
 
-    /// RFC 6749 section 4.1, with PKCE. `show` brings the user to the issuer.
+    /// Runs the authorization code grant with PKCE (RFC 6749 section 4.1). `open_browser` takes the user to the issuer.
     pub fn authorization_code(
         &self,
         authorization_endpoint: &WebUrl,
         callback: CallbackListener,
-        wait: Duration,
-        show: impl FnOnce(&str),
+        timeout: Duration,
+        open_browser: impl FnOnce(&str),
     ) -> Result<BasicTokenResponse, String> {
-        let (client, endpoint) = self.client()?;
-        let client = client
+        let resource = self.discovery.resource.as_str();
+        let token_endpoint = self.discovery.endpoint("token_endpoint")?;
+        let oauth_client = self
+            .oauth_client(&token_endpoint)?
             .set_auth_uri(AuthUrl::new(authorization_endpoint.to_string()).map_err(|error| error.to_string())?)
             .set_redirect_uri(RedirectUrl::new(callback.redirect_uri().into()).map_err(|error| error.to_string())?);
-        let (resource, (challenge, verifier)) = (self.found.resource.as_str(), PkceCodeChallenge::new_random_sha256());
-        let request = client.authorize_url(CsrfToken::new_random).add_scopes(self.scopes());
-        let (address, state) = request.add_extra_param("resource", resource).set_pkce_challenge(challenge).url();
-        show(address.as_str());
 
-        let code = self.code(callback.wait(state.secret(), wait)?)?;
-        let request = client.exchange_code(code).set_pkce_verifier(verifier).add_extra_param("resource", resource);
-        self.usable(request.request(&|request| self.post(&endpoint, &request)))
+        let (pkce_challenge, pkce_verifier) = PkceCodeChallenge::new_random_sha256();
+        let (authorization_url, state) = oauth_client
+            .authorize_url(CsrfToken::new_random)
+            .add_scopes(self.scopes())
+            .add_extra_param("resource", resource)
+            .set_pkce_challenge(pkce_challenge)
+            .url();
+        open_browser(authorization_url.as_str());
+
+        let parameters = callback.wait(state.secret(), timeout)?;
+        let code = self.read_code(parameters)?;
+
+        let response = oauth_client
+            .exchange_code(code)
+            .set_pkce_verifier(pkce_verifier)
+            .add_extra_param("resource", resource)
+            .request(&|request| self.post(&token_endpoint, &request))
+            .map_err(|error| self.describe_token_error(error))?;
+        require_bearer_token(response)
     }
 
-    fn code(&self, mut answer: HashMap<String, String>) -> Result<AuthorizationCode, String> {
-        let Discovered { issuer, metadata, .. } = self.found;
-        // RFC 9207 section 2.4: a code of another issuer's must not go to this one.
-        let promises = metadata.get("authorization_response_iss_parameter_supported") == Some(&Json::Bool(true));
-        if answer.get("iss").map_or(promises, |named| named != issuer.as_str()) {
+    fn read_code(&self, mut parameters: CallbackParameters) -> Result<AuthorizationCode, String> {
+        let LoginDiscovery { issuer, issuer_metadata, .. } = self.discovery;
+
+        // A code that another issuer made must not be sent to this one (RFC 9207 section 2.4).
+        let promises_iss =
+            issuer_metadata.get("authorization_response_iss_parameter_supported") == Some(&Json::Bool(true));
+        let is_from_issuer = match parameters.get("iss") {
+            Some(iss) => iss == issuer.as_str(),
+            None => !promises_iss,
+        };
+        if !is_from_issuer {
             return Err(format!("the browser came back without the `iss` of {issuer}"));
         }
-        if let Some(error) = answer.get("error") {
-            return Err(self.refusal("the sign-in", error, answer.get("error_description")));
+
+        if let Some(error) = parameters.get("error") {
+            return Err(self.describe_refusal("the sign-in", error, parameters.get("error_description")));
         }
-        answer.remove("code").map(AuthorizationCode::new).ok_or("the browser came back without a code".into())
+        let code = parameters.remove("code").ok_or("the browser came back without a code")?;
+        Ok(AuthorizationCode::new(code))
     }
 
-    fn client(&self) -> Result<(TokenClient, WebUrl), String> {
-        let Registration { id, secret, auth_method } = &self.registration;
-        let endpoint = self.found.endpoint("token_endpoint")?;
-        let posts = *auth_method == AuthMethod::ClientSecretPost;
-        let client = BasicClient::new(ClientId::new(id.clone()))
-            .set_auth_type(if posts { AuthType::RequestBody } else { AuthType::BasicAuth })
-            .set_token_uri(TokenUrl::new(endpoint.to_string()).map_err(|error| error.to_string())?);
-        let secret = secret.iter().map(|secret| ClientSecret::new(secret.expose().into()));
-        Ok((secret.fold(client, TokenClient::set_client_secret), endpoint))
+    fn oauth_client(&self, token_endpoint: &WebUrl) -> Result<TokenEndpointClient, String> {
+        let auth_type = match self.client.secret_method {
+            SecretMethod::ClientSecretBasic => AuthType::BasicAuth,
+            SecretMethod::ClientSecretPost => AuthType::RequestBody,
+        };
+        let mut oauth_client = BasicClient::new(ClientId::new(self.client.id.clone()))
+            .set_auth_type(auth_type)
+            .set_token_uri(TokenUrl::new(token_endpoint.to_string()).map_err(|error| error.to_string())?);
+        if let Some(secret) = &self.client.secret {
+            oauth_client = oauth_client.set_client_secret(ClientSecret::new(secret.expose().into()));
+        }
+        Ok(oauth_client)
     }
 
     fn scopes(&self) -> impl Iterator<Item = Scope> {
-        self.found.scopes.iter().cloned().map(Scope::new)
+        self.discovery.scopes.iter().cloned().map(Scope::new)
     }
 
+    /// Sends a request that the `oauth2` crate has built.
     fn post(&self, endpoint: &WebUrl, request: &HttpRequest) -> io::Result<HttpResponse> {
-        let headers = request.headers().iter().filter_map(|(name, value)| Some((name.as_str(), value.to_str().ok()?)));
+        let mut headers = Vec::new();
+        for (name, value) in request.headers() {
+            if let Ok(value) = value.to_str() {
+                headers.push((name.as_str(), value));
+            }
+        }
         let form = String::from_utf8_lossy(request.body());
-        let sent = self.http.send("POST", endpoint, &headers.collect::<Vec<_>>(), Some(&form));
-        let answer = sent.and_then(|response| Ok((response.status, response.into_body()?)));
-        let (status, body) = answer.map_err(|error| io::Error::other(error.to_string()))?;
+
+        let response = self.http.send("POST", endpoint, &headers, Some(&form)).map_err(io::Error::other)?;
+        let status = response.status;
+        let body = response.into_body().map_err(io::Error::other)?;
         if Json::parse_object(&body).is_none() {
             return Err(io::Error::other(format!("it answers {status}, and not with JSON")));
         }
         oauth2::http::Response::builder().status(status).body(body).map_err(io::Error::other)
     }
 
-    fn usable(
-        &self,
-        result: Result<BasicTokenResponse, BasicRequestTokenError<io::Error>>,
-    ) -> Result<BasicTokenResponse, String> {
-        let answer = result.map_err(|error| match error {
-            RequestTokenError::ServerResponse(own) => {
-                self.refusal("a token", own.error().as_ref(), own.error_description())
+    fn describe_token_error(&self, error: BasicRequestTokenError<io::Error>) -> String {
+        match error {
+            RequestTokenError::ServerResponse(response) => {
+                self.describe_refusal("a token", response.error().as_ref(), response.error_description())
             }
             RequestTokenError::Request(error) => format!("the token endpoint failed: {error}"),
-            // The parser's own message may quote a token.
+            // Only the member's path is shown, because the parser's own message may quote a token.
             RequestTokenError::Parse(error, _) => {
                 format!("the token endpoint's answer does not follow RFC 6749, at `{}`", excerpt(error.path()))
             }
             RequestTokenError::Other(cause) => format!("the token endpoint failed: {}", excerpt(cause)),
-        })?;
-        let token = answer.access_token().secret();
-        // It is printed as it is, to a terminal perhaps.
-        let fits_a_header = !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic());
-        match *answer.token_type() == BasicTokenType::Bearer && fits_a_header {
-            true => Ok(answer),
-            false => Err("the token endpoint's answer holds no Bearer token that a header could carry".into()),
         }
     }
 
-    /// An issuer may quote the secret that it refuses.
-    fn refusal(&self, what: &str, error: &str, description: Option<&String>) -> String {
-        let said = description.map_or(error.into(), |description| format!("{error} ({description})"));
-        let said = self.registration.secret.iter().fold(said, |said, secret| said.replace(secret.expose(), "…"));
-        format!("the issuer refused {what}: {}", excerpt(said))
+    /// Quotes an OAuth error with the client's secret removed, because an issuer may repeat a secret that it refuses.
+    fn describe_refusal(&self, what: &str, error: &str, description: Option<&String>) -> String {
+        let mut reason = match description {
+            Some(description) => format!("{error} ({description})"),
+            None => error.to_owned(),
+        };
+        if let Some(secret) = &self.client.secret {
+            reason = reason.replace(secret.expose(), "…");
+        }
+        format!("the issuer refused {what}: {}", excerpt(reason))
     }
+}
+
+/// Accepts only a Bearer token of visible ASCII, because the token is printed unescaped, perhaps to a terminal.
+fn require_bearer_token(response: BasicTokenResponse) -> Result<BasicTokenResponse, String> {
+    let token = response.access_token().secret();
+    let fits_a_header = !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic());
+    if *response.token_type() != BasicTokenType::Bearer || !fits_a_header {
+        return Err("the token endpoint's answer holds no Bearer token that a header could carry".into());
+    }
+    Ok(response)
 }

@@ -1,4 +1,4 @@
-//! `login`: gets a token for a protected resource, as an MCP client would.
+//! The `login` command gets a token for a protected resource, as an MCP client would.
 //!
 //! Each module imports only from those listed after it.
 
@@ -13,19 +13,21 @@ mod discovery;
 use std::time::Duration;
 
 use oauth_resource_filter::base::secret::Secret;
-use oauth_resource_filter::base::web_url::WebUrl;
 use oauth2::TokenResponse;
 use oauth2::basic::BasicTokenResponse;
 use serde_json::json;
 
 use self::callback::CallbackListener;
-use self::grants::Grants;
-use self::registration::{AuthMethod, Registration};
+use self::discovery::LoginDiscovery;
+use self::grants::GrantClient;
+use self::registration::{LoginClient, SecretMethod};
+use crate::http::HttpClient;
 use crate::load::variable;
 use crate::outcome::{CommandResult, Misuse, remark};
-use crate::remote::{self, Remote, RemoteTarget};
+use crate::remote::{self, Remote};
 use crate::terminal;
 
+/// The command line of `login`.
 #[derive(clap::Args)]
 #[command(after_help = "Only the token goes to standard output.")]
 pub struct LoginOptions {
@@ -45,7 +47,7 @@ pub struct LoginOptions {
     client_secret_env: Option<String>,
     /// How the secret is sent [default: as the issuer's metadata allows, Basic first]
     #[arg(long, value_name = "METHOD", requires = "client_secret_env")]
-    auth_method: Option<AuthMethod>,
+    auth_method: Option<SecretMethod>,
     /// Get a token for the client itself, with no user and no browser
     #[arg(long, requires = "client_secret_env", conflicts_with_all = ["redirect_uri", "no_browser", "wait"])]
     client_credentials: bool,
@@ -60,56 +62,110 @@ pub struct LoginOptions {
     wait: Duration,
 }
 
-pub fn run(arguments: &LoginOptions, json: bool) -> Result<CommandResult, Misuse> {
-    let target = arguments.remote.target()?;
-    let issuer = arguments.issuer.as_deref().map(|issuer| remote::url(issuer, "--issuer")).transpose()?;
-    // The name is not repeated: it may be the secret itself, given by mistake.
-    let unset = || Misuse("--client-secret-env must name an environment variable that is set".into());
-    let secret = arguments.client_secret_env.as_deref().map(|name| variable(name).ok_or_else(unset)).transpose()?;
-    let callback =
-        (!arguments.client_credentials).then(|| CallbackListener::bind(&arguments.redirect_uri)).transpose()?;
-    Ok(match sign_in(&target, issuer.as_ref(), secret.map(Secret::new), callback, arguments) {
-        Ok(answer) => shown(&answer, json),
-        Err(cause) => CommandResult::of_failure(&cause, json),
-    })
-}
-
-fn sign_in(
-    target: &RemoteTarget,
-    issuer: Option<&WebUrl>,
-    secret: Option<Secret>,
-    callback: Option<CallbackListener>,
-    arguments: &LoginOptions,
-) -> Result<BasicTokenResponse, String> {
-    let mut found = discovery::discover(target, issuer)?;
-    if !arguments.scopes.is_empty() {
-        found.scopes = arguments.scopes.iter().flat_map(|scopes| scopes.split_whitespace()).map(Into::into).collect();
-    }
-    let user = callback.map(|callback| found.authorization_endpoint().map(|url| (callback, url))).transpose()?;
-    let registration = match (&arguments.client_id, &user) {
-        (Some(id), _) => Registration::known(id, secret, arguments.auth_method, &found),
-        (None, Some((callback, _))) => Registration::dynamic(&target.client, &found, callback.redirect_uri())?,
-        (None, None) => return Err("--client-credentials needs --client-id".into()),
+pub fn run(options: &LoginOptions, json: bool) -> Result<CommandResult, Misuse> {
+    let target = options.remote.target()?;
+    let issuer = match &options.issuer {
+        Some(issuer) => Some(remote::url(issuer, "--issuer")?),
+        None => None,
     };
-    remark(&format!("Signing in at {} for {}", found.issuer, found.resource));
-    let grants = Grants { http: &target.client, found: &found, registration };
-    let Some((callback, endpoint)) = user else { return grants.client_credentials() };
-    grants.authorization_code(&endpoint, callback, arguments.wait, |address| {
-        remark(&format!("Open this address in a browser on this machine: {address}"));
-        if !arguments.no_browser && open::that_detached(address).is_err() {
-            remark("note: no browser could be started, so open it yourself");
-        }
-    })
+    let secret = client_secret(options)?;
+    let callback = if options.client_credentials { None } else { Some(CallbackListener::bind(&options.redirect_uri)?) };
+
+    let mut discovery = match discovery::discover(&target, issuer.as_ref()) {
+        Ok(discovery) => discovery,
+        Err(cause) => return Ok(CommandResult::of_failure(&cause, json)),
+    };
+    if !options.scopes.is_empty() {
+        discovery.scopes = options.scopes.iter().flat_map(|list| list.split_whitespace()).map(String::from).collect();
+    }
+
+    let token_response = match callback {
+        Some(callback) => sign_in_user(&target.client, &discovery, secret, callback, options),
+        None => sign_in_client(&target.client, &discovery, secret, options),
+    };
+    match token_response {
+        Ok(response) => Ok(show_token(&response, json)),
+        Err(cause) => Ok(CommandResult::of_failure(&cause, json)),
+    }
 }
 
-/// A refresh token is of no use to this tool, and is not shown.
-fn shown(answer: &BasicTokenResponse, json: bool) -> CommandResult {
-    let token = answer.access_token().secret();
-    let scope = answer.scopes().map(|scopes| scopes.iter().map(|scope| scope.as_str()).collect::<Vec<_>>().join(" "));
-    let lifetime = answer.expires_in().map(|lifetime| lifetime.as_secs());
-    let granted = scope.as_ref().map(|scope| format!(" with {scope}")).unwrap_or_default();
-    let lasting = lifetime.map(|seconds| format!(" for {seconds} s")).unwrap_or_default();
-    let members = json!({ "access_token": token, "token_type": "Bearer", "expires_in": lifetime, "scope": scope });
-    let output = if json { terminal::json(&members) } else { format!("{token}\n") };
-    CommandResult { output, remarks: vec![format!("Signed in{granted}{lasting}")], has_findings: false }
+fn client_secret(options: &LoginOptions) -> Result<Option<Secret>, Misuse> {
+    let Some(name) = &options.client_secret_env else { return Ok(None) };
+    match variable(name) {
+        Some(secret) => Ok(Some(Secret::new(secret))),
+        // The error does not repeat the name, because the user may have given the secret itself.
+        None => Err(Misuse("--client-secret-env must name an environment variable that is set".into())),
+    }
+}
+
+/// Gets a token for a user, through the browser.
+fn sign_in_user(
+    http: &HttpClient,
+    discovery: &LoginDiscovery,
+    secret: Option<Secret>,
+    callback: CallbackListener,
+    options: &LoginOptions,
+) -> Result<BasicTokenResponse, String> {
+    // The endpoint is checked first, so that no client is registered at an issuer where nobody can sign in.
+    let endpoint = discovery.authorization_endpoint()?;
+    let client = match &options.client_id {
+        Some(id) => LoginClient::preregistered(id, secret, options.auth_method, discovery),
+        None => LoginClient::register(http, discovery, callback.redirect_uri())?,
+    };
+
+    announce(discovery);
+    let grants = GrantClient { http, discovery, client };
+    grants.authorization_code(&endpoint, callback, options.wait, |url| open_browser(url, options))
+}
+
+/// Gets a token for the client itself.
+fn sign_in_client(
+    http: &HttpClient,
+    discovery: &LoginDiscovery,
+    secret: Option<Secret>,
+    options: &LoginOptions,
+) -> Result<BasicTokenResponse, String> {
+    let id = options.client_id.as_ref().ok_or("--client-credentials needs --client-id")?;
+    let client = LoginClient::preregistered(id, secret, options.auth_method, discovery);
+
+    announce(discovery);
+    GrantClient { http, discovery, client }.client_credentials()
+}
+
+fn announce(discovery: &LoginDiscovery) {
+    remark(&format!("Signing in at {} for {}", discovery.issuer, discovery.resource));
+}
+
+fn open_browser(url: &str, options: &LoginOptions) {
+    remark(&format!("Open this address in a browser on this machine: {url}"));
+    if options.no_browser {
+        return;
+    }
+    if open::that_detached(url).is_err() {
+        remark("note: no browser could be started, so open it yourself");
+    }
+}
+
+/// Prints the access token. A refresh token is of no use to this tool, and is not shown.
+fn show_token(response: &BasicTokenResponse, json: bool) -> CommandResult {
+    let token = response.access_token().secret();
+    let scope = response.scopes().map(|scopes| scopes.iter().map(|scope| scope.as_str()).collect::<Vec<_>>().join(" "));
+    let expires_in = response.expires_in().map(|lifetime| lifetime.as_secs());
+
+    let mut summary = "Signed in".to_owned();
+    if let Some(scope) = &scope {
+        summary += &format!(" with {scope}");
+    }
+    if let Some(seconds) = expires_in {
+        summary += &format!(" for {seconds} s");
+    }
+
+    let output = if json {
+        let members =
+            json!({ "access_token": token, "token_type": "Bearer", "expires_in": expires_in, "scope": scope });
+        terminal::json(&members)
+    } else {
+        format!("{token}\n")
+    };
+    CommandResult { output, remarks: vec![summary], has_findings: false }
 }

@@ -1,67 +1,106 @@
-//! Who the tool is to the issuer.
+//! Settles which OAuth client the tool is to the issuer: one that the user names, or one that it registers.
 
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::secret::Secret;
-use serde_json::json;
+use serde_json::{Map, Value, json};
 
-use super::discovery::Discovered;
+use super::discovery::LoginDiscovery;
 use crate::http::HttpClient;
 use crate::probe::excerpt;
 
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+/// How a client's secret is sent to the token endpoint (RFC 6749 section 2.3.1).
+#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 #[value(rename_all = "snake_case")]
-pub enum AuthMethod {
+pub enum SecretMethod {
     ClientSecretBasic,
     ClientSecretPost,
 }
 
-pub struct Registration {
+/// The OAuth client as which `login` asks for a token.
+pub struct LoginClient {
     pub id: String,
+    /// A public client has no secret.
     pub secret: Option<Secret>,
-    pub auth_method: AuthMethod,
+    pub secret_method: SecretMethod,
 }
 
-impl Registration {
-    pub fn known(id: &str, secret: Option<Secret>, auth_method: Option<AuthMethod>, found: &Discovered) -> Self {
-        let offers = |method| found.offers("token_endpoint_auth_methods_supported", method);
-        let posts = offers("client_secret_post") && !offers("client_secret_basic");
-        Self { id: id.into(), secret, auth_method: auth_method.unwrap_or(AuthMethod::posting(posts)) }
+impl LoginClient {
+    /// Uses a client that the issuer knows already. Without a `method`, the issuer's metadata decides.
+    pub fn preregistered(
+        id: &str,
+        secret: Option<Secret>,
+        method: Option<SecretMethod>,
+        discovery: &LoginDiscovery,
+    ) -> Self {
+        Self { id: id.into(), secret, secret_method: method.unwrap_or_else(|| default_secret_method(discovery)) }
     }
 
-    /// RFC 7591. The issuer may make the client a confidential one all the same.
-    pub fn dynamic(http: &HttpClient, found: &Discovered, redirect_uri: &str) -> Result<Self, String> {
-        let advise = |cause| format!("{cause}: register a client there by hand, and give --client-id");
-        let endpoint = found.endpoint("registration_endpoint").map_err(advise)?;
-        let mut request = json!({
-            "client_name": env!("CARGO_PKG_NAME"),
-            "application_type": "native",
-            "redirect_uris": [redirect_uri],
-            "grant_types": ["authorization_code"],
-            "response_types": ["code"],
-            "token_endpoint_auth_method": "none",
-        });
-        let scope = (!found.scopes.is_empty()).then(|| ("scope".to_owned(), json!(found.scopes.join(" "))));
-        request.as_object_mut().into_iter().for_each(|members| members.extend(scope.clone()));
-
+    /// Registers a public client (RFC 7591).
+    pub fn register(http: &HttpClient, discovery: &LoginDiscovery, redirect_uri: &str) -> Result<Self, String> {
+        let endpoint = discovery.endpoint("registration_endpoint").map_err(with_advice)?;
         let headers = [("accept", "application/json"), ("content-type", "application/json")];
-        let sent = http.send("POST", &endpoint, &headers, Some(&request.to_string()));
-        let answer = sent.and_then(|response| Ok((response.status, response.into_body()?)));
-        let (status, body) = answer.map_err(|error| format!("{}: {error}", excerpt(&endpoint)))?;
-        let answer = Json::parse_object(&body).unwrap_or(Json::Null);
-        let Some(id) = answer.text_at("client_id").filter(|_| (200..300).contains(&status)) else {
-            let said = answer.text_at("error_description").or(answer.text_at("error"));
-            let said = said.map(|said| format!(" ({})", excerpt(said))).unwrap_or_default();
-            return Err(advise(format!("the issuer registered no client, and answered {status}{said}")));
+        let request = registration_request(redirect_uri, &discovery.scopes).to_string();
+
+        let call_failed = |error| format!("{}: {error}", excerpt(&endpoint));
+        let response = http.send("POST", &endpoint, &headers, Some(&request)).map_err(call_failed)?;
+        let status = response.status;
+        let body = response.into_body().map_err(call_failed)?;
+
+        Self::from_registration_response(status, &Json::parse_object(&body).unwrap_or(Json::Null))
+    }
+
+    fn from_registration_response(status: u16, response: &Json) -> Result<Self, String> {
+        let is_success = (200..300).contains(&status);
+        let id = match response.text_at("client_id") {
+            Some(id) if is_success => id,
+            _ => return Err(registration_error(status, response)),
         };
-        let method = answer.text_at("token_endpoint_auth_method");
-        let secret = answer.text_at("client_secret").filter(|secret| !secret.is_empty() && method != Some("none"));
-        let auth_method = AuthMethod::posting(method == Some("client_secret_post"));
-        Ok(Self { id: id.into(), secret: secret.map(|secret| Secret::new(secret.to_owned())), auth_method })
+
+        // The issuer may make the client a confidential one, though a public one was asked for.
+        let method = response.text_at("token_endpoint_auth_method");
+        let secret = match response.text_at("client_secret") {
+            Some(secret) if !secret.is_empty() && method != Some("none") => Some(Secret::new(secret)),
+            _ => None,
+        };
+        let secret_method = match method {
+            Some("client_secret_post") => SecretMethod::ClientSecretPost,
+            _ => SecretMethod::ClientSecretBasic,
+        };
+        Ok(Self { id: id.into(), secret, secret_method })
     }
 }
 
-impl AuthMethod {
-    fn posting(posts: bool) -> Self {
-        if posts { Self::ClientSecretPost } else { Self::ClientSecretBasic }
+fn default_secret_method(discovery: &LoginDiscovery) -> SecretMethod {
+    let supports = |method| discovery.issuer_lists("token_endpoint_auth_methods_supported", method);
+    if supports("client_secret_post") && !supports("client_secret_basic") {
+        SecretMethod::ClientSecretPost
+    } else {
+        SecretMethod::ClientSecretBasic
     }
+}
+
+fn registration_request(redirect_uri: &str, scopes: &[String]) -> Value {
+    let mut request = Map::new();
+    request.insert("client_name".into(), json!(env!("CARGO_PKG_NAME")));
+    request.insert("application_type".into(), json!("native"));
+    request.insert("redirect_uris".into(), json!([redirect_uri]));
+    request.insert("grant_types".into(), json!(["authorization_code"]));
+    request.insert("response_types".into(), json!(["code"]));
+    request.insert("token_endpoint_auth_method".into(), json!("none"));
+    if !scopes.is_empty() {
+        request.insert("scope".into(), json!(scopes.join(" ")));
+    }
+    Value::Object(request)
+}
+
+fn registration_error(status: u16, response: &Json) -> String {
+    let mut cause = format!("the issuer registered no client, and answered {status}");
+    if let Some(reason) = response.text_at("error_description").or(response.text_at("error")) {
+        cause += &format!(" ({})", excerpt(reason));
+    }
+    with_advice(cause)
+}
+
+fn with_advice(cause: String) -> String {
+    format!("{cause}: register a client there by hand, and give --client-id")
 }

@@ -1,114 +1,167 @@
-//! The 401's `WWW-Authenticate` header (RFC 6750 section 3, RFC 9728 section 5.1).
+//! Reads and checks the 401's `WWW-Authenticate` header (RFC 6750 section 3, RFC 9728 section 5.1).
+
+use std::collections::HashSet;
 
 use oauth_resource_filter::base::web_url::WebUrl;
 use oauth_resource_filter::reply::auth_params::{self, ForeignChallenge, parameter_name};
 
-use super::report::{Finding, Report, excerpt};
-use super::request::Answer;
-use super::{links, locations, metadata};
+use super::links;
+use super::locations::path_metadata_url;
+use super::metadata::check_scopes;
+use super::report::{CheckResult, CheckedValue, ProbeReport, excerpt};
+use super::request::ProbeResponse;
 
-/// Returns the metadata URL that the challenge names.
-pub fn check(answer: &Answer, resource: &WebUrl, report: &mut Report) -> Option<WebUrl> {
-    let challenge = report.take("challenge", read(answer, resource))?;
-    let named = report.take("challenge.resource_metadata", metadata_url(&challenge, resource));
-    let scope = match challenge.get("scope") {
-        Some(scope) => metadata::judge_scopes(&scope.split(' ').collect::<Vec<_>>()),
-        None => Finding::skip("none is named, so clients ask for all of scopes_supported"),
-    };
-    report.add("challenge.scope", scope);
-    named
-}
-
-pub struct Challenge {
+/// One challenge that a server sent.
+pub struct ReceivedChallenge {
     scheme: String,
-    /// Names in lower case, values unquoted.
+    /// The names are in lower case, and the values are unquoted.
     parameters: Vec<(String, String)>,
 }
 
-impl Challenge {
-    /// `None` if a header is malformed.
-    pub fn all_of(answer: &Answer) -> Option<Vec<Self>> {
-        let headers: Option<Vec<_>> = answer.challenges().into_iter().map(auth_params::parse).collect();
-        Some(headers?.iter().flatten().map(Self::new).collect())
+impl ReceivedChallenge {
+    /// Returns every challenge in the response, or `None` if a header is malformed.
+    pub fn all_of(response: &ProbeResponse) -> Option<Vec<Self>> {
+        let mut challenges = Vec::new();
+        for header in response.challenges() {
+            challenges.extend(auth_params::parse(header)?.iter().map(Self::new));
+        }
+        Some(challenges)
     }
 
-    fn new(written: &ForeignChallenge<'_>) -> Self {
-        let parameters = written.parameters.iter().filter_map(|parameter| {
-            Some((parameter_name(parameter)?.to_ascii_lowercase(), unquote(parameter.split_once('=')?.1.trim_start())))
-        });
-        Self { scheme: written.scheme.to_owned(), parameters: parameters.collect() }
+    fn new(challenge: &ForeignChallenge<'_>) -> Self {
+        let mut parameters = Vec::new();
+        for parameter in &challenge.parameters {
+            if let Some(name) = parameter_name(parameter)
+                && let Some((_, value)) = parameter.split_once('=')
+            {
+                parameters.push((name.to_ascii_lowercase(), unquote(value.trim_start())));
+            }
+        }
+        Self { scheme: challenge.scheme.to_owned(), parameters }
     }
 
+    /// Returns the value of the first parameter with this lower-case name.
     pub fn get(&self, name: &str) -> Option<&str> {
-        self.parameters.iter().find(|(own, _)| own == name).map(|(_, value)| value.as_str())
+        let (_, value) = self.parameters.iter().find(|(candidate, _)| candidate == name)?;
+        Some(value)
     }
 
-    fn repeated(&self) -> Option<&str> {
-        let mut seen = std::collections::HashSet::new();
-        self.parameters.iter().map(|(name, _)| name.as_str()).find(|name| !seen.insert(*name))
+    fn repeated_parameter(&self) -> Option<&str> {
+        let mut seen = HashSet::new();
+        for (name, _) in &self.parameters {
+            let is_new = seen.insert(name);
+            if !is_new {
+                return Some(name);
+            }
+        }
+        None
     }
 }
 
-/// RFC 9110 section 5.6.4.
+/// Removes the quotes and backslashes of a quoted string (RFC 9110 section 5.6.4).
 fn unquote(value: &str) -> String {
-    let Some(inner) = value.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) else { return value.to_owned() };
-    let mut characters = inner.chars();
-    std::iter::from_fn(|| characters.next().and_then(|next| if next == '\\' { characters.next() } else { Some(next) }))
-        .collect()
+    let Some(quoted) = value.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) else { return value.to_owned() };
+
+    let mut unquoted = String::new();
+    let mut is_escaped = false;
+    for character in quoted.chars() {
+        if character == '\\' && !is_escaped {
+            is_escaped = true;
+        } else {
+            unquoted.push(character);
+            is_escaped = false;
+        }
+    }
+    unquoted
 }
 
-fn read(answer: &Answer, resource: &WebUrl) -> Result<(Challenge, Finding), Finding> {
-    let model = format!("WWW-Authenticate: Bearer resource_metadata=\"{}\"", excerpt(locations::with_path(resource)));
-    let written = excerpt(String::from_utf8_lossy(&answer.challenges().join(b", ".as_slice())));
-    let challenges = Challenge::all_of(answer).ok_or_else(|| {
-        Finding::fail(
-            format!("it is malformed: {written}"),
-            format!("quote each value and put commas between: {model}"),
-        )
-    })?;
-    let Some(first) = challenges.first().map(|challenge| excerpt(&challenge.scheme)) else {
-        let renamed = answer.headers.keys().find(|name| name.as_str().ends_with("-www-authenticate"));
-        return Err(match renamed {
-            Some(name) => Finding::fail(
-                format!("a gateway has renamed WWW-Authenticate to {}", excerpt(name)),
-                "have the gateway send the header under its own name",
-            ),
-            None => Finding::fail("the 401 has no WWW-Authenticate header", format!("send {model}")),
-        });
-    };
-    let place = |scheme| challenges.iter().position(|challenge| challenge.scheme.eq_ignore_ascii_case(scheme));
-    let bearer = place("Bearer");
-    let challenge = bearer.or(place("DPoP")).and_then(|place| challenges.into_iter().nth(place));
-    let challenge = challenge
-        .ok_or_else(|| Finding::fail(format!("it has no Bearer challenge: {written}"), format!("send {model}")))?;
+/// Checks the challenge, and returns the metadata URL that it names.
+pub fn check(response: &ProbeResponse, resource: &WebUrl, report: &mut ProbeReport) -> Option<WebUrl> {
+    let challenge = report.add_with_value("challenge", choose_challenge(response, resource))?;
+    let metadata_url = report.add_with_value("challenge.resource_metadata", check_metadata_url(&challenge, resource));
 
-    let finding = if let Some(name) = challenge.repeated() {
-        Finding::fail(
+    let scope_result = match challenge.get("scope") {
+        Some(scope) => check_scopes(&scope.split(' ').collect::<Vec<_>>()),
+        None => CheckResult::skip("none is named, so clients ask for all of scopes_supported"),
+    };
+    report.add("challenge.scope", scope_result);
+    metadata_url
+}
+
+/// Picks the challenge that a client would act on: the Bearer one, or else the DPoP one.
+fn choose_challenge(response: &ProbeResponse, resource: &WebUrl) -> CheckedValue<ReceivedChallenge> {
+    let example = format!("WWW-Authenticate: Bearer {}", example_parameter(resource));
+    let received = excerpt(String::from_utf8_lossy(&response.challenges().join(b", ".as_slice())));
+
+    let Some(mut challenges) = ReceivedChallenge::all_of(response) else {
+        return Err(CheckResult::fail(
+            format!("it is malformed: {received}"),
+            format!("quote each value and put commas between: {example}"),
+        ));
+    };
+    let Some(first) = challenges.first() else { return Err(missing_header(response, &example)) };
+    let first_scheme = first.scheme.clone();
+
+    let index_of = |scheme| challenges.iter().position(|challenge| challenge.scheme.eq_ignore_ascii_case(scheme));
+    let Some(index) = index_of("Bearer").or(index_of("DPoP")) else {
+        return Err(CheckResult::fail(format!("it has no Bearer challenge: {received}"), format!("send {example}")));
+    };
+    let challenge = challenges.swap_remove(index);
+
+    let result = check_form(&challenge, &first_scheme, response.status);
+    Ok((challenge, result))
+}
+
+fn missing_header(response: &ProbeResponse, example: &str) -> CheckResult {
+    match response.headers.keys().find(|name| name.as_str().ends_with("-www-authenticate")) {
+        Some(name) => CheckResult::fail(
+            format!("a gateway has renamed WWW-Authenticate to {}", excerpt(name)),
+            "have the gateway send the header under its own name",
+        ),
+        None => CheckResult::fail("the 401 has no WWW-Authenticate header", format!("send {example}")),
+    }
+}
+
+/// Checks the chosen challenge. `first_scheme` is the scheme of the response's first one, which may be another.
+fn check_form(challenge: &ReceivedChallenge, first_scheme: &str, status: u16) -> CheckResult {
+    if let Some(name) = challenge.repeated_parameter() {
+        return CheckResult::fail(
             format!("the parameter {} is there twice", excerpt(name)),
             "send each once; a proxy may be adding to the server's challenge",
-        )
-    } else if bearer != Some(0) {
-        Finding::warn(
-            format!("it starts with {first}, not Bearer"),
+        );
+    }
+    if !first_scheme.eq_ignore_ascii_case("Bearer") {
+        return CheckResult::warn(
+            format!("it starts with {}, not Bearer", excerpt(first_scheme)),
             "put a Bearer challenge first: the TypeScript MCP client ignores the header otherwise",
-        )
-    } else if let Some(error) = challenge.get("error").filter(|_| answer.status == 401) {
-        Finding::warn(
+        );
+    }
+    if status == 401
+        && let Some(error) = challenge.get("error")
+    {
+        return CheckResult::warn(
             format!("it says error=\"{}\", though no token was sent", excerpt(error)),
             "leave `error` out when a request has no token (RFC 6750 section 3.1)",
-        )
-    } else {
-        Finding::pass("Bearer, well-formed")
-    };
-    Ok((challenge, finding))
+        );
+    }
+    CheckResult::pass("Bearer, well-formed")
 }
 
-fn metadata_url(challenge: &Challenge, resource: &WebUrl) -> Result<(WebUrl, Finding), Finding> {
-    let usual = format!("resource_metadata=\"{}\"", excerpt(locations::with_path(resource)));
-    let named = challenge.get("resource_metadata").ok_or_else(|| {
-        Finding::warn("it is missing, and clients of MCP 2025-06-18 look nowhere else", format!("add {usual}"))
-    })?;
-    let url = links::admit(named, resource)
-        .map_err(|reason| Finding::fail(format!("{} {reason}", excerpt(named)), format!("send {usual}")))?;
-    Ok((url, Finding::pass(excerpt(named))))
+fn check_metadata_url(challenge: &ReceivedChallenge, resource: &WebUrl) -> CheckedValue<WebUrl> {
+    let example = example_parameter(resource);
+    let Some(link) = challenge.get("resource_metadata") else {
+        return Err(CheckResult::warn(
+            "it is missing, and clients of MCP 2025-06-18 look nowhere else",
+            format!("add {example}"),
+        ));
+    };
+    match links::admit(link, resource) {
+        Ok(url) => Ok((url, CheckResult::pass(excerpt(link)))),
+        Err(reason) => Err(CheckResult::fail(format!("{} {reason}", excerpt(link)), format!("send {example}"))),
+    }
+}
+
+/// Returns the `resource_metadata` parameter that this resource would usually send.
+fn example_parameter(resource: &WebUrl) -> String {
+    format!("resource_metadata=\"{}\"", excerpt(path_metadata_url(resource)))
 }

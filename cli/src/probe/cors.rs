@@ -1,125 +1,170 @@
-//! Whether a client in a web page gets as far as any other (the Fetch standard's CORS protocol).
+//! Checks that a client in a web page gets as far as any other (the Fetch standard's CORS protocol).
 
 use oauth_resource_filter::base::web_url::WebUrl;
 use ureq::http::HeaderMap;
 
 use super::document::fix_for_call;
-use super::report::{Finding, Report, excerpt};
-use super::request::Request;
-use crate::http::header;
-use crate::http::{self, HttpClient};
+use super::report::{CheckResult, ProbeReport, excerpt};
+use super::request::ProbeRequest;
+use crate::http::{self, HttpClient, header};
 use crate::remote::RemoteTarget;
 
-const ANY_ORIGIN: &str = "https://client.example";
-/// The TypeScript MCP client sends this even for metadata, which makes a browser ask first.
+const DEFAULT_ORIGIN: &str = "https://client.example";
+/// The TypeScript MCP client sends this header even for metadata, which makes a browser send a preflight first.
 const VERSION_HEADER: &str = "mcp-protocol-version";
 
+/// Why a browser would stop a page's request.
+enum CorsError {
+    Call(http::Error),
+    /// The server answers this origin with 403.
+    OriginRefused,
+    /// The response breaks a rule of CORS, which the text names.
+    Blocked(String),
+}
+
+/// Sends requests as a browser does for a page at one origin.
 pub struct Browser {
     origin: String,
     /// The user named the origin, so it has to work.
-    required: bool,
+    is_required: bool,
 }
 
 impl Browser {
     pub fn new(origin: Option<&str>) -> Result<Self, String> {
-        let url = WebUrl::parse(origin.unwrap_or(ANY_ORIGIN)).map_err(|reason| format!("--origin {reason}"))?;
+        let url = WebUrl::parse(origin.unwrap_or(DEFAULT_ORIGIN)).map_err(|reason| format!("--origin {reason}"))?;
         if url.request_target() != "/" {
             return Err("--origin must be a scheme, host and port, with no path".into());
         }
-        Ok(Self { origin: url.origin(), required: origin.is_some() })
+        Ok(Self { origin: url.origin(), is_required: origin.is_some() })
     }
 
-    pub fn check_resource(&self, target: &RemoteTarget, request: &Request, report: &mut Report) {
-        let headers = ["authorization", "content-type", VERSION_HEADER];
-        let preflight = self.preflight(&target.client, &target.url, &request.method, &headers);
+    /// Checks that a page may send a token to the resource, and may read its challenge.
+    pub fn check_resource(&self, target: &RemoteTarget, request: &ProbeRequest, report: &mut ProbeReport) {
+        let header_names = ["authorization", "content-type", VERSION_HEADER];
+        let preflight = self.preflight(&target.client, &target.url, &request.method, &header_names);
         let challenge = match preflight {
-            Err(Fault::OriginRefused) => Err(Fault::OriginRefused),
+            Err(CorsError::OriginRefused) => Err(CorsError::OriginRefused),
             _ => self.read_challenge(target, request),
         };
+
         let fix = "answer OPTIONS without a token, allowing the origin and headers (the filter's `cors_origins`)";
-        report.add("cors.preflight", self.judge(preflight, "may send a token", fix));
+        report.add("cors.preflight", self.describe(preflight, "may send a token", fix));
+
         let fix = "on the 401, allow the origin and send Access-Control-Expose-Headers: WWW-Authenticate";
-        report.add("cors.challenge", self.judge(challenge, "may read the challenge", fix));
+        report.add("cors.challenge", self.describe(challenge, "may read the challenge", fix));
     }
 
-    fn read_challenge(&self, target: &RemoteTarget, request: &Request) -> Result<(), Fault> {
-        let answer = request.send(target, Some(("origin", &self.origin))).map_err(Fault::Call)?;
-        self.admitted(answer.status, &answer.headers)?;
-        let is_exposed = |name| lists(&answer.headers, "access-control-expose-headers", name);
-        if answer.status == 401 && !is_exposed("www-authenticate") && !is_exposed("*") {
-            return Err(Fault::Cors("the 401 does not expose WWW-Authenticate".into()));
+    /// Checks that a page may read a metadata document.
+    pub fn check_document(&self, client: &HttpClient, url: &WebUrl) -> CheckResult {
+        let ability = "may read the document";
+        if let Err(error) = self.read_document(client, url) {
+            let fix = "send Access-Control-Allow-Origin: * with the document, which is public";
+            return self.describe(Err(error), ability, fix);
+        }
+
+        // A failed preflight is only a warning, because the TypeScript MCP client tries again without the header.
+        let preflight = self.preflight(client, url, "GET", &[VERSION_HEADER]);
+        let fix = "answer OPTIONS at the document's URL, allowing the MCP-Protocol-Version header";
+        self.describe(preflight, ability, fix).softened()
+    }
+
+    fn read_challenge(&self, target: &RemoteTarget, request: &ProbeRequest) -> Result<(), CorsError> {
+        let response = request.send(target, Some(("origin", &self.origin))).map_err(CorsError::Call)?;
+        self.check_origin_allowed(response.status, &response.headers)?;
+
+        let is_exposed = |name| header_lists(&response.headers, "access-control-expose-headers", name);
+        if response.status == 401 && !is_exposed("www-authenticate") && !is_exposed("*") {
+            return Err(CorsError::Blocked("the 401 does not expose WWW-Authenticate".into()));
         }
         Ok(())
     }
 
-    pub fn reads_document(&self, client: &HttpClient, url: &WebUrl) -> Finding {
-        let fix = "send Access-Control-Allow-Origin: * with the document, which is public";
-        let response = client.send("GET", url, &[("origin", &self.origin)], None).map_err(Fault::Call);
-        let result = response.and_then(|response| self.admitted(response.status, &response.headers));
-        let claim = "may read the document";
-        if result.is_err() {
-            return self.judge(result, claim, fix);
-        }
-        // That client tries again without the header.
-        let fix = "answer OPTIONS at the document's URL, allowing the MCP-Protocol-Version header";
-        self.judge(self.preflight(client, url, "GET", &[VERSION_HEADER]), claim, fix).softened()
+    fn read_document(&self, client: &HttpClient, url: &WebUrl) -> Result<(), CorsError> {
+        let response = client.send("GET", url, &[("origin", &self.origin)], None).map_err(CorsError::Call)?;
+        self.check_origin_allowed(response.status, &response.headers)
     }
 
-    fn preflight(&self, client: &HttpClient, url: &WebUrl, method: &str, names: &[&str]) -> Result<(), Fault> {
-        let asked = [
+    /// Asks with OPTIONS whether a page may send this method and these headers.
+    fn preflight(
+        &self,
+        client: &HttpClient,
+        url: &WebUrl,
+        method: &str,
+        header_names: &[&str],
+    ) -> Result<(), CorsError> {
+        let headers = [
             ("origin", self.origin.as_str()),
             ("access-control-request-method", method),
-            ("access-control-request-headers", &names.join(",")),
+            ("access-control-request-headers", &header_names.join(",")),
         ];
-        let response = client.send("OPTIONS", url, &asked, None).map_err(Fault::Call)?;
+        let response = client.send("OPTIONS", url, &headers, None).map_err(CorsError::Call)?;
         if !matches!(response.status, 200..=299 | 403) {
-            return Err(Fault::Cors(format!("the preflight gets {}", response.status)));
+            return Err(CorsError::Blocked(format!("the preflight gets {}", response.status)));
         }
-        self.admitted(response.status, &response.headers)?;
-        let allows = |list, item| lists(&response.headers, list, item);
-        let methods = "access-control-allow-methods";
-        if !matches!(method, "GET" | "HEAD" | "POST") && !allows(methods, method) && !allows(methods, "*") {
-            return Err(Fault::Cors(format!("the preflight does not allow {method}")));
-        }
-        let headers = "access-control-allow-headers";
-        match names.iter().find(|&&name| !allows(headers, name) && (name == "authorization" || !allows(headers, "*"))) {
-            Some(name) if allows(headers, "*") => Err(Fault::Cors(format!("the preflight's * does not cover {name}"))),
-            Some(name) => Err(Fault::Cors(format!("the preflight does not allow the header {name}"))),
-            None => Ok(()),
-        }
+
+        self.check_origin_allowed(response.status, &response.headers)?;
+        check_method_allowed(&response.headers, method)?;
+        check_headers_allowed(&response.headers, header_names)
     }
 
-    fn admitted(&self, status: u16, headers: &HeaderMap) -> Result<(), Fault> {
+    fn check_origin_allowed(&self, status: u16, headers: &HeaderMap) -> Result<(), CorsError> {
+        if status == 403 {
+            return Err(CorsError::OriginRefused);
+        }
         match header(headers, "access-control-allow-origin") {
-            _ if status == 403 => Err(Fault::OriginRefused),
             Some(allowed) if allowed == "*" || allowed == self.origin => Ok(()),
-            Some(allowed) => Err(Fault::Cors(format!("Access-Control-Allow-Origin is {}", excerpt(allowed)))),
-            None => Err(Fault::Cors(format!("the {status} has no Access-Control-Allow-Origin"))),
+            Some(allowed) => Err(CorsError::Blocked(format!("Access-Control-Allow-Origin is {}", excerpt(allowed)))),
+            None => Err(CorsError::Blocked(format!("the {status} has no Access-Control-Allow-Origin"))),
         }
     }
 
-    fn judge(&self, result: Result<(), Fault>, claim: &str, fix: &str) -> Finding {
+    /// Puts an outcome into words. `ability` says what the page can do if all is well.
+    fn describe(&self, outcome: Result<(), CorsError>, ability: &str, fix: &str) -> CheckResult {
         let page = format!("a page at {}", self.origin);
-        let finding = match result {
-            Ok(()) => Finding::pass(format!("{page} {claim}")),
+        let result = match outcome {
+            Ok(()) => CheckResult::pass(format!("{page} {ability}")),
             // MCP asks servers to refuse the origins that they do not know.
-            Err(Fault::OriginRefused) if !self.required => {
-                Finding::skip("an unknown origin gets 403; name one that should work with --origin")
+            Err(CorsError::OriginRefused) if !self.is_required => {
+                CheckResult::skip("an unknown origin gets 403; name one that should work with --origin")
             }
-            Err(Fault::OriginRefused) => Finding::fail(format!("{page} gets 403"), fix),
-            Err(Fault::Cors(reason)) => Finding::fail(format!("{page} is stopped: {reason}"), fix),
-            Err(Fault::Call(error)) => Finding::fail(format!("{page} is stopped: {error}"), fix_for_call(&error)),
+            Err(CorsError::OriginRefused) => CheckResult::fail(format!("{page} gets 403"), fix),
+            Err(CorsError::Blocked(reason)) => CheckResult::fail(format!("{page} is stopped: {reason}"), fix),
+            Err(CorsError::Call(error)) => {
+                CheckResult::fail(format!("{page} is stopped: {error}"), fix_for_call(&error))
+            }
         };
-        if self.required { finding } else { finding.softened() }
+        if self.is_required { result } else { result.softened() }
     }
 }
 
-enum Fault {
-    Call(http::Error),
-    OriginRefused,
-    Cors(String),
+fn check_method_allowed(preflight: &HeaderMap, method: &str) -> Result<(), CorsError> {
+    let is_listed = |item| header_lists(preflight, "access-control-allow-methods", item);
+    let is_safelisted = matches!(method, "GET" | "HEAD" | "POST");
+    if is_safelisted || is_listed(method) || is_listed("*") {
+        return Ok(());
+    }
+    Err(CorsError::Blocked(format!("the preflight does not allow {method}")))
 }
 
-fn lists(headers: &HeaderMap, name: &str, item: &str) -> bool {
-    header(headers, name).is_some_and(|list| list.split(',').any(|listed| listed.trim().eq_ignore_ascii_case(item)))
+fn check_headers_allowed(preflight: &HeaderMap, header_names: &[&str]) -> Result<(), CorsError> {
+    let is_listed = |item| header_lists(preflight, "access-control-allow-headers", item);
+    for &name in header_names {
+        if is_listed(name) {
+            continue;
+        }
+        if !is_listed("*") {
+            return Err(CorsError::Blocked(format!("the preflight does not allow the header {name}")));
+        }
+        // In the Fetch standard, `*` stands for every header except this one.
+        if name == "authorization" {
+            return Err(CorsError::Blocked(format!("the preflight's * does not cover {name}")));
+        }
+    }
+    Ok(())
+}
+
+/// Tells whether the comma-separated header `name` has this item, in any case.
+fn header_lists(headers: &HeaderMap, name: &str, item: &str) -> bool {
+    let Some(list) = header(headers, name) else { return false };
+    list.split(',').any(|listed| listed.trim().eq_ignore_ascii_case(item))
 }

@@ -1,90 +1,111 @@
-//! Whether a client that the issuer has never seen can get a token from it.
+//! Checks, from an issuer's metadata, that a client which the issuer has never seen can get a token from it.
 
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::web_url::WebUrl;
 
 use super::links;
-use super::metadata::texts;
-use super::report::{Finding, Report, excerpt};
+use super::metadata::string_list;
+use super::report::{CheckResult, ProbeReport, excerpt};
 
-pub fn check(fields: &Json, issuer: &WebUrl, resource: &WebUrl, report: &mut Report) {
-    let server = Server { fields, issuer, resource };
-    report.add("issuer.endpoints", server.endpoints().unwrap_or_else(|fault| fault));
-    report.add("issuer.pkce", server.pkce());
-    report.add("issuer.registration", server.registration().unwrap_or_else(|fault| fault));
+pub fn check(metadata: &Json, issuer: &WebUrl, resource: &WebUrl, report: &mut ProbeReport) {
+    let flow = AdvertisedFlow { metadata, issuer, resource };
+    report.add("issuer.endpoints", flow.check_endpoints());
+    report.add("issuer.pkce", flow.check_pkce());
+    report.add("issuer.registration", flow.check_registration());
 }
 
-struct Server<'a> {
-    fields: &'a Json,
+/// An issuer's metadata, with the URLs that decide which of its links a client may follow.
+struct AdvertisedFlow<'a> {
+    metadata: &'a Json,
     issuer: &'a WebUrl,
     resource: &'a WebUrl,
 }
 
-impl Server<'_> {
-    /// RFC 8414 section 2.
-    fn endpoints(&self) -> Result<Finding, Finding> {
-        self.endpoint("token_endpoint")?;
-        if !self.signs_users_in() {
-            return Ok(Finding::warn(
+impl AdvertisedFlow<'_> {
+    /// Checks the members that the authorization code flow needs (RFC 8414 section 2).
+    fn check_endpoints(&self) -> CheckResult {
+        if let Err(failure) = self.require_endpoint("token_endpoint") {
+            return failure;
+        }
+        if !self.offers_code_grant() {
+            return CheckResult::warn(
                 "grant_types_supported lacks authorization_code, so no user can sign in",
                 "turn that grant on, unless only machines call this resource",
-            ));
+            );
         }
-        self.endpoint("authorization_endpoint")?;
-        if self.lists("response_types_supported", "code") != Some(true) {
-            return Err(Finding::fail(
+        if let Err(failure) = self.require_endpoint("authorization_endpoint") {
+            return failure;
+        }
+        if !self.lists("response_types_supported", "code") {
+            return CheckResult::fail(
                 "response_types_supported is not a list with \"code\"",
                 "turn the authorization code flow on, and advertise it",
-            ));
+            );
         }
-        Ok(Finding::pass("authorization and token endpoints, for the code flow"))
+        CheckResult::pass("authorization and token endpoints, for the code flow")
     }
 
-    /// MCP: without this field, clients must refuse to go on.
-    fn pkce(&self) -> Finding {
+    /// Checks that PKCE is advertised, because MCP has clients refuse to go on otherwise.
+    fn check_pkce(&self) -> CheckResult {
         const FIELD: &str = "code_challenge_methods_supported";
+        if self.lists(FIELD, "S256") {
+            return CheckResult::pass("S256");
+        }
+        if !self.offers_code_grant() {
+            return CheckResult::skip("there is no authorization code to protect");
+        }
+
         let fix = format!("turn PKCE on, and advertise \"{FIELD}\": [\"S256\"]; or set `sign_in` in the filter");
-        match self.fields.get(FIELD) {
-            _ if self.lists(FIELD, "S256") == Some(true) => Finding::pass("S256"),
-            _ if !self.signs_users_in() => Finding::skip("there is no authorization code to protect"),
-            Some(methods) => Finding::fail(format!("{FIELD} is {}, not a list with S256", excerpt(methods)), fix),
-            None => Finding::fail(format!("{FIELD} is missing, so MCP clients must refuse to sign in"), fix),
+        match self.metadata.get(FIELD) {
+            Some(methods) => CheckResult::fail(format!("{FIELD} is {}, not a list with S256", excerpt(methods)), fix),
+            None => CheckResult::fail(format!("{FIELD} is missing, so MCP clients must refuse to sign in"), fix),
         }
     }
 
-    /// Only what is advertised: to try it would leave a client behind.
-    fn registration(&self) -> Result<Finding, Finding> {
+    /// Checks that a way to register is advertised. It is not tried, because that would leave a client behind.
+    fn check_registration(&self) -> CheckResult {
         let mut ways = Vec::new();
-        if self.fields.get("client_id_metadata_document_supported") == Some(&Json::Bool(true)) {
+        if self.metadata.get("client_id_metadata_document_supported") == Some(&Json::Bool(true)) {
             ways.push("client ID metadata documents");
         }
-        if self.fields.get("registration_endpoint").is_some() {
-            self.endpoint("registration_endpoint")?;
+        if self.metadata.get("registration_endpoint").is_some() {
+            if let Err(failure) = self.require_endpoint("registration_endpoint") {
+                return failure;
+            }
             ways.push("dynamic registration");
         }
+
         if ways.is_empty() {
-            return Ok(Finding::warn(
+            return CheckResult::warn(
                 "neither client_id_metadata_document_supported nor registration_endpoint is advertised",
                 "set `sign_in` in the filter, which then registers clients itself; or turn one on, or register each client by hand",
-            ));
+            );
         }
-        Ok(Finding::pass(ways.join(" and ")))
+        CheckResult::pass(ways.join(" and "))
     }
 
-    fn endpoint(&self, name: &str) -> Result<WebUrl, Finding> {
+    /// Fails unless the member `name` is a URL that a client may follow.
+    fn require_endpoint(&self, name: &str) -> Result<(), CheckResult> {
         let fix = format!("have the authorization server advertise its public https URL as {name}");
-        let text = self.fields.text_at(name);
-        let text = text.ok_or_else(|| Finding::fail(format!("{name} is missing, or is not a string"), &fix))?;
-        links::admit_from(self.issuer, text, self.resource)
-            .map_err(|reason| Finding::fail(format!("{name} {} {reason}", excerpt(text)), &fix))
+        let Some(link) = self.metadata.text_at(name) else {
+            return Err(CheckResult::fail(format!("{name} is missing, or is not a string"), fix));
+        };
+        match links::admit_from(self.issuer, link, self.resource) {
+            Ok(_) => Ok(()),
+            Err(reason) => Err(CheckResult::fail(format!("{name} {} {reason}", excerpt(link)), fix)),
+        }
     }
 
-    /// The default of `grant_types_supported` has the code grant.
-    fn signs_users_in(&self) -> bool {
-        self.lists("grant_types_supported", "authorization_code") != Some(false)
+    fn offers_code_grant(&self) -> bool {
+        match self.metadata.get("grant_types_supported").and_then(string_list) {
+            Some(grant_types) => grant_types.contains(&"authorization_code"),
+            // The default of `grant_types_supported` has the code grant.
+            None => true,
+        }
     }
 
-    fn lists(&self, name: &str, item: &str) -> Option<bool> {
-        Some(texts(self.fields.get(name)?)?.contains(&item))
+    /// Tells whether the member `name` is a list of strings that has this item.
+    fn lists(&self, name: &str, item: &str) -> bool {
+        self.metadata.get(name).and_then(string_list).is_some_and(|items| items.contains(&item))
     }
 }

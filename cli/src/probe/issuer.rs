@@ -4,76 +4,87 @@ use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::web_url::WebUrl;
 use oauth_resource_filter::issuer::{TENANT_PLACEHOLDER, discovery};
 
-use super::document::{Document, Miss};
-use super::report::{Finding, Report, excerpt};
+use super::document::{DocumentError, FetchedDocument};
+use super::report::{CheckResult, CheckedValue, ProbeReport, excerpt};
 use super::{flow, keys};
 use crate::remote::RemoteTarget;
 
-const SERVE_IT: &str = "list the issuer exactly as its tokens' `iss` has it, with any realm or tenant path";
+const FIX_IF_ABSENT: &str = "list the issuer exactly as its tokens' `iss` has it, with any realm or tenant path";
 
-/// Returns the URL of its metadata.
-pub fn check(target: &RemoteTarget, issuer: &WebUrl, report: &mut Report) -> Option<WebUrl> {
-    let (document, fields) = report.take("issuer.metadata", discover(target, issuer))?;
-    report.add("issuer.content_type", document.content_type());
-    report.add("issuer.identifier", identifier(&fields, issuer));
-    flow::check(&fields, issuer, &target.url, report);
-    report.add("issuer.keys", keys::check(target, &fields, issuer));
+/// Runs the checks of one issuer, and returns the URL of its metadata.
+pub fn check(target: &RemoteTarget, issuer: &WebUrl, report: &mut ProbeReport) -> Option<WebUrl> {
+    let (document, metadata) = report.add_with_value("issuer.metadata", find_metadata(target, issuer))?;
+    report.add("issuer.content_type", document.check_content_type());
+    report.add("issuer.identifier", check_identifier(&metadata, issuer));
+    flow::check(&metadata, issuer, &target.url, report);
+    report.add("issuer.keys", keys::check(target, &metadata, issuer));
     Some(document.url)
 }
 
-fn discover(target: &RemoteTarget, issuer: &WebUrl) -> Result<((Document, Json), Finding), Finding> {
+/// Tries each well-known URL in turn, and returns the first document that is a JSON object, with that object.
+fn find_metadata(target: &RemoteTarget, issuer: &WebUrl) -> CheckedValue<(FetchedDocument, Json)> {
     let mut absences = Vec::new();
-    // What was neither a document nor a plain absence. Some clients go no further.
-    let mut obstacle = None;
+    // This keeps the first response that was neither metadata nor a plain absence, because some clients stop there.
+    let mut first_failure: Option<CheckResult> = None;
+
     for url in discovery::locations(issuer) {
-        let fault = match Document::fetch(target, &url).map(|document| (document.object(), document)) {
-            Ok((Ok(fields), document)) => {
-                let finding = obstacle.map_or_else(|| found(&url, &document), Finding::softened);
-                return Ok(((document, fields), finding));
-            }
-            Ok((Err(reason), _)) => Finding::fail(
-                format!("{}: {reason}", excerpt(&url)),
-                "serve the issuer's metadata there, or answer 404",
-            ),
-            Err(miss) if miss.is_absence() => {
-                absences.push(format!("{} ({miss})", excerpt(url.path())));
+        let failure = match FetchedDocument::fetch(target, &url) {
+            Ok(document) => match document.object() {
+                Ok(metadata) => {
+                    let result = match first_failure {
+                        Some(failure) => failure.softened(),
+                        None => check_not_redirected(&url, &document),
+                    };
+                    return Ok(((document, metadata), result));
+                }
+                Err(reason) => CheckResult::fail(
+                    format!("{}: {reason}", excerpt(&url)),
+                    "serve the issuer's metadata there, or answer 404",
+                ),
+            },
+            Err(error) if error.is_absence() => {
+                absences.push(format!("{} ({error})", excerpt(url.path())));
                 continue;
             }
-            // The other locations are on the same server.
-            Err(miss @ Miss::Call(_)) => return Err(miss.at(&url, SERVE_IT)),
-            Err(miss) => miss.at(&url, SERVE_IT),
+            // A failed call ends the search, because the other URLs are on the same server.
+            Err(error @ DocumentError::Call(_)) => return Err(error.to_failure(&url, FIX_IF_ABSENT)),
+            Err(error) => error.to_failure(&url, FIX_IF_ABSENT),
         };
-        obstacle.get_or_insert(fault);
+        first_failure.get_or_insert(failure);
     }
-    let nowhere = || Finding::fail(format!("{} has none at {}", excerpt(issuer), absences.join(" or ")), SERVE_IT);
-    Err(obstacle.unwrap_or_else(nowhere))
+
+    if let Some(failure) = first_failure {
+        return Err(failure);
+    }
+    Err(CheckResult::fail(format!("{} has none at {}", excerpt(issuer), absences.join(" or ")), FIX_IF_ABSENT))
 }
 
-fn found(url: &WebUrl, document: &Document) -> Finding {
-    if !document.redirected {
-        return Finding::pass(excerpt(url));
+fn check_not_redirected(url: &WebUrl, document: &FetchedDocument) -> CheckResult {
+    if !document.was_redirected {
+        return CheckResult::pass(excerpt(url));
     }
-    Finding::warn(
+    CheckResult::warn(
         format!("{} redirects to {}", excerpt(url), excerpt(&document.url)),
         "serve the document at this URL itself; the filter follows no redirect, so it would need `jwks_uri` set",
     )
 }
 
-/// Section 3.3: a client must discard a document that names another issuer.
-fn identifier(fields: &Json, issuer: &WebUrl) -> Finding {
+/// Checks the `issuer` member. A client must discard a document that names another issuer (RFC 8414 section 3.3).
+fn check_identifier(metadata: &Json, issuer: &WebUrl) -> CheckResult {
     let listed = excerpt(issuer);
-    let Some(named) = fields.text_at("issuer") else {
-        return Finding::fail("the document names no issuer", format!("add \"issuer\": \"{listed}\" to it"));
+    let Some(named) = metadata.text_at("issuer") else {
+        return CheckResult::fail("the document names no issuer", format!("add \"issuer\": \"{listed}\" to it"));
     };
     if named == issuer.as_str() {
-        return Finding::pass(listed);
+        return CheckResult::pass(listed);
     }
-    let detail = format!("the document says {}, but the resource lists {listed}", excerpt(named));
-    if named.contains(TENANT_PLACEHOLDER) {
-        Finding::fail(detail, "list one tenant's issuer: clients that compare the two discard a multi-tenant document")
+
+    let fix = if named.contains(TENANT_PLACEHOLDER) {
+        "list one tenant's issuer: clients that compare the two discard a multi-tenant document".to_owned()
     } else if named.trim_end_matches('/') == issuer.as_str().trim_end_matches('/') {
-        Finding::fail(detail, format!("a trailing slash counts: list {} in authorization_servers", excerpt(named)))
+        format!("a trailing slash counts: list {} in authorization_servers", excerpt(named))
     } else {
-        Finding::fail(detail, "list what the document says, or set the authorization server's public URL to match")
-    }
+        "list what the document says, or set the authorization server's public URL to match".to_owned()
+    };
+    CheckResult::fail(format!("the document says {}, but the resource lists {listed}", excerpt(named)), fix)
 }

@@ -1,71 +1,101 @@
-//! An issuer's signing keys, read by the code that the filter reads them with.
+//! Checks an issuer's signing keys, with the code that the filter reads them with.
 
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::web_url::WebUrl;
 use oauth_resource_filter::config::default_limits;
 use oauth_resource_filter::jose::Jwks;
 
-use super::document::Document;
+use super::document::FetchedDocument;
 use super::links;
-use super::report::{Finding, excerpt};
+use super::report::{CheckResult, excerpt};
 use crate::remote::RemoteTarget;
 
-const PUBLISH: &str = "publish a JWK set there, with a public RSA (2048 bits or more), EC or Ed25519 signing key";
+const FIX_PUBLISH: &str = "publish a JWK set there, with a public RSA (2048 bits or more), EC or Ed25519 signing key";
 
-pub fn check(target: &RemoteTarget, fields: &Json, issuer: &WebUrl) -> Finding {
-    match (fields.get("jwks_uri"), fields.get("introspection_endpoint")) {
-        (Some(location), _) => read(target, location, issuer).unwrap_or_else(|fault| fault),
-        (None, Some(_)) => Finding::skip("there is no jwks_uri, so tokens must be checked by introspection"),
-        (None, None) if is_sign_in(target, fields, issuer) => {
-            Finding::pass("none are needed: the resource's own host issues its tokens, as `sign_in` does")
+/// Only a private or symmetric JWK has these members (RFC 7518 sections 6.2.2, 6.3.2 and 6.4.1).
+const PRIVATE_MEMBERS: [&str; 4] = ["d", "p", "q", "k"];
+
+pub fn check(target: &RemoteTarget, metadata: &Json, issuer: &WebUrl) -> CheckResult {
+    if let Some(jwks_uri) = metadata.get("jwks_uri") {
+        return check_jwks_uri(target, jwks_uri, issuer);
+    }
+    if metadata.get("introspection_endpoint").is_some() {
+        return CheckResult::skip("there is no jwks_uri, so tokens must be checked by introspection");
+    }
+    if looks_like_sign_in(metadata, issuer, &target.url) {
+        return CheckResult::pass("none are needed: the resource's own host issues its tokens, as `sign_in` does");
+    }
+    CheckResult::warn(
+        "there is neither a jwks_uri nor an introspection_endpoint",
+        "advertise one, unless the resource has another way to check tokens",
+    )
+}
+
+/// Tells whether the issuer is on the resource's origin and has only public clients, as the filter's `sign_in` is.
+fn looks_like_sign_in(metadata: &Json, issuer: &WebUrl, resource: &WebUrl) -> bool {
+    issuer.origin() == resource.origin()
+        && metadata.get("token_endpoint_auth_methods_supported") == Some(&Json::texts(["none"]))
+}
+
+fn check_jwks_uri(target: &RemoteTarget, jwks_uri: &Json, issuer: &WebUrl) -> CheckResult {
+    let admitted = match jwks_uri.as_text() {
+        Some(link) => links::admit_from(issuer, link, &target.url),
+        None => Err("is not a string"),
+    };
+    let url = match admitted {
+        Ok(url) => url,
+        Err(reason) => {
+            let detail = format!("jwks_uri {} {reason}", excerpt(jwks_uri));
+            return CheckResult::fail(detail, "advertise the key set's public https URL");
         }
-        (None, None) => Finding::warn(
-            "there is neither a jwks_uri nor an introspection_endpoint",
-            "advertise one, unless the resource has another way to check tokens",
-        ),
+    };
+
+    match FetchedDocument::fetch(target, &url) {
+        Ok(document) => check_jwks(&url, &document),
+        Err(error) => error.to_failure(&url, FIX_PUBLISH),
     }
 }
 
-/// An issuer on the resource's origin that has only public clients.
-fn is_sign_in(target: &RemoteTarget, fields: &Json, issuer: &WebUrl) -> bool {
-    issuer.origin() == target.url.origin()
-        && fields.get("token_endpoint_auth_methods_supported") == Some(&Json::texts(["none"]))
-}
+fn check_jwks(url: &WebUrl, document: &FetchedDocument) -> CheckResult {
+    let shown_url = excerpt(url);
+    let unusable = |reason| CheckResult::fail(format!("{shown_url}: {reason}"), FIX_PUBLISH);
 
-fn read(target: &RemoteTarget, location: &Json, issuer: &WebUrl) -> Result<Finding, Finding> {
-    let url = location.as_text().ok_or("is not a string").and_then(|text| links::admit_from(issuer, text, &target.url));
-    let url = url.map_err(|reason| {
-        Finding::fail(format!("jwks_uri {} {reason}", excerpt(location)), "advertise the key set's public https URL")
-    })?;
-    let shown = excerpt(&url);
-    let unusable = |reason| Finding::fail(format!("{shown}: {reason}"), PUBLISH);
-
-    let document = Document::fetch(target, &url).map_err(|miss| miss.at(&url, PUBLISH))?;
-    let json = document.object().map_err(unusable)?;
+    let json = match document.object() {
+        Ok(json) => json,
+        Err(reason) => return unusable(reason),
+    };
     if has_private_key(&json) {
-        return Err(Finding::fail(
-            format!("{shown} publishes a private or symmetric key, with which anyone can sign tokens"),
+        return CheckResult::fail(
+            format!("{shown_url} publishes a private or symmetric key, with which anyone can sign tokens"),
             "replace that key now, and publish public keys only",
-        ));
+        );
     }
-    let set = Jwks::read(&json, default_limits().map_or(usize::MAX, |limits| limits.keys)).map_err(unusable)?;
-    if document.redirected {
-        return Ok(Finding::warn(
-            format!("{shown} redirects to {}", excerpt(&document.url)),
+    let max_keys = default_limits().map_or(usize::MAX, |limits| limits.keys);
+    let jwks = match Jwks::read(&json, max_keys) {
+        Ok(jwks) => jwks,
+        Err(reason) => return unusable(reason),
+    };
+    if document.was_redirected {
+        return CheckResult::warn(
+            format!("{shown_url} redirects to {}", excerpt(&document.url)),
             "advertise the final URL, or set it as `jwks_uri` in the filter, which follows no redirect",
-        ));
+        );
     }
-    // A set may well hold encryption keys too.
-    let skipped = set.skipped.first().map(|reason| format!("; {reason}")).unwrap_or_default();
-    Ok(Finding::pass(format!(
-        "{} of {} usable at {shown}{skipped}",
-        set.keys.len(),
-        set.keys.len() + set.skipped.len()
-    )))
+
+    // A skipped key is no fault, because a set may well hold encryption keys too.
+    let usable = jwks.keys.len();
+    let mut detail = format!("{usable} of {} usable at {shown_url}", usable + jwks.skipped.len());
+    if let Some(reason) = jwks.skipped.first() {
+        detail += &format!("; {reason}");
+    }
+    CheckResult::pass(detail)
 }
 
-/// RFC 7518 sections 6.2.2, 6.3.2 and 6.4.1.
-fn has_private_key(set: &Json) -> bool {
-    let mut keys = set.get("keys").and_then(Json::items).into_iter().flatten();
-    keys.any(|key| ["d", "p", "q", "k"].iter().any(|name| key.text_at(name).is_some_and(|value| !value.is_empty())))
+fn has_private_key(jwks: &Json) -> bool {
+    let keys = jwks.get("keys").and_then(Json::items).unwrap_or_default();
+    keys.iter().any(is_private)
+}
+
+fn is_private(jwk: &Json) -> bool {
+    PRIVATE_MEMBERS.iter().any(|name| jwk.text_at(name).is_some_and(|value| !value.is_empty()))
 }

@@ -1,57 +1,74 @@
-//! Which of the URLs that a server names a client may follow.
+//! Decides which of the URLs that a server names a client may follow.
 
 use std::net::IpAddr;
 
 use oauth_resource_filter::base::web_url::WebUrl;
 
-use super::report::Finding;
+use super::report::CheckResult;
 use crate::http::is_loopback;
 
-/// RFC 9728 section 1.2.
-pub fn transport(resource: &WebUrl) -> Finding {
+/// Checks that the resource is served over https (RFC 9728 section 1.2), or else on loopback.
+pub fn check_transport(resource: &WebUrl) -> CheckResult {
     if resource.is_https() {
-        Finding::pass("https")
-    } else if is_loopback(resource) {
-        Finding::pass("plain http, on loopback")
-    } else {
-        Finding::fail("plain http, where anyone on the way can read a token", "serve it over https, and probe that URL")
+        return CheckResult::pass("https");
     }
+    if is_loopback(resource) {
+        return CheckResult::pass("plain http, on loopback");
+    }
+    CheckResult::fail("plain http, where anyone on the way can read a token", "serve it over https, and probe that URL")
 }
 
-/// The error completes a sentence that starts with the URL.
+/// Parses a link, if a client of this resource may follow it. The error completes a sentence that starts with the link.
 pub fn admit(link: &str, resource: &WebUrl) -> Result<WebUrl, &'static str> {
     let link = WebUrl::parse(link)?;
-    // RFC 9728 section 7.7: a remote server must not steer the probe to what only this machine can reach.
-    if reach(&link) != Reach::Remote && reach(&link) != reach(resource) {
+
+    // A remote server must not steer the probe to what only this machine can reach (RFC 9728 section 7.7).
+    let scope = AddressScope::of(&link);
+    if scope != AddressScope::Remote && scope != AddressScope::of(resource) {
         return Err("is a local address, which clients elsewhere cannot reach");
     }
-    // A resource that is itself on remote plain http has failed `transport`; the rest of it is still worth a look.
-    if !link.is_https() && !is_loopback(&link) && (resource.is_https() || is_loopback(resource)) {
+
+    // A resource that is itself on remote plain http has failed `check_transport`, and its links are still checked.
+    if is_remote_plain_http(&link) && !is_remote_plain_http(resource) {
         return Err("is plain http");
     }
     Ok(link)
 }
 
-/// For a redirect, or a link in an issuer's own document.
+/// Does as `admit` does, and also refuses a link from https to http. `source` is the URL that redirects to the link,
+/// or the issuer whose metadata holds it.
 pub fn admit_from(source: &WebUrl, link: &str, resource: &WebUrl) -> Result<WebUrl, &'static str> {
     let link = admit(link, resource)?;
-    if source.is_https() && !link.is_https() { Err("leads from https to http") } else { Ok(link) }
+    if source.is_https() && !link.is_https() {
+        return Err("leads from https to http");
+    }
+    Ok(link)
 }
 
+fn is_remote_plain_http(url: &WebUrl) -> bool {
+    !url.is_https() && !is_loopback(url)
+}
+
+/// From where a URL's host can be reached.
 #[derive(PartialEq)]
-enum Reach {
-    Machine,
-    Link,
+enum AddressScope {
+    ThisMachine,
+    LinkLocal,
     Remote,
 }
 
-fn reach(url: &WebUrl) -> Reach {
-    match url.host().trim_matches(['[', ']']).parse().map(|address: IpAddr| address.to_canonical()) {
-        Ok(address) if address.is_loopback() || address.is_unspecified() => Reach::Machine,
-        Ok(IpAddr::V4(address)) if address.is_link_local() => Reach::Link,
-        Ok(IpAddr::V6(address)) if address.is_unicast_link_local() => Reach::Link,
-        _ if is_loopback(url) => Reach::Machine,
-        _ => Reach::Remote,
+impl AddressScope {
+    fn of(url: &WebUrl) -> Self {
+        if is_loopback(url) {
+            return Self::ThisMachine;
+        }
+        let Ok(address) = url.host().trim_matches(['[', ']']).parse::<IpAddr>() else { return Self::Remote };
+        match address.to_canonical() {
+            address if address.is_loopback() || address.is_unspecified() => Self::ThisMachine,
+            IpAddr::V4(address) if address.is_link_local() => Self::LinkLocal,
+            IpAddr::V6(address) if address.is_unicast_link_local() => Self::LinkLocal,
+            _ => Self::Remote,
+        }
     }
 }
 
@@ -88,7 +105,7 @@ mod tests {
 
     #[test]
     fn a_remote_resource_on_plain_http_fails() {
-        let finding = transport(&WebUrl::parse("http://mcp.example.com/mcp").unwrap());
-        assert_eq!(serde_json::json!(finding)["status"], "fail");
+        let result = check_transport(&WebUrl::parse("http://mcp.example.com/mcp").unwrap());
+        assert_eq!(serde_json::json!(result)["status"], "fail");
     }
 }

@@ -4,92 +4,154 @@ use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::web_url::WebUrl;
 use oauth_resource_filter::reply::metadata::WELL_KNOWN;
 
-use super::document::{Document, Miss};
-use super::report::{Finding, Report, excerpt};
+use super::document::{DocumentError, FetchedDocument};
+use super::report::{CheckResult, ProbeReport, excerpt};
 use crate::remote::RemoteTarget;
 
-const NAMED: &str = "metadata.named_url";
-const PATH: &str = "metadata.path_url";
-const ROOT: &str = "metadata.root_url";
+const NAMED_URL_CHECK: &str = "metadata.named_url";
+const PATH_URL_CHECK: &str = "metadata.path_url";
+const ROOT_URL_CHECK: &str = "metadata.root_url";
 
-const SERVE_IT: &str = "serve the resource's metadata (RFC 9728) there, and route /.well-known/ to whatever serves it";
+const FIX_IF_ABSENT: &str =
+    "serve the resource's metadata (RFC 9728) there, and route /.well-known/ to whatever serves it";
 
-/// RFC 9728 section 3.1.
-pub fn with_path(resource: &WebUrl) -> WebUrl {
-    let target = resource.request_target();
-    let rest = if resource.path().len() > 1 { &target } else { target.trim_start_matches('/') };
-    resource.with_path(&format!("{WELL_KNOWN}{rest}"))
+/// Returns the resource's URL with the well-known path inserted before its own path (RFC 9728 section 3.1).
+pub fn path_metadata_url(resource: &WebUrl) -> WebUrl {
+    let request_target = resource.request_target();
+    let has_path = resource.path().len() > 1;
+    let suffix = if has_path { &request_target } else { request_target.trim_start_matches('/') };
+    resource.with_path(&format!("{WELL_KNOWN}{suffix}"))
 }
 
-struct Location {
+/// Returns the well-known URL at the root of the resource's origin.
+pub fn root_metadata_url(resource: &WebUrl) -> WebUrl {
+    resource.with_path(WELL_KNOWN)
+}
+
+/// Checks every URL at which a client may look. Returns the document that a client would use or, if a client would
+/// give up, one that it could have used.
+pub fn check(target: &RemoteTarget, named_url: Option<&WebUrl>, report: &mut ProbeReport) -> Option<FetchedDocument> {
+    let mut locations = Vec::new();
+    for (check, url) in candidate_urls(&target.url, named_url) {
+        let fetched = FetchedDocument::fetch(target, &url);
+        locations.push(MetadataLocation { check, url, fetched });
+    }
+
+    let primary_index = primary_index(&locations, named_url);
+    let primary_metadata = locations.get(primary_index).and_then(MetadataLocation::metadata);
+    for (index, location) in locations.iter().enumerate() {
+        let result = if index == primary_index {
+            location.check_as_primary()
+        } else {
+            location.check_as_secondary(primary_metadata.as_ref())
+        };
+        report.add(location.check, result);
+    }
+
+    best_document(locations, primary_index)
+}
+
+/// Lists the distinct URLs in the order in which a client tries them, each with the name of its check.
+fn candidate_urls(resource: &WebUrl, named_url: Option<&WebUrl>) -> Vec<(&'static str, WebUrl)> {
+    let path_url = path_metadata_url(resource);
+    let root_url = root_metadata_url(resource);
+
+    let mut urls = Vec::new();
+    if let Some(named_url) = named_url
+        && *named_url != path_url
+        && *named_url != root_url
+    {
+        urls.push((NAMED_URL_CHECK, named_url.clone()));
+    }
+    urls.push((PATH_URL_CHECK, path_url.clone()));
+    if root_url != path_url {
+        urls.push((ROOT_URL_CHECK, root_url));
+    }
+    urls
+}
+
+/// Finds the location at which a client stops: the one that the challenge names, or else the first that is not absent.
+fn primary_index(locations: &[MetadataLocation], named_url: Option<&WebUrl>) -> usize {
+    let index = match named_url {
+        Some(named_url) => locations.iter().position(|location| location.url == *named_url),
+        None => locations.iter().position(|location| !location.is_absent()),
+    };
+    index.unwrap_or(0)
+}
+
+/// Returns the primary location's document, whatever it holds, or else the first other one that is a JSON object.
+fn best_document(locations: Vec<MetadataLocation>, primary_index: usize) -> Option<FetchedDocument> {
+    let mut fallback = None;
+    for (index, location) in locations.into_iter().enumerate() {
+        let Ok(document) = location.fetched else { continue };
+        if index == primary_index {
+            return Some(document);
+        }
+        if fallback.is_none() && document.object().is_ok() {
+            fallback = Some(document);
+        }
+    }
+    fallback
+}
+
+/// A URL at which a client may look for the metadata, and what came from there.
+struct MetadataLocation {
     check: &'static str,
     url: WebUrl,
-    fetched: Result<Document, Miss>,
+    fetched: Result<FetchedDocument, DocumentError>,
 }
 
-/// Returns the document that a client would use or, where it would give up, one that it could have used.
-pub fn check(target: &RemoteTarget, named: Option<&WebUrl>, report: &mut Report) -> Option<Document> {
-    let mut urls = vec![(PATH, with_path(&target.url)), (ROOT, target.url.with_path(WELL_KNOWN))];
-    urls.dedup_by(|(_, one), (_, other)| one == other);
-    if let Some(named) = named.filter(|named| urls.iter().all(|(_, url)| url != *named)) {
-        urls.insert(0, (NAMED, named.clone()));
-    }
-    let fetch = |(check, url)| Location { check, fetched: Document::fetch(target, &url), url };
-    let locations: Vec<Location> = urls.into_iter().map(fetch).collect();
-
-    let decisive = locations.iter().position(|location| match named {
-        Some(named) => location.url == *named,
-        None => !location.fetched.as_ref().is_err_and(Miss::is_absence),
-    });
-    let decisive = decisive.unwrap_or_default();
-    let used = locations.get(decisive).and_then(|location| location.fetched.as_ref().ok()?.object().ok());
-    for (place, location) in locations.iter().enumerate() {
-        report
-            .add(location.check, if place == decisive { location.as_used() } else { location.as_spare(used.as_ref()) });
+impl MetadataLocation {
+    fn is_absent(&self) -> bool {
+        self.fetched.as_ref().is_err_and(DocumentError::is_absence)
     }
 
-    let usable = |place, document: &Document| place == decisive || document.object().is_ok();
-    let fetched =
-        locations.into_iter().enumerate().filter_map(|(place, location)| Some((place, location.fetched.ok()?)));
-    let found =
-        fetched.filter(|(place, document)| usable(*place, document)).min_by_key(|(place, _)| *place != decisive);
-    found.map(|(_, document)| document)
-}
+    fn metadata(&self) -> Option<Json> {
+        self.fetched.as_ref().ok()?.object().ok()
+    }
 
-impl Location {
-    fn as_used(&self) -> Finding {
+    fn check_as_primary(&self) -> CheckResult {
         match &self.fetched {
-            Ok(document) if document.redirected => Finding::warn(
+            Ok(document) if document.was_redirected => CheckResult::warn(
                 format!("{} redirects to {}", excerpt(&self.url), excerpt(&document.url)),
                 "serve the document at this URL itself: not every client follows a redirect",
             ),
-            Ok(_) => Finding::pass(excerpt(&self.url)),
-            Err(miss) => miss.at(&self.url, SERVE_IT),
+            Ok(_) => CheckResult::pass(excerpt(&self.url)),
+            Err(error) => error.to_failure(&self.url, FIX_IF_ABSENT),
         }
     }
 
-    /// Only a client that has not seen the challenge comes here, so nothing here is a failure.
-    fn as_spare(&self, used: Option<&Json>) -> Finding {
+    /// Checks a location that only a client which has not seen the challenge visits, so no fault here is a failure.
+    fn check_as_secondary(&self, primary_metadata: Option<&Json>) -> CheckResult {
         let url = excerpt(&self.url);
+        let is_root = self.check == ROOT_URL_CHECK;
+
         let document = match &self.fetched {
             Ok(document) => document,
-            Err(miss) if self.check == ROOT && miss.is_absence() => {
-                return Finding::skip(format!("{url}: {miss}; a copy there is optional"));
+            Err(error) if is_root && error.is_absence() => {
+                return CheckResult::skip(format!("{url}: {error}; a copy there is optional"));
             }
-            Err(miss) => return miss.at(&self.url, SERVE_IT).softened(),
+            Err(error) => return error.to_failure(&self.url, FIX_IF_ABSENT).softened(),
         };
-        let own = match document.object() {
-            Ok(own) => own,
-            Err(reason) => return Finding::warn(format!("{url}: {reason}"), "serve the metadata there, or answer 404"),
+        let metadata = match document.object() {
+            Ok(metadata) => metadata,
+            Err(reason) => {
+                return CheckResult::warn(format!("{url}: {reason}"), "serve the metadata there, or answer 404");
+            }
         };
-        let differs = |name: &&str| used.is_some_and(|used| used.get(name) != own.get(name));
-        match ["resource", "authorization_servers"].into_iter().find(differs) {
-            Some("resource") if self.check == ROOT => Finding::skip(format!("{url} is about another resource")),
-            Some(name) => Finding::warn(
-                format!("{url} disagrees on {name} with the document that clients read first"),
-                "serve one document at both URLs",
-            ),
-            None => self.as_used(),
+
+        let differs = |name| primary_metadata.is_some_and(|primary| primary.get(name) != metadata.get(name));
+        if is_root && differs("resource") {
+            return CheckResult::skip(format!("{url} is about another resource"));
         }
+        for name in ["resource", "authorization_servers"] {
+            if differs(name) {
+                return CheckResult::warn(
+                    format!("{url} disagrees on {name} with the document that clients read first"),
+                    "serve one document at both URLs",
+                );
+            }
+        }
+        self.check_as_primary()
     }
 }

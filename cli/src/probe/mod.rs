@@ -1,8 +1,10 @@
-//! `probe`: walks a deployment's discovery as a client would, and says where it breaks.
-//
-// Each step hands the next what a client would have learnt from it:
-//
-//   unauthorized -> challenge -> locations -> metadata -> issuer (flow, keys) -> invalid_token -> cors
+//! The `probe` command follows a deployment's discovery as a client would, and says where it breaks.
+//!
+//! Each step hands the next what a client would have learnt from it:
+//!
+//! ```text
+//! unauthorized -> challenge -> locations -> metadata -> issuer (flow, keys) -> invalid_token -> cors
+//! ```
 
 mod challenge;
 mod cors;
@@ -18,21 +20,25 @@ mod report;
 mod request;
 mod unauthorized;
 
-pub use self::challenge::Challenge;
-pub use self::document::Document;
+use oauth_resource_filter::base::web_url::WebUrl;
+
+pub use self::challenge::ReceivedChallenge;
+pub use self::document::FetchedDocument;
 pub use self::links::{admit, admit_from};
-pub use self::locations::with_path;
+pub use self::locations::{path_metadata_url, root_metadata_url};
 pub use self::report::excerpt;
-pub use self::request::Requests;
+pub use self::request::ProbeRequest;
 
 use self::cors::Browser;
-use self::report::{Finding, Report};
+use self::report::{CheckResult, ProbeReport};
+use self::request::ProbeRequests;
 use crate::outcome::{CommandResult, Misuse};
 use crate::remote::{Remote, RemoteTarget};
 
-/// The server chooses how many it lists, and each may take several time-outs.
-const MOST_ISSUERS: usize = 8;
+/// Only this many issuers are checked. The server chooses how many it lists, and each may take several timeouts.
+const MAX_ISSUERS: usize = 8;
 
+/// The command line of `probe`.
 #[derive(clap::Args)]
 pub struct ProbeOptions {
     #[command(flatten)]
@@ -51,41 +57,52 @@ pub struct ProbeOptions {
     strict: bool,
 }
 
-pub fn run(arguments: ProbeOptions, json: bool) -> Result<CommandResult, Misuse> {
-    let target = arguments.remote.target()?;
-    let requests = Requests::new(arguments.method, arguments.body).map_err(Misuse)?;
-    let browser = Browser::new(arguments.origin.as_deref()).map_err(Misuse)?;
+pub fn run(options: ProbeOptions, json: bool) -> Result<CommandResult, Misuse> {
+    let target = options.remote.target()?;
+    let requests = ProbeRequests::new(options.method, options.body).map_err(Misuse)?;
+    let browser = Browser::new(options.origin.as_deref()).map_err(Misuse)?;
 
-    let mut report = Report::new(&target.url, arguments.strict);
-    walk(&target, &requests, &browser, &mut report);
-    Ok(CommandResult::new(if json { report.to_json() } else { report.to_text() }, !report.passed()))
+    let mut report = ProbeReport::new(&target.url, options.strict);
+    run_checks(&target, &requests, &browser, &mut report);
+
+    let output = if json { report.to_json() } else { report.to_text() };
+    Ok(CommandResult::new(output, !report.passed()))
 }
 
-fn walk(target: &RemoteTarget, requests: &Requests, browser: &Browser, report: &mut Report) {
-    report.add("transport", links::transport(&target.url));
-    // Every later call to a server that gives no answer would only repeat that.
-    let Some(answer) = unauthorized::check(target, requests, report) else { return };
-    let named = answer.is_denial().then(|| challenge::check(&answer, &target.url, report)).flatten();
+fn run_checks(target: &RemoteTarget, requests: &ProbeRequests, browser: &Browser, report: &mut ProbeReport) {
+    report.add("transport", links::check_transport(&target.url));
 
-    let document = locations::check(target, named.as_ref(), report);
-    let issuers = document.as_ref().map(|found| metadata::check(found, &target.url, report)).unwrap_or_default();
-    for issuer in issuers.iter().take(MOST_ISSUERS) {
-        report.about(issuer, |report| {
-            if let Some(location) = issuer::check(target, issuer, report) {
-                report.add("issuer.cors", browser.reads_document(&target.client, &location));
+    // The probe stops if the server does not respond, because every later call would fail in the same way.
+    let Some(response) = unauthorized::check(target, requests, report) else { return };
+    let named_url = if response.is_denial() { challenge::check(&response, &target.url, report) } else { None };
+
+    let document = locations::check(target, named_url.as_ref(), report);
+    let issuers = match &document {
+        Some(document) => metadata::check(document, &target.url, report),
+        None => Vec::new(),
+    };
+    check_issuers(target, &issuers, browser, report);
+
+    if response.is_denial() {
+        report.add("invalid_token", invalid_token::check(target, &response.request, issuers.first()));
+        browser.check_resource(target, &response.request, report);
+    }
+    if let Some(document) = document {
+        report.add("cors.metadata", browser.check_document(&target.client, &document.url));
+    }
+}
+
+fn check_issuers(target: &RemoteTarget, issuers: &[WebUrl], browser: &Browser, report: &mut ProbeReport) {
+    for issuer in issuers.iter().take(MAX_ISSUERS) {
+        report.for_issuer(issuer, |report| {
+            if let Some(metadata_url) = issuer::check(target, issuer, report) {
+                report.add("issuer.cors", browser.check_document(&target.client, &metadata_url));
             }
         });
     }
-    if issuers.len() > MOST_ISSUERS {
-        let detail = format!("only the first {MOST_ISSUERS} of {} issuers were checked", issuers.len());
-        report.add("issuer.metadata", Finding::skip(detail));
-    }
 
-    if answer.is_denial() {
-        report.add("invalid_token", invalid_token::check(target, &answer.request, issuers.first()));
-        browser.check_resource(target, &answer.request, report);
-    }
-    if let Some(document) = document {
-        report.add("cors.metadata", browser.reads_document(&target.client, &document.url));
+    if issuers.len() > MAX_ISSUERS {
+        let detail = format!("only the first {MAX_ISSUERS} of {} issuers were checked", issuers.len());
+        report.add("issuer.metadata", CheckResult::skip(detail));
     }
 }

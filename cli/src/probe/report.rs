@@ -1,13 +1,16 @@
-//! What the checks found, for a person or a script.
+//! Collects the results of the probe's checks, and prints them for a person or a script.
 
 use oauth_resource_filter::base::web_url::WebUrl;
 use serde::Serialize;
 
 use crate::terminal::printable;
 
+const MAX_EXCERPT_CHARACTERS: usize = 200;
+
+/// How a check came out.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
-enum Status {
+enum CheckStatus {
     Pass,
     /// The check does not apply here.
     Skip,
@@ -16,117 +19,150 @@ enum Status {
     Fail,
 }
 
+impl CheckStatus {
+    fn label(self) -> &'static str {
+        match self {
+            Self::Pass => "pass",
+            Self::Skip => "skip",
+            Self::Warn => "WARN",
+            Self::Fail => "FAIL",
+        }
+    }
+}
+
+/// What one check saw and, if something is wrong, how to fix it.
 #[derive(Debug, Serialize)]
-pub struct Finding {
-    status: Status,
+pub struct CheckResult {
+    status: CheckStatus,
     detail: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     fix: Option<String>,
 }
 
-impl Finding {
+/// The outcome of a check that yields a value for later checks. `Err` means that there is no value to go on with.
+pub type CheckedValue<T> = Result<(T, CheckResult), CheckResult>;
+
+impl CheckResult {
     pub fn pass(detail: impl AsRef<str>) -> Self {
-        Self::new(Status::Pass, detail.as_ref(), None)
+        Self::new(CheckStatus::Pass, detail.as_ref(), None)
     }
 
     pub fn skip(detail: impl AsRef<str>) -> Self {
-        Self::new(Status::Skip, detail.as_ref(), None)
+        Self::new(CheckStatus::Skip, detail.as_ref(), None)
     }
 
     pub fn warn(detail: impl AsRef<str>, fix: impl AsRef<str>) -> Self {
-        Self::new(Status::Warn, detail.as_ref(), Some(fix.as_ref()))
+        Self::new(CheckStatus::Warn, detail.as_ref(), Some(fix.as_ref()))
     }
 
     pub fn fail(detail: impl AsRef<str>, fix: impl AsRef<str>) -> Self {
-        Self::new(Status::Fail, detail.as_ref(), Some(fix.as_ref()))
+        Self::new(CheckStatus::Fail, detail.as_ref(), Some(fix.as_ref()))
     }
 
-    /// For a fault that a client can get round.
-    pub fn softened(self) -> Self {
-        if self.status == Status::Fail { Self { status: Status::Warn, ..self } } else { self }
+    /// Turns a failure into a warning, for a fault that a client can work around.
+    pub fn softened(mut self) -> Self {
+        if self.status == CheckStatus::Fail {
+            self.status = CheckStatus::Warn;
+        }
+        self
     }
 
-    /// Every finding is made here, so no server's text reaches a terminal as it came.
-    fn new(status: Status, detail: &str, fix: Option<&str>) -> Self {
+    /// Escapes control characters. Every result is made here, so no server's text reaches a terminal unescaped.
+    fn new(status: CheckStatus, detail: &str, fix: Option<&str>) -> Self {
         Self { status, detail: printable(detail), fix: fix.map(printable) }
     }
 }
 
-/// A server's text or a URL, cut to fit a line, and without a URL's query, which may hold a secret.
+/// Cuts a server's text or a URL to fit a line. A URL's query is dropped, because it may hold a secret.
 pub fn excerpt(text: impl ToString) -> String {
-    const MOST_CHARACTERS: usize = 200;
     let text = text.to_string();
-    let public = text.split_inclusive('?').next().filter(|start| start.contains('/')).unwrap_or(&text);
-    let kept: String = public.chars().take(MOST_CHARACTERS).collect();
-    if kept.len() < text.len() { kept + "..." } else { kept }
+    let through_question_mark = text.split_inclusive('?').next().unwrap_or_default();
+    let looks_like_url = through_question_mark.contains('/');
+    let public = if looks_like_url { through_question_mark } else { &text };
+
+    let mut kept: String = public.chars().take(MAX_EXCERPT_CHARACTERS).collect();
+    if kept.len() < text.len() {
+        kept.push_str("...");
+    }
+    kept
 }
 
+/// A result under the name of its check.
 #[derive(Serialize)]
-struct Line {
+struct NamedCheck {
     check: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
     issuer: Option<String>,
     #[serde(flatten)]
-    finding: Finding,
+    result: CheckResult,
 }
 
-pub struct Report {
+/// The results of all checks, in the order in which they ran.
+pub struct ProbeReport {
     url: String,
-    strict: bool,
-    issuer: Option<String>,
-    lines: Vec<Line>,
+    /// With `--strict`, a warning fails the probe too.
+    is_strict: bool,
+    /// The results that are added meanwhile are about this issuer.
+    current_issuer: Option<String>,
+    checks: Vec<NamedCheck>,
 }
 
-impl Report {
-    pub fn new(url: &WebUrl, strict: bool) -> Self {
-        Self { url: excerpt(url), strict, issuer: None, lines: Vec::new() }
+impl ProbeReport {
+    pub fn new(url: &WebUrl, is_strict: bool) -> Self {
+        Self { url: excerpt(url), is_strict, current_issuer: None, checks: Vec::new() }
     }
 
-    pub fn add(&mut self, check: &'static str, finding: Finding) {
-        self.lines.push(Line { check, issuer: self.issuer.clone(), finding });
+    pub fn add(&mut self, check: &'static str, result: CheckResult) {
+        self.checks.push(NamedCheck { check, issuer: self.current_issuer.clone(), result });
     }
 
-    /// For a check whose value later checks need.
-    pub fn take<T>(&mut self, check: &'static str, result: Result<(T, Finding), Finding>) -> Option<T> {
-        let (value, finding) = result.map_or_else(|finding| (None, finding), |(value, finding)| (Some(value), finding));
-        self.add(check, finding);
-        value
+    /// Adds a check's result, and returns the value that it yielded for later checks.
+    pub fn add_with_value<T>(&mut self, check: &'static str, checked: CheckedValue<T>) -> Option<T> {
+        match checked {
+            Ok((value, result)) => {
+                self.add(check, result);
+                Some(value)
+            }
+            Err(result) => {
+                self.add(check, result);
+                None
+            }
+        }
     }
 
-    pub fn about(&mut self, issuer: &WebUrl, checks: impl FnOnce(&mut Self)) {
-        self.issuer = Some(excerpt(issuer));
+    /// Runs `checks`, and marks the results that they add as being about this issuer.
+    pub fn for_issuer(&mut self, issuer: &WebUrl, checks: impl FnOnce(&mut Self)) {
+        self.current_issuer = Some(excerpt(issuer));
         checks(self);
-        self.issuer = None;
+        self.current_issuer = None;
     }
 
     pub fn passed(&self) -> bool {
-        self.count(Status::Fail) == 0 && !(self.strict && self.count(Status::Warn) > 0)
+        let fails_on_warnings = self.is_strict && self.count(CheckStatus::Warn) > 0;
+        self.count(CheckStatus::Fail) == 0 && !fails_on_warnings
     }
 
     pub fn to_json(&self) -> String {
-        format!("{:#}\n", serde_json::json!({ "url": self.url, "passed": self.passed(), "checks": self.lines }))
+        format!("{:#}\n", serde_json::json!({ "url": self.url, "passed": self.passed(), "checks": self.checks }))
     }
 
     pub fn to_text(&self) -> String {
-        let width = self.lines.iter().map(|line| line.check.len()).max().unwrap_or_default();
+        let width = self.checks.iter().map(|named| named.check.len()).max().unwrap_or_default();
         let mut text = String::new();
-        for Line { check, finding, .. } in &self.lines {
-            let status = match finding.status {
-                Status::Pass => "pass",
-                Status::Skip => "skip",
-                Status::Warn => "WARN",
-                Status::Fail => "FAIL",
-            };
-            text += &format!("{status}  {check:width$}  {}\n", finding.detail);
-            if let Some(fix) = &finding.fix {
+        for NamedCheck { check, result, .. } in &self.checks {
+            text += &format!("{}  {check:width$}  {}\n", result.status.label(), result.detail);
+            if let Some(fix) = &result.fix {
                 text += &format!("      {:width$}  fix: {fix}\n", "");
             }
         }
-        let [passed, warned, failed] = [Status::Pass, Status::Warn, Status::Fail].map(|status| self.count(status));
+
+        let passed = self.count(CheckStatus::Pass);
+        let warned = self.count(CheckStatus::Warn);
+        let failed = self.count(CheckStatus::Fail);
         text + &format!("\n{}: {passed} passed, {warned} warned, {failed} failed\n", self.url)
     }
 
-    fn count(&self, status: Status) -> usize {
-        self.lines.iter().filter(|line| line.finding.status == status).count()
+    fn count(&self, status: CheckStatus) -> usize {
+        self.checks.iter().filter(|named| named.result.status == status).count()
     }
 }

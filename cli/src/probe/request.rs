@@ -1,4 +1,4 @@
-//! The request that should need a token, and what the resource says to it.
+//! Sends the request that should need a token, and reads the resource's response to it.
 
 use oauth_resource_filter::base::json::Json;
 use ureq::http::HeaderMap;
@@ -7,89 +7,132 @@ use super::report::excerpt;
 use crate::http::{self, Response, media_type};
 use crate::remote::RemoteTarget;
 
-/// Servers that keep the handshake and the lists public still guard calls. This one runs nothing and opens no session.
+/// The probe calls a tool, because servers that keep the handshake and the lists public still guard calls. The tool
+/// does not exist, so the call runs nothing and opens no session.
 const MCP_CALL: &str =
     r#"{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"oauth-resource-probe","arguments":{}}}"#;
 
+/// A request to the probed URL.
 #[derive(Clone)]
-pub struct Request {
+pub struct ProbeRequest {
     pub method: String,
     pub body: Option<String>,
 }
 
-pub struct Requests {
-    pub first: Request,
-    pub fallback: Option<Request>,
+impl ProbeRequest {
+    pub fn mcp_call() -> Self {
+        Self { method: "POST".into(), body: Some(MCP_CALL.into()) }
+    }
+
+    pub fn send(
+        &self,
+        target: &RemoteTarget,
+        extra_header: Option<(&str, &str)>,
+    ) -> Result<ProbeResponse, http::Error> {
+        let mut headers = vec![("accept", "application/json, text/event-stream")];
+        if self.body.is_some() {
+            headers.push(("content-type", "application/json"));
+        }
+        if let Some(header) = extra_header {
+            headers.push(header);
+        }
+
+        let response = target.client.send(&self.method, &target.url, &headers, self.body.as_deref())?;
+        Ok(ProbeResponse::read(self.clone(), response))
+    }
 }
 
-impl Requests {
+/// The requests with which the probe tries to get a 401.
+pub struct ProbeRequests {
+    pub first: ProbeRequest,
+    /// This is sent if the server rejects the first before it looks for a token.
+    pub fallback: Option<ProbeRequest>,
+}
+
+impl ProbeRequests {
+    /// Reads `--method` and `--body`. With neither, the probe sends an MCP call and falls back to GET.
     pub fn new(method: Option<String>, body: Option<String>) -> Result<Self, String> {
         if method.is_none() && body.is_none() {
-            let first = Request { method: "POST".into(), body: Some(MCP_CALL.into()) };
-            return Ok(Self { first, fallback: Some(Request { method: "GET".into(), body: None }) });
+            let get = ProbeRequest { method: "GET".into(), body: None };
+            return Ok(Self { first: ProbeRequest::mcp_call(), fallback: Some(get) });
         }
-        let method = method.map_or("POST".into(), |method| method.to_ascii_uppercase());
-        let takes_body = matches!(method.as_str(), "POST" | "PUT" | "PATCH");
-        if !takes_body && !matches!(method.as_str(), "GET" | "HEAD" | "DELETE") {
-            return Err("--method must be GET, HEAD, POST, PUT, PATCH or DELETE".into());
-        }
+
+        let method = method.as_deref().unwrap_or("POST").to_ascii_uppercase();
+        let takes_body = match method.as_str() {
+            "POST" | "PUT" | "PATCH" => true,
+            "GET" | "HEAD" | "DELETE" => false,
+            _ => return Err("--method must be GET, HEAD, POST, PUT, PATCH or DELETE".into()),
+        };
         if let Some(body) = &body {
             Json::parse(body.as_bytes()).map_err(|reason| format!("--body is not JSON: {reason}"))?;
             if !takes_body {
                 return Err(format!("--body needs POST, PUT or PATCH, not {method}"));
             }
         }
-        Ok(Self { first: Request { method, body }, fallback: None })
+        Ok(Self { first: ProbeRequest { method, body }, fallback: None })
     }
 }
 
-impl Request {
-    pub fn send(&self, target: &RemoteTarget, extra: Option<(&str, &str)>) -> Result<Answer, http::Error> {
-        let mut headers = vec![("accept", "application/json, text/event-stream")];
-        headers.extend(self.body.is_some().then_some(("content-type", "application/json")));
-        headers.extend(extra);
-        let response = target.client.send(&self.method, &target.url, &headers, self.body.as_deref())?;
-        Ok(Answer::read(self.clone(), response))
-    }
-}
-
-pub struct Answer {
-    pub request: Request,
+/// The resource's response, with the request that it answers.
+pub struct ProbeResponse {
+    pub request: ProbeRequest,
     pub status: u16,
     pub headers: HeaderMap,
+    /// The body is kept only if it is JSON.
     body: Option<Json>,
 }
 
-impl Answer {
-    fn read(request: Request, response: Response) -> Self {
-        let (status, headers) = (response.status, response.headers.clone());
-        // The head is the answer. A body only adds to it, and an event stream would never end.
-        let is_json = media_type(&headers).is_some_and(|media_type| media_type.ends_with("json"));
-        let body = is_json.then(|| response.into_body().ok()).flatten().and_then(|body| Json::parse(&body).ok());
-        Self { request, status, headers, body }
+impl ProbeResponse {
+    fn read(request: ProbeRequest, response: Response) -> Self {
+        let status = response.status;
+        let headers = response.headers.clone();
+        Self { request, status, headers, body: json_body(response) }
     }
 
+    /// Tells whether the response asks the client to sign in.
     pub fn is_denial(&self) -> bool {
-        self.status == 401 || !self.challenges_in_result().is_empty()
+        self.status == 401 || !self.challenges_in_tool_result().is_empty()
     }
 
+    /// Returns the values of a 401's `WWW-Authenticate` headers, or else those in a tool result.
     pub fn challenges(&self) -> Vec<&[u8]> {
-        let in_headers = self.headers.get_all("www-authenticate").iter().map(|value| value.as_bytes());
-        if self.status == 401 { in_headers.collect() } else { self.challenges_in_result() }
+        if self.status != 401 {
+            return self.challenges_in_tool_result();
+        }
+        self.headers.get_all("www-authenticate").iter().map(|value| value.as_bytes()).collect()
     }
 
-    /// ChatGPT's way of asking for a sign-in.
-    fn challenges_in_result(&self) -> Vec<&[u8]> {
-        let body = self.body.as_ref().filter(|_| self.status == 200);
-        let listed = body.and_then(|body| body.get("result")?.get("_meta")?.get("mcp/www_authenticate"));
-        listed.into_iter().flat_map(Json::one_or_many).filter_map(Json::as_text).map(str::as_bytes).collect()
+    /// Returns the challenges in a tool result's `_meta`, which is how a server asks ChatGPT to sign in.
+    fn challenges_in_tool_result(&self) -> Vec<&[u8]> {
+        if self.status != 200 {
+            return Vec::new();
+        }
+        let meta = self.body.as_ref().and_then(|body| body.get("result")?.get("_meta"));
+        let Some(challenges) = meta.and_then(|meta| meta.get("mcp/www_authenticate")) else { return Vec::new() };
+        challenges.one_or_many().iter().filter_map(Json::as_text).map(str::as_bytes).collect()
     }
 
-    /// The status, with the server's own reason if it gives one.
+    /// Returns the status, with the server's own reason if it gives one.
     pub fn summary(&self) -> String {
-        let body = self.body.as_ref();
-        let reason =
-            body.and_then(|body| body.text_at("error_description").or_else(|| body.get("error")?.text_at("message")));
-        reason.map_or(self.status.to_string(), |reason| format!("{} ({})", self.status, excerpt(reason)))
+        match self.reason() {
+            Some(reason) => format!("{} ({})", self.status, excerpt(reason)),
+            None => self.status.to_string(),
+        }
     }
+
+    /// Returns the text of an OAuth error or of a JSON-RPC error.
+    fn reason(&self) -> Option<&str> {
+        let body = self.body.as_ref()?;
+        body.text_at("error_description").or_else(|| body.get("error")?.text_at("message"))
+    }
+}
+
+/// Reads the body only if it is JSON, because an event stream would never end. An unreadable body is no error: the
+/// checks need the head, and a body only adds to it.
+fn json_body(response: Response) -> Option<Json> {
+    if !media_type(&response.headers)?.ends_with("json") {
+        return None;
+    }
+    let body = response.into_body().ok()?;
+    Json::parse(&body).ok()
 }
