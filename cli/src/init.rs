@@ -1,4 +1,4 @@
-//! `init`: a first config for a running MCP server, with a rule for each of its tools.
+//! The `init` command prints a first config for a running MCP server, with a rule for each of its tools.
 
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::scopes::{distinct, is_scope_token};
@@ -6,13 +6,14 @@ use oauth_resource_filter::config::Config;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::catalog::{self, Catalog, Effect};
+use crate::catalog::{self, Catalog, ToolEffect};
+use crate::finding::Finding;
 use crate::outcome::{CommandResult, Misuse};
 use crate::remote::{self, Remote};
 use crate::render::yaml;
 use crate::terminal::{self, counted};
 
-/// Where `run` listens unless it is told otherwise.
+/// The `run` command listens here unless it is told otherwise.
 const LOCAL_ORIGIN: &str = "http://127.0.0.1:8080";
 
 const PREFACE: &str = "\
@@ -21,6 +22,7 @@ const PREFACE: &str = "\
 # `auto` binds sessions to their users in one proxy. Several replicas need a shared secret: [{env: SESSION_SECRET}].
 ";
 
+/// The command line of `init`.
 #[derive(clap::Args)]
 #[command(after_help = "A token, if the server needs one, is read from standard input.")]
 pub struct InitOptions {
@@ -33,85 +35,135 @@ pub struct InitOptions {
     #[arg(long, value_name = "URL")]
     resource: Option<String>,
     /// The scope that every call needs
-    #[arg(long, value_name = "SCOPE", default_value = "mcp:read", value_parser = scope)]
+    #[arg(long, value_name = "SCOPE", default_value = "mcp:read", value_parser = parse_scope)]
     read_scope: String,
     /// The further scope for each tool that is not marked as read-only
-    #[arg(long, value_name = "SCOPE", default_value = "mcp:write", value_parser = scope)]
+    #[arg(long, value_name = "SCOPE", default_value = "mcp:write", value_parser = parse_scope)]
     write_scope: String,
     /// Send no token, and leave standard input unread
     #[arg(long)]
     no_token: bool,
 }
 
-fn scope(text: &str) -> Result<String, &'static str> {
-    is_scope_token(text).then(|| text.to_owned()).ok_or("give one scope, without a space, a quote or a backslash")
+fn parse_scope(text: &str) -> Result<String, &'static str> {
+    if !is_scope_token(text) {
+        return Err("give one scope, without a space, a quote or a backslash");
+    }
+    Ok(text.to_owned())
 }
 
-pub fn run(arguments: &InitOptions, json: bool) -> Result<CommandResult, Misuse> {
-    let target = arguments.remote.target()?;
-    let resource = arguments.resource.clone().unwrap_or_else(|| format!("{LOCAL_ORIGIN}{}", target.url.path()));
-    let config = |rules: &[Value]| {
-        json!({ "resources": [{
-            "resource": resource,
-            "authorization_servers": [arguments.issuer],
-            "scopes": [arguments.read_scope],
-            "mcp": { "session_secrets": "auto", "tools": rules },
-        }] })
+pub fn run(options: &InitOptions, json: bool) -> Result<CommandResult, Misuse> {
+    let target = options.remote.target()?;
+    let resource = match &options.resource {
+        Some(resource) => resource.clone(),
+        None => format!("{LOCAL_ORIGIN}{}", target.url.path()),
     };
-    if let Some((place, cause)) = mistake(&config(&[])) {
-        // These errors would quote a password in the URL.
-        remote::url(&arguments.issuer.replace(['{', '}'], ""), "--issuer")?;
-        remote::url(&resource.replace(['{', '}'], ""), "--resource")?;
-        let option = if place.contains("authorization_servers") { "--issuer" } else { "--resource" };
-        return Err(Misuse(format!("{option}: {cause}")));
-    }
-    let catalog = match catalog::fetch(target, !arguments.no_token)? {
+    let starter = StarterConfig {
+        resource: &resource,
+        issuer: &options.issuer,
+        read_scope: &options.read_scope,
+        write_scope: &options.write_scope,
+    };
+    starter.check_urls()?;
+
+    let catalog = match catalog::fetch(target, !options.no_token)? {
         Ok(catalog) => catalog,
         Err(cause) => return Ok(CommandResult::of_failure(&cause, json)),
     };
 
-    let (mut rules, mut remarks) = (Vec::new(), Vec::new());
+    let mut rules = Vec::new();
+    let mut remarks = Vec::new();
     for name in distinct(catalog.tools.iter().map(|tool| tool.name.as_ref())) {
-        // Of two tools with one name, either may be the one that runs.
-        let only_reads = catalog.tools.iter().all(|tool| tool.name != name || Effect::of(tool) == Effect::ReadOnly);
-        let rule = match only_reads {
-            true => json!({ "name": name }),
-            false => json!({ "name": name, "scopes": [arguments.write_scope] }),
-        };
-        // In a rule, a star would stand for other tools too.
-        if name.contains('*')
-            || name.contains(char::is_control)
-            || mistake(&config(std::slice::from_ref(&rule))).is_some()
-        {
-            remarks.push(format!(
+        match starter.rule_for(name, &catalog) {
+            Some(rule) => rules.push(rule),
+            None => remarks.push(format!(
                 "warning: no rule can name the tool {} alone, so it is left out and denied",
                 json!(name)
-            ));
-        } else {
-            rules.push(rule);
+            )),
         }
     }
-    remarks.extend(notes(&catalog, arguments, &resource).into_iter().flatten().map(|note| format!("note: {note}")));
-    let config = config(&rules);
+    remarks.extend(starter.notes(&catalog));
+    if options.resource.is_none() {
+        remarks.push(format!("note: clients are to use {resource}: --resource gives the public URL"));
+    }
+
+    let config = starter.with_rules(&rules);
     let output = if json { terminal::json(&config) } else { PREFACE.to_owned() + &yaml::documents(&[config]) };
     Ok(CommandResult { output, remarks, has_findings: false })
 }
 
-/// The place and the cause of the first.
-fn mistake(config: &Value) -> Option<(String, String)> {
-    let document = Json::deserialize(config).unwrap_or(Json::Null);
-    let first = Config::compile(&document, &|_| None).err()?.into_iter().next()?;
-    Some((first.place, first.cause))
+/// The settings of the config that `init` prints, apart from its rules.
+struct StarterConfig<'a> {
+    resource: &'a str,
+    issuer: &'a str,
+    read_scope: &'a str,
+    write_scope: &'a str,
 }
 
-fn notes(catalog: &Catalog, arguments: &InitOptions, resource: &str) -> [Option<String>; 3] {
-    let InitOptions { read_scope, write_scope, .. } = arguments;
-    let unannotated = catalog.tools.iter().filter(|tool| Effect::of(tool) == Effect::Unannotated).count();
-    let has_more = !(catalog.prompts.is_empty() && catalog.resources.is_empty() && catalog.templates.is_empty());
-    [
-        (unannotated > 0).then(|| format!("{write_scope} guards {} without annotations", counted(unannotated, "tool"))),
-        has_more
-            .then(|| format!("{read_scope} is enough for the server's prompts and resources, which have no rules yet")),
-        arguments.resource.is_none().then(|| format!("clients are to use {resource}: --resource gives the public URL")),
-    ]
+impl StarterConfig<'_> {
+    fn with_rules(&self, rules: &[Value]) -> Value {
+        json!({ "resources": [{
+            "resource": self.resource,
+            "authorization_servers": [self.issuer],
+            "scopes": [self.read_scope],
+            "mcp": { "session_secrets": "auto", "tools": rules },
+        }] })
+    }
+
+    /// Has the filter's own compiler check `--issuer` and `--resource`.
+    fn check_urls(&self) -> Result<(), Misuse> {
+        let Some(error) = self.first_config_error(&[]) else { return Ok(()) };
+
+        // A malformed URL is reported first, because the compiler's message would quote a password in it.
+        remote::url(&self.issuer.replace(['{', '}'], ""), "--issuer")?;
+        remote::url(&self.resource.replace(['{', '}'], ""), "--resource")?;
+
+        let option = if error.place.contains("authorization_servers") { "--issuer" } else { "--resource" };
+        Err(Misuse(format!("{option}: {}", error.message)))
+    }
+
+    /// Returns the rule for the tool with this name, or `None` if no valid rule matches that name alone.
+    fn rule_for(&self, name: &str, catalog: &Catalog) -> Option<Value> {
+        // In a rule, a star would match other tools too.
+        if name.contains('*') || name.contains(char::is_control) {
+            return None;
+        }
+
+        // Every tool with this name must be read-only, because any of them may be the one that runs.
+        let mut namesakes = catalog.tools.iter().filter(|tool| tool.name == name);
+        let is_read_only = namesakes.all(|tool| ToolEffect::of(tool) == ToolEffect::ReadOnly);
+        let rule =
+            if is_read_only { json!({ "name": name }) } else { json!({ "name": name, "scopes": [self.write_scope] }) };
+
+        if self.first_config_error(std::slice::from_ref(&rule)).is_some() {
+            return None;
+        }
+        Some(rule)
+    }
+
+    fn first_config_error(&self, rules: &[Value]) -> Option<Finding> {
+        let document = Json::deserialize(self.with_rules(rules)).unwrap_or(Json::Null);
+        let errors = Config::compile(&document, &|_| None).err()?;
+        let first = errors.into_iter().next()?;
+        Some(Finding::error(first.place, first.cause))
+    }
+
+    /// Points out what the config guards only by default, so that the user looks at it.
+    fn notes(&self, catalog: &Catalog) -> Vec<String> {
+        let Self { read_scope, write_scope, .. } = self;
+        let mut notes = Vec::new();
+
+        let unannotated = catalog.tools.iter().filter(|tool| ToolEffect::of(tool) == ToolEffect::Unannotated).count();
+        if unannotated > 0 {
+            notes.push(format!("note: {write_scope} guards {} without annotations", counted(unannotated, "tool")));
+        }
+
+        let has_only_tools = catalog.prompts.is_empty() && catalog.resources.is_empty() && catalog.templates.is_empty();
+        if !has_only_tools {
+            notes.push(format!(
+                "note: {read_scope} is enough for the server's prompts and resources, which have no rules yet"
+            ));
+        }
+        notes
+    }
 }

@@ -4,41 +4,54 @@
 
 use serde_json::{Map, Value, json};
 
-/// An item without its name or URI stays unreadable: no rule could be written for it.
-pub fn reduce(answer: &mut Value) {
-    reduce_items(answer, "/result/tools", tool);
-    reduce_items(answer, "/result/prompts", prompt);
-    reduce_items(answer, "/result/resources", |item| json!({ "uri": item.get("uri"), "name": "" }));
-    reduce_items(
-        answer,
-        "/result/resourceTemplates",
-        |item| json!({ "uriTemplate": item.get("uriTemplate"), "name": "" }),
-    );
+/// Reduces each item of any list in a JSON-RPC response. An item without its name or URI is not repaired, and the SDK
+/// still refuses it, because no rule could be written for it.
+pub fn reduce(response: &mut Value) {
+    reduce_items(response, "/result/tools", reduce_tool);
+    reduce_items(response, "/result/prompts", reduce_prompt);
+    reduce_items(response, "/result/resources", reduce_resource);
+    reduce_items(response, "/result/resourceTemplates", reduce_template);
 }
 
-fn reduce_items(answer: &mut Value, list: &str, reduced: fn(&Value) -> Value) {
-    for item in answer.pointer_mut(list).and_then(Value::as_array_mut).into_iter().flatten() {
-        *item = reduced(item);
+fn reduce_items(response: &mut Value, pointer: &str, reduce_item: fn(&Value) -> Value) {
+    let Some(Value::Array(items)) = response.pointer_mut(pointer) else { return };
+    for item in items {
+        *item = reduce_item(item);
     }
 }
 
-fn tool(item: &Value) -> Value {
-    let schema = match item.get("inputSchema") {
+fn reduce_tool(tool: &Value) -> Value {
+    let schema = match tool.get("inputSchema") {
         Some(schema) if schema.is_object() => schema.clone(),
         // Nothing is known of its arguments, so a rule may name any.
         _ => json!({ "type": "object", "additionalProperties": true }),
     };
+
     let mut annotations = Map::new();
     for hint in ["readOnlyHint", "destructiveHint"] {
-        if let Some(flag) = item.get("annotations").and_then(|hints| hints.get(hint)?.as_bool()) {
+        if let Some(flag) = tool.get("annotations").and_then(|hints| hints.get(hint)?.as_bool()) {
             annotations.insert(hint.into(), flag.into());
         }
     }
-    json!({ "name": item.get("name"), "inputSchema": schema, "annotations": annotations })
+    json!({ "name": tool.get("name"), "inputSchema": schema, "annotations": annotations })
 }
 
-fn prompt(item: &Value) -> Value {
-    let arguments = item.get("arguments").and_then(Value::as_array).into_iter().flatten();
-    let names = arguments.filter_map(|argument| argument.get("name")?.as_str());
-    json!({ "name": item.get("name"), "arguments": Value::from_iter(names.map(|name| json!({ "name": name }))) })
+fn reduce_prompt(prompt: &Value) -> Value {
+    let mut arguments = Vec::new();
+    if let Some(Value::Array(declared)) = prompt.get("arguments") {
+        for argument in declared {
+            if let Some(Value::String(name)) = argument.get("name") {
+                arguments.push(json!({ "name": name }));
+            }
+        }
+    }
+    json!({ "name": prompt.get("name"), "arguments": arguments })
+}
+
+fn reduce_resource(resource: &Value) -> Value {
+    json!({ "uri": resource.get("uri"), "name": "" })
+}
+
+fn reduce_template(template: &Value) -> Value {
+    json!({ "uriTemplate": template.get("uriTemplate"), "name": "" })
 }

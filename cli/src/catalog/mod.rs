@@ -1,7 +1,8 @@
-//! What a running MCP server offers, as the official SDK's client lists it.
+//! Lists what a running MCP server offers, with the official SDK's client.
 
 mod lists;
 mod refusal;
+mod response;
 mod transport;
 
 use std::sync::Arc;
@@ -12,38 +13,41 @@ use rmcp::transport::StreamableHttpClientTransport;
 use rmcp::transport::streamable_http_client::StreamableHttpClientTransportConfig;
 use rmcp::{Peer, RoleClient, ServiceError};
 
-use self::refusal::quoted;
-use self::transport::Transport;
+use self::refusal::quote_without_token;
+use self::transport::McpTransport;
 use crate::http::is_loopback;
 use crate::outcome::{Misuse, remark};
 use crate::remote::{RemoteTarget, without_query};
 use crate::token;
 
 /// A server that always names a next page must not keep the tool forever.
-const MOST_PAGES: usize = 1000;
-const MOST_QUOTED_CHARACTERS: usize = 500;
+const MAX_PAGES: usize = 1000;
+const MAX_ERROR_CHARACTERS: usize = 500;
 
+/// Everything that a server lists.
 #[derive(Default)]
 pub struct Catalog {
     pub tools: Vec<Tool>,
     pub prompts: Vec<Prompt>,
+    /// Each resource is known by its URI.
     pub resources: Vec<String>,
-    /// RFC 6570.
+    /// Each resource template is known by its URI template (RFC 6570).
     pub templates: Vec<String>,
 }
 
 /// What a tool's annotations say that it does.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Effect {
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum ToolEffect {
     ReadOnly,
     Additive,
     Destructive,
     Unannotated,
 }
 
-impl Effect {
+impl ToolEffect {
     pub fn of(tool: &Tool) -> Self {
-        match tool.annotations.as_ref().map_or((None, None), |hints| (hints.read_only_hint, hints.destructive_hint)) {
+        let Some(hints) = &tool.annotations else { return Self::Unannotated };
+        match (hints.read_only_hint, hints.destructive_hint) {
             // MCP gives `destructiveHint` no meaning beside `readOnlyHint`, and some SDKs write its default, true.
             (Some(true), _) => Self::ReadOnly,
             (_, Some(false)) => Self::Additive,
@@ -62,60 +66,76 @@ impl Effect {
     }
 }
 
-/// The inner error says what the server did wrong. The token, if `reads_token`, comes from standard input.
+/// Lists a server, with the token on standard input if `reads_token`. The inner error says what the server did wrong.
 pub fn fetch(target: RemoteTarget, reads_token: bool) -> Result<Result<Catalog, String>, Misuse> {
     let token = if reads_token { token::from_standard_input()?.map(|token| token.value) } else { None };
     let url = without_query(&target.url);
     if token.is_some() && !url.is_https() && !is_loopback(&url) {
         remark(&format!("warning: the token goes to {} unencrypted", url.origin()));
     }
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
-    let runtime = runtime.map_err(|error| Misuse(format!("cannot start the MCP client: {error}")))?;
-    let transport = Transport::new(target, token.clone());
-    Ok(runtime.block_on(list(transport.clone())).map_err(|error| {
-        // The SDK wraps the transport's error in the names of its own types.
-        format!("{url}: {}", quoted(&transport.failure().unwrap_or(error), token.as_ref(), MOST_QUOTED_CHARACTERS))
-    }))
+
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_time()
+        .build()
+        .map_err(|error| Misuse(format!("cannot start the MCP client: {error}")))?;
+    let transport = McpTransport::new(target, token.clone());
+
+    match runtime.block_on(list_in_session(transport.clone())) {
+        Ok(catalog) => Ok(Ok(catalog)),
+        Err(sdk_error) => {
+            // The transport's own error reads better, because the SDK wraps it in the names of its types.
+            let error = transport.first_error().unwrap_or(sdk_error);
+            Ok(Err(format!("{url}: {}", quote_without_token(&error, token.as_ref(), MAX_ERROR_CHARACTERS))))
+        }
+    }
 }
 
-async fn list(transport: Transport) -> Result<Catalog, String> {
-    let settings = StreamableHttpClientTransportConfig::with_uri(Arc::from(transport.url()));
+/// Makes the handshake, lists everything, and ends the session.
+async fn list_in_session(transport: McpTransport) -> Result<Catalog, String> {
+    let transport_config = StreamableHttpClientTransportConfig::with_uri(Arc::from(transport.url()));
     let lifecycle = ClientLifecycleMode::Auto {
         preferred_versions: vec![ProtocolVersion::LATEST],
         legacy_version: Some(ProtocolVersion::LATEST_WITH_INITIALIZE),
     };
-    let own = Implementation::new(env!("CARGO_PKG_NAME"), env!("CARGO_PKG_VERSION"));
-    let client = ClientConfig::new(ClientCapabilities::default(), own)
-        .serve_with_lifecycle(StreamableHttpClientTransport::with_client(transport, settings), lifecycle);
-    let client = client.await.map_err(|error| format!("the MCP handshake failed: {error}"))?;
-    let catalog = offered(&client).await.map_err(|error| format!("listing failed: {error}"));
-    // This ends the session. The lists are as good if that fails.
+    let client_info = Implementation::new(env!("CARGO_PKG_NAME"), env!("CARGO_PKG_VERSION"));
+    let client = ClientConfig::new(ClientCapabilities::default(), client_info)
+        .serve_with_lifecycle(StreamableHttpClientTransport::with_client(transport, transport_config), lifecycle)
+        .await
+        .map_err(|error| format!("the MCP handshake failed: {error}"))?;
+
+    let catalog = list_all(&client).await.map_err(|error| format!("listing failed: {error}"));
+
+    // The lists are just as good if the session cannot be ended.
     let _ = client.cancel().await;
     catalog
 }
 
-async fn offered(server: &Peer<RoleClient>) -> Result<Catalog, ServiceError> {
+/// Fetches each list for which the server declares a capability.
+async fn list_all(server: &Peer<RoleClient>) -> Result<Catalog, ServiceError> {
     let capabilities = server.peer_info().map(|info| info.capabilities.clone()).unwrap_or_default();
+
     let mut catalog = Catalog::default();
     if capabilities.tools.is_some() {
-        catalog.tools = server.list_all_tools_with_max_pages(MOST_PAGES).await?.items;
+        catalog.tools = server.list_all_tools_with_max_pages(MAX_PAGES).await?.items;
     }
     if capabilities.prompts.is_some() {
-        catalog.prompts = items(server.list_all_prompts_with_max_pages(MOST_PAGES).await)?;
+        catalog.prompts = items_or_empty(server.list_all_prompts_with_max_pages(MAX_PAGES).await)?;
     }
     if capabilities.resources.is_some() {
-        let resources = items(server.list_all_resources_with_max_pages(MOST_PAGES).await)?;
+        let resources = items_or_empty(server.list_all_resources_with_max_pages(MAX_PAGES).await)?;
         catalog.resources = resources.into_iter().map(|resource| resource.uri).collect();
-        let templates = items(server.list_all_resource_templates_with_max_pages(MOST_PAGES).await)?;
+
+        let templates = items_or_empty(server.list_all_resource_templates_with_max_pages(MAX_PAGES).await)?;
         catalog.templates = templates.into_iter().map(|template| template.uri_template).collect();
     }
     Ok(catalog)
 }
 
-/// Many servers declare a capability and lack one of its lists.
-fn items<T>(listed: Result<MergedList<T>, ServiceError>) -> Result<Vec<T>, ServiceError> {
-    match listed {
+/// Takes an unknown method for an empty list, because many servers declare a capability and lack one of its lists.
+fn items_or_empty<T>(result: Result<MergedList<T>, ServiceError>) -> Result<Vec<T>, ServiceError> {
+    match result {
+        Ok(list) => Ok(list.items),
         Err(ServiceError::McpError(error)) if error.code == ErrorCode::METHOD_NOT_FOUND => Ok(Vec::new()),
-        listed => Ok(listed?.items),
+        Err(error) => Err(error),
     }
 }

@@ -1,4 +1,4 @@
-//! An answer that is no success, in the server's own words.
+//! Explains an MCP server's error response, in the server's own words where it gives any.
 
 use oauth_resource_filter::base::secret::Secret;
 use rmcp::ErrorData;
@@ -6,17 +6,18 @@ use serde_json::Value;
 
 use crate::http::{Response, header};
 
-const MOST_QUOTED_CHARACTERS: usize = 200;
-/// Where JSON-RPC, OAuth, RFC 9457 and common frameworks put a reason.
-const REASONS: [&str; 6] = ["/error/message", "/error_description", "/detail", "/message", "/title", "/error"];
+const MAX_REASON_CHARACTERS: usize = 200;
+/// JSON-RPC, OAuth, RFC 9457 and common frameworks put an error's reason at these JSON pointers.
+const REASON_POINTERS: [&str; 6] = ["/error/message", "/error_description", "/detail", "/message", "/title", "/error"];
 
-pub struct Refusal {
+/// A response whose HTTP status is not the one that the message called for.
+pub struct ServerRefusal {
     status: u16,
     challenge: String,
     body: String,
 }
 
-impl Refusal {
+impl ServerRefusal {
     pub fn read(response: Response) -> Self {
         let status = response.status;
         let challenge = header(&response.headers, "www-authenticate").unwrap_or_default();
@@ -24,46 +25,54 @@ impl Refusal {
         Self { status, challenge, body }
     }
 
+    /// Returns the JSON-RPC error in the body, if there is one.
     pub fn rpc_error(&self) -> Option<ErrorData> {
         let body: Value = serde_json::from_str(&self.body).ok()?;
         serde_json::from_value(body.get("error")?.clone()).ok()
     }
 
+    /// Gives the status, the server's reason, and what the user can do. `token` is the one that was sent.
     pub fn describe(&self, token: Option<&Secret>) -> String {
-        let advice = match (self.status, token) {
-            (401, None) => ": it needs a token on standard input, such as `oauth-resource login` prints",
-            (401, Some(_)) => ": it refuses the token",
-            // A 403 without this may be about anything, such as the Host or the caller's address.
-            (403, Some(_)) if self.challenge.contains("insufficient_scope") => ": the token lacks a scope",
-            (300..=399, _) => ": redirects are not followed, so give the final URL",
-            (404 | 405, _) => ": give the URL of a Streamable HTTP endpoint, which often ends in /mcp",
-            _ => "",
-        };
-        match self.reason() {
-            Some(reason) => {
-                format!(
-                    "the server answers {} ({}){advice}",
-                    self.status,
-                    quoted(&reason, token, MOST_QUOTED_CHARACTERS)
-                )
-            }
-            None => format!("the server answers {}{advice}", self.status),
+        let mut description = format!("the server answers {}", self.status);
+        if let Some(reason) = self.reason() {
+            description += &format!(" ({})", quote_without_token(&reason, token, MAX_REASON_CHARACTERS));
+        }
+        if let Some(advice) = self.advice(token.is_some()) {
+            description += &format!(": {advice}");
+        }
+        description
+    }
+
+    fn advice(&self, sent_token: bool) -> Option<&'static str> {
+        match self.status {
+            401 if sent_token => Some("it refuses the token"),
+            401 => Some("it needs a token on standard input, such as `oauth-resource login` prints"),
+            // A 403 without that error may be about anything, such as the Host or the caller's address.
+            403 if sent_token && self.challenge.contains("insufficient_scope") => Some("the token lacks a scope"),
+            300..=399 => Some("redirects are not followed, so give the final URL"),
+            404 | 405 => Some("give the URL of a Streamable HTTP endpoint, which often ends in /mcp"),
+            _ => None,
         }
     }
 
+    /// Returns the reason in a JSON body, or else the whole body if it is plain text.
     fn reason(&self) -> Option<String> {
         let body = serde_json::from_str(&self.body).unwrap_or(Value::Null);
-        if let Some(reason) = REASONS.iter().find_map(|place| body.pointer(place)?.as_str()) {
+        if let Some(reason) = REASON_POINTERS.iter().find_map(|pointer| body.pointer(pointer)?.as_str()) {
             return Some(reason.to_owned());
         }
+
         let text = self.body.trim();
         let is_markup = text.starts_with('<');
-        (!text.is_empty() && !is_markup).then(|| text.to_owned())
+        if text.is_empty() || is_markup { None } else { Some(text.to_owned()) }
     }
 }
 
-/// The start of a server's text. The token goes first, since a server may repeat it in its complaint.
-pub fn quoted(text: &str, token: Option<&Secret>, most_characters: usize) -> String {
-    let text = token.map_or(text.into(), |token| text.replace(token.expose(), "(the token)"));
-    text.chars().take(most_characters).collect()
+/// Returns the start of a server's text. A server may repeat the token, so that is removed before the text is cut.
+pub fn quote_without_token(text: &str, token: Option<&Secret>, max_characters: usize) -> String {
+    let text = match token {
+        Some(token) => text.replace(token.expose(), "(the token)"),
+        None => text.to_owned(),
+    };
+    text.chars().take(max_characters).collect()
 }

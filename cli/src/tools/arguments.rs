@@ -1,4 +1,4 @@
-//! The arguments that a rule names, and whether a tool's JSON Schema has them.
+//! Finds the arguments that a rule names, and tells whether a tool's JSON Schema has them.
 
 use std::collections::HashSet;
 
@@ -9,65 +9,114 @@ use serde_json::Value;
 
 use crate::load::listed;
 
-/// Each with its place in the config. `"*"` stands for all other arguments, and is none itself.
+/// These keywords combine a list of schemas.
+const COMBINATORS: [&str; 3] = ["allOf", "anyOf", "oneOf"];
+
+/// Lists the arguments that a rule or one of its alternatives names, each with its place in the config.
 pub fn named_by<'a>(rule: &'a Json, place: &str) -> Vec<(&'a str, String)> {
-    let own = rule.get("arguments").and_then(Json::members).unwrap_or_default().iter().filter(|(name, _)| name != "*");
-    let own = own.map(|(name, _)| (name.as_str(), child_place(&child_place(place, "arguments"), name)));
-    let alternatives = listed(rule, "any_of").iter().enumerate();
-    own.chain(alternatives.flat_map(|(index, one)| named_by(one, &format!("{place}.any_of[{index}]")))).collect()
+    let mut named = Vec::new();
+    for (name, _) in rule.get("arguments").and_then(Json::members).unwrap_or_default() {
+        // `"*"` stands for all other arguments, and is none itself.
+        if name != "*" {
+            named.push((name.as_str(), child_place(&child_place(place, "arguments"), name)));
+        }
+    }
+    for (index, alternative) in listed(rule, "any_of").iter().enumerate() {
+        named.extend(named_by(alternative, &format!("{place}.any_of[{index}]")));
+    }
+    named
 }
 
+/// Lists the top-level arguments that a schema declares.
 pub fn declared(schema: &Value) -> Vec<&str> {
-    let properties = variants(schema, vec![schema]).into_iter().filter_map(|one| one.get("properties")?.as_object());
-    distinct(properties.flat_map(|properties| properties.keys().map(String::as_str)))
+    let mut names = Vec::new();
+    for variant in variants(schema, vec![schema]) {
+        if let Some(Value::Object(properties)) = variant.get("properties") {
+            names.extend(properties.keys().map(String::as_str));
+        }
+    }
+    distinct(names)
 }
 
-/// `name` is an argument's own, or a JSON pointer (RFC 6901). Where the schema leaves an object open, it lacks nothing.
+/// Tells whether the schema lacks the argument `name`, which may be a JSON pointer (RFC 6901). An object that the
+/// schema leaves open lacks nothing.
 pub fn is_lacking(schema: &Value, name: &str) -> bool {
-    let steps: Vec<String> = match name.strip_prefix('/') {
-        Some(pointer) => pointer.split('/').map(|step| step.replace("~1", "/").replace("~0", "~")).collect(),
-        None => vec![name.to_owned()],
-    };
-    let mut here = vec![schema];
-    for (depth, step) in steps.iter().enumerate() {
-        let all = variants(schema, here);
-        here = all.iter().filter_map(|one| child(one, step)).collect();
-        if here.is_empty() {
+    let mut current = vec![schema];
+    for (depth, segment) in path_segments(name).iter().enumerate() {
+        let parents = variants(schema, current);
+        current = parents.iter().filter_map(|parent| child_schema(parent, segment)).collect();
+
+        if current.is_empty() {
             // At the top, a schema without properties is how a tool says that it takes no arguments.
-            return !all.iter().any(|one| takes_others(one) || (depth > 0 && is_undescribed(one)));
+            let is_nested = depth > 0;
+            let is_open = parents.iter().any(|parent| is_map(parent) || (is_nested && is_undescribed(parent)));
+            return !is_open;
         }
     }
     false
 }
 
-fn child<'a>(schema: &'a Value, step: &str) -> Option<&'a Value> {
-    let item = |index: usize| schema.get("prefixItems").and_then(|items| items.get(index)).or(schema.get("items"));
-    schema.get("properties").and_then(|properties| properties.get(step)).or_else(|| item(step.parse().ok()?))
+fn path_segments(name: &str) -> Vec<String> {
+    match name.strip_prefix('/') {
+        Some(pointer) => pointer.split('/').map(|segment| segment.replace("~1", "/").replace("~0", "~")).collect(),
+        None => vec![name.to_owned()],
+    }
 }
 
-/// A map with keys of the caller's choice. Beside declared properties, `additionalProperties` is only leniency.
-fn takes_others(schema: &Value) -> bool {
-    let has_own = schema.get("properties").and_then(Value::as_object).is_some_and(|own| !own.is_empty());
-    let is_open = schema.get("additionalProperties").is_some_and(|others| *others != Value::Bool(false));
-    schema.get("patternProperties").is_some() || (is_open && !has_own)
+/// Returns the schema of the property, or else of the array item, that a path segment names.
+fn child_schema<'a>(schema: &'a Value, segment: &str) -> Option<&'a Value> {
+    if let Some(property) = schema.get("properties").and_then(|properties| properties.get(segment)) {
+        return Some(property);
+    }
+    let index: usize = segment.parse().ok()?;
+    let tuple_item = schema.get("prefixItems").and_then(|items| items.get(index));
+    tuple_item.or(schema.get("items"))
 }
 
+/// Tells whether the caller chooses the object's keys. Beside declared properties, `additionalProperties` does not
+/// count, because it then only makes the schema lenient.
+fn is_map(schema: &Value) -> bool {
+    let has_properties = schema.get("properties").and_then(Value::as_object).is_some_and(|members| !members.is_empty());
+    let allows_others = schema.get("additionalProperties").is_some_and(|others| *others != Value::Bool(false));
+    schema.get("patternProperties").is_some() || (allows_others && !has_properties)
+}
+
+/// Tells whether the value may be an object or an array of whose contents the schema says nothing.
 fn is_undescribed(schema: &Value) -> bool {
     let is_scalar = schema.get("type").and_then(Value::as_str).is_some_and(|name| !matches!(name, "object" | "array"));
-    !is_scalar && ["properties", "items", "$ref", "allOf", "anyOf", "oneOf"].iter().all(|key| schema.get(key).is_none())
+    let has = |keyword: &&str| schema.get(keyword).is_some();
+    let is_described = ["properties", "items", "$ref"].iter().any(has) || COMBINATORS.iter().any(has);
+    !is_scalar && !is_described
 }
 
-/// These schemas and all that they combine or refer to, each once, since references may form a circle.
+/// Returns the `pending` schemas and all that they combine or refer to within `root`. Each is visited once, because
+/// references may form a cycle.
 fn variants<'a>(root: &'a Value, mut pending: Vec<&'a Value>) -> Vec<&'a Value> {
-    let (mut all, mut seen) = (Vec::new(), HashSet::new());
+    let mut variants = Vec::new();
+    let mut seen = HashSet::new();
     while let Some(schema) = pending.pop() {
-        if seen.insert(std::ptr::from_ref(schema)) {
-            all.push(schema);
-            pending.extend(["allOf", "anyOf", "oneOf"].iter().filter_map(|key| schema.get(key)?.as_array()).flatten());
-            pending.extend(schema.get("$ref").and_then(|target| root.pointer(target.as_str()?.strip_prefix('#')?)));
+        let is_new = seen.insert(std::ptr::from_ref(schema));
+        if !is_new {
+            continue;
+        }
+        variants.push(schema);
+
+        for keyword in COMBINATORS {
+            if let Some(Value::Array(combined)) = schema.get(keyword) {
+                pending.extend(combined);
+            }
+        }
+        if let Some(referenced) = resolve_reference(root, schema) {
+            pending.push(referenced);
         }
     }
-    all
+    variants
+}
+
+/// Follows a schema's `$ref`, if it points into the same document.
+fn resolve_reference<'a>(root: &'a Value, schema: &Value) -> Option<&'a Value> {
+    let reference = schema.get("$ref")?.as_str()?;
+    root.pointer(reference.strip_prefix('#')?)
 }
 
 #[cfg(test)]

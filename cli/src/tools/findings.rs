@@ -1,71 +1,111 @@
-//! Where a config's rules and a server's offer do not fit each other.
+//! Warns where a config's rules and what a server offers do not fit each other.
 
 use std::collections::HashSet;
 
-use oauth_resource_filter::policy::{self, Resource, Rule};
+use oauth_resource_filter::policy::rules::mcp_rules::McpRules;
+use oauth_resource_filter::policy::{Effect, Rule};
 use serde_json::json;
 
 use super::arguments;
-use super::matching::{Entry, Kind};
-use crate::catalog::Effect;
+use super::matching::{ConfiguredResource, Offer, OfferKind};
+use crate::catalog::ToolEffect;
 use crate::finding::Finding;
 use crate::input::Source;
 use crate::load::written_text;
 
-pub fn of(entries: &[Entry<'_>], source: &Source, resource: &Resource) -> Vec<Finding> {
-    let mut findings = idle_rules(entries, source, resource);
-    for entry in entries {
-        let rules = || entry.verdict.iter().flat_map(|matched| &matched.rules);
-        findings.extend(rules().flat_map(|rule| unknown_arguments(entry, rule, source)));
-        if entry.effect != Some(Effect::Destructive) {
-            continue;
+/// Returns the warnings in the order of the config's lines.
+pub fn compare(offers: &[Offer<'_>], configured: ConfiguredResource<'_>) -> Vec<Finding> {
+    let source = configured.source;
+
+    let mut findings = unused_rules(offers, configured);
+    for offer in offers {
+        for rule in offer.rules() {
+            findings.extend(unknown_arguments(offer, rule, source));
         }
-        let advice = |how| format!("the destructive tool {} {how}: give it a rule of its own", json!(entry.name));
-        let open = rules().filter(|rule| is_for_all(rule, source) && !matches!(rule.effect, policy::Effect::Deny));
-        findings.extend(open.map(|rule| Finding::warning(&rule.place, advice("is covered only by \"*\""))));
-        let unguarded = || Finding::warning(&*resource.place, advice("is open, since there is no `mcp.tools`"));
-        findings.extend(entry.verdict.is_none().then(unguarded));
+        if offer.effect == Some(ToolEffect::Destructive) {
+            findings.extend(unguarded_tool(offer, configured));
+        }
     }
+
     let mut findings: Vec<_> = findings.into_iter().map(|finding| source.locate(finding)).collect();
     findings.sort_by_key(|finding| finding.position);
     findings
 }
 
-/// A rule's `name` or `uri`.
-fn pattern<'a>(rule: &Rule, source: &'a Source) -> &'a str {
-    let written = source.value_at(&rule.place);
-    written.and_then(|written| written_text(written.get("name").or(written.get("uri"))?)).unwrap_or_default()
-}
-
-fn is_for_all(rule: &Rule, source: &Source) -> bool {
-    pattern(rule, source).bytes().all(|byte| byte == b'*')
-}
-
-/// `"*"` is there for what a server adds later, so it may well meet nothing today.
-fn idle_rules(entries: &[Entry<'_>], source: &Source, resource: &Resource) -> Vec<Finding> {
+/// Warns of each rule that matches nothing. `"*"` is exempt, because it is there for what a server adds later.
+fn unused_rules(offers: &[Offer<'_>], configured: ConfiguredResource<'_>) -> Vec<Finding> {
+    let ConfiguredResource { source, resource } = configured;
     let Some(mcp) = &resource.mcp else { return Vec::new() };
-    let met = entries.iter().flat_map(|entry| &entry.verdict).flat_map(|matched| &matched.rules);
-    let met: HashSet<&str> = met.map(|rule| rule.place.as_str()).collect();
-    let tools = mcp.tools.iter().flatten().map(|(_, rule)| (rule, "tool"));
-    let prompts = mcp.prompts.iter().flatten().map(|(_, rule)| (rule, "prompt"));
-    let uris = mcp.resources.iter().flat_map(|rules| &rules.0).map(|(_, rule)| (rule, "resource or template"));
-    let idle = tools.chain(prompts).chain(uris).filter(|(rule, _)| !met.contains(rule.place.as_str()));
-    let finding = |rule: &Rule, noun| {
+    let used_places: HashSet<&str> = offers.iter().flat_map(Offer::rules).map(|rule| rule.place.as_str()).collect();
+
+    let mut findings = Vec::new();
+    for (rule, noun) in all_rules(mcp) {
+        if used_places.contains(rule.place.as_str()) || is_catch_all(rule, source) {
+            continue;
+        }
+        let pattern = json!(pattern_text(rule, source));
         let cause = "it is misspelt or out of date, or an earlier rule takes all that it names";
-        Finding::warning(
-            &rule.place,
-            format!("{} meets no {noun} of the server: {cause}", json!(pattern(rule, source))),
-        )
-    };
-    idle.filter(|(rule, _)| !is_for_all(rule, source)).map(|(rule, noun)| finding(rule, noun)).collect()
+        findings.push(Finding::warning(&rule.place, format!("{pattern} meets no {noun} of the server: {cause}")));
+    }
+    findings
 }
 
-fn unknown_arguments(entry: &Entry<'_>, rule: &Rule, source: &Source) -> Vec<Finding> {
-    let noun = if entry.kind == Kind::Tool { "tool" } else { "prompt" };
-    let named = source.value_at(&rule.place).map(|written| arguments::named_by(written, &rule.place));
-    let unknown = named.into_iter().flatten().filter(|(name, _)| arguments::is_lacking(&entry.schema, name));
-    let known: Vec<&str> = arguments::declared(&entry.schema);
-    let known = if known.is_empty() { "none".into() } else { known.join(", ") };
-    let message = |name| format!("the {noun} {} has no argument {}; it has {known}", json!(entry.name), json!(name));
-    unknown.map(|(name, place)| Finding::warning(place, message(name))).collect()
+/// Lists every MCP rule, each with the noun for what it matches.
+fn all_rules(mcp: &McpRules) -> Vec<(&Rule, &'static str)> {
+    let mut all = Vec::new();
+    if let Some(rules) = &mcp.tools {
+        all.extend(rules.iter().map(|(_, rule)| (rule.as_ref(), "tool")));
+    }
+    if let Some(rules) = &mcp.prompts {
+        all.extend(rules.iter().map(|(_, rule)| (rule.as_ref(), "prompt")));
+    }
+    if let Some(rules) = &mcp.resources {
+        all.extend(rules.0.iter().map(|(_, rule)| (rule.as_ref(), "resource or template")));
+    }
+    all
+}
+
+/// Warns of each argument that the rule names and the tool or prompt does not have.
+fn unknown_arguments(offer: &Offer<'_>, rule: &Rule, source: &Source) -> Vec<Finding> {
+    let Some(rule_json) = source.value_at(&rule.place) else { return Vec::new() };
+    let noun = if offer.kind == OfferKind::Tool { "tool" } else { "prompt" };
+    let declared = arguments::declared(&offer.schema);
+    let declared = if declared.is_empty() { "none".into() } else { declared.join(", ") };
+
+    let mut findings = Vec::new();
+    for (name, place) in arguments::named_by(rule_json, &rule.place) {
+        if arguments::is_lacking(&offer.schema, name) {
+            let message =
+                format!("the {noun} {} has no argument {}; it has {declared}", json!(offer.name), json!(name));
+            findings.push(Finding::warning(place, message));
+        }
+    }
+    findings
+}
+
+/// Warns if a destructive tool is allowed without a rule that names it.
+fn unguarded_tool(tool: &Offer<'_>, configured: ConfiguredResource<'_>) -> Vec<Finding> {
+    let message = |how| format!("the destructive tool {} {how}: give it a rule of its own", json!(tool.name));
+    if tool.matched.is_none() {
+        return vec![Finding::warning(&*configured.resource.place, message("is open, since there is no `mcp.tools`"))];
+    }
+
+    let mut findings = Vec::new();
+    for rule in tool.rules() {
+        if is_catch_all(rule, configured.source) && !matches!(rule.effect, Effect::Deny) {
+            findings.push(Finding::warning(&rule.place, message("is covered only by \"*\"")));
+        }
+    }
+    findings
+}
+
+fn is_catch_all(rule: &Rule, source: &Source) -> bool {
+    pattern_text(rule, source).bytes().all(|byte| byte == b'*')
+}
+
+/// Returns a rule's `name` or `uri` as the config has it.
+fn pattern_text<'a>(rule: &Rule, source: &'a Source) -> &'a str {
+    let Some(rule_json) = source.value_at(&rule.place) else { return "" };
+    let pattern = rule_json.get("name").or(rule_json.get("uri"));
+    pattern.and_then(written_text).unwrap_or_default()
 }

@@ -1,33 +1,90 @@
-//! What `tools` tells, for a person or as JSON.
+//! Lays out the output of `tools`, for a person or as JSON.
 
 use oauth_resource_filter::base::json::Json;
-use oauth_resource_filter::policy::Resource;
 use serde::Serialize;
 
-use super::matching::{Entry, Kind};
-use crate::catalog::Effect;
+use super::matching::{ConfiguredResource, Offer, OfferKind};
+use crate::catalog::ToolEffect;
 use crate::finding::Finding;
-use crate::input::Source;
 use crate::rule_text;
 use crate::terminal::{counted, printable};
 
-/// One long name does not push every other line's rule off the screen.
-const WIDEST_COLUMN: usize = 48;
+/// A longer name does not widen its column, so that it does not push every other line's rule off the screen.
+const MAX_NAME_WIDTH: usize = 48;
 
+/// Everything that `tools` prints. It serializes to the output of `--json`.
 #[derive(Serialize)]
 pub struct Listing {
+    /// This is true if there are no findings.
     pub ok: bool,
-    /// The identifier of the config's resource whose rules these are.
+    /// This identifies the resource whose rules are shown, if a config was given.
     resource: Option<String>,
-    tools: Vec<Row>,
-    prompts: Vec<Row>,
-    resources: Vec<Row>,
-    templates: Vec<Row>,
+    tools: Vec<ListingRow>,
+    prompts: Vec<ListingRow>,
+    resources: Vec<ListingRow>,
+    templates: Vec<ListingRow>,
     findings: Vec<Finding>,
 }
 
+impl Listing {
+    pub fn new(offers: &[Offer<'_>], configured: Option<ConfiguredResource<'_>>, findings: Vec<Finding>) -> Self {
+        let rows_of = |kind| {
+            offers.iter().filter(|offer| offer.kind == kind).map(|offer| ListingRow::new(offer, configured)).collect()
+        };
+        Self {
+            ok: findings.is_empty(),
+            resource: configured.map(|configured| configured.resource.identifier.to_string()),
+            tools: rows_of(OfferKind::Tool),
+            prompts: rows_of(OfferKind::Prompt),
+            resources: rows_of(OfferKind::Resource),
+            templates: rows_of(OfferKind::Template),
+            findings,
+        }
+    }
+
+    /// Returns the lines for a person. `file` is the config's name, with which each finding starts.
+    pub fn lines(&self, file: &str) -> Vec<String> {
+        let mut lines = self.section("Tools", &self.tools);
+        lines.extend(self.section("Prompts", &self.prompts));
+        lines.extend(self.section("Resources", &self.resources));
+        lines.extend(self.section("Resource templates", &self.templates));
+        lines.extend(self.findings.iter().map(|finding| finding.line(file)));
+        lines.push(self.summary());
+        lines
+    }
+
+    fn section(&self, heading: &str, rows: &[ListingRow]) -> Vec<String> {
+        if rows.is_empty() {
+            return Vec::new();
+        }
+        let widths = rows.iter().map(|row| printable(&row.name).chars().count());
+        let name_width = widths.filter(|width| *width <= MAX_NAME_WIDTH).max().unwrap_or_default();
+        let has_config = self.resource.is_some();
+
+        let mut lines = vec![heading.to_owned()];
+        lines.extend(rows.iter().map(|row| row.line(name_width, has_config)));
+        lines.push(String::new());
+        lines
+    }
+
+    fn summary(&self) -> String {
+        let counts = [
+            counted(self.tools.len(), "tool"),
+            counted(self.prompts.len(), "prompt"),
+            counted(self.resources.len(), "resource"),
+            counted(self.templates.len(), "template"),
+        ];
+        let mut summary = counts.join(", ");
+        if let Some(resource) = &self.resource {
+            summary += &format!("; {} for {resource}", counted(self.findings.len(), "finding"));
+        }
+        summary
+    }
+}
+
+/// One tool, prompt, resource or template, with its rules.
 #[derive(Serialize)]
-struct Row {
+struct ListingRow {
     name: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     effect: Option<&'static str>,
@@ -36,70 +93,51 @@ struct Row {
     unlisted: bool,
 }
 
+impl ListingRow {
+    fn new(offer: &Offer<'_>, configured: Option<ConfiguredResource<'_>>) -> Self {
+        let mut rules = Vec::new();
+        for rule in offer.rules() {
+            let rule_json = configured.and_then(|configured| configured.source.value_at(&rule.place));
+            rules.push(ShownRule { place: rule.place.clone(), rule: rule_json.cloned() });
+        }
+
+        Self {
+            name: offer.name.into(),
+            effect: offer.effect.map(ToolEffect::name),
+            rules,
+            unlisted: offer.matched.as_ref().is_some_and(|matched| matched.is_unlisted),
+        }
+    }
+
+    fn line(&self, name_width: usize, has_config: bool) -> String {
+        let mut line = format!("  {:name_width$}  ", printable(&self.name));
+        if let Some(effect) = self.effect {
+            line += &format!("{effect:11}  ");
+        }
+
+        if self.unlisted {
+            line += "denied: no rule lists it";
+        } else if self.rules.is_empty() && has_config {
+            line += "no rule: the resource's own requirement is enough";
+        } else {
+            line += &self.rules.iter().map(ShownRule::text).collect::<Vec<_>>().join(", ");
+        }
+        line.trim_end().into()
+    }
+}
+
+/// A rule as the config has it, and its place there.
 #[derive(Serialize)]
 struct ShownRule {
     place: String,
     rule: Option<Json>,
 }
 
-impl Listing {
-    pub fn new(entries: &[Entry<'_>], policy: Option<(&Source, &Resource)>, findings: Vec<Finding>) -> Self {
-        let shown = |place: &str| ShownRule {
-            place: place.into(),
-            rule: policy.and_then(|(source, _)| source.value_at(place)).cloned(),
-        };
-        let row = |entry: &Entry<'_>| Row {
-            name: entry.name.into(),
-            effect: entry.effect.map(Effect::name),
-            rules: entry.verdict.iter().flat_map(|matched| &matched.rules).map(|rule| shown(&rule.place)).collect(),
-            unlisted: entry.verdict.as_ref().is_some_and(|matched| matched.is_unlisted),
-        };
-        let rows = |kind| entries.iter().filter(|entry| entry.kind == kind).map(row).collect();
-        Self {
-            ok: findings.is_empty(),
-            resource: policy.map(|(_, resource)| resource.identifier.to_string()),
-            tools: rows(Kind::Tool),
-            prompts: rows(Kind::Prompt),
-            resources: rows(Kind::Resource),
-            templates: rows(Kind::Template),
-            findings,
+impl ShownRule {
+    fn text(&self) -> String {
+        match &self.rule {
+            Some(rule) => rule_text::of(rule),
+            None => self.place.clone(),
         }
-    }
-
-    pub fn lines(&self, file: &str) -> Vec<String> {
-        let groups = [
-            ("Tools", "tool", &self.tools),
-            ("Prompts", "prompt", &self.prompts),
-            ("Resources", "resource", &self.resources),
-            ("Resource templates", "template", &self.templates),
-        ];
-        let mut lines = Vec::new();
-        for (heading, _, rows) in groups.iter().filter(|(.., rows)| !rows.is_empty()) {
-            let widths = rows.iter().map(|row| printable(&row.name).chars().count());
-            let width = widths.filter(|width| *width <= WIDEST_COLUMN).max().unwrap_or_default();
-            lines.push((*heading).into());
-            lines.extend(rows.iter().map(|row| row.line(width, self.resource.is_some())));
-            lines.push(String::new());
-        }
-        lines.extend(self.findings.iter().map(|finding| finding.line(file)));
-        let counts = groups.map(|(_, noun, rows)| counted(rows.len(), noun)).join(", ");
-        let findings = counted(self.findings.len(), "finding");
-        lines.push(
-            self.resource.as_ref().map_or(counts.clone(), |resource| format!("{counts}; {findings} for {resource}")),
-        );
-        lines
-    }
-}
-
-impl Row {
-    fn line(&self, width: usize, has_config: bool) -> String {
-        let written = |shown: &ShownRule| shown.rule.as_ref().map_or_else(|| shown.place.clone(), rule_text::of);
-        let verdict = match (self.unlisted, self.rules.as_slice()) {
-            (true, _) => "denied: no rule lists it".into(),
-            (false, []) if has_config => "no rule: the resource's own requirement is enough".into(),
-            (false, rules) => rules.iter().map(written).collect::<Vec<_>>().join(", "),
-        };
-        let effect = self.effect.map(|effect| format!("{effect:11}  ")).unwrap_or_default();
-        format!("  {:width$}  {effect}{verdict}", printable(&self.name)).trim_end().into()
     }
 }

@@ -1,110 +1,182 @@
-//! Which rules each of a server's tools, prompts and resources meets.
+//! Finds the rules that match each of a server's tools, prompts and resources.
 
 use std::rc::Rc;
 
 use oauth_resource_filter::base::pattern::Pattern;
 use oauth_resource_filter::policy::rules::mcp_rules::{McpRules, Primitive};
 use oauth_resource_filter::policy::rules::uri::{UriBudget, UriPattern, UriRules, template};
-use oauth_resource_filter::policy::{NameRules, Rule};
+use oauth_resource_filter::policy::{NameRules, Resource, Rule};
+use rmcp::model::Prompt;
 use serde_json::{Map, Value, json};
 
-use crate::catalog::{Catalog, Effect};
+use crate::catalog::{Catalog, ToolEffect};
+use crate::input::Source;
 
+/// The resource whose rules are compared with the server, and the config in which it is written.
+#[derive(Clone, Copy)]
+pub struct ConfiguredResource<'a> {
+    pub source: &'a Source,
+    pub resource: &'a Resource,
+}
+
+/// Which of a server's lists something is in.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum OfferKind {
     Tool,
     Prompt,
     Resource,
     Template,
 }
 
-pub struct Entry<'a> {
-    pub kind: Kind,
+/// One tool, prompt, resource or resource template that the server offers.
+pub struct Offer<'a> {
+    pub kind: OfferKind,
+    /// For a resource or a template, this is its URI.
     pub name: &'a str,
-    pub effect: Option<Effect>,
-    /// The JSON Schema of its arguments.
+    /// Only a tool has an effect.
+    pub effect: Option<ToolEffect>,
+    /// This JSON Schema describes its arguments.
     pub schema: Value,
-    /// `None` if the config has no list for its kind.
-    pub verdict: Option<Matched<'a>>,
+    /// This is `None` if the config has no list of rules for its kind.
+    pub matched: Option<OfferRules<'a>>,
 }
 
+impl<'a> Offer<'a> {
+    pub fn rules(&self) -> &[&'a Rc<Rule>] {
+        match &self.matched {
+            Some(matched) => &matched.rules,
+            None => &[],
+        }
+    }
+}
+
+/// The rules that match one offer.
 #[derive(Default)]
-pub struct Matched<'a> {
+pub struct OfferRules<'a> {
     pub rules: Vec<&'a Rc<Rule>>,
-    /// No rule lists it, in at least one way of reading it.
+    /// No rule lists it, in at least one of its interpretations.
     pub is_unlisted: bool,
 }
 
-pub fn entries<'a>(catalog: &'a Catalog, mcp: Option<&'a McpRules>) -> Vec<Entry<'a>> {
-    let tools = catalog.tools.iter().map(|tool| Entry {
-        kind: Kind::Tool,
-        name: &tool.name,
-        effect: Some(Effect::of(tool)),
-        schema: json!(tool.input_schema),
-        verdict: mcp.and_then(|mcp| Some(by_name(mcp.tools.as_ref()?, &tool.name))),
-    });
-    let prompts = catalog.prompts.iter().map(|prompt| {
-        let names: Map<_, _> = prompt.arguments.iter().flatten().map(|one| (one.name.clone(), json!({}))).collect();
-        let verdict = mcp.and_then(|mcp| Some(by_name(mcp.prompts.as_ref()?, &prompt.name)));
-        Entry { kind: Kind::Prompt, name: &prompt.name, effect: None, schema: json!({ "properties": names }), verdict }
-    });
-    let uris = [(Kind::Resource, &catalog.resources), (Kind::Template, &catalog.templates)];
-    let uris = uris.into_iter().flat_map(|(kind, names)| names.iter().map(move |name| (kind, name)));
-    let uris = uris.map(|(kind, name)| {
-        let matched = if kind == Kind::Resource { by_uri } else { by_template };
-        let verdict = mcp.and_then(|mcp| Some(matched(mcp, mcp.resources.as_ref()?, name)));
-        Entry { kind, name, effect: None, schema: Value::Null, verdict }
-    });
-    tools.chain(prompts).chain(uris).collect()
-}
-
-fn by_name<'a>(rules: &'a NameRules, name: &str) -> Matched<'a> {
-    let first = rules.iter().find(|(pattern, _)| pattern.matches(name.as_bytes())).map(|(_, rule)| rule);
-    Matched { rules: Vec::from_iter(first), is_unlisted: first.is_none() }
-}
-
-fn by_uri<'a>(mcp: &McpRules, rules: &'a UriRules, uri: &str) -> Matched<'a> {
-    let mut matched = Matched::default();
-    let met = rules.met_by(&Primitive::Uri(uri.into()), None, mcp.uri_readings, &mut UriBudget(usize::MAX));
-    // A rule by claim is met by the caller whose claim fits.
-    let by_claim = rules
-        .0
-        .iter()
-        .filter(|(pattern, _)| pattern.for_caller(None).is_none() && for_any_caller(pattern).matches(uri.as_bytes()));
-    by_claim.for_each(|(_, rule)| matched.add(Some(rule)));
-    let is_someones = !matched.rules.is_empty();
-    for rule in met.unwrap_or_else(|_| vec![None]).iter().filter(|rule| rule.is_some() || !is_someones) {
-        matched.add(
-            rules.0.iter().map(|(_, own)| own).find(|own| rule.as_ref().is_some_and(|rule| Rc::ptr_eq(own, rule))),
-        );
-    }
-    matched
-}
-
-fn for_any_caller(pattern: &Rc<UriPattern>) -> Pattern {
-    match pattern.for_caller(None) {
-        Some(_) => pattern.written.clone(),
-        None => Pattern::new(template::expansions(&String::from_utf8_lossy(pattern.written.as_bytes()), |_| None)),
+impl<'a> OfferRules<'a> {
+    fn add_once(&mut self, rule: &'a Rc<Rule>) {
+        if !self.rules.iter().any(|known| Rc::ptr_eq(known, rule)) {
+            self.rules.push(rule);
+        }
     }
 }
 
-/// Every rule that some expansion could meet, up to the first that takes them all.
-fn by_template<'a>(_: &McpRules, rules: &'a UriRules, uri_template: &str) -> Matched<'a> {
+/// Lists everything in the catalog, each with the rules that match it.
+pub fn match_catalog<'a>(catalog: &'a Catalog, mcp: Option<&'a McpRules>) -> Vec<Offer<'a>> {
+    let tool_rules = mcp.and_then(|mcp| mcp.tools.as_ref());
+    let prompt_rules = mcp.and_then(|mcp| mcp.prompts.as_ref());
+    let uri_rules = mcp.and_then(|mcp| mcp.resources.as_ref());
+
+    let mut offers = Vec::new();
+    for tool in &catalog.tools {
+        offers.push(Offer {
+            kind: OfferKind::Tool,
+            name: &tool.name,
+            effect: Some(ToolEffect::of(tool)),
+            schema: json!(tool.input_schema),
+            matched: tool_rules.map(|rules| match_name(rules, &tool.name)),
+        });
+    }
+    for prompt in &catalog.prompts {
+        offers.push(Offer {
+            kind: OfferKind::Prompt,
+            name: &prompt.name,
+            effect: None,
+            schema: prompt_schema(prompt),
+            matched: prompt_rules.map(|rules| match_name(rules, &prompt.name)),
+        });
+    }
+    for uri in &catalog.resources {
+        let matched = mcp.and_then(|mcp| match_uri(mcp, uri));
+        offers.push(Offer { kind: OfferKind::Resource, name: uri, effect: None, schema: Value::Null, matched });
+    }
+    for template in &catalog.templates {
+        let matched = uri_rules.map(|rules| match_template(rules, template));
+        offers.push(Offer { kind: OfferKind::Template, name: template, effect: None, schema: Value::Null, matched });
+    }
+    offers
+}
+
+/// Describes a prompt's arguments as a JSON Schema, so that they are checked as a tool's are.
+fn prompt_schema(prompt: &Prompt) -> Value {
+    let mut properties = Map::new();
+    for argument in prompt.arguments.as_deref().unwrap_or_default() {
+        properties.insert(argument.name.clone(), json!({}));
+    }
+    json!({ "properties": properties })
+}
+
+/// Finds the first rule that matches a tool's or a prompt's name.
+fn match_name<'a>(rules: &'a NameRules, name: &str) -> OfferRules<'a> {
+    match rules.iter().find(|(pattern, _)| pattern.matches(name.as_bytes())) {
+        Some((_, rule)) => OfferRules { rules: vec![rule], is_unlisted: false },
+        None => OfferRules { rules: Vec::new(), is_unlisted: true },
+    }
+}
+
+/// Finds the rules that match a URI for some caller. Returns `None` if the config has no `mcp.resources`.
+fn match_uri<'a>(mcp: &'a McpRules, uri: &str) -> Option<OfferRules<'a>> {
+    let rules = mcp.resources.as_ref()?;
+    let mut matched = OfferRules::default();
+
+    // A rule with a `{claim:NAME}` counts if some value of the claim would make it match.
+    for (pattern, rule) in &rules.0 {
+        if depends_on_claims(pattern) && for_any_caller(pattern).matches(uri.as_bytes()) {
+            matched.add_once(rule);
+        }
+    }
+    let is_listed_by_claim = !matched.rules.is_empty();
+
+    // The filter's own matching finds the other rules. It gives `None` for an interpretation that no rule lists, and a
+    // URI that it cannot read is unlisted too.
+    let results = rules.met_by(&Primitive::Uri(uri.into()), None, mcp.uri_readings, &mut UriBudget(usize::MAX));
+    for result in results.unwrap_or_else(|_| vec![None]) {
+        match result {
+            Some(met) => {
+                // The same rule is looked up in the config, because the result must borrow from there.
+                if let Some((_, rule)) = rules.0.iter().find(|(_, rule)| Rc::ptr_eq(rule, &met)) {
+                    matched.add_once(rule);
+                }
+            }
+            None => matched.is_unlisted = !is_listed_by_claim,
+        }
+    }
+    Some(matched)
+}
+
+/// Finds every rule that some expansion of a URI template could match, up to the first that matches them all.
+fn match_template<'a>(rules: &'a UriRules, uri_template: &str) -> OfferRules<'a> {
     let expansions = template::expansions(uri_template, |_| None);
-    let mut met = Vec::new();
-    for (pattern, rule) in rules.0.iter().filter(|(pattern, _)| for_any_caller(pattern).overlaps(expansions.as_bytes()))
-    {
-        met.push(rule);
-        if pattern.written.matches(expansions.as_bytes()) {
+
+    let mut matching = Vec::new();
+    for (pattern, rule) in &rules.0 {
+        if !for_any_caller(pattern).overlaps(expansions.as_bytes()) {
+            continue;
+        }
+        matching.push(rule);
+
+        let matches_every_expansion = pattern.written.matches(expansions.as_bytes());
+        if matches_every_expansion {
             break;
         }
     }
-    Matched { is_unlisted: met.is_empty(), rules: met }
+    OfferRules { is_unlisted: matching.is_empty(), rules: matching }
 }
 
-impl<'a> Matched<'a> {
-    fn add(&mut self, rule: Option<&'a Rc<Rule>>) {
-        self.is_unlisted |= rule.is_none();
-        self.rules.extend(rule.filter(|rule| !self.rules.iter().any(|known| Rc::ptr_eq(known, rule))));
+fn depends_on_claims(pattern: &Rc<UriPattern>) -> bool {
+    pattern.for_caller(None).is_none()
+}
+
+/// Returns a rule's pattern with a `*` in place of each `{claim:NAME}`.
+fn for_any_caller(pattern: &Rc<UriPattern>) -> Pattern {
+    if !depends_on_claims(pattern) {
+        return pattern.written.clone();
     }
+    let text = String::from_utf8_lossy(pattern.written.as_bytes());
+    Pattern::new(template::expansions(&text, |_| None))
 }

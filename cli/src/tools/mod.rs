@@ -1,4 +1,4 @@
-//! `tools`: what a running server offers, beside the rules that a config has for it.
+//! The `tools` command lists what a running server offers, beside the rules that a config has for it.
 
 mod arguments;
 mod findings;
@@ -12,6 +12,7 @@ use oauth_resource_filter::config::Config;
 use oauth_resource_filter::policy::Resource;
 
 use self::listing::Listing;
+use self::matching::ConfiguredResource;
 use crate::catalog;
 use crate::input::{Source, text};
 use crate::load::Choice;
@@ -20,6 +21,10 @@ use crate::remote::{Remote, RemoteTarget};
 use crate::simulation::{Offline, Request};
 use crate::terminal;
 
+const FILTERED_NOTE: &str =
+    "note: with `hide_forbidden`, the proxy lists only what this caller may use: ask the server itself for all";
+
+/// The command line of `tools`.
 #[derive(clap::Args)]
 #[command(after_help = "A token, if the server needs one, is read from standard input.")]
 pub struct ToolsOptions {
@@ -38,57 +43,78 @@ pub struct ToolsOptions {
     no_token: bool,
 }
 
-pub fn run(arguments: &ToolsOptions, json: bool) -> Result<CommandResult, Misuse> {
-    let target = arguments.remote.target()?;
-    let Some(file) = &arguments.config else { return list(target, None, arguments, json) };
-    let choice = Choice { file: file.clone(), select: arguments.select.clone() };
-    choice.with_config(
-        |_| None,
-        json,
-        |source, compiled| {
-            let resource = resource(source, &compiled.config, &target, arguments)?;
-            list(target, Some((source, &resource)), arguments, json)
-        },
-    )
+pub fn run(options: &ToolsOptions, json: bool) -> Result<CommandResult, Misuse> {
+    let target = options.remote.target()?;
+    let Some(file) = &options.config else { return list(target, None, options, json) };
+
+    let choice = Choice { file: file.clone(), select: options.select.clone() };
+    let no_variables = |_: &str| None;
+    choice.with_config(no_variables, json, |source, compiled| {
+        let resource = choose_resource(source, &compiled.config, &target, options)?;
+        list(target, Some(ConfiguredResource { source, resource: &resource }), options, json)
+    })
 }
 
-fn resource(
+/// Finds the resource to which the filter would route the server's URL, or else takes the config's only one.
+fn choose_resource(
     source: &Source,
     config: &Config,
     target: &RemoteTarget,
-    arguments: &ToolsOptions,
+    options: &ToolsOptions,
 ) -> Result<Rc<Resource>, Misuse> {
-    let url = arguments.resource.as_deref().unwrap_or(target.url.as_str());
-    let request = Request::new(url, Some("POST"), Vec::new(), None);
-    let request = request.map_err(|(_, reason)| Misuse(format!("--resource {reason}")))?;
-    let located = Offline::new(source, |_| None).resource_of(&request)?;
-    match (located, &arguments.resource, config.resources.as_slice()) {
-        (Some(resource), ..) => Ok(resource),
-        (None, Some(_), _) => Err(Misuse("--resource belongs to no resource of the config".into())),
-        (None, None, [only]) => Ok(Rc::clone(only)),
-        (None, None, _) => Err(Misuse("the config has several resources: name this server's with --resource".into())),
+    let url = options.resource.as_deref().unwrap_or(target.url.as_str());
+    let request = Request::new(url, Some("POST"), Vec::new(), None)
+        .map_err(|(_, reason)| Misuse(format!("--resource {reason}")))?;
+    if let Some(resource) = Offline::new(source, |_| None).resource_of(&request)? {
+        return Ok(resource);
+    }
+
+    if options.resource.is_some() {
+        return Err(Misuse("--resource belongs to no resource of the config".into()));
+    }
+    match config.resources.as_slice() {
+        [only] => Ok(Rc::clone(only)),
+        _ => Err(Misuse("the config has several resources: name this server's with --resource".into())),
     }
 }
 
 fn list(
     target: RemoteTarget,
-    policy: Option<(&Source, &Resource)>,
-    arguments: &ToolsOptions,
+    configured: Option<ConfiguredResource<'_>>,
+    options: &ToolsOptions,
     json: bool,
 ) -> Result<CommandResult, Misuse> {
-    let reads_token = !arguments.no_token && !arguments.config.as_deref().is_some_and(text::is_standard_input);
-    let hides = |resource: &Resource| resource.mcp.as_ref().is_some_and(|mcp| mcp.hide_forbidden);
-    let is_filtered = policy.is_some_and(|(_, own)| hides(own) && own.identifier.origin() == target.url.origin());
+    let mut remarks = Vec::new();
+    if configured.is_some_and(|configured| is_list_filtered(configured.resource, &target)) {
+        remarks.push(FILTERED_NOTE.to_owned());
+    }
+
+    let config_is_piped_in = options.config.as_deref().is_some_and(text::is_standard_input);
+    let reads_token = !options.no_token && !config_is_piped_in;
     let catalog = match catalog::fetch(target, reads_token)? {
         Ok(catalog) => catalog,
         Err(cause) => return Ok(CommandResult::of_failure(&cause, json)),
     };
-    let entries = matching::entries(&catalog, policy.and_then(|(_, resource)| resource.mcp.as_deref()));
-    let findings = policy.map(|(source, resource)| findings::of(&entries, source, resource)).unwrap_or_default();
-    let listing = Listing::new(&entries, policy, findings);
-    let file = arguments.config.as_deref().map(text::name).unwrap_or_default();
-    let output = if json { terminal::json(&serde_json::json!(listing)) } else { terminal::lines(listing.lines(&file)) };
-    let note =
-        "note: with `hide_forbidden`, the proxy lists only what this caller may use: ask the server itself for all";
-    Ok(CommandResult { output, remarks: Vec::from_iter(is_filtered.then(|| note.into())), has_findings: !listing.ok })
+
+    let mcp_rules = configured.and_then(|configured| configured.resource.mcp.as_deref());
+    let offers = matching::match_catalog(&catalog, mcp_rules);
+    let findings = match configured {
+        Some(configured) => findings::compare(&offers, configured),
+        None => Vec::new(),
+    };
+    let listing = Listing::new(&offers, configured, findings);
+
+    let output = if json {
+        terminal::json(&serde_json::json!(listing))
+    } else {
+        let file = options.config.as_deref().map(text::name).unwrap_or_default();
+        terminal::lines(listing.lines(&file))
+    };
+    Ok(CommandResult { output, remarks, has_findings: !listing.ok })
+}
+
+/// Tells whether the server is reached through a proxy that hides what the caller may not use.
+fn is_list_filtered(resource: &Resource, target: &RemoteTarget) -> bool {
+    let hides_forbidden = resource.mcp.as_ref().is_some_and(|mcp| mcp.hide_forbidden);
+    hides_forbidden && resource.identifier.origin() == target.url.origin()
 }
