@@ -1,4 +1,4 @@
-//! Makes a token of the claims that the user gives. What they leave out is as the resource wants it.
+//! Makes a token of the claims that the user gives, and fills in the others as the resource wants them.
 
 use std::time::Duration;
 
@@ -14,77 +14,120 @@ use crate::token::Token;
 
 const LIFETIME_SECONDS: u64 = 3600;
 
-pub struct Caller {
+/// A caller with a made-up token.
+pub struct SimulatedCaller {
     pub claims: Json,
     pub token: Token,
-    /// The origin and the time for DPoP proofs, where the resource takes no token without one.
-    proofs: Option<(String, u64)>,
+    /// If the resource requires DPoP, proofs are made for this origin.
+    dpop_origin: Option<String>,
+    /// The token and its proofs have this `iat`.
+    issued_at: u64,
 }
 
-impl Caller {
-    /// Outside every resource no token is looked at. A claim that is given as null is left out. `serial` makes
-    /// the token one that the worker has not seen, so that nothing is answered from a cache.
+impl SimulatedCaller {
+    /// Signs a token with the `given` claims, of which a null removes a default. `resource` is `None` for a request
+    /// outside every resource, where no token is looked at. `serial` makes the token one that the worker has not seen,
+    /// so that nothing is answered from a cache.
     pub fn new(given: &Json, resource: Option<&Resource>, time: Duration, serial: u64) -> Self {
-        let now = time.as_secs();
-        let mut defaults = Vec::from_iter(resource.into_iter().flat_map(|resource| addressing(given, resource)));
-        defaults
-            .extend([("iat", now), ("exp", now + LIFETIME_SECONDS)].map(|(n, v)| (n.into(), Json::Number(v.into()))));
-        let proofs = resource.filter(|resource| resource.dpop == Dpop::Required);
-        let proofs = proofs.map(|resource| (resource.identifier.origin(), now));
-        let own_key = proofs.as_ref().and_then(|_| thumbprint(&key::jwk()));
-        defaults.extend(own_key.map(|key| ("cnf".into(), Json::object([("jkt", Json::Text(key))]))));
+        let issued_at = time.as_secs();
+        let dpop_origin = match resource {
+            Some(resource) if resource.dpop == Dpop::Required => Some(resource.identifier.origin()),
+            _ => None,
+        };
 
-        let claims = merged(&Json::Object(defaults), given);
-        let value =
-            Secret::new(key::sign([("kid", "stand-in".into()), ("serial", Json::Number(serial.into()))], &claims));
-        let scheme = Some(if proofs.is_some() { "DPoP" } else { "Bearer" }.into());
-        Self { claims, token: Token { scheme, value }, proofs }
+        let mut defaults = match resource {
+            Some(resource) => issuer_and_audience_claims(given, resource),
+            None => Vec::new(),
+        };
+        defaults.push(("iat".into(), Json::Number(issued_at.into())));
+        defaults.push(("exp".into(), Json::Number((issued_at + LIFETIME_SECONDS).into())));
+        if dpop_origin.is_some()
+            && let Some(key_thumbprint) = thumbprint(&key::jwk())
+        {
+            defaults.push(("cnf".into(), Json::object([("jkt", Json::Text(key_thumbprint))])));
+        }
+        let claims = merge_patch(&Json::Object(defaults), given);
+
+        let jwt = key::sign([("kid", key::KEY_ID.into()), ("serial", Json::Number(serial.into()))], &claims);
+        let scheme = if dpop_origin.is_some() { "DPoP" } else { "Bearer" };
+        let token = Token { scheme: Some(scheme.into()), value: Secret::new(jwt) };
+        Self { claims, token, dpop_origin, issued_at }
     }
 
-    /// The request with this caller's credentials. `number` keeps a proof from being a replay of an earlier one.
-    pub fn sends(&self, request: &Request, number: u32) -> Request {
+    /// Returns the request with this caller's credentials. `proof_id` keeps a proof from being a replay of an earlier one.
+    pub fn authorize(&self, request: &Request, proof_id: u32) -> Request {
         let mut request = request.clone().with_token(&self.token);
-        if let Some((origin, now)) = &self.proofs {
-            // RFC 9449 section 4.2.
-            let claims = Json::object([
-                ("jti", Json::Text(number.to_string())),
-                ("htm", request.method.as_str().into()),
-                ("htu", Json::Text(format!("{origin}{}", request.path))),
-                ("iat", Json::Number((*now).into())),
-                ("ath", Json::Text(sha256_base64url(self.token.value.expose().as_bytes()))),
-            ]);
-            let proof = key::sign([("typ", "dpop+jwt".into()), ("jwk", key::jwk())], &claims);
+        if let Some(origin) = &self.dpop_origin {
+            let proof = self.dpop_proof(&request, origin, proof_id);
             request.headers.0.push(("dpop".into(), proof.into()));
         }
         request
     }
+
+    /// Signs a DPoP proof for the request (RFC 9449 section 4.2).
+    fn dpop_proof(&self, request: &Request, origin: &str, proof_id: u32) -> String {
+        let claims = Json::object([
+            ("jti", Json::Text(proof_id.to_string())),
+            ("htm", request.method.as_str().into()),
+            ("htu", Json::Text(format!("{origin}{}", request.path))),
+            ("iat", Json::Number(self.issued_at.into())),
+            ("ath", Json::Text(sha256_base64url(self.token.value.expose().as_bytes()))),
+        ]);
+        key::sign([("typ", "dpop+jwt".into()), ("jwk", key::jwk())], &claims)
+    }
 }
 
-/// The claims that say who issued a token, and for whom.
-fn addressing(given: &Json, resource: &Resource) -> Vec<(String, Json)> {
-    let names_it = |issuer: &Issuer| issuer.is_named_by(&merged(&Json::Object(issuer_claims(given, issuer)), given));
-    let Some(issuer) = resource.issuers.iter().find(|issuer| names_it(issuer)).or(resource.issuers.first()) else {
-        return Vec::new();
-    };
-    let pointer = issuer.audience_claim.pointer();
-    let steps = pointer.rsplit('/').filter(|step| !step.is_empty());
-    let wrap = |inner, step: &str| Json::Object(vec![(step.replace("~1", "/").replace("~0", "~"), inner)]);
-    let audience = steps.fold(Json::from(resource.identifier.as_str()), wrap);
-    [issuer_claims(given, issuer).as_slice(), audience.members().unwrap_or_default()].concat()
+/// Returns the default claims that say who issued a token, and for whom.
+fn issuer_and_audience_claims(given: &Json, resource: &Resource) -> Vec<(String, Json)> {
+    let Some(issuer) = choose_issuer(given, resource) else { return Vec::new() };
+
+    let mut claims = issuer_claims(given, issuer);
+    let audience = nest_at(&issuer.audience_claim.pointer(), resource.identifier.as_str().into());
+    claims.extend_from_slice(audience.members().unwrap_or_default());
+    claims
 }
 
+/// Picks the first of the resource's issuers that the given claims fit, or else its first.
+fn choose_issuer<'a>(given: &Json, resource: &'a Resource) -> Option<&'a Issuer> {
+    for issuer in &resource.issuers {
+        let claims = merge_patch(&Json::Object(issuer_claims(given, issuer)), given);
+        if issuer.is_named_by(&claims) {
+            return Some(issuer);
+        }
+    }
+    resource.issuers.first().map(AsRef::as_ref)
+}
+
+/// Returns the `iss` of this issuer's tokens, and their `tid` if it has tenants.
 fn issuer_claims(given: &Json, issuer: &Issuer) -> Vec<(String, Json)> {
-    let name = issuer.accepted_issuers.first().map_or(issuer.url.as_str(), String::as_str);
-    let Some(listed) = issuer.tenants.first() else { return vec![("iss".into(), name.into())] };
-    let tenant = given.text_at("tid").unwrap_or(if listed == "*" { "any-tenant" } else { listed });
-    vec![("iss".into(), Json::Text(name.replace(TENANT_PLACEHOLDER, tenant))), ("tid".into(), tenant.into())]
+    let iss = issuer.accepted_issuers.first().map_or(issuer.url.as_str(), String::as_str);
+    let Some(first_tenant) = issuer.tenants.first() else { return vec![("iss".into(), iss.into())] };
+
+    let default_tenant = if first_tenant == "*" { "any-tenant" } else { first_tenant };
+    let tenant = given.text_at("tid").unwrap_or(default_tenant);
+    vec![("iss".into(), Json::Text(iss.replace(TENANT_PLACEHOLDER, tenant))), ("tid".into(), tenant.into())]
 }
 
-/// As a JSON merge patch (RFC 7396), so that an audience inside an object stands beside the object's other members.
-fn merged(defaults: &Json, given: &Json) -> Json {
-    let (Some(usual), Some(own)) = (defaults.members(), given.members()) else { return given.clone() };
-    let kept = usual.iter().filter(|(name, _)| given.get(name).is_none()).cloned();
-    let own = own.iter().filter(|(_, value)| *value != Json::Null);
-    let own = own.map(|(name, value)| (name.clone(), merged(defaults.get(name).unwrap_or(&Json::Null), value)));
-    Json::Object(kept.chain(own).collect())
+/// Wraps a value in objects, so that it stands at this JSON pointer (RFC 6901).
+fn nest_at(pointer: &str, mut value: Json) -> Json {
+    for segment in pointer.rsplit('/').filter(|segment| !segment.is_empty()) {
+        let name = segment.replace("~1", "/").replace("~0", "~");
+        value = Json::Object(vec![(name, value)]);
+    }
+    value
+}
+
+/// Applies a JSON merge patch (RFC 7396), so that an audience inside an object stays beside the object's given members.
+fn merge_patch(defaults: &Json, patch: &Json) -> Json {
+    let Some(default_members) = defaults.members() else { return patch.clone() };
+    let Some(patch_members) = patch.members() else { return patch.clone() };
+
+    let mut merged: Vec<_> = default_members.iter().filter(|(name, _)| patch.get(name).is_none()).cloned().collect();
+    for (name, value) in patch_members {
+        if *value != Json::Null {
+            let default = defaults.get(name).unwrap_or(&Json::Null);
+            merged.push((name.clone(), merge_patch(default, value)));
+        }
+    }
+    Json::Object(merged)
 }

@@ -11,49 +11,76 @@ use super::host::StandIn;
 use super::request::Request;
 use crate::outcome::Misuse;
 
-/// A dry run can lack the keys, and then the introspection answer. A third attempt has both.
-const ATTEMPTS: usize = 3;
+/// A request is sent up to this often. A dry run can lack the keys at first, and the introspection response next. The
+/// third attempt has both.
+const MAX_ATTEMPTS: usize = 3;
 
-/// Whatever answers the worker's callouts.
+/// Answers the worker's callouts, by calling the real issuers or by standing in for them.
 pub trait Issuers {
     fn perform(&self, call: &HttpCallout, host: &StandIn<'_>) -> Result<CalloutResult, Misuse>;
 }
 
+/// What the worker did with a request.
 pub struct Ending {
     pub record: Record,
     pub edits: Option<HeadEdits>,
-    /// `None` if the request goes to the upstream.
+    /// This is the filter's own reply, or `None` if the request goes to the upstream.
     pub reply: Option<Reply>,
-    /// What the filter would log as a warning.
+    /// The filter would log these warnings about its issuers.
     pub warnings: Vec<String>,
 }
 
 impl Ending {
-    /// Whether the worker could not decide, for want of an issuer's answer or of room to wait for one.
+    /// Tells whether the worker could not decide, because an issuer did not answer or there was no room to wait for it.
     pub fn lacked_an_issuer(&self) -> bool {
-        match self.record.outcome {
-            Outcome::Refused(cause) | Outcome::Reported(cause) => {
-                cause == Cause::Undecided || Verdict::of(cause).kind == VerdictKind::Unavailable
-            }
-            Outcome::Allowed(_) | Outcome::Served(_) => false,
-        }
+        let Some(cause) = self.cause() else { return false };
+        cause == Cause::Undecided || Verdict::of(cause).kind == VerdictKind::Unavailable
     }
 
-    /// Why it is refused or, in a dry run, would be.
+    /// Says why the request is refused or, in a dry run, would be.
     pub fn reason(&self) -> Option<&'static str> {
+        self.cause().map(|cause| Verdict::of(cause).description)
+    }
+
+    fn cause(&self) -> Option<Cause> {
         match self.record.outcome {
-            Outcome::Refused(cause) | Outcome::Reported(cause) => Some(Verdict::of(cause).description),
+            Outcome::Refused(cause) | Outcome::Reported(cause) => Some(cause),
             Outcome::Allowed(_) | Outcome::Served(_) => None,
         }
     }
+
+    /// Tells whether the worker decided without waiting for an issuer. A proxy that has been up for a while would
+    /// already have what was missing.
+    fn was_decided_too_early(&self) -> bool {
+        matches!(
+            self.record.outcome,
+            Outcome::Reported(Cause::Undecided) | Outcome::Refused(Cause::DiscoveryUnavailable)
+        )
+    }
 }
 
+/// What the worker's actions have said about one request so far.
 #[derive(Default)]
-struct Progress {
+struct StreamProgress {
     record: Option<Record>,
     edits: Option<HeadEdits>,
     reply: Option<Reply>,
     is_paused: bool,
+}
+
+impl StreamProgress {
+    fn apply(&mut self, action: Action) {
+        if action.record.is_some() {
+            self.record = action.record;
+        }
+        if action.edits.is_some() {
+            self.edits = action.edits;
+        }
+        self.is_paused = matches!(action.flow, Flow::Pause);
+        if let Flow::Reply(reply) = action.flow {
+            self.reply = Some(reply);
+        }
+    }
 }
 
 /// A worker between two simulations.
@@ -68,6 +95,7 @@ impl IdleWorker {
     }
 }
 
+/// A worker, with stand-ins for everything around it.
 pub struct Simulation<'a> {
     worker: Worker,
     host: &'a StandIn<'a>,
@@ -88,68 +116,77 @@ impl<'a> Simulation<'a> {
         IdleWorker { worker: self.worker, last_stream: self.last_stream }
     }
 
-    /// No issuer is called unless the request needs one.
+    /// Returns what a proxy that has been up for a while would do with the request. No issuer is called unless the
+    /// request needs one.
     pub fn run(&mut self, request: &Request) -> Result<Ending, Misuse> {
         let mut ending = self.send(request)?;
-        for _ in 1..ATTEMPTS {
-            // These do not wait for an issuer. A proxy that has been up for a while has what they lack.
-            let came_early = [Outcome::Reported(Cause::Undecided), Outcome::Refused(Cause::DiscoveryUnavailable)];
-            if came_early.contains(&ending.record.outcome) {
-                self.worker.tick(self.host);
-                while self.make_call()? {}
-                ending = self.send(request)?;
+        for _ in 1..MAX_ATTEMPTS {
+            if !ending.was_decided_too_early() {
+                break;
             }
+            self.worker.tick(self.host);
+            while self.perform_next_callout()? {}
+            ending = self.send(request)?;
         }
-        let lines = self.worker.take_report().lines.into_iter();
-        // The lines about requests repeat the outcome.
-        let warnings = lines.map(|(_, line)| line).filter(|line| line.starts_with("issuer "));
-        Ok(Ending { warnings: warnings.collect(), ..ending })
+
+        ending.warnings = self.take_issuer_warnings();
+        Ok(ending)
     }
 
+    /// Sends the request on a new stream, and drives the worker until it decides. The loop ends, because each of the
+    /// worker's waits has a deadline.
     fn send(&mut self, request: &Request) -> Result<Ending, Misuse> {
         self.last_stream += 1;
-        let id = self.last_stream;
-        let mut progress = Progress::default();
-        progress.take(self.worker.request_head(id, request.head(), self.host));
-        let mut body =
-            (!request.body.is_empty()).then_some(BodyEvent::Data { size: request.body.len(), is_last: true });
-        // Each of the worker's waits has a deadline, at which it decides.
+        let stream = self.last_stream;
+
+        let mut progress = StreamProgress::default();
+        progress.apply(self.worker.request_head(stream, request.head(), self.host));
+
+        let mut has_unsent_body = !request.body.is_empty();
         let record = loop {
-            let is_withheld = progress.is_paused && self.worker.withholds_body(id);
-            if let Some(whole) = body.take_if(|_| progress.reply.is_none() && !is_withheld) {
-                progress.take(self.worker.request_body(id, whole, self.host));
+            let is_body_withheld = progress.is_paused && self.worker.withholds_body(stream);
+            if has_unsent_body && progress.reply.is_none() && !is_body_withheld {
+                has_unsent_body = false;
+                let whole_body = BodyEvent::Data { size: request.body.len(), is_last: true };
+                progress.apply(self.worker.request_body(stream, whole_body, self.host));
             }
             if let Some(record) = progress.record.take() {
                 break record;
             }
-            self.worker.tick(self.host);
-            if self.worker.next_woken().is_none() && !self.make_call()? {
-                self.host.advance(TICK);
-            }
-            while self.worker.next_woken().is_some() {
-                progress.take(self.worker.resume(self.host));
-            }
+            self.tick(&mut progress)?;
         };
-        self.worker.close(id);
+
+        self.worker.close(stream);
         Ok(Ending { record, edits: progress.edits, reply: progress.reply, warnings: Vec::new() })
     }
 
-    /// Whether there was one to make.
-    fn make_call(&mut self) -> Result<bool, Misuse> {
+    /// Ticks the worker, and resumes the request if that woke it. Time passes only if there is nothing else to do.
+    fn tick(&mut self, progress: &mut StreamProgress) -> Result<(), Misuse> {
+        self.worker.tick(self.host);
+        if self.worker.next_woken().is_none() {
+            let made_callout = self.perform_next_callout()?;
+            if !made_callout {
+                self.host.advance(TICK);
+            }
+        }
+
+        while self.worker.next_woken().is_some() {
+            progress.apply(self.worker.resume(self.host));
+        }
+        Ok(())
+    }
+
+    /// Performs the worker's next callout, and tells whether there was one.
+    fn perform_next_callout(&mut self) -> Result<bool, Misuse> {
         let Some((id, call)) = self.worker.next_callout() else { return Ok(false) };
-        let outcome = self.issuers.perform(&call, self.host)?;
-        self.worker.callout_response(id, outcome, self.host);
+        let result = self.issuers.perform(&call, self.host)?;
+        self.worker.callout_response(id, result, self.host);
         Ok(true)
     }
-}
 
-impl Progress {
-    fn take(&mut self, Action { record, edits, flow, .. }: Action) {
-        self.record = record.or(self.record.take());
-        self.edits = edits.or(self.edits.take());
-        self.is_paused = matches!(flow, Flow::Pause);
-        if let Flow::Reply(reply) = flow {
-            self.reply = Some(reply);
-        }
+    /// Takes the worker's log lines about issuers. Those about requests are dropped, because they repeat the outcome.
+    fn take_issuer_warnings(&mut self) -> Vec<String> {
+        let lines = self.worker.take_report().lines;
+        lines.into_iter().map(|(_, line)| line).filter(|line| line.starts_with("issuer ")).collect()
     }
 }

@@ -1,4 +1,4 @@
-//! Answers a worker's callouts in the place of every issuer.
+//! Answers a worker's callouts in place of every issuer.
 
 use std::collections::HashMap;
 use std::rc::Rc;
@@ -8,73 +8,87 @@ use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::web_url::WebUrl;
 use oauth_resource_filter::issuer::Issuer;
 use oauth_resource_filter::issuer::discovery::locations;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::driver::Issuers;
 use super::host::StandIn;
 use super::key;
 use crate::outcome::Misuse;
 
-/// Issuers by each URL at which the filter may look for their metadata.
+/// Knows which issuer's metadata the filter expects at each well-known URL.
 #[derive(Default)]
-pub struct IssuerDirectory(HashMap<String, WebUrl>);
+pub struct IssuerDirectory {
+    by_metadata_url: HashMap<String, WebUrl>,
+}
 
 impl IssuerDirectory {
-    /// Where two issuers have a URL in common, it goes to the first of the latest list.
+    /// Adds these issuers. A URL that several issuers share goes to the first of them in the list that was added last.
     pub fn add(&mut self, issuers: &[Rc<Issuer>]) {
         for issuer in issuers.iter().rev() {
-            self.0.extend(locations(&issuer.url).iter().map(|url| (url.to_string(), issuer.url.clone())));
+            for url in locations(&issuer.url) {
+                self.by_metadata_url.insert(url.to_string(), issuer.url.clone());
+            }
         }
     }
 }
 
+/// Plays every issuer: its metadata, its JWKS, its token endpoint and its introspection endpoint.
 pub struct StandInIssuers<'a> {
     pub directory: &'a IssuerDirectory,
-    /// Of the one token that there is.
+    /// Introspection returns these claims, because a simulation has only one token.
     pub claims: Option<Json>,
 }
 
 impl Issuers for StandInIssuers<'_> {
     fn perform(&self, call: &HttpCallout, _host: &StandIn<'_>) -> Result<CalloutResult, Misuse> {
-        let has_field = |name| {
-            let form = call.body().unwrap_or_default().as_bytes();
-            url::form_urlencoded::parse(form).any(|(own, _)| own == name)
-        };
-        let body = match self.directory.0.get(call.url.as_str()) {
-            Some(issuer) => metadata(issuer),
-            None if call.form.is_none() => json!({ "keys": [key::jwk()] }),
-            None if has_field("grant_type") => exchanged_token(),
-            None => self.introspection(),
+        let body = if let Some(issuer) = self.directory.by_metadata_url.get(call.url.as_str()) {
+            metadata(issuer)
+        } else if call.form.is_none() {
+            json!({ "keys": [key::jwk()] })
+        } else if is_token_request(call) {
+            token_exchange_response()
+        } else {
+            self.introspection_response()
         };
         Ok(Ok(CalloutResponse { status: 200, body: body.to_string().into() }))
     }
 }
 
 impl StandInIssuers<'_> {
-    /// RFC 7662 section 2.2. A claim `active: false` makes the token a revoked one.
-    fn introspection(&self) -> Value {
-        let claims = self.claims.iter().flat_map(|claims| claims.members().unwrap_or_default());
-        let active = ("active", json!(self.claims.is_some()));
-        [active].into_iter().chain(claims.map(|(name, value)| (name.as_str(), json!(value)))).collect()
+    /// Answers as RFC 7662 section 2.2 says. A given claim `active: false` makes the token a revoked one.
+    fn introspection_response(&self) -> Value {
+        let Some(claims) = &self.claims else { return json!({ "active": false }) };
+
+        let mut response = Map::new();
+        response.insert("active".into(), json!(true));
+        for (name, value) in claims.members().unwrap_or_default() {
+            response.insert(name.clone(), json!(value));
+        }
+        Value::Object(response)
     }
 }
 
-/// RFC 8414 section 2.
+fn is_token_request(call: &HttpCallout) -> bool {
+    let form = call.body().unwrap_or_default();
+    url::form_urlencoded::parse(form.as_bytes()).any(|(name, _)| name == "grant_type")
+}
+
+/// Makes an issuer's metadata (RFC 8414 section 2).
 fn metadata(issuer: &WebUrl) -> Value {
-    let at = |path| issuer.with_path(path).to_string();
+    let endpoint = |path| issuer.with_path(path).to_string();
     json!({
         "issuer": issuer.as_str(),
-        "jwks_uri": at("/jwks"),
-        "authorization_endpoint": at("/authorize"),
-        "token_endpoint": at("/token"),
-        "introspection_endpoint": at("/introspect"),
+        "jwks_uri": endpoint("/jwks"),
+        "authorization_endpoint": endpoint("/authorize"),
+        "token_endpoint": endpoint("/token"),
+        "introspection_endpoint": endpoint("/introspect"),
         "response_types_supported": ["code"],
         "code_challenge_methods_supported": ["S256"],
     })
 }
 
-/// RFC 8693 section 2.2.1.
-fn exchanged_token() -> Value {
+/// Makes the response to a successful token exchange (RFC 8693 section 2.2.1).
+fn token_exchange_response() -> Value {
     json!({
         "access_token": "stand-in",
         "issued_token_type": "urn:ietf:params:oauth:token-type:access_token",

@@ -1,22 +1,36 @@
-//! The key of made-up tokens. It is no secret: only a worker in this process is ever told to trust it.
+//! Signs made-up tokens. The key is no secret: only a worker in this process is ever told to trust it.
 
 use ed25519_dalek::{Signer, SigningKey};
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::jose::encode_base64url;
 
-fn key() -> SigningKey {
+pub const KEY_ID: &str = "stand-in";
+
+fn signing_key() -> SigningKey {
     SigningKey::from_bytes(b"oauth-resource's stand-in issuer")
 }
 
-/// RFC 8037 section 2.
+/// Returns the public key as a JWK (RFC 8037 section 2).
 pub fn jwk() -> Json {
-    let x = encode_base64url(key().verifying_key().as_bytes());
-    Json::object([("kty", "OKP"), ("crv", "Ed25519"), ("kid", "stand-in"), ("x", &x)].map(|(n, v)| (n, v.into())))
+    let public_key = encode_base64url(signing_key().verifying_key().as_bytes());
+    Json::object([
+        ("kty", "OKP".into()),
+        ("crv", "Ed25519".into()),
+        ("kid", KEY_ID.into()),
+        ("x", Json::Text(public_key)),
+    ])
 }
 
-/// A compact JWS, with these members in its header beside `alg`.
-pub fn sign<'a>(header: impl IntoIterator<Item = (&'a str, Json)>, claims: &Json) -> String {
-    let header = Json::object([("alg", "EdDSA".into())].into_iter().chain(header));
-    let signed = [&header, claims].map(|part| encode_base64url(part.to_string().as_bytes())).join(".");
-    format!("{signed}.{}", encode_base64url(&key().sign(signed.as_bytes()).to_bytes()))
+/// Makes a compact JWS whose header has `alg` and these members.
+pub fn sign<'a>(header_members: impl IntoIterator<Item = (&'a str, Json)>, claims: &Json) -> String {
+    let mut header = vec![("alg", Json::from("EdDSA"))];
+    header.extend(header_members);
+
+    let signing_input = format!("{}.{}", encode_part(&Json::object(header)), encode_part(claims));
+    let signature = signing_key().sign(signing_input.as_bytes());
+    format!("{signing_input}.{}", encode_base64url(&signature.to_bytes()))
+}
+
+fn encode_part(part: &Json) -> String {
+    encode_base64url(part.to_string().as_bytes())
 }

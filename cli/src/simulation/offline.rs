@@ -1,4 +1,4 @@
-//! A config's verdict on a caller who is known by claims alone. Nothing is sent anywhere.
+//! Decides the requests of a caller who is known by claims alone. Nothing is sent anywhere.
 
 use std::rc::Rc;
 use std::time::Duration;
@@ -8,7 +8,7 @@ use oauth_resource_filter::config::Config;
 use oauth_resource_filter::pipeline::Host;
 use oauth_resource_filter::policy::Resource;
 
-use super::caller::Caller;
+use super::caller::SimulatedCaller;
 use super::driver::{Ending, IdleWorker, Simulation};
 use super::host::{StandIn, now};
 use super::issuer::{IssuerDirectory, StandInIssuers};
@@ -18,35 +18,28 @@ use crate::load;
 use crate::outcome::Misuse;
 use crate::token::Token;
 
-/// The keys of an `issuers` entry that say how a token must be signed, which a made-up one cannot follow.
-const OF_SIGNATURES: [&str; 4] = ["jwks", "jwks_uri", "algorithms", "token_types"];
+/// These keys of an `issuers` entry say how a token must be signed, which a made-up token cannot follow.
+const SIGNATURE_KEYS: [&str; 4] = ["jwks", "jwks_uri", "algorithms", "token_types"];
 
+/// Runs requests against a config whose issuers are replaced by a stand-in.
 pub struct Offline {
     source: Source,
+    /// This looks up the environment variables that the config names.
     variable: fn(&str) -> Option<String>,
     /// One worker takes request after request, since a new one costs a compilation of the whole config. What a
     /// request uses up, such as a rate limit, is in its host's shared data and does not reach the next.
     worker: Option<IdleWorker>,
     directory: IssuerDirectory,
     tokens_made: u64,
+    /// The worker's clock stood here when the last request ended.
     latest_time: Duration,
 }
 
 impl Offline {
-    /// `source` has no mistake.
+    /// Takes a config that is known to compile.
     pub fn new(source: &Source, variable: fn(&str) -> Option<String>) -> Self {
-        let trusting = |entry: &Json| {
-            let members = entry.members().unwrap_or_default().iter();
-            Json::Object(members.filter(|(key, _)| !OF_SIGNATURES.contains(&key.as_str())).cloned().collect())
-        };
-        let member = |(key, value): &(String, Json)| match key.as_str() {
-            "issuers" => (key.clone(), Json::List(load::listed(&source.document, key).iter().map(trusting).collect())),
-            _ => (key.clone(), value.clone()),
-        };
-        let document = Json::Object(source.document.members().unwrap_or_default().iter().map(member).collect());
-        let source = source.with_document(document);
         Self {
-            source,
+            source: source.with_document(without_signature_keys(&source.document)),
             variable,
             worker: None,
             directory: IssuerDirectory::default(),
@@ -55,17 +48,19 @@ impl Offline {
         }
     }
 
-    /// With the values of a template filled in.
+    /// Returns the resource that a request belongs to, with the values of a template filled in.
     pub fn resource_of(&mut self, request: &Request) -> Result<Option<Rc<Resource>>, Misuse> {
         self.resource_at(request, now())
     }
 
     fn resource_at(&mut self, request: &Request, time: Duration) -> Result<Option<Rc<Resource>>, Misuse> {
         let host = StandIn::new(time, &request.body, None)?;
-        Ok(self.send(request, None, 1, &host)?.0.record.resource)
+        let (ending, _) = self.send(request, None, 1, &host)?;
+        Ok(ending.record.resource)
     }
 
-    /// Sends the request so many times. Returns what became of the last, and the token that was made.
+    /// Sends the request `times` times, with a token of these claims if there are any. Returns what became of the last
+    /// one, and the token.
     pub fn send(
         &mut self,
         request: &Request,
@@ -73,28 +68,35 @@ impl Offline {
         times: u32,
         host: &StandIn<'_>,
     ) -> Result<(Ending, Option<Token>), Misuse> {
-        // The worker's clock must not go back, and an earlier request may have waited.
+        // The host catches up with any wait of an earlier request, because the worker's clock must not go back.
         host.advance(self.latest_time.saturating_sub(host.time_since_epoch()));
+
         let mut resource = None;
         let mut caller = None;
         if let Some(claims) = claims {
             resource = self.resource_at(request, host.time_since_epoch())?;
             self.tokens_made += 1;
-            caller = Some(Caller::new(claims, resource.as_deref(), host.time_since_epoch(), self.tokens_made));
+            caller = Some(SimulatedCaller::new(claims, resource.as_deref(), host.time_since_epoch(), self.tokens_made));
         }
+
+        // The resource's issuers are added after the config's, so that they win a URL which both have.
         let worker = self.take_worker(host)?;
         if let Some(resource) = resource {
             self.directory.add(&resource.issuers);
         }
-        let issuers =
-            StandInIssuers { directory: &self.directory, claims: caller.as_ref().map(|caller| caller.claims.clone()) };
+        let token_claims = caller.as_ref().map(|caller| caller.claims.clone());
+        let issuers = StandInIssuers { directory: &self.directory, claims: token_claims };
+
         let mut simulation = Simulation::with_worker(worker, host, &issuers);
-        let mut send = |number| match &caller {
-            Some(caller) => simulation.run(&caller.sends(request, number)),
+        let mut send_once = |number| match &caller {
+            Some(caller) => simulation.run(&caller.authorize(request, number)),
             None => simulation.run(request),
         };
-        (1..times).try_for_each(|number| send(number).map(drop))?;
-        let ending = send(times)?;
+        for number in 1..times {
+            send_once(number)?;
+        }
+        let ending = send_once(times)?;
+
         self.worker = Some(simulation.into_worker());
         self.latest_time = host.time_since_epoch();
         Ok((ending, caller.map(|caller| caller.token)))
@@ -109,19 +111,39 @@ impl Offline {
         if let Some(worker) = self.worker.take() {
             return Ok(worker);
         }
-        let config = self.config()?;
+        let config = self.compile()?;
         self.directory.add(&config.issuers);
         Ok(IdleWorker::new(config, host))
     }
 
-    /// A worker takes its config for itself.
-    fn config(&self) -> Result<Config, Misuse> {
-        let compiled = load::compile(&self.source, self.variable).map_err(|mistakes| {
-            let lines: Vec<_> = mistakes.iter().map(|mistake| mistake.line("config")).collect();
-            Misuse(format!("the config does not work with a stand-in for its issuers: {}", lines.join("; ")))
-        });
-        Ok(compiled?.config)
+    /// Compiles the config anew, because each worker owns its config.
+    fn compile(&self) -> Result<Config, Misuse> {
+        match load::compile(&self.source, self.variable) {
+            Ok(compiled) => Ok(compiled.config),
+            Err(errors) => {
+                let lines: Vec<_> = errors.iter().map(|error| error.line("config")).collect();
+                Err(Misuse(format!("the config does not work with a stand-in for its issuers: {}", lines.join("; "))))
+            }
+        }
     }
+}
+
+/// Copies a config, and leaves `SIGNATURE_KEYS` out of each `issuers` entry.
+fn without_signature_keys(document: &Json) -> Json {
+    let mut issuers = Vec::new();
+    for issuer in load::listed(document, "issuers") {
+        let mut settings = issuer.members().unwrap_or_default().to_vec();
+        settings.retain(|(key, _)| !SIGNATURE_KEYS.contains(&key.as_str()));
+        issuers.push(Json::Object(settings));
+    }
+
+    let mut members = document.members().unwrap_or_default().to_vec();
+    for (key, value) in &mut members {
+        if key == "issuers" {
+            *value = Json::List(issuers.clone());
+        }
+    }
+    Json::Object(members)
 }
 
 #[cfg(test)]

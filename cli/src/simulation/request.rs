@@ -1,54 +1,60 @@
-//! A request, as a proxy would hand it over. No error quotes a URL or a header: either may hold a token.
+//! Builds a request as a proxy would hand it to the filter. No error quotes a URL or a header: either may hold a token.
 
 use oauth_resource_filter::base::headers::{Headers, RequestHead, is_token};
 use oauth_resource_filter::base::web_url::WebUrl;
 
 use crate::token::Token;
 
+/// A request to simulate.
 #[derive(Clone)]
 pub struct Request {
-    /// The method and the URL, without the query.
+    /// This shows the request to the user: the method and the URL, without the query.
     pub line: String,
     pub method: String,
-    /// Without the query.
+    /// The path has no query.
     pub path: String,
+    /// The headers include the pseudo-headers, such as `:path`.
     pub headers: Headers,
     pub body: Vec<u8>,
 }
 
 impl Request {
-    /// The error names `url` or `method`, and completes a sentence about it.
+    /// Adds the headers that the URL, the method and the body imply, unless `headers` has them. The error is the name
+    /// of the bad argument, `url` or `method`, and the rest of a sentence about it.
     pub fn new(
         url: &str,
         method: Option<&str>,
         headers: Vec<(String, Vec<u8>)>,
         body: Option<Vec<u8>>,
     ) -> Result<Self, (&'static str, &'static str)> {
-        let method = method.unwrap_or(if body.is_some() { "POST" } else { "GET" }).to_ascii_uppercase();
+        let default_method = if body.is_some() { "POST" } else { "GET" };
+        let method = method.unwrap_or(default_method).to_ascii_uppercase();
         if !is_token(&method) {
             return Err(("method", "must be one word, such as GET"));
         }
+
         let (origin, target) = split_url(url).map_err(|reason| ("url", reason))?;
         let path = target.split('?').next().unwrap_or_default().to_owned();
         let line = format!("{method} {}{path}", origin.origin());
 
-        let (mut headers, body) = (Headers(headers), body.unwrap_or_default());
-        let of_body = [("content-type", "application/json".to_owned()), ("content-length", body.len().to_string())];
-        let implied =
-            [(":method", method.clone()), (":scheme", origin.scheme().into()), (":authority", origin.authority())];
-        for (name, value) in
-            implied.into_iter().chain([(":path", target)]).chain(of_body.into_iter().filter(|_| !body.is_empty()))
-        {
-            if headers.first(name).is_none() {
-                headers.0.push((name.into(), value.into()));
-            }
+        let body = body.unwrap_or_default();
+        let mut headers = Headers(headers);
+        add_if_absent(&mut headers, ":method", &method);
+        add_if_absent(&mut headers, ":scheme", origin.scheme());
+        add_if_absent(&mut headers, ":authority", &origin.authority());
+        add_if_absent(&mut headers, ":path", &target);
+        if !body.is_empty() {
+            add_if_absent(&mut headers, "content-type", "application/json");
+            add_if_absent(&mut headers, "content-length", &body.len().to_string());
         }
         Ok(Self { line, method, path, headers, body })
     }
 
-    pub fn with_token(mut self, Token { scheme, value }: &Token) -> Self {
-        let usual = if self.headers.first("dpop").is_some() { "DPoP" } else { "Bearer" };
-        let credentials = format!("{} {}", scheme.as_deref().unwrap_or(usual), value.expose());
+    /// Adds an `Authorization` header. A token that names no scheme is sent as DPoP if the request has a proof.
+    pub fn with_token(mut self, token: &Token) -> Self {
+        let default_scheme = if self.headers.first("dpop").is_some() { "DPoP" } else { "Bearer" };
+        let scheme = token.scheme.as_deref().unwrap_or(default_scheme);
+        let credentials = format!("{scheme} {}", token.value.expose());
         self.headers.0.push(("authorization".into(), credentials.into()));
         self
     }
@@ -58,21 +64,34 @@ impl Request {
     }
 }
 
-/// The target stays as written: how the filter reads an odd path is the very question.
+fn add_if_absent(headers: &mut Headers, name: &str, value: &str) {
+    if headers.first(name).is_none() {
+        headers.0.push((name.into(), value.into()));
+    }
+}
+
+/// Splits a URL into its origin and its request target. The target is not normalized, because the user may be asking
+/// how the filter reads an odd path.
 fn split_url(url: &str) -> Result<(WebUrl, String), &'static str> {
     let url = url.split('#').next().unwrap_or_default();
     let after_scheme = url.split_once("://").map_or(url, |(_, rest)| rest);
     let target = after_scheme.trim_start_matches(|character| !matches!(character, '/' | '?'));
-    if url.strip_suffix(target).is_some_and(|origin| origin.contains('{')) {
+
+    let origin = url.strip_suffix(target).unwrap_or(url);
+    if origin.contains('{') {
         return Err("is a template: put a real value in place of each {name}");
     }
-    let origin = WebUrl::parse(url.strip_suffix(target).unwrap_or(url))?;
-    Ok((origin, if target.starts_with('/') { target.to_owned() } else { format!("/{target}") }))
+    let origin = WebUrl::parse(origin)?;
+
+    let target = if target.starts_with('/') { target.to_owned() } else { format!("/{target}") };
+    Ok((origin, target))
 }
 
-/// `None` if HTTP could not carry it.
+/// Returns a header as Envoy presents it, or `None` if HTTP could not carry it.
 pub fn header(name: &str, value: &str) -> Option<(String, Vec<u8>)> {
-    let fits = is_token(name) && !value.contains(['\r', '\n']);
+    if !is_token(name) || value.contains(['\r', '\n']) {
+        return None;
+    }
     let name = if name.eq_ignore_ascii_case("host") { ":authority".into() } else { name.to_ascii_lowercase() };
-    fits.then(|| (name, value.trim().into()))
+    Some((name, value.trim().into()))
 }
