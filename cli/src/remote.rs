@@ -57,3 +57,24 @@ pub fn seconds(text: &str) -> Result<Duration, &'static str> {
         _ => Err("give a number of seconds from 0.001 to 3600"),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn seconds_may_have_a_fraction_and_are_bounded() {
+        assert_eq!(seconds("0.25"), Ok(Duration::from_millis(250)));
+        assert_eq!(seconds("3600"), Ok(Duration::from_secs(3600)));
+        for text in ["0", "-1", "3601", "NaN", "inf", "1s"] {
+            assert!(seconds(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn neither_a_password_nor_a_query_is_shown() {
+        let error = url("http://user:hunter2@localhost/", "--issuer").unwrap_err();
+        assert_eq!(error.0, "--issuer must have no user name or password");
+        assert_eq!(without_query(&url("http://localhost/mcp?key=1", "").unwrap()).as_str(), "http://localhost/mcp");
+    }
+}

@@ -100,3 +100,45 @@ fn pick_members(object: &Json, names: &[&str]) -> Vec<(String, Json)> {
     }
     members
 }
+
+#[cfg(test)]
+mod tests {
+    use oauth_resource_filter::jose::encode_base64url;
+
+    use super::*;
+
+    #[test]
+    fn a_token_is_read_in_each_form_that_people_paste() {
+        for (input, scheme, value) in [
+            ("abc", None, "abc"),
+            ("123", None, "123"),
+            ("a:b", None, "a:b"),
+            ("\"abc\"", None, "abc"),
+            ("DPoP  abc", Some("DPoP"), "abc"),
+            ("AUTHORIZATION: Bearer abc", Some("Bearer"), "abc"),
+            (r#"{"access_token": "abc", "token_type": "DPoP"}"#, Some("DPoP"), "abc"),
+        ] {
+            let token = Token::parse(input).unwrap();
+            assert_eq!((token.scheme.as_deref(), token.value.expose()), (scheme, value), "{input}");
+        }
+    }
+
+    #[test]
+    fn what_no_header_could_carry_is_refused() {
+        for input in ["a\nb", r#""a\rb""#, r#"{"access_token": "a", "token_type": "b\n"}"#] {
+            assert!(Token::parse(input).err().unwrap().0.contains("control character"), "{input}");
+        }
+        assert!(Token::parse(r#"{"error": "invalid_grant"}"#).err().unwrap().0.contains("no access_token"));
+    }
+
+    #[test]
+    fn only_the_listed_members_of_a_jwt_are_shown() {
+        let header = encode_base64url(br#"{"alg": "ES256", "sub": "header"}"#);
+        let claims = encode_base64url(br#"{"sub": "alice", "email": "private", "iss": "a"}"#);
+        let members = Token::new(None, &format!("{header}.{claims}.signature")).members().unwrap();
+        assert_eq!(members.to_string(), r#"{"alg":"ES256","iss":"a","sub":"alice"}"#);
+
+        assert_eq!(Token::new(None, &header).members(), None);
+        assert_eq!(Token::new(None, "opaque.token").members(), None);
+    }
+}

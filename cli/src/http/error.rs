@@ -81,3 +81,25 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn describe(error: io::Error) -> String {
+        Error::from_ureq(ureq::Error::Io(error), Duration::from_millis(1500)).to_string()
+    }
+
+    #[test]
+    fn an_io_error_is_worded_by_its_kind() {
+        assert_eq!(describe(ErrorKind::TimedOut.into()), "no complete answer within 1.5 s");
+        assert_eq!(describe(ErrorKind::ConnectionRefused.into()), "the connection was refused");
+        assert!(describe(ErrorKind::UnexpectedEof.into()).starts_with("the server closed the connection"));
+    }
+
+    #[test]
+    fn a_tls_error_is_found_inside_an_io_error() {
+        let untrusted = rustls::Error::InvalidCertificate(CertificateError::UnknownIssuer);
+        assert!(describe(io::Error::new(ErrorKind::InvalidData, untrusted)).contains("--ca-file"));
+    }
+}

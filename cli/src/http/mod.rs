@@ -1,6 +1,8 @@
 //! The tool's one HTTP client is blocking, and bounds every call in time and in size.
 
 mod error;
+#[cfg(test)]
+pub mod testing;
 
 use std::fs;
 use std::io::Read;
@@ -169,4 +171,42 @@ pub fn media_type(headers: &http::HeaderMap) -> Option<String> {
     let content_type = header(headers, "content-type")?;
     let without_parameters = content_type.split(';').next()?;
     Some(without_parameters.trim().to_ascii_lowercase())
+}
+
+#[cfg(test)]
+impl Response {
+    /// Makes a response with no server.
+    pub fn made_up(status: u16, headers: &[(&'static str, &str)], body: &str) -> Self {
+        let headers = testing::header_map(headers);
+        Self { status, headers, body: ureq::Body::builder().data(body), timeout: Duration::ZERO }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::http::testing::{header_map, url};
+
+    #[test]
+    fn loopback_is_recognised_in_each_spelling_and_gets_no_proxy() {
+        for host in ["127.0.0.1", "127.1", "127.0.0.2", "[::1]", "localhost", "LOCALHOST.", "a.localhost"] {
+            assert!(must_bypass_proxy(&url(&format!("https://{host}/")), &[]), "{host}");
+        }
+    }
+
+    #[test]
+    fn repeated_headers_are_joined_and_a_media_type_loses_its_parameters() {
+        let headers = header_map(&[("vary", "a"), ("vary", "b"), ("content-type", "Application/JSON ; charset=utf-8")]);
+        assert_eq!(header(&headers, "vary").unwrap(), "a, b");
+        assert_eq!(header(&headers, "location"), None);
+        assert_eq!(media_type(&headers).unwrap(), "application/json");
+    }
+
+    #[test]
+    fn a_body_is_refused_if_it_is_compressed_or_too_large() {
+        let read = |coding, body: &str| Response::made_up(200, &[("content-encoding", coding)], body).into_body();
+        assert_eq!(read("identity", "{}").unwrap(), b"{}");
+        assert!(read("GZIP", "{}").unwrap_err().to_string().contains("compressed with gzip"));
+        assert!(matches!(read("identity", &" ".repeat((1 << 20) + 1)), Err(Error::TooLarge)));
+    }
 }
