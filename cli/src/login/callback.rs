@@ -139,3 +139,84 @@ fn page(status: StatusCode, text: &str) -> http::Result<Response<String>> {
         .header(header::CACHE_CONTROL, "no-store")
         .body(text.to_owned())
 }
+
+#[cfg(test)]
+mod tests {
+    use std::io::{Read, Write};
+    use std::net::{SocketAddr, TcpStream};
+    use std::thread::{self, JoinHandle};
+
+    use super::*;
+
+    const TIMEOUT: Duration = Duration::from_secs(60);
+
+    /// Starts to wait for the state `ours`. The port is open before the thread starts.
+    fn start(timeout: Duration) -> (SocketAddr, JoinHandle<Result<CallbackParameters, String>>) {
+        let callback = CallbackListener::bind("http://127.0.0.1:0/callback").unwrap();
+        let address = callback.listener.local_addr().unwrap();
+        (address, thread::spawn(move || callback.wait("ours", timeout)))
+    }
+
+    fn get(address: SocketAddr, target: &str, cookie: &str) -> String {
+        let mut stream = TcpStream::connect(address).unwrap();
+        stream.set_read_timeout(Some(TIMEOUT)).unwrap();
+        write!(stream, "GET {target} HTTP/1.1\r\nhost: {address}\r\ncookie: {cookie}\r\n\r\n").unwrap();
+        let mut response = String::new();
+        stream.read_to_string(&mut response).unwrap();
+        response
+    }
+
+    #[test]
+    fn only_a_request_with_the_state_ends_the_wait() {
+        let (address, waiting) = start(TIMEOUT);
+        let _idle: Vec<_> = (0..8).map(|_| TcpStream::connect(address).unwrap()).collect();
+        for target in ["/favicon.ico", "/callback?code=wrong", "/callback?state=other&code=wrong"] {
+            let response = get(address, target, "a=b");
+            assert!(response.starts_with("HTTP/1.1 404") && response.ends_with(NOT_FOUND_PAGE), "{response}");
+        }
+
+        let response = get(address, "/callback?state=ours&code=a%2Bb+c", "a=b");
+        assert!(response.starts_with("HTTP/1.1 200") && response.ends_with(DONE_PAGE), "{response}");
+        assert!(response.contains("content-type: text/plain; charset=utf-8\r\n"));
+        assert!(response.contains("cache-control: no-store\r\n"));
+        assert_eq!(waiting.join().unwrap().unwrap()["code"], "a+b c");
+    }
+
+    #[test]
+    fn a_browser_may_send_many_cookies() {
+        let (address, waiting) = start(TIMEOUT);
+        get(address, "/callback?state=ours&code=c", &"a".repeat(100_000));
+        assert_eq!(waiting.join().unwrap().unwrap()["code"], "c");
+    }
+
+    #[test]
+    fn the_code_counts_even_if_the_browser_leaves_at_once() {
+        let (address, waiting) = start(TIMEOUT);
+        TcpStream::connect(address).unwrap().write_all(b"GET /?state=ours&code=c HTTP/1.1\r\n\r\n").unwrap();
+        assert_eq!(waiting.join().unwrap().unwrap()["code"], "c");
+    }
+
+    #[test]
+    fn an_idle_connection_does_not_extend_the_wait() {
+        let callback = CallbackListener::bind("http://127.0.0.1:0/").unwrap();
+        let _idle = TcpStream::connect(callback.listener.local_addr().unwrap()).unwrap();
+        let error = callback.wait("ours", Duration::from_millis(20)).unwrap_err();
+        assert_eq!(error, "the browser did not come back within 0.02 s");
+    }
+
+    #[test]
+    fn the_redirect_uri_keeps_its_host_and_gets_the_chosen_port() {
+        let callback = CallbackListener::bind("http://localhost:0/back?a=b").unwrap();
+        let address = callback.listener.local_addr().unwrap();
+        assert_eq!(address.ip(), Ipv4Addr::LOCALHOST);
+        assert_eq!(callback.redirect_uri(), format!("http://localhost:{}/back?a=b", address.port()));
+    }
+
+    #[test]
+    fn https_and_a_port_in_use_are_refused() {
+        assert!(CallbackListener::bind("https://127.0.0.1:0/").err().unwrap().0.contains("must be plain http"));
+
+        let first = CallbackListener::bind("http://127.0.0.1:0/").unwrap();
+        assert!(CallbackListener::bind(first.redirect_uri()).err().unwrap().0.starts_with("cannot listen at"));
+    }
+}

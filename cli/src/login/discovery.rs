@@ -153,3 +153,63 @@ fn choose_issuer(metadata: &Json, wanted: Option<&WebUrl>, resource: &WebUrl) ->
 fn strings_at<'a>(document: &'a Json, name: &str) -> Vec<&'a str> {
     listed(document, name).iter().filter_map(Json::as_text).collect()
 }
+
+#[cfg(test)]
+impl LoginDiscovery {
+    /// Makes the discovery of the issuer `https://localhost`, with no server.
+    pub fn made_up(issuer_metadata: serde_json::Value) -> Self {
+        use crate::http::testing::{tree, url};
+
+        Self {
+            resource: url("http://127.0.0.1/mcp"),
+            scopes: Vec::new(),
+            issuer: url("https://localhost"),
+            issuer_metadata: tree(issuer_metadata),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::http::testing::{tree, url};
+
+    #[test]
+    fn the_metadata_must_be_for_the_url_or_a_parent_of_it() {
+        let identifier =
+            |named| resource_identifier(&tree(json!({ "resource": named })), &url("http://localhost/a/mcp"));
+        for named in ["http://localhost/a/mcp", "http://localhost/a/", "http://LOCALHOST:80"] {
+            assert_eq!(identifier(named).unwrap().as_str(), named);
+        }
+        for named in
+            ["http://localhost/a/m", "http://localhost/a/mcp/b", "http://localhost:81", "https://localhost", ""]
+        {
+            assert!(identifier(named).is_err(), "{named}");
+        }
+    }
+
+    #[test]
+    fn the_issuer_is_the_first_unless_a_listed_one_is_wanted() {
+        let metadata = tree(json!({ "authorization_servers": ["http://localhost/a", "http://localhost/b"] }));
+        let resource = url("http://127.0.0.1/mcp");
+        let choose = |wanted: Option<&str>| choose_issuer(&metadata, wanted.map(url).as_ref(), &resource);
+
+        assert_eq!(choose(None), Ok(url("http://localhost/a")));
+        assert_eq!(choose(Some("http://localhost/b")), Ok(url("http://localhost/b")));
+        assert!(choose(Some("http://localhost/b/")).unwrap_err().starts_with("--issuer is not among"));
+        assert!(choose_issuer(&tree(json!({})), None, &resource).unwrap_err().ends_with("no authorization server"));
+    }
+
+    #[test]
+    fn the_authorization_endpoint_needs_pkce_and_may_not_leave_https() {
+        let endpoint = |method, link| {
+            let metadata = json!({ "code_challenge_methods_supported": [method], "authorization_endpoint": link });
+            LoginDiscovery::made_up(metadata).authorization_endpoint()
+        };
+        assert_eq!(endpoint("S256", "https://localhost/a"), Ok(url("https://localhost/a")));
+        assert!(endpoint("plain", "https://localhost/a").unwrap_err().contains("does not offer PKCE"));
+        assert!(endpoint("S256", "http://localhost/a").unwrap_err().ends_with("leads from https to http"));
+    }
+}

@@ -171,3 +171,51 @@ fn require_bearer_token(response: BasicTokenResponse) -> Result<BasicTokenRespon
     }
     Ok(response)
 }
+
+#[cfg(test)]
+mod tests {
+    use oauth_resource_filter::base::secret::Secret;
+    use serde_json::json;
+
+    use super::*;
+
+    /// Reads the query with which a browser came back from `https://localhost`.
+    fn read_code(promises_iss: bool, query: &str) -> Result<String, String> {
+        let http = HttpClient::new(None, Duration::from_secs(1)).unwrap();
+        let discovery =
+            LoginDiscovery::made_up(json!({ "authorization_response_iss_parameter_supported": promises_iss }));
+        let client = LoginClient::preregistered("id", Some(Secret::new("hunter2")), None, &discovery);
+
+        let parameters = url::form_urlencoded::parse(query.as_bytes()).into_owned().collect();
+        let code = GrantClient { http: &http, discovery: &discovery, client }.read_code(parameters)?;
+        Ok(code.into_secret())
+    }
+
+    #[test]
+    fn iss_must_be_right_if_it_is_sent_and_sent_if_it_is_promised() {
+        assert_eq!(read_code(true, "code=c&iss=https://localhost").unwrap(), "c");
+        assert_eq!(read_code(false, "code=c").unwrap(), "c");
+        assert!(read_code(true, "code=c").unwrap_err().contains("`iss`"));
+        assert!(read_code(false, "code=c&iss=https://localhost/").unwrap_err().contains("`iss`"));
+    }
+
+    #[test]
+    fn an_error_wins_over_a_code_and_is_quoted_without_the_secret() {
+        let error = read_code(false, "code=c&error=denied&error_description=not+hunter2").unwrap_err();
+        assert_eq!(error, "the issuer refused the sign-in: denied (not …)");
+        assert_eq!(read_code(false, "").unwrap_err(), "the browser came back without a code");
+    }
+
+    #[test]
+    fn only_a_printable_bearer_token_is_accepted() {
+        let is_accepted = |token, token_type| {
+            let response = serde_json::from_value(json!({ "access_token": token, "token_type": token_type })).unwrap();
+            require_bearer_token(response).is_ok()
+        };
+        assert!(is_accepted("a.b-c", "BEARER"));
+        assert!(!is_accepted("a", "DPoP"));
+        for token in ["", "a b", "a\x1b[2J", "é"] {
+            assert!(!is_accepted(token, "Bearer"), "{token:?}");
+        }
+    }
+}

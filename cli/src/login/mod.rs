@@ -169,3 +169,26 @@ fn show_token(response: &BasicTokenResponse, json: bool) -> CommandResult {
     };
     CommandResult { output, remarks: vec![summary], has_findings: false }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_refresh_token_is_never_shown() {
+        let response = json!({
+            "access_token": "access", "token_type": "bearer", "refresh_token": "refresh", "scope": "a b", "expires_in": 60,
+        });
+        let response = serde_json::from_value(response).unwrap();
+
+        let as_text = show_token(&response, false);
+        assert_eq!(as_text.output, "access\n");
+        assert_eq!(as_text.remarks, ["Signed in with a b for 60 s"]);
+
+        let as_json: serde_json::Value = serde_json::from_str(&show_token(&response, true).output).unwrap();
+        assert_eq!(
+            as_json,
+            json!({ "access_token": "access", "token_type": "Bearer", "expires_in": 60, "scope": "a b" })
+        );
+    }
+}

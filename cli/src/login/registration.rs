@@ -104,3 +104,48 @@ fn registration_error(status: u16, response: &Json) -> String {
 fn with_advice(cause: String) -> String {
     format!("{cause}: register a client there by hand, and give --client-id")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::SecretMethod::{ClientSecretBasic, ClientSecretPost};
+    use super::*;
+    use crate::http::testing::tree;
+
+    #[test]
+    fn the_secret_is_posted_only_on_request_or_if_basic_is_not_supported() {
+        let method = |chosen, supported: &[&str]| {
+            let discovery = LoginDiscovery::made_up(json!({ "token_endpoint_auth_methods_supported": supported }));
+            LoginClient::preregistered("id", None, chosen, &discovery).secret_method
+        };
+        assert_eq!(method(None, &[]), ClientSecretBasic);
+        assert_eq!(method(None, &["client_secret_post", "client_secret_basic"]), ClientSecretBasic);
+        assert_eq!(method(None, &["client_secret_post"]), ClientSecretPost);
+        assert_eq!(method(Some(ClientSecretPost), &["client_secret_basic"]), ClientSecretPost);
+    }
+
+    #[test]
+    fn a_registration_names_a_scope_only_if_there_is_one() {
+        assert_eq!(registration_request("http://127.0.0.1/", &["a".into(), "b".into()])["scope"], "a b");
+        assert_eq!(registration_request("http://127.0.0.1/", &[]).get("scope"), None);
+    }
+
+    #[test]
+    fn a_registered_client_uses_a_secret_unless_it_is_public() {
+        let register = |secret, method| {
+            let response = json!({ "client_id": "id", "client_secret": secret, "token_endpoint_auth_method": method });
+            let client = LoginClient::from_registration_response(201, &tree(response)).unwrap();
+            (client.secret, client.secret_method)
+        };
+        assert_eq!(register("s", None), (Some(Secret::new("s")), ClientSecretBasic));
+        assert_eq!(register("s", Some("client_secret_post")), (Some(Secret::new("s")), ClientSecretPost));
+        assert_eq!(register("s", Some("none")).0, None);
+        assert_eq!(register("", None).0, None);
+    }
+
+    #[test]
+    fn a_client_id_in_an_error_response_is_not_used() {
+        let response = tree(json!({ "client_id": "id", "error": "invalid_redirect_uri" }));
+        let error = LoginClient::from_registration_response(400, &response).err().unwrap();
+        assert!(error.contains("answered 400 (invalid_redirect_uri): register a client"), "{error}");
+    }
+}

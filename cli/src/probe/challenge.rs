@@ -165,3 +165,49 @@ fn check_metadata_url(challenge: &ReceivedChallenge, resource: &WebUrl) -> Check
 fn example_parameter(resource: &WebUrl) -> String {
     format!("resource_metadata=\"{}\"", excerpt(path_metadata_url(resource)))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::http::testing::url;
+
+    fn choose(name: &'static str, value: &str) -> CheckedValue<ReceivedChallenge> {
+        choose_challenge(&ProbeResponse::made_up(401, &[(name, value)], ""), &url("http://127.0.0.1/mcp"))
+    }
+
+    #[test]
+    fn names_ignore_case_and_values_are_unquoted() {
+        let (challenge, result) = choose("www-authenticate", r#"bearer Realm = "a, \"b\" \\", scope=read"#).unwrap();
+        assert_eq!(challenge.get("realm"), Some(r#"a, "b" \"#));
+        assert_eq!(challenge.get("scope"), Some("read"));
+        result.assert_is("pass", "well-formed");
+    }
+
+    #[test]
+    fn bearer_is_chosen_before_dpop_and_should_come_first() {
+        let (challenge, result) = choose("www-authenticate", "DPoP scope=a, Bearer scope=b").unwrap();
+        assert_eq!(challenge.get("scope"), Some("b"));
+        result.assert_is("WARN", "it starts with DPoP");
+
+        let (challenge, _) = choose("www-authenticate", "Basic realm=a, DPoP scope=b").unwrap();
+        assert_eq!(challenge.scheme, "DPoP");
+    }
+
+    #[test]
+    fn a_flawed_challenge_is_still_followed() {
+        choose("www-authenticate", "Bearer a=1, A=2").unwrap().1.assert_is("FAIL", "parameter a is there twice");
+        choose("www-authenticate", "Bearer error=invalid_token").unwrap().1.assert_is("WARN", "no token was sent");
+    }
+
+    #[test]
+    fn an_unusable_header_says_why() {
+        for (name, value, detail) in [
+            ("www-authenticate", "Bearer realm=\"open", "it is malformed"),
+            ("www-authenticate", "Basic realm=a", "no Bearer challenge: Basic realm=a"),
+            ("x-amzn-remapped-www-authenticate", "Bearer", "a gateway has renamed"),
+            ("server", "test", "has no WWW-Authenticate header"),
+        ] {
+            choose(name, value).err().unwrap().assert_is("FAIL", detail);
+        }
+    }
+}

@@ -168,3 +168,52 @@ fn header_lists(headers: &HeaderMap, name: &str, item: &str) -> bool {
     let Some(list) = header(headers, name) else { return false };
     list.split(',').any(|listed| listed.trim().eq_ignore_ascii_case(item))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::http::testing::header_map;
+
+    fn describe(outcome: Result<(), CorsError>) -> CheckResult {
+        Browser::new(Some("http://localhost:3000")).unwrap().describe(outcome, "may", "")
+    }
+
+    #[test]
+    fn a_star_covers_every_header_but_authorization() {
+        let check = |allowed| {
+            let headers = header_map(&[("access-control-allow-headers", allowed)]);
+            describe(check_headers_allowed(&headers, &["authorization", "content-type"]))
+        };
+        check("*, Authorization").assert_is("pass", "may");
+        check("*").assert_is("FAIL", "* does not cover authorization");
+        check("authorization").assert_is("FAIL", "does not allow the header content-type");
+    }
+
+    #[test]
+    fn only_a_method_outside_the_safelist_must_be_listed() {
+        let headers = header_map(&[("access-control-allow-methods", "PUT")]);
+        assert!(check_method_allowed(&headers, "POST").is_ok());
+        assert!(check_method_allowed(&headers, "PUT").is_ok());
+        describe(check_method_allowed(&headers, "DELETE")).assert_is("FAIL", "does not allow DELETE");
+    }
+
+    #[test]
+    fn the_allowed_origin_is_compared_exactly() {
+        let browser = Browser::new(Some("http://LOCALHOST:3000/")).unwrap();
+        let is_allowed = |status, origin| {
+            browser.check_origin_allowed(status, &header_map(&[("access-control-allow-origin", origin)])).is_ok()
+        };
+        assert!(is_allowed(200, "http://localhost:3000"));
+        assert!(is_allowed(401, "*"));
+        assert!(!is_allowed(200, "http://localhost:3000/"));
+        assert!(!is_allowed(403, "*"));
+    }
+
+    #[test]
+    fn only_an_origin_that_the_user_named_can_fail() {
+        let unnamed = Browser::new(None).unwrap();
+        unnamed.describe(Err(CorsError::OriginRefused), "", "").assert_is("skip", "an unknown origin");
+        unnamed.describe(Err(CorsError::Blocked("why".into())), "", "").assert_is("WARN", "why");
+        describe(Err(CorsError::OriginRefused)).assert_is("FAIL", "gets 403");
+    }
+}

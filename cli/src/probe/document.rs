@@ -133,3 +133,40 @@ pub fn fix_for_call(error: &http::Error) -> &'static str {
         http::Error::Broken(_) => "check the URL's scheme and port, and read the server's log",
     }
 }
+
+#[cfg(test)]
+impl FetchedDocument {
+    /// Makes a document that was served as JSON at `url`, with no server.
+    pub fn made_up(url: &WebUrl, body: &str) -> Self {
+        Self { url: url.clone(), was_redirected: false, media_type: Some("application/json".into()), body: body.into() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::http::testing::url;
+
+    #[test]
+    fn a_body_that_is_no_object_is_named() {
+        for (body, reason) in [
+            (r#"{"a": 1, "a": 2}"#, "it names a member twice"),
+            ("[]", "it is JSON, but not an object"),
+            (" \n", "it is empty"),
+            ("\n<html>", "it is HTML"),
+            ("\u{feff}{}", "it starts with a byte-order mark"),
+            ("{", "it is not JSON"),
+        ] {
+            let error = FetchedDocument::made_up(&url("http://127.0.0.1"), body).object().unwrap_err();
+            assert!(error.starts_with(reason), "{error}");
+        }
+    }
+
+    #[test]
+    fn a_redirect_may_be_relative_but_may_not_leave_https() {
+        let from = url("https://localhost/a/b");
+        let follow = |location| redirect_target(&from, location, &from).map_err(|error| error.to_string());
+        assert_eq!(follow("../c?d#e"), Ok(url("https://localhost/c?d")));
+        assert!(follow("http://localhost/").unwrap_err().ends_with("which leads from https to http"));
+    }
+}

@@ -109,3 +109,47 @@ impl AdvertisedFlow<'_> {
         self.metadata.get(name).and_then(string_list).is_some_and(|items| items.contains(&item))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::http::testing::{tree, url};
+
+    /// Returns the results for the endpoints, PKCE and registration, after one member of sound metadata is set.
+    fn results_with(name: &str, value: Value) -> [CheckResult; 3] {
+        let mut metadata = json!({
+            "authorization_endpoint": "https://localhost/authorize",
+            "token_endpoint": "https://localhost/token",
+            "response_types_supported": ["code"],
+        });
+        metadata[name] = value;
+        let origin = url("https://localhost");
+        let flow = AdvertisedFlow { metadata: &tree(metadata), issuer: &origin, resource: &origin };
+        [flow.check_endpoints(), flow.check_pkce(), flow.check_registration()]
+    }
+
+    #[test]
+    fn the_code_grant_is_the_default_and_needs_pkce() {
+        let [endpoints, pkce, registration] = results_with("code_challenge_methods_supported", json!(["plain"]));
+        endpoints.assert_is("pass", "code flow");
+        pkce.assert_is("FAIL", "not a list with S256");
+        registration.assert_is("WARN", "neither");
+    }
+
+    #[test]
+    fn an_issuer_for_machines_needs_no_pkce() {
+        let [endpoints, pkce, _] = results_with("grant_types_supported", json!(["client_credentials"]));
+        endpoints.assert_is("WARN", "no user can sign in");
+        pkce.assert_is("skip", "no authorization code");
+    }
+
+    #[test]
+    fn an_endpoint_must_be_one_that_a_client_may_follow() {
+        let [endpoints, ..] = results_with("token_endpoint", json!("http://localhost/token"));
+        endpoints.assert_is("FAIL", "leads from https to http");
+        let [.., registration] = results_with("registration_endpoint", Value::Null);
+        registration.assert_is("FAIL", "is not a string");
+    }
+}

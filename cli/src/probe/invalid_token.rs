@@ -61,3 +61,18 @@ fn unsigned_token(resource: &WebUrl, issuer: Option<&WebUrl>) -> String {
 
     [header.to_string().as_bytes(), claims.to_string().as_bytes(), &signature].map(encode_base64url).join(".")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_401_that_names_the_error_passes() {
+        let check =
+            |status, challenge| check_response(&ProbeResponse::made_up(status, &[("www-authenticate", challenge)], ""));
+        check(401, "Basic, Bearer error=\"invalid_token\"").assert_is("pass", "gets 401 invalid_token");
+        check(401, "Bearer").assert_is("WARN", "with no error=");
+        check(403, "Bearer error=\"invalid_token\"").assert_is("FAIL", "gets 403");
+        check(202, "").assert_is("FAIL", "takes a token that is not signed");
+    }
+}

@@ -88,3 +88,22 @@ fn check_identifier(metadata: &Json, issuer: &WebUrl) -> CheckResult {
     };
     CheckResult::fail(format!("the document says {}, but the resource lists {listed}", excerpt(named)), fix)
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::http::testing::{tree, url};
+
+    #[test]
+    fn the_issuer_is_compared_letter_for_letter() {
+        let check = |named| check_identifier(&tree(json!({ "issuer": named })), &url("http://localhost/a"));
+        check(Some("http://localhost/a")).assert_is("pass", "http://localhost/a");
+        check(Some("http://LOCALHOST/a")).assert_is("FAIL", "the document says http://LOCALHOST/a");
+        check(None).assert_is("FAIL", "names no issuer");
+
+        let with_slash = json!(check(Some("http://localhost/a/")));
+        assert_eq!(with_slash["fix"], "a trailing slash counts: list http://localhost/a/ in authorization_servers");
+    }
+}

@@ -99,3 +99,32 @@ fn has_private_key(jwks: &Json) -> bool {
 fn is_private(jwk: &Json) -> bool {
     PRIVATE_MEMBERS.iter().any(|name| jwk.text_at(name).is_some_and(|value| !value.is_empty()))
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::http::testing::url;
+
+    fn check_keys(keys: Value) -> CheckResult {
+        let url = url("http://127.0.0.1/jwks");
+        check_jwks(&url, &FetchedDocument::made_up(&url, &json!({ "keys": keys }).to_string()))
+    }
+
+    /// Returns the public key of RFC 8037 appendix A.2.
+    fn public_key() -> Value {
+        json!({ "kty": "OKP", "crv": "Ed25519", "x": "11qYAYKxCrfVS_7TyWQHOg7hcvPapiMlrwIaaPcHURo" })
+    }
+
+    #[test]
+    fn one_usable_key_is_enough() {
+        check_keys(json!([public_key(), { "kty": "unknown" }])).assert_is("pass", "1 of 2 usable");
+        check_keys(json!([{ "kty": "unknown" }])).assert_is("FAIL", "http://127.0.0.1/jwks: ");
+    }
+
+    #[test]
+    fn a_published_secret_fails_beside_a_usable_key() {
+        check_keys(json!([public_key(), { "kty": "oct", "k": "AA" }])).assert_is("FAIL", "private or symmetric");
+    }
+}

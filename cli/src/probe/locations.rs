@@ -155,3 +155,60 @@ impl MetadataLocation {
         self.check_as_primary()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::http::testing::{tree, url};
+
+    /// Makes a location that served a body, or else answered with a status.
+    fn location(check: &'static str, served: Result<&str, u16>) -> MetadataLocation {
+        let url = url(&format!("http://127.0.0.1/{check}"));
+        let fetched = served.map(|body| FetchedDocument::made_up(&url, body)).map_err(DocumentError::Status);
+        MetadataLocation { check, url, fetched }
+    }
+
+    #[test]
+    fn the_well_known_path_goes_before_the_path_and_the_query() {
+        for (rest, suffix) in [("", ""), ("/", ""), ("/mcp/", "/mcp/"), ("/mcp?a", "/mcp?a"), ("/?a", "?a")] {
+            let metadata_url = path_metadata_url(&url(&format!("http://127.0.0.1{rest}")));
+            assert_eq!(metadata_url.as_str(), format!("http://127.0.0.1/.well-known/oauth-protected-resource{suffix}"));
+        }
+    }
+
+    #[test]
+    fn no_url_is_tried_twice() {
+        let checks = |resource: &WebUrl, named_url: &WebUrl| -> Vec<_> {
+            candidate_urls(resource, Some(named_url)).into_iter().map(|(check, _)| check).collect()
+        };
+        let resource = url("http://127.0.0.1/mcp");
+        assert_eq!(checks(&resource, &root_metadata_url(&resource)), [PATH_URL_CHECK, ROOT_URL_CHECK]);
+        assert_eq!(checks(&url("http://127.0.0.1"), &url("http://127.0.0.1/m")), [NAMED_URL_CHECK, PATH_URL_CHECK]);
+    }
+
+    #[test]
+    fn a_client_goes_past_a_404_but_not_past_a_500() {
+        let after = |status| vec![location(PATH_URL_CHECK, Err(status)), location(ROOT_URL_CHECK, Ok("{}"))];
+        assert_eq!(primary_index(&after(404), None), 1);
+        assert_eq!(primary_index(&after(500), None), 0);
+        assert_eq!(best_document(after(500), 0).unwrap().url.path(), "/metadata.root_url");
+    }
+
+    #[test]
+    fn the_primary_document_is_used_even_if_it_is_broken() {
+        let locations = vec![location(PATH_URL_CHECK, Ok("{}")), location(ROOT_URL_CHECK, Ok("<html>"))];
+        assert_eq!(best_document(locations, 1).unwrap().url.path(), "/metadata.root_url");
+    }
+
+    #[test]
+    fn only_the_root_may_be_absent_or_about_another_resource() {
+        let primary = tree(json!({ "resource": "a" }));
+        let check = |check, served| location(check, served).check_as_secondary(Some(&primary));
+        check(ROOT_URL_CHECK, Err(404)).assert_is("skip", "optional");
+        check(PATH_URL_CHECK, Err(404)).assert_is("WARN", "status 404");
+        check(ROOT_URL_CHECK, Ok(r#"{"resource": "b"}"#)).assert_is("skip", "another resource");
+        check(PATH_URL_CHECK, Ok(r#"{"resource": "b"}"#)).assert_is("WARN", "disagrees on resource");
+    }
+}

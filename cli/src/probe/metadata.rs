@@ -173,3 +173,52 @@ fn check_bearer_methods(metadata: &Json) -> CheckResult {
 fn not_a_list(value: &Json, fix: &str) -> CheckResult {
     CheckResult::fail(format!("it is {}, not a list of strings", excerpt(value)), fix)
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::http::testing::{tree, url};
+
+    #[test]
+    fn each_way_in_which_the_identifier_differs_is_named() {
+        for (named, label, detail) in [
+            ("http://localhost/a/mcp", "pass", "http://localhost/a/mcp"),
+            ("https://localhost/a/mcp", "FAIL", "another scheme"),
+            ("http://localhost:81/a/mcp", "FAIL", "another host or port"),
+            ("http://localhost:80/a/mcp", "FAIL", "spelt otherwise"),
+            ("http://localhost/a/mcp/", "FAIL", "trailing slash"),
+            ("http://localhost/a", "WARN", "a parent"),
+            ("http://localhost/a/m", "FAIL", "another path"),
+            ("/a/mcp", "FAIL", "must be absolute"),
+        ] {
+            let metadata = tree(json!({ "resource": named }));
+            check_identifier(&metadata, &url("http://localhost/a/mcp?key=1")).assert_is(label, detail);
+        }
+    }
+
+    #[test]
+    fn an_origin_is_the_same_with_and_without_its_slash() {
+        let metadata = tree(json!({ "resource": "http://localhost/" }));
+        check_identifier(&metadata, &url("http://localhost")).assert_is("pass", "http://localhost/");
+    }
+
+    #[test]
+    fn the_first_bad_issuer_is_reported_and_the_good_ones_are_kept_once() {
+        let listed = ["http://localhost/.well-known/a", "http://localhost", "http://localhost?a", "http://localhost"];
+        let metadata = tree(json!({ "authorization_servers": listed }));
+        let (issuers, result) = check_issuers(&metadata, &url("http://127.0.0.1")).unwrap();
+        assert_eq!(issuers, [url("http://localhost")]);
+        result.assert_is("FAIL", "is the URL of a document");
+    }
+
+    #[test]
+    fn scopes_must_be_separate_tokens() {
+        check_scopes(&["read", "write"]).assert_is("pass", "read write");
+        check_scopes(&["read write"]).assert_is("FAIL", "is not a scope");
+        check_scopes(&["read,write"]).assert_is("WARN", "comma and all");
+        check_scopes(&[""]).assert_is("WARN", "it is empty");
+        check_scopes(&["read", "offline_access"]).assert_is("WARN", "offline_access");
+    }
+}

@@ -166,3 +166,63 @@ impl ProbeReport {
         self.checks.iter().filter(|named| named.result.status == status).count()
     }
 }
+
+#[cfg(test)]
+impl CheckResult {
+    /// Asserts the status, by its label in the text report, and a part of the detail.
+    #[track_caller]
+    pub fn assert_is(&self, label: &str, detail: &str) {
+        assert!(self.status.label() == label && self.detail.contains(detail), "{self:?} is not {label}: {detail}");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::http::testing::url;
+
+    fn report(is_strict: bool, result: CheckResult) -> ProbeReport {
+        let mut report = ProbeReport::new(&url("http://127.0.0.1/mcp"), is_strict);
+        report.add("first", result);
+        report
+    }
+
+    #[test]
+    fn an_excerpt_drops_a_query_and_is_cut_by_characters() {
+        assert_eq!(excerpt("http://127.0.0.1/mcp?key=secret"), "http://127.0.0.1/mcp?...");
+        assert_eq!(excerpt("Who? Not you"), "Who? Not you");
+        assert_eq!(excerpt("é".repeat(200)), "é".repeat(200));
+        assert_eq!(excerpt("é".repeat(201)), "é".repeat(200) + "...");
+    }
+
+    #[test]
+    fn a_warning_fails_only_a_strict_probe() {
+        assert!(report(false, CheckResult::fail("a", "b").softened()).passed());
+        assert!(!report(true, CheckResult::warn("a", "b")).passed());
+        assert!(!report(false, CheckResult::fail("a", "b")).passed());
+        assert!(report(true, CheckResult::skip("a").softened()).passed());
+    }
+
+    #[test]
+    fn the_text_is_aligned_and_escaped() {
+        let mut report = report(false, CheckResult::pass("good"));
+        report.add("second", CheckResult::fail("\x1b[2J", "stop"));
+        let expected = "pass  first   good\nFAIL  second  \\u{1b}[2J\n              fix: stop\n\n\
+                        http://127.0.0.1/mcp: 1 passed, 0 warned, 1 failed\n";
+        assert_eq!(report.to_text(), expected);
+    }
+
+    #[test]
+    fn only_the_checks_of_an_issuer_name_it() {
+        let mut report = report(false, CheckResult::pass("a"));
+        report.for_issuer(&url("http://localhost"), |report| report.add("second", CheckResult::pass("b")));
+        report.add("third", CheckResult::pass("c"));
+
+        let printed: Value = serde_json::from_str(&report.to_json()).unwrap();
+        let expected = json!({ "check": "second", "issuer": "http://localhost", "status": "pass", "detail": "b" });
+        assert_eq!(printed["checks"][1], expected);
+        assert_eq!(printed["checks"][2].get("issuer"), None);
+    }
+}

@@ -136,3 +136,55 @@ fn json_body(response: Response) -> Option<Json> {
     let body = response.into_body().ok()?;
     Json::parse(&body).ok()
 }
+
+#[cfg(test)]
+impl ProbeResponse {
+    /// Makes a response to the default request, with no server.
+    pub fn made_up(status: u16, headers: &[(&'static str, &str)], body: &str) -> Self {
+        Self::read(ProbeRequest::mcp_call(), Response::made_up(status, headers, body))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const JSON: (&str, &str) = ("content-type", "application/json");
+
+    fn requests(method: Option<&str>, body: Option<&str>) -> Result<ProbeRequests, String> {
+        ProbeRequests::new(method.map(String::from), body.map(String::from))
+    }
+
+    #[test]
+    fn only_the_default_request_has_a_fallback() {
+        assert_eq!(requests(None, None).unwrap().fallback.unwrap().method, "GET");
+        assert_eq!(requests(None, Some("{}")).unwrap().first.method, "POST");
+
+        let chosen = requests(Some("delete"), None).unwrap();
+        assert_eq!(chosen.first.method, "DELETE");
+        assert!(chosen.fallback.is_none());
+    }
+
+    #[test]
+    fn a_method_and_a_body_must_fit() {
+        assert!(requests(Some("TRACE"), None).err().unwrap().starts_with("--method must be"));
+        assert!(requests(None, Some("{")).err().unwrap().starts_with("--body is not JSON"));
+        assert_eq!(requests(Some("get"), Some("{}")).err().unwrap(), "--body needs POST, PUT or PATCH, not GET");
+    }
+
+    #[test]
+    fn a_challenge_counts_in_the_header_of_a_401_or_in_the_result_of_a_200() {
+        let headers = [JSON, ("www-authenticate", "Bearer")];
+        let result = r#"{"result": {"_meta": {"mcp/www_authenticate": ["DPoP"]}}}"#;
+        assert_eq!(ProbeResponse::made_up(401, &headers, result).challenges(), [b"Bearer"]);
+        assert_eq!(ProbeResponse::made_up(200, &headers, result).challenges(), [b"DPoP"]);
+        assert!(!ProbeResponse::made_up(403, &headers, result).is_denial());
+    }
+
+    #[test]
+    fn the_summary_quotes_a_reason_only_from_json() {
+        let body = r#"{"error": {"message": "no session"}}"#;
+        assert_eq!(ProbeResponse::made_up(400, &[JSON], body).summary(), "400 (no session)");
+        assert_eq!(ProbeResponse::made_up(400, &[("content-type", "text/event-stream")], body).summary(), "400");
+    }
+}

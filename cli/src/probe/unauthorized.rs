@@ -66,3 +66,18 @@ fn check_status(response: &ProbeResponse) -> CheckResult {
     };
     CheckResult::fail(format!("{prefix} {}, not 401", response.summary()), fix)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_401_passes() {
+        let headers = [("location", "/login?session=secret")];
+        let check = |status| check_status(&ProbeResponse::made_up(status, &headers, ""));
+        check(401).assert_is("pass", "POST without a token gets 401");
+        check(200).assert_is("FAIL", "gets 200, not 401");
+        check(403).assert_is("FAIL", "gets 403, not 401");
+        check(302).assert_is("FAIL", "gets 302 to /login?...");
+    }
+}
