@@ -167,3 +167,46 @@ impl StarterConfig<'_> {
         notes
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const STARTER: StarterConfig<'static> = StarterConfig {
+        resource: "http://127.0.0.1/mcp",
+        issuer: "http://localhost:9000",
+        read_scope: "read",
+        write_scope: "write",
+    };
+
+    #[test]
+    fn only_a_name_whose_every_tool_is_read_only_goes_without_the_write_scope() {
+        let catalog = Catalog::of_tools(&[
+            ("search", json!({ "readOnlyHint": true })),
+            ("twice", json!({ "readOnlyHint": true })),
+            ("twice", json!({})),
+        ]);
+        assert_eq!(STARTER.rule_for("search", &catalog), Some(json!({ "name": "search" })));
+        assert_eq!(STARTER.rule_for("twice", &catalog), Some(json!({ "name": "twice", "scopes": ["write"] })));
+        assert_eq!(STARTER.notes(&catalog), ["note: write guards 1 tool without annotations"]);
+    }
+
+    #[test]
+    fn a_name_that_no_rule_can_match_alone_gets_none() {
+        for name in ["a*", "a\nb", ""] {
+            assert_eq!(STARTER.rule_for(name, &Catalog::of_tools(&[(name, json!({}))])), None, "{name:?}");
+        }
+    }
+
+    #[test]
+    fn a_bad_url_is_blamed_on_its_option_without_its_password() {
+        assert!(STARTER.check_urls().is_ok());
+
+        let error = StarterConfig { issuer: "http://a:hunter2@localhost", ..STARTER }.check_urls().unwrap_err();
+        assert_eq!(error.0, "--issuer must have no user name or password");
+        let error = StarterConfig { issuer: "http://localhost?a", ..STARTER }.check_urls().unwrap_err();
+        assert!(error.0.starts_with("--issuer: "), "{error:?}");
+        let error = StarterConfig { resource: "/mcp", ..STARTER }.check_urls().unwrap_err();
+        assert!(error.0.starts_with("--resource "), "{error:?}");
+    }
+}

@@ -55,3 +55,39 @@ fn reduce_resource(resource: &Value) -> Value {
 fn reduce_template(template: &Value) -> Value {
     json!({ "uriTemplate": template.get("uriTemplate"), "name": "" })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn reduced(list: &str, item: Value) -> Value {
+        let mut response = json!({ "result": { list: [item], "nextCursor": "next" } });
+        reduce(&mut response);
+        assert_eq!(response["result"]["nextCursor"], "next");
+        response["result"][list][0].take()
+    }
+
+    #[test]
+    fn a_tool_keeps_its_valid_hints_and_gets_an_open_schema_if_it_has_none() {
+        let tool =
+            json!({ "name": "a", "title": 1, "annotations": { "readOnlyHint": "yes", "destructiveHint": true } });
+        let expected = json!({
+            "name": "a",
+            "inputSchema": { "type": "object", "additionalProperties": true },
+            "annotations": { "destructiveHint": true },
+        });
+        assert_eq!(reduced("tools", tool), expected);
+    }
+
+    #[test]
+    fn a_prompt_keeps_only_the_names_of_its_arguments() {
+        let prompt = json!({ "name": "a", "arguments": [{ "name": "b", "required": "yes" }, { "name": 1 }, null] });
+        assert_eq!(reduced("prompts", prompt), json!({ "name": "a", "arguments": [{ "name": "b" }] }));
+    }
+
+    #[test]
+    fn a_resource_needs_no_name_but_gets_no_made_up_uri() {
+        assert_eq!(reduced("resources", json!({ "uri": "a:b", "size": "big" })), json!({ "uri": "a:b", "name": "" }));
+        assert_eq!(reduced("resources", json!({ "name": "a" }))["uri"], Value::Null);
+    }
+}

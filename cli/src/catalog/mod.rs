@@ -139,3 +139,39 @@ fn items_or_empty<T>(result: Result<MergedList<T>, ServiceError>) -> Result<Vec<
         Err(error) => Err(error),
     }
 }
+
+#[cfg(test)]
+impl Catalog {
+    /// Makes a catalog of tools with these names and annotations. Each tool has the one argument `path`.
+    pub fn of_tools(tools: &[(&str, serde_json::Value)]) -> Self {
+        let mut catalog = Self::default();
+        for (name, annotations) in tools {
+            let schema = serde_json::json!({ "type": "object", "properties": { "path": {} } });
+            let tool = serde_json::json!({ "name": name, "inputSchema": schema, "annotations": annotations });
+            catalog.tools.push(serde_json::from_value(tool).unwrap());
+        }
+        catalog
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_tool_that_writes_is_destructive_unless_it_says_otherwise() {
+        for (annotations, effect) in [
+            (json!({ "readOnlyHint": true, "destructiveHint": true }), ToolEffect::ReadOnly),
+            (json!({ "readOnlyHint": false }), ToolEffect::Destructive),
+            (json!({ "destructiveHint": true }), ToolEffect::Destructive),
+            (json!({ "readOnlyHint": false, "destructiveHint": false }), ToolEffect::Additive),
+            (json!({}), ToolEffect::Unannotated),
+            (json!(null), ToolEffect::Unannotated),
+        ] {
+            let catalog = Catalog::of_tools(&[("a", annotations.clone())]);
+            assert_eq!(ToolEffect::of(&catalog.tools[0]), effect, "{annotations}");
+        }
+    }
+}

@@ -76,3 +76,32 @@ pub fn quote_without_token(text: &str, token: Option<&Secret>, max_characters: u
     };
     text.chars().take(max_characters).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn describe(status: u16, challenge: &str, body: &str) -> String {
+        let response = Response::made_up(status, &[("www-authenticate", challenge)], body);
+        ServerRefusal::read(response).describe(Some(&Secret::new("hunter2")))
+    }
+
+    #[test]
+    fn the_reason_comes_from_json_or_plain_text_but_not_from_a_page() {
+        assert_eq!(describe(500, "", r#"{"error": "a", "error_description": "b"}"#), "the server answers 500 (b)");
+        assert_eq!(describe(500, "", " down\n"), "the server answers 500 (down)");
+        assert_eq!(describe(500, "", "<html>down</html>"), "the server answers 500");
+    }
+
+    #[test]
+    fn a_403_is_blamed_on_a_scope_only_if_the_challenge_says_so() {
+        assert_eq!(describe(403, "Bearer", ""), "the server answers 403");
+        assert!(describe(403, "Bearer error=\"insufficient_scope\"", "").ends_with(": the token lacks a scope"));
+    }
+
+    #[test]
+    fn no_part_of_the_token_is_quoted() {
+        assert_eq!(describe(401, "", "bad hunter2"), "the server answers 401 (bad (the token)): it refuses the token");
+        assert_eq!(quote_without_token("bad hunter2", Some(&Secret::new("hunter2")), 8), "bad (the");
+    }
+}

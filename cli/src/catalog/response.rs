@@ -61,3 +61,32 @@ fn to_message(mut json: Value) -> Result<ServerJsonRpcMessage, serde_json::Error
 fn not_mcp(error: impl Display) -> String {
     format!("the answer is not one of MCP's: {error}")
 }
+
+#[cfg(test)]
+mod tests {
+    use futures::FutureExt;
+    use serde_json::json;
+
+    use super::*;
+
+    const RESPONSE: &str = r#"{"jsonrpc": "2.0", "id": 7, "result": {"tools": [{"name": "a"}]}}"#;
+    const NOTIFICATION: &str = r#"{"jsonrpc": "2.0", "method": "notifications/tools/list_changed"}"#;
+
+    fn read(content_type: &str, body: &str) -> Result<Value, String> {
+        let response = Response::made_up(200, &[("content-type", content_type)], body);
+        read_message(response).now_or_never().unwrap().map(|message| json!(message))
+    }
+
+    #[test]
+    fn a_json_body_is_reduced_before_the_sdk_reads_it() {
+        assert_eq!(read("application/json", RESPONSE).unwrap()["result"]["tools"][0]["inputSchema"]["type"], "object");
+        assert!(read("text/html", "<html>").unwrap_err().starts_with("the answer is not one of MCP's"));
+    }
+
+    #[test]
+    fn a_stream_is_read_past_other_events_up_to_the_response() {
+        let others = format!(": {}\n\ndata:\n\ndata: {NOTIFICATION}\n\n", "x".repeat(2 * CHUNK_BYTES));
+        assert_eq!(read("text/event-stream", &format!("{others}data: {RESPONSE}\n\n")).unwrap()["id"], 7);
+        assert_eq!(read("text/event-stream", &others).unwrap_err(), "the event stream ended without an answer");
+    }
+}

@@ -172,3 +172,25 @@ impl StreamableHttpClient for McpTransport {
         Err(SdkError::ServerDoesNotSupportSse)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use futures::FutureExt;
+    use serde_json::Value;
+
+    use super::*;
+
+    fn reply_to_request_7(body: Value) -> Result<Value, String> {
+        let response = Response::made_up(200, &[], &body.to_string());
+        read_reply(response, &RequestId::Number(7)).now_or_never().unwrap().map(|reply| json!(reply))
+    }
+
+    #[test]
+    fn a_result_must_have_the_id_of_the_request_and_an_error_is_given_it() {
+        assert!(reply_to_request_7(json!({ "jsonrpc": "2.0", "id": 7, "result": {} })).is_ok());
+        assert!(reply_to_request_7(json!({ "jsonrpc": "2.0", "id": 8, "result": {} })).is_err());
+
+        let error = json!({ "jsonrpc": "2.0", "id": 8, "error": { "code": -32600, "message": "no" } });
+        assert_eq!(reply_to_request_7(error).unwrap()["id"], 7);
+    }
+}

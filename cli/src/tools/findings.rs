@@ -109,3 +109,39 @@ fn pattern_text<'a>(rule: &Rule, source: &'a Source) -> &'a str {
     let pattern = rule_json.get("name").or(rule_json.get("uri"));
     pattern.and_then(written_text).unwrap_or_default()
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::Value;
+
+    use super::super::matching::{compile_mcp, match_catalog};
+    use super::*;
+    use crate::catalog::Catalog;
+
+    /// Compares these `mcp` settings with a server whose one tool, `delete`, is destructive.
+    fn findings(mcp: Value) -> Vec<Finding> {
+        let (source, resource) = compile_mcp(mcp);
+        let catalog = Catalog::of_tools(&[("delete", json!({ "destructiveHint": true }))]);
+        let offers = match_catalog(&catalog, resource.mcp.as_deref());
+        compare(&offers, ConfiguredResource { source: &source, resource: &resource })
+    }
+
+    #[test]
+    fn a_destructive_tool_needs_a_rule_of_its_own_unless_it_is_denied() {
+        assert!(findings(json!({ "prompts": [{ "name": "*" }] }))[0].message.contains("is open"));
+        assert!(findings(json!({ "tools": [{ "name": "*" }] }))[0].message.contains("is covered only by \"*\""));
+        assert_eq!(findings(json!({ "tools": [{ "name": "*", "deny": true }] })), []);
+        assert_eq!(findings(json!({ "tools": [{ "name": "delete", "scopes": ["a"] }, { "name": "*" }] })), []);
+    }
+
+    #[test]
+    fn misspelt_names_and_arguments_are_reported_in_the_order_of_the_file() {
+        let rules = json!([{ "name": "delete", "arguments": { "path": "a", "paht": "a" } }, { "name": "remove" }]);
+        let findings = findings(json!({ "tools": rules }));
+
+        let places: Vec<_> = findings.iter().map(|finding| finding.place.as_str()).collect();
+        assert_eq!(places, ["resources[0].mcp.tools[0].arguments.paht", "resources[0].mcp.tools[1]"]);
+        assert_eq!(findings[0].message, r#"the tool "delete" has no argument "paht"; it has path"#);
+        assert!(findings[1].message.starts_with(r#""remove" meets no tool"#));
+    }
+}

@@ -141,3 +141,40 @@ impl ShownRule {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::super::matching::{compile_mcp, match_catalog};
+    use super::*;
+    use crate::catalog::Catalog;
+
+    #[test]
+    fn each_row_says_which_rule_decides() {
+        let (source, resource) = compile_mcp(json!({ "tools": [{ "name": "search" }] }));
+        let mut catalog = Catalog::of_tools(&[("search", json!({ "readOnlyHint": true })), ("run", json!({}))]);
+        catalog.resources.push("docs://a".into());
+
+        let offers = match_catalog(&catalog, resource.mcp.as_deref());
+        let configured = ConfiguredResource { source: &source, resource: &resource };
+        let expected = [
+            "Tools",
+            "  search  read-only    {name: search}",
+            "  run     unannotated  denied: no rule lists it",
+            "",
+            "Resources",
+            "  docs://a  no rule: the resource's own requirement is enough",
+            "",
+            "2 tools, 0 prompts, 1 resource, 0 templates; 0 findings for http://127.0.0.1/mcp",
+        ];
+        assert_eq!(Listing::new(&offers, Some(configured), Vec::new()).lines("config"), expected);
+    }
+
+    #[test]
+    fn a_very_long_name_does_not_widen_the_column() {
+        let catalog = Catalog::of_tools(&[("a", json!({})), (&"b".repeat(49), json!({}))]);
+        let lines = Listing::new(&match_catalog(&catalog, None), None, Vec::new()).lines("");
+        assert_eq!(lines[1], "  a  unannotated");
+    }
+}

@@ -180,3 +180,66 @@ fn for_any_caller(pattern: &Rc<UriPattern>) -> Pattern {
     let text = String::from_utf8_lossy(pattern.written.as_bytes());
     Pattern::new(template::expansions(&text, |_| None))
 }
+
+/// Compiles a config whose one resource has these `mcp` settings.
+#[cfg(test)]
+pub fn compile_mcp(mcp: Value) -> (Source, Rc<Resource>) {
+    let resource =
+        json!({ "resource": "http://127.0.0.1/mcp", "authorization_servers": "http://localhost", "mcp": mcp });
+    let text = format!("{:#}", json!({ "resources": [resource] }));
+    let source = crate::input::sources(text.as_bytes()).unwrap().remove(0);
+    let config = crate::load::compile(&source, |_| None).unwrap().config;
+    (source, Rc::clone(&config.resources[0]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Returns, for each offer, the places of its rules within `mcp`, and `unlisted` if it is so.
+    fn matches(mcp: Value, catalog: &Catalog) -> Vec<String> {
+        let (_, resource) = compile_mcp(mcp);
+        let mut lines = Vec::new();
+        for offer in match_catalog(catalog, resource.mcp.as_deref()) {
+            let mut words: Vec<_> =
+                offer.rules().iter().map(|rule| rule.place.replace("resources[0].mcp.", "")).collect();
+            if offer.matched.is_some_and(|matched| matched.is_unlisted) {
+                words.push("unlisted".into());
+            }
+            lines.push(words.join(" "));
+        }
+        lines
+    }
+
+    fn strings(texts: &[&str]) -> Vec<String> {
+        texts.iter().map(ToString::to_string).collect()
+    }
+
+    #[test]
+    fn a_tool_gets_the_first_rule_that_matches_and_another_kind_gets_none() {
+        let mut catalog = Catalog::of_tools(&[("get_key", json!({})), ("get_time", json!({})), ("set", json!({}))]);
+        catalog.resources = strings(&["docs://a"]);
+        let mcp = json!({ "tools": [{ "name": "get_key", "scopes": ["admin"] }, { "name": "get_*" }] });
+        assert_eq!(matches(mcp, &catalog), ["tools[0]", "tools[1]", "unlisted", ""]);
+    }
+
+    #[test]
+    fn a_uri_is_listed_if_it_is_listed_for_some_caller() {
+        let resources = strings(&["docs://public/a", "docs://users/alice/a", "docs://other"]);
+        let mcp = json!({ "resources": [{ "uri": "docs://users/{claim:sub}/*" }, { "uri": "docs://public/*" }] });
+        let catalog = Catalog { resources, ..Catalog::default() };
+        assert_eq!(matches(mcp, &catalog), ["resources[1]", "resources[0]", "unlisted"]);
+    }
+
+    #[test]
+    fn a_template_gets_every_rule_up_to_the_first_that_covers_it() {
+        let templates = strings(&["docs://a/{name}", "docs://{folder}/{name}", "other://{name}"]);
+        let mcp = json!({ "resources": [
+            { "uri": "docs://a/secret", "scopes": ["admin"] },
+            { "uri": "docs://a/*", "scopes": ["a"] },
+            { "uri": "docs://*" },
+        ] });
+        let expected = ["resources[0] resources[1]", "resources[0] resources[1] resources[2]", "unlisted"];
+        assert_eq!(matches(mcp, &Catalog { templates, ..Catalog::default() }), expected);
+    }
+}
