@@ -131,3 +131,31 @@ fn merge_patch(defaults: &Json, patch: &Json) -> Json {
     }
     Json::Object(merged)
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::http::testing::tree;
+
+    #[test]
+    fn given_claims_replace_defaults_and_a_null_removes_one() {
+        let given = tree(json!({ "sub": "alice", "iat": null }));
+        let caller = SimulatedCaller::new(&given, None, Duration::from_secs(100), 1);
+        assert_eq!(json!(caller.claims), json!({ "exp": 3700, "sub": "alice" }));
+    }
+
+    #[test]
+    fn a_nested_audience_stays_beside_the_given_members() {
+        let defaults = nest_at("/a~1b/aud", "resource".into());
+        let merged = merge_patch(&defaults, &tree(json!({ "a/b": { "role": "admin" } })));
+        assert_eq!(json!(merged), json!({ "a/b": { "aud": "resource", "role": "admin" } }));
+    }
+
+    #[test]
+    fn the_same_claims_make_another_token_for_each_serial() {
+        let token = |serial| SimulatedCaller::new(&tree(json!({})), None, Duration::ZERO, serial).token.value;
+        assert_ne!(token(1), token(2));
+    }
+}

@@ -96,3 +96,20 @@ fn token_exchange_response() -> Value {
         "expires_in": 3600,
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::http::testing::tree;
+
+    #[test]
+    fn a_token_is_active_if_it_has_claims_that_do_not_say_otherwise() {
+        let directory = IssuerDirectory::default();
+        let introspect = |claims: Option<Value>| {
+            StandInIssuers { directory: &directory, claims: claims.map(tree) }.introspection_response()
+        };
+        assert_eq!(introspect(Some(json!({ "sub": "alice" }))), json!({ "active": true, "sub": "alice" }));
+        assert_eq!(introspect(Some(json!({ "active": false }))), json!({ "active": false }));
+        assert_eq!(introspect(None), json!({ "active": false }));
+    }
+}

@@ -20,3 +20,6 @@ pub use driver::{Ending, Issuers, Simulation};
 pub use host::{StandIn, now};
 pub use offline::Offline;
 pub use request::{Request, header};
+
+#[cfg(test)]
+mod tests;

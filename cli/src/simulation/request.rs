@@ -95,3 +95,51 @@ pub fn header(name: &str, value: &str) -> Option<(String, Vec<u8>)> {
     let name = if name.eq_ignore_ascii_case("host") { ":authority".into() } else { name.to_ascii_lowercase() };
     Some((name, value.trim().into()))
 }
+
+#[cfg(test)]
+mod tests {
+    use oauth_resource_filter::base::secret::Secret;
+
+    use super::*;
+
+    fn values<'a>(request: &'a Request, name: &str) -> Vec<&'a str> {
+        let matching = request.headers.0.iter().filter(|(candidate, _)| candidate == name);
+        matching.map(|(_, value)| str::from_utf8(value).unwrap()).collect()
+    }
+
+    #[test]
+    fn an_odd_path_is_kept_and_the_query_is_not_shown() {
+        let request = Request::new("http://LOCALHOST:80/a/..//%2e?key=1#part", None, Vec::new(), None).unwrap();
+        assert_eq!(request.line, "GET http://localhost/a/..//%2e");
+        assert_eq!(values(&request, ":path"), ["/a/..//%2e?key=1"]);
+        assert!(values(&request, "content-type").is_empty());
+
+        assert_eq!(split_url("http://localhost?a=/b").unwrap().1, "/?a=/b");
+    }
+
+    #[test]
+    fn a_body_implies_post_and_given_headers_win() {
+        let headers = vec![header("Host", " a.localhost ").unwrap(), header("Content-Type", "text/plain").unwrap()];
+        let request = Request::new("http://localhost", None, headers, Some(b"{}".to_vec())).unwrap();
+        assert_eq!(request.method, "POST");
+        assert_eq!(values(&request, ":authority"), ["a.localhost"]);
+        assert_eq!(values(&request, "content-type"), ["text/plain"]);
+        assert_eq!(values(&request, "content-length"), ["2"]);
+    }
+
+    #[test]
+    fn what_http_could_not_carry_is_refused() {
+        assert_eq!(Request::new("http://localhost", Some("GET /"), Vec::new(), None).err().unwrap().0, "method");
+        assert!(split_url("http://{tenant}.localhost/mcp").unwrap_err().starts_with("is a template"));
+        assert_eq!(header("a b", "c"), None);
+        assert_eq!(header("a", "b\r\nc: d"), None);
+    }
+
+    #[test]
+    fn a_token_without_a_scheme_is_dpop_beside_a_proof() {
+        let token = Token { scheme: None, value: Secret::new("abc") };
+        let with_token = |headers| Request::new("http://localhost", None, headers, None).unwrap().with_token(&token);
+        assert_eq!(values(&with_token(Vec::new()), "authorization"), ["Bearer abc"]);
+        assert_eq!(values(&with_token(vec![header("DPoP", "proof").unwrap()]), "authorization"), ["DPoP abc"]);
+    }
+}
