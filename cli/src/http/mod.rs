@@ -112,7 +112,7 @@ pub fn is_loopback(url: &WebUrl) -> bool {
 fn tls_config(ca_file: Option<&Path>) -> Result<TlsConfig, String> {
     let roots = match ca_file {
         Some(path) => read_roots(path).map_err(|cause| format!("the CA file {} {cause}", path.display()))?,
-        // Errors are ignored, so a machine with no roots can still call plain http. An https call then fails as untrusted.
+        // A machine with no roots can still call plain http. An https call then fails as untrusted.
         None => rustls_native_certs::load_native_certs().certs,
     };
     let roots = RootCerts::from(roots.iter().map(|root| Certificate::from_der(root).to_owned()));

@@ -177,7 +177,8 @@ mod tests {
     #[test]
     fn the_refresh_token_is_never_shown() {
         let response = json!({
-            "access_token": "access", "token_type": "bearer", "refresh_token": "refresh", "scope": "a b", "expires_in": 60,
+            "access_token": "access", "token_type": "bearer", "refresh_token": "refresh",
+            "scope": "a b", "expires_in": 60,
         });
         let response = serde_json::from_value(response).unwrap();
 

@@ -54,7 +54,7 @@ impl SimulatedCaller {
         Self { claims, token, dpop_origin, issued_at }
     }
 
-    /// Returns the request with this caller's credentials. `proof_id` keeps a proof from being a replay of an earlier one.
+    /// Returns the request with this caller's credentials. `proof_id` keeps a DPoP proof from being a replay.
     pub fn authorize(&self, request: &Request, proof_id: u32) -> Request {
         let mut request = request.clone().with_token(&self.token);
         if let Some(origin) = &self.dpop_origin {
