@@ -1,6 +1,6 @@
 //! Finds the few shapes that could overlap a given one, so that a config's templates are not compared in all pairs.
 
-use super::{Part, Shape};
+use super::parts::{Part, Shape};
 use crate::base::hash::Map;
 use crate::base::variables::VariableKind;
 

@@ -1,21 +1,18 @@
 //! A host or a path in which some labels or segments are variables.
 
-mod index;
-
 use std::borrow::Cow;
 use std::rc::Rc;
 
-pub use self::index::{Candidates, ShapeIndex};
 use crate::base::path::{PatternForm, normalize, without_trailing_slash};
 use crate::base::variables::{Values, Variable, VariableKind};
 
 pub struct Shape {
     separator: u8,
-    parts: Vec<Part>,
+    pub(super) parts: Vec<Part>,
 }
 
 #[derive(Clone)]
-enum Part {
+pub(super) enum Part {
     Literal { written: Vec<u8>, normalized: Vec<u8> },
     Variable(Rc<Variable>),
 }
