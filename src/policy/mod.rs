@@ -1,4 +1,10 @@
-//! Which resource a request belongs to, and what it requires of the caller.
+//! Decides which resource a request belongs to, and what that resource requires of the caller.
+//!
+//! `config` compiles a document into these types, and `pipeline` consults them for each request:
+//!
+//! 1. `Policy::locate`, in `routing`, finds the request's `Resource` and its route rules. Together they are a `Target`.
+//! 2. The `Target` gives the `Requirements` of the request, which include the `rules` that its MCP messages match.
+//! 3. Checking those against the caller gives a `Permit`, or the cause of a refusal. Nothing is forwarded without one.
 
 mod permit;
 mod resource;

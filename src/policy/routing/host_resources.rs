@@ -1,30 +1,53 @@
-//! Looks a path up among a host's listed resources and its templates.
+//! Looks a path up among one host's listed resources and templates, and chooses between the two.
 
+use std::borrow::Cow;
 use std::rc::Rc;
 
-use super::templates::{Match, Templates};
+use super::local_endpoint::LocalEndpoint;
+use super::templates::{HostTemplates, TemplateMatch};
 use super::virtual_hosts::{VirtualHost, VirtualHosts};
 use crate::base::path::PatternForm;
-use crate::policy::{LocalEndpoint, Resource};
+use crate::policy::resource::Resource;
 
-/// All that answers to a request's host. What is listed wins over a template.
+/// Everything that answers to a request's host. A listed resource wins over a template.
 #[derive(Clone, Copy)]
 pub struct HostResources<'a> {
+    /// The host's listed resources, if the config has this host literally.
     pub listed: Option<&'a VirtualHost>,
-    pub templates: Templates<'a>,
+    pub(super) templates: HostTemplates<'a>,
 }
 
-pub enum Owner<'a> {
+/// The listed resource or the template whose prefix covers a path.
+pub(super) enum PathOwner<'a> {
     Listed(&'a Rc<Resource>),
-    Template(Match<'a>),
+    Template(TemplateMatch<'a>),
 }
 
-impl PartialEq for Owner<'_> {
+impl PathOwner<'_> {
+    /// Returns the resource, which is made here for a template. Returns `None` if a value does not fit.
+    pub fn into_resource(self) -> Option<Rc<Resource>> {
+        match self {
+            Self::Listed(resource) => Some(Rc::clone(resource)),
+            Self::Template(matched) => matched.into_resource(),
+        }
+    }
+
+    /// Puts the segments of `path` that are a template's values in lower case.
+    pub fn with_values_in_lower_case<'p>(&self, path: &'p [u8]) -> Cow<'p, [u8]> {
+        match self {
+            Self::Listed(_) => Cow::Borrowed(path),
+            Self::Template(matched) => matched.prefix.with_values_in_lower_case(path),
+        }
+    }
+}
+
+/// Two owners are equal if they are the same listed resource, or the same template with the same values.
+impl PartialEq for PathOwner<'_> {
     fn eq(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Listed(one), Self::Listed(other)) => Rc::ptr_eq(one, other),
-            (Self::Template(one), Self::Template(other)) => {
-                std::ptr::eq(one.template, other.template) && one.fit == other.fit
+            (Self::Listed(left), Self::Listed(right)) => Rc::ptr_eq(left, right),
+            (Self::Template(left), Self::Template(right)) => {
+                std::ptr::eq(left.template, right.template) && left.bindings == right.bindings
             }
             _ => false,
         }
@@ -32,71 +55,130 @@ impl PartialEq for Owner<'_> {
 }
 
 impl<'a> HostResources<'a> {
-    pub fn of(host: &'a [u8], all: &'a VirtualHosts) -> Self {
-        let listed = if all.ignores_host { all.by_host.values().next() } else { all.by_host.get(host) };
-        Self { listed, templates: Templates { all: &all.templates, host: (!all.ignores_host).then_some(host) } }
-    }
-
-    /// By the identifier's path without a trailing slash, published or not.
-    pub fn identified_by(self, path: &'a [u8]) -> Option<Rc<Resource>> {
-        let listed = self.listed.and_then(|host| host.identifiers.get(path)).cloned();
-        listed.or_else(|| self.unless_listed(path, self.templates.at(path, |template| Some(&template.path)).next()?))
-    }
-
-    /// Nothing is served for a set of values whose requests go to a listed resource.
-    fn unless_listed(self, path: &[u8], resource: Rc<Resource>) -> Option<Rc<Resource>> {
-        (!matches!(self.owner(PatternForm::Written, path), Some(Owner::Listed(_)))
-            || self.templates.covering(PatternForm::Written, path).is_none())
-        .then_some(resource)
-    }
-
-    pub fn owner(self, form: PatternForm, path: &[u8]) -> Option<Owner<'a>> {
-        let listed = self.listed.and_then(|host| host.prefixes.longest(form, path));
-        let parts = |prefix: &[u8]| prefix.split(|&byte| byte == b'/').count();
-        match (listed, self.templates.covering(form, path)) {
-            (Some((prefix, _)), Some(found)) if parts(prefix) < found.parts_to_outrank() => {
-                Some(Owner::Template(found))
-            }
-            (Some((_, resource)), _) => Some(Owner::Listed(resource)),
-            (None, found) => found.map(Owner::Template),
+    /// Looks up a host, which must be in the form that `canonical_host` gives.
+    pub fn of(host: &'a [u8], virtual_hosts: &'a VirtualHosts) -> Self {
+        let VirtualHosts { by_host, templates, .. } = virtual_hosts;
+        if virtual_hosts.ignores_host {
+            Self { listed: by_host.values().next(), templates: HostTemplates { all: templates, host: None } }
+        } else {
+            Self { listed: by_host.get(host), templates: HostTemplates { all: templates, host: Some(host) } }
         }
     }
 
-    pub fn published_at(self, path: &'a [u8]) -> Option<Rc<Resource>> {
-        let alias = || {
-            let of_template =
-                || self.unless_any_listed(self.templates.by_host_alone(|template| template.has_root_alias)?);
-            self.listed.and_then(|host| host.root_alias.clone()).or_else(of_template)
+    /// Tells whether the config has this host, literally or as a template that it fits.
+    pub(super) fn is_known(self) -> bool {
+        self.listed.is_some() || self.templates.is_known_host()
+    }
+
+    /// Finds the owner of one interpretation of a path. If both a listed resource and a template cover it, the listed
+    /// one wins, unless its prefix stops before the template's last variable.
+    pub(super) fn owner(self, form: PatternForm, path: &[u8]) -> Option<PathOwner<'a>> {
+        let listed = self.listed.and_then(|host| host.prefixes.longest_match(form, path));
+        let template = self.templates.covering(form, path);
+        let Some((prefix, resource)) = listed else {
+            return template.map(PathOwner::Template);
         };
-        self.identified_by(path).filter(|resource| resource.publish).or_else(|| path.is_empty().then(alias)?)
+
+        if let Some(matched) = template {
+            let listed_parts = prefix.split(|&byte| byte == b'/').count();
+            if listed_parts < matched.parts_to_outrank() {
+                return Some(PathOwner::Template(matched));
+            }
+        }
+        Some(PathOwner::Listed(resource))
     }
 
-    fn unless_any_listed(self, resource: Rc<Resource>) -> Option<Rc<Resource>> {
-        self.listed.is_none_or(|host| host.identifiers.is_empty()).then_some(resource)
+    /// Tells whether a template covers this path, but a listed resource gets its requests. Nothing is served for the
+    /// template's values then: no metadata and no local endpoint.
+    fn is_template_overridden(self, path: &[u8]) -> bool {
+        let is_listed = matches!(self.owner(PatternForm::Written, path), Some(PathOwner::Listed(_)));
+        is_listed && self.templates.covering(PatternForm::Written, path).is_some()
     }
 
-    /// For the deprecated URL: the resource at this path, or else its only published child.
+    /// Finds a resource, published or not, by its identifier's path without a trailing slash.
+    pub fn identified_by(self, path: &'a [u8]) -> Option<Rc<Resource>> {
+        if let Some(host) = self.listed
+            && let Some(resource) = host.identifiers.get(path)
+        {
+            return Some(Rc::clone(resource));
+        }
+
+        let resource = self.templates.resources_at(path, |template| Some(&template.path)).next()?;
+        if self.is_template_overridden(path) {
+            return None;
+        }
+        Some(resource)
+    }
+
+    /// Finds the resource whose metadata is served at the well-known path followed by `path`.
+    pub fn published_at(self, path: &'a [u8]) -> Option<Rc<Resource>> {
+        if let Some(resource) = self.identified_by(path)
+            && resource.publish
+        {
+            return Some(resource);
+        }
+        if path.is_empty() { self.root_alias() } else { None }
+    }
+
+    /// Finds the resource whose metadata is also served at the bare well-known path. It can be a template's only on a
+    /// host that has no listed resource.
+    fn root_alias(self) -> Option<Rc<Resource>> {
+        if let Some(host) = self.listed {
+            if let Some(resource) = &host.root_alias {
+                return Some(Rc::clone(resource));
+            }
+            if !host.identifiers.is_empty() {
+                return None;
+            }
+        }
+        self.templates.by_host_alone(|template| template.has_root_alias)
+    }
+
+    /// Finds the resource for the deprecated metadata URL: the one at this path, or else the path's only published
+    /// child.
     pub fn published_at_or_below(self, path: &'a [u8]) -> Option<Rc<Resource>> {
         if let Some(resource) = self.identified_by(path) {
-            return resource.publish.then_some(resource);
+            return if resource.publish { Some(resource) } else { None };
         }
-        if let Some(only_child) = self.listed.and_then(|host| host.parents.get(path)) {
+
+        if let Some(host) = self.listed
+            && let Some(only_child) = host.parents.get(path)
+        {
             return only_child.clone();
         }
-        let mut children = self.templates.at(path, |template| template.parent.as_ref()).filter(|child| child.publish);
-        let child = children.next().filter(|_| children.next().is_none())?;
-        self.unless_listed(child.identifier.path().as_bytes(), Rc::clone(&child))
+
+        let children = self.templates.resources_at(path, |template| template.parent.as_ref());
+        let mut published_children = children.filter(|child| child.publish);
+        let child = published_children.next()?;
+        let has_sibling = published_children.next().is_some();
+        if has_sibling || self.is_template_overridden(child.identifier.path().as_bytes()) {
+            return None;
+        }
+        Some(child)
     }
 
+    /// Finds the resource whose issuer's metadata this host relays.
     pub fn relay(self) -> Option<Rc<Resource>> {
-        let of_template = || self.templates.by_host_alone(|template| template.relays);
-        self.listed.and_then(|host| host.relay.clone()).or_else(of_template)
+        if let Some(host) = self.listed
+            && let Some(resource) = &host.relay
+        {
+            return Some(Rc::clone(resource));
+        }
+        self.templates.by_host_alone(|template| template.relays)
     }
 
-    pub fn endpoint_at(self, path: &[u8]) -> Option<(LocalEndpoint, Rc<Resource>)> {
-        self.listed.and_then(|host| host.endpoints.get(path)).cloned().or_else(|| {
-            let (endpoint, resource) = self.templates.endpoint_at(path)?;
-            Some((endpoint, self.unless_listed(path, resource)?))
-        })
+    /// Finds the local endpoint at exactly this path, with its resource.
+    pub(super) fn endpoint_at(self, path: &[u8]) -> Option<(LocalEndpoint, Rc<Resource>)> {
+        if let Some(host) = self.listed
+            && let Some((endpoint, resource)) = host.endpoints.get(path)
+        {
+            return Some((*endpoint, Rc::clone(resource)));
+        }
+
+        let (endpoint, resource) = self.templates.endpoint_at(path)?;
+        if self.is_template_overridden(path) {
+            return None;
+        }
+        Some((endpoint, resource))
     }
 }

@@ -1,17 +1,22 @@
-//! The exact paths at which the filter answers for a resource. `pipeline::endpoints` has the answers.
+//! Names the exact paths at which the filter itself answers for a resource. `pipeline::endpoints` makes the answers.
 
 use std::rc::Rc;
 
 use crate::issuer::discovery::OAUTH_PATH;
-use crate::policy::{Resource, Rule};
+use crate::policy::resource::Resource;
+use crate::policy::rules::rule::Rule;
 
+/// An endpoint whose requests the filter answers, and never forwards.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum LocalEndpoint {
+    /// It answers token introspection requests, for `serve_introspection`.
     Introspection,
     SignIn(SignInEndpoint),
+    /// It publishes the keys of the assertions that the filter sends upstream.
     Jwks,
 }
 
+/// An endpoint of the authorization server that the filter acts as under `sign_in`.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum SignInEndpoint {
     Metadata,
@@ -22,7 +27,7 @@ pub enum SignInEndpoint {
 }
 
 impl SignInEndpoint {
-    /// For the sign-in at this path.
+    /// Lists the endpoints of the sign-in at `path`, each with its own path.
     pub fn all(path: &str) -> [(String, Self); 5] {
         [
             (format!("{OAUTH_PATH}{path}"), Self::Metadata),
@@ -35,14 +40,20 @@ impl SignInEndpoint {
 }
 
 impl LocalEndpoint {
-    /// Those that the resource has to itself, each with its path. Several resources may share a sign-in.
+    /// Lists the endpoints that belong to this resource alone, each with its path. Those of a sign-in are left out,
+    /// since several resources may share one.
     pub fn of(resource: &Resource) -> Vec<(String, Self)> {
-        let introspection =
-            resource.introspection_service.iter().map(|service| (service.path.clone(), Self::Introspection));
-        introspection.chain(resource.jwks_path().map(|path| (path, Self::Jwks))).collect()
+        let mut endpoints = Vec::new();
+        if let Some(service) = &resource.introspection_service {
+            endpoints.push((service.path.clone(), Self::Introspection));
+        }
+        if let Some(path) = resource.jwks_path() {
+            endpoints.push((path, Self::Jwks));
+        }
+        endpoints
     }
 
-    /// The config key that turns it on.
+    /// Returns the config key that turns this endpoint on.
     pub fn key(self) -> &'static str {
         match self {
             Self::Introspection => "serve_introspection",
@@ -51,8 +62,8 @@ impl LocalEndpoint {
         }
     }
 
-    /// What a caller has to meet, if it takes a token.
-    pub fn rule(self, resource: &Resource) -> Option<&Rc<Rule>> {
+    /// Returns the rule that a caller has to meet, if this endpoint takes a token.
+    pub(super) fn rule(self, resource: &Resource) -> Option<&Rc<Rule>> {
         match self {
             Self::Introspection => resource.introspection_service.as_ref().map(|service| &service.rule),
             Self::SignIn(_) | Self::Jwks => None,

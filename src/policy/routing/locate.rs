@@ -1,151 +1,227 @@
-//! Finds a request's resource, under every interpretation of its path.
+//! Finds a request's resource and route rules, under every interpretation of its path.
 
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use super::host_resources::Owner;
-use super::public_paths::Opening;
-use super::templates::Match;
+use super::host_resources::{HostResources, PathOwner};
+use super::local_endpoint::LocalEndpoint;
+use super::public_paths::{Opening, PublicPath};
 use super::virtual_hosts::VirtualHosts;
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::base::path::{Interpretations, PatternForm};
-use crate::policy::{Basis, HostResources, LocalEndpoint, Mode, Permit, PublicPath, Target};
+use crate::policy::permit::{Basis, Permit};
+use crate::policy::target::Target;
 
+/// All of a config's resources by host and path, and what becomes of a request that is for none of them.
 pub struct Policy {
     pub virtual_hosts: VirtualHosts,
     pub public_paths: Vec<PublicPath>,
+    /// Whether `unmatched` is `allow`.
     pub allows_unmatched: bool,
-    /// Some resource is in `enforce` mode.
+    /// Whether some resource is in `enforce` mode.
     pub enforces: bool,
 }
 
+/// Where a request belongs.
 pub enum Located {
-    /// It belongs to no resource, and may pass.
+    /// The request belongs to no resource, and may pass.
     Outside(Permit),
+    /// The request belongs to a resource, whose rules decide.
     Inside(Target),
+    /// The request is for an endpoint that the filter answers itself.
     Endpoint(Target, LocalEndpoint),
 }
 
+/// Who owns a path, taking all of its interpretations together.
+struct Ownership<'a> {
+    /// The owner of the interpretations that have one. They all have the same.
+    owner: Option<PathOwner<'a>>,
+    /// The basis on which the interpretations without an owner may pass. It is `None` if all have an owner.
+    outside_basis: Option<Basis>,
+}
+
 impl Policy {
+    /// Gives a permit if the host is one of `public_hosts`.
     pub fn public_host(&self, host: &[u8]) -> Option<Permit> {
-        self.virtual_hosts.public_hosts.contains(host).then_some(Permit(Basis::PublicHost))
+        if self.virtual_hosts.public_hosts.contains(host) { Some(Permit(Basis::PublicHost)) } else { None }
     }
 
-    /// A refusal that no one resource is behind is only reported if nothing in the config refuses at all.
+    /// Gives a permit if nothing in the config refuses requests. A refusal that comes from no particular resource is
+    /// then only reported, and the request passes.
     pub fn dry_run(&self) -> Option<Permit> {
-        let VirtualHosts { guarded, templates, .. } = &self.virtual_hosts;
-        let refuses = guarded.refuses || templates.iter().any(|template| template.resource.mode != Mode::Report);
-        (self.allows_unmatched && !refuses).then_some(Permit(Basis::Unchecked))
+        if self.allows_unmatched && !self.virtual_hosts.may_refuse() { Some(Permit(Basis::Unchecked)) } else { None }
     }
 
+    /// Finds where a request belongs. A local endpoint at its exact path wins over any resource's prefix.
     pub fn locate(&self, host: HostResources<'_>, head: &RequestHead) -> Result<Located, Cause> {
-        let located = self.by_prefix(host, head);
-        let Some((endpoint, resource)) = host.endpoint_at(head.target().0) else { return located };
-        // The endpoint's own rule stands in for the resource's requirement. A route rule that matches still holds.
+        let by_prefix = self.locate_by_prefix(host, head);
+        let (path, _) = head.target();
+        let Some((endpoint, resource)) = host.endpoint_at(path) else {
+            return by_prefix;
+        };
+
+        // The route rules that match the path still hold, if they are of the endpoint's own resource.
         let mut target = Target::new(Rc::clone(&resource));
-        if let Ok(Located::Inside(found)) = located
-            && (&found.resource.place, &found.resource.values) == (&resource.place, &resource.values)
+        if let Ok(Located::Inside(covering)) = by_prefix
+            && covering.resource.place == resource.place
+            && covering.resource.values == resource.values
         {
-            target.routes = found.routes;
+            target.routes = covering.routes;
         }
-        endpoint.rule(&resource).into_iter().for_each(|rule| target.routes.add(rule));
+
+        // The endpoint's rule stands in for the resource's requirement.
+        if let Some(rule) = endpoint.rule(&resource) {
+            target.routes.add(rule);
+        }
         Ok(Located::Endpoint(target, endpoint))
     }
 
-    fn by_prefix(&self, host: HostResources<'_>, head: &RequestHead) -> Result<Located, Cause> {
-        let mut written = Cow::Borrowed(head.target().0);
-        let interpretations = Interpretations::of(head.target().0)?;
-        let overriding = head.overriding_method().map_err(|_| Cause::TwoMethods)?;
-        let methods = [Some(head.method()), overriding.as_deref()];
-        let (owner, basis) = self.owner(host, &interpretations, head)?;
-        let mut target = match owner {
-            None => return Ok(Located::Outside(Permit(basis))),
-            Some(Owner::Listed(resource)) => Target::new(Rc::clone(resource)),
-            Some(Owner::Template(found)) => {
-                written = found.shape.with_values_in_lower_case(head.target().0);
-                Target::new(found.resource().ok_or(Cause::VariableMisfit)?)
-            }
+    /// Finds the resource whose prefix covers the path, and collects the route rules of every interpretation.
+    fn locate_by_prefix(&self, host: HostResources<'_>, head: &RequestHead) -> Result<Located, Cause> {
+        let (request_path, _) = head.target();
+        let interpretations = Interpretations::of(request_path)?;
+        let overriding_method = head.overriding_method().map_err(|_| Cause::TwoMethods)?;
+
+        let Ownership { owner, outside_basis } = self.ownership(host, &interpretations, head)?;
+        let Some(owner) = owner else {
+            let basis = outside_basis.ok_or(Cause::Internal)?;
+            return Ok(Located::Outside(Permit(basis)));
         };
-        let interpretations =
-            if let Cow::Owned(path) = &written { Interpretations::of(path)? } else { interpretations };
+
+        // Routes have a template's values in lower case, so the path that they are compared with must too.
+        let route_path = owner.with_values_in_lower_case(request_path);
+        let mut target = Target::new(owner.into_resource().ok_or(Cause::VariableMisfit)?);
+        let interpretations = match &route_path {
+            Cow::Borrowed(_) => interpretations,
+            Cow::Owned(path) => Interpretations::of(path)?,
+        };
+
+        let is_partly_outside = outside_basis.is_some();
         for (form, path) in interpretations.iter() {
-            let opening = Opening::of(&self.public_paths, (form, path), head);
-            for method in methods.into_iter().flatten() {
-                if basis == Basis::Token || host.owner(form, path).is_some() {
-                    target.add_interpretation((method, head), (form, path), &written, opening);
-                }
+            if is_partly_outside && host.owner(form, path).is_none() {
+                continue;
+            }
+            let opening = Opening::of(&self.public_paths, form, path, head);
+            target.add_interpretation((head.method(), head), (form, path), &route_path, opening);
+            if let Some(method) = overriding_method.as_deref() {
+                target.add_interpretation((method, head), (form, path), &route_path, opening);
             }
         }
-        // Between an interpretation that is outside and one that is public lie others that are neither.
-        target.waived &= basis != Basis::Unmatched;
-        target.takes_no_body |= basis == Basis::PublicWithoutBody;
-        target.is_partly_outside = basis != Basis::Token;
+
+        // If one interpretation is unmatched and another is public, a backend that normalizes only in part could
+        // arrive at a path that is neither. So the resource's requirement holds.
+        if outside_basis == Some(Basis::Unmatched) {
+            target.waived = false;
+        }
+        if outside_basis == Some(Basis::PublicWithoutBody) {
+            target.takes_no_body = true;
+        }
+        target.is_partly_outside = is_partly_outside;
         Ok(Located::Inside(target))
     }
 
-    /// With the basis on which the interpretations that have no owner may pass; `Token` if there are none.
-    fn owner<'a>(
+    /// Looks up the owner of each interpretation. Refuses the request if they have different owners, if a template's
+    /// value does not fit, or if an interpretation without an owner may not pass.
+    fn ownership<'a>(
         &self,
         host: HostResources<'a>,
         interpretations: &Interpretations<'_>,
         head: &RequestHead,
-    ) -> Result<(Option<Owner<'a>>, Basis), Cause> {
-        let (mut found, mut basis, mut has_misfit) = (None::<Owner<'a>>, Basis::Token, false);
+    ) -> Result<Ownership<'a>, Cause> {
+        let mut first_owner: Option<PathOwner<'a>> = None;
+        let mut outside_basis = None;
+        let mut has_misfit = false;
+
         for (form, path) in interpretations.iter() {
-            let Some(owner) = host.owner(form, path).filter(|owner| !self.is_listed_as_public(owner, form, path))
-            else {
-                let own = self.basis_outside(host, (form, path), head)?;
-                basis = match (basis, own) {
-                    (Basis::Unmatched, _) | (Basis::PublicWithoutBody, Basis::Public) => basis,
-                    _ => own,
-                };
-                continue;
+            let owner = match host.owner(form, path) {
+                Some(owner) if !self.is_public_despite_template(&owner, form, path) => owner,
+                _ => {
+                    let basis = self.basis_outside(host, form, path, head)?;
+                    outside_basis = Some(stricter_basis(outside_basis, basis));
+                    continue;
+                }
             };
-            match (&owner, &found) {
-                (Owner::Template(Match { fit: None, .. }), _) => has_misfit = true,
-                // Normalizing may have changed its value, in a way that the backend does not.
-                (Owner::Template(_), None) if form != PatternForm::Written => has_misfit = true,
-                (_, Some(earlier)) if *earlier != owner => return Err(Cause::TwoResources),
-                (_, Some(_)) => {}
-                (_, None) => found = Some(owner),
+
+            if let PathOwner::Template(matched) = &owner {
+                // Normalizing may have changed the value in a way that the backend does not. So a template must match
+                // the path as written, which is the first interpretation.
+                let matches_only_when_normalized = first_owner.is_none() && form != PatternForm::Written;
+                if matched.bindings.is_none() || matches_only_when_normalized {
+                    has_misfit = true;
+                    continue;
+                }
+            }
+
+            match &first_owner {
+                None => first_owner = Some(owner),
+                Some(first) if *first == owner => {}
+                Some(_) => return Err(Cause::TwoResources),
             }
         }
-        if has_misfit { Err(Cause::VariableMisfit) } else { Ok((found, basis)) }
+
+        if has_misfit {
+            return Err(Cause::VariableMisfit);
+        }
+        Ok(Ownership { owner: first_owner, outside_basis })
     }
 
-    /// The basis on which an interpretation that has no owner may pass.
+    /// Returns the basis on which an interpretation that has no owner may pass, or the cause for refusing it.
     fn basis_outside(
         &self,
         host: HostResources<'_>,
-        (form, path): (PatternForm, &[u8]),
+        form: PatternForm,
+        path: &[u8],
         head: &RequestHead,
     ) -> Result<Basis, Cause> {
-        let is_known_host = host.listed.is_some() || host.templates.know_host();
-        let is_guarded_elsewhere =
-            || self.virtual_hosts.guarded.covering(form, path).is_some() || host.templates.guard(form, path);
-        if !is_known_host && is_guarded_elsewhere() {
+        let is_guarded_elsewhere = || {
+            self.virtual_hosts.guarded.covering(form, path).is_some()
+                || host.templates.is_guarded_on_any_host(form, path)
+        };
+        if !host.is_known() && is_guarded_elsewhere() {
             return Err(Cause::UnknownHost);
         }
-        // The hosts may share one server, so another's `Host` must not make a guarded path an unmatched one.
+
+        // Several hosts may share one server. So sending another `Host` must not turn a guarded path into an
+        // unmatched one.
         let passes_unmatched = || self.allows_unmatched && !(self.enforces && is_guarded_elsewhere());
-        match Opening::of(&self.public_paths, (form, path), head) {
+        match Opening::of(&self.public_paths, form, path, head) {
             Opening::Whole => Ok(Basis::Public),
             Opening::WithoutBody if passes_unmatched() => Ok(Basis::Public),
             Opening::WithoutBody => Ok(Basis::PublicWithoutBody),
-            _ if passes_unmatched() => Ok(Basis::Unmatched),
+            Opening::Closed | Opening::Unlisted if passes_unmatched() => Ok(Basis::Unmatched),
             Opening::Closed => Err(Cause::PublicPath),
             Opening::Unlisted => Err(Cause::Unmatched),
         }
     }
 
-    /// As `/robots.txt` beside `/{tenant}`. A `*` does not do: a backend may read a misfit there as some value.
-    fn is_listed_as_public(&self, owner: &Owner<'_>, form: PatternForm, path: &[u8]) -> bool {
-        let Owner::Template(found @ Match { fit: None, host_fits: true, .. }) = owner else { return false };
-        self.public_paths.iter().any(|PublicPath { path: pattern, .. }| {
-            let parts = pattern.written.as_bytes().split(|&byte| byte == b'/');
-            parts.take_while(|part| !part.contains(&b'*')).count() >= found.parts_to_outrank()
-                && pattern.matches(form, path)
+    /// Tells whether the path has a template's shape with a value that does not fit, and `public_paths` spells that
+    /// value out, as with `/robots.txt` beside `/{tenant}`. Such a path is not the template's.
+    ///
+    /// A `*` in the variable's position does not count, since a backend may read what it matches as some valid value.
+    fn is_public_despite_template(&self, owner: &PathOwner<'_>, form: PatternForm, path: &[u8]) -> bool {
+        let PathOwner::Template(matched) = owner else {
+            return false;
+        };
+        let has_misfit_in_path = matched.host_fits && matched.bindings.is_none();
+        if !has_misfit_in_path {
+            return false;
+        }
+
+        self.public_paths.iter().any(|entry| {
+            let parts = entry.path.written.as_bytes().split(|&byte| byte == b'/');
+            let literal_parts = parts.take_while(|part| !part.contains(&b'*')).count();
+            literal_parts >= matched.parts_to_outrank() && entry.path.matches(form, path)
         })
+    }
+}
+
+/// Combines the bases of two interpretations that have no owner. `Unmatched` wins over `PublicWithoutBody`, which wins
+/// over `Public`.
+fn stricter_basis(earlier: Option<Basis>, next: Basis) -> Basis {
+    match (earlier, next) {
+        (Some(Basis::Unmatched), _) => Basis::Unmatched,
+        (Some(Basis::PublicWithoutBody), Basis::Public) => Basis::PublicWithoutBody,
+        _ => next,
     }
 }

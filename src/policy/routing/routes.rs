@@ -1,4 +1,4 @@
-//! Rules by path and method.
+//! Finds a resource's route rules by path and method.
 
 use std::borrow::Cow;
 use std::rc::Rc;
@@ -7,9 +7,9 @@ use crate::base::path::PatternForm;
 use crate::base::pattern::{PathPattern, Pattern};
 use crate::base::pattern_index::{PatternIndex, RequiredText};
 use crate::base::variables::Values;
-use crate::policy::Rule;
+use crate::policy::rules::rule::Rule;
 
-/// A resource's routes, in their order.
+/// A resource's routes, in the config's order, with an index of their paths.
 #[derive(Default)]
 pub struct Routes {
     all: Vec<Route>,
@@ -18,34 +18,27 @@ pub struct Routes {
 
 impl Routes {
     pub fn new(all: Vec<Route>) -> Self {
-        fn needs<'a>(route: &Route, pattern: &'a Pattern) -> RequiredText<'a> {
-            if !route.path.written.as_bytes().contains(&b'{') {
-                return pattern.into();
+        let mut required_texts = Vec::new();
+        for (position, route) in all.iter().enumerate() {
+            for pattern in route.path.forms() {
+                let required =
+                    if route.has_variables() { text_outside_variables(pattern) } else { RequiredText::from(pattern) };
+                required_texts.push((position, required));
             }
-            // A template's variable may stand for anything.
-            let text = pattern.as_bytes();
-            let outside = [
-                text.split(|&byte| byte == b'{').next(),
-                text.rsplit(|&byte| byte == b'}').next().filter(|end| !end.contains(&b'{')),
-            ];
-            RequiredText::Parts(
-                outside.into_iter().flatten().flat_map(|text| text.split(|byte| b"/*".contains(byte))).collect(),
-            )
         }
-        let forms = all
-            .iter()
-            .enumerate()
-            .flat_map(|(place, route)| route.path.forms().map(|pattern| (place, needs(route, pattern))));
-        Self { index: PatternIndex::new(&forms.collect::<Vec<_>>()), all }
+        Self { index: PatternIndex::new(&required_texts), all }
     }
 
-    /// Those that could match one interpretation of a path, with a template's values in them.
+    /// Lists, in order, the routes that could match one interpretation of a path. A template's routes come filled
+    /// with `values`.
     pub fn candidates<'a>(&'a self, path: &[u8], values: &'a Values) -> impl Iterator<Item = Cow<'a, Route>> {
-        self.index.candidates(&[path]).into_iter().filter_map(|place| self.all.get(place)).map(|route| {
-            if values.is_empty() || !route.path.written.as_bytes().contains(&b'{') {
-                Cow::Borrowed(route)
-            } else {
+        let positions = self.index.candidates(&[path]);
+        let routes = positions.into_iter().filter_map(|position| self.all.get(position));
+        routes.map(|route| {
+            if !values.is_empty() && route.has_variables() {
                 Cow::Owned(route.fill(values))
+            } else {
+                Cow::Borrowed(route)
             }
         })
     }
@@ -59,17 +52,38 @@ impl std::ops::Deref for Routes {
     }
 }
 
+/// Returns what a path must contain to match a pattern that has variables. A variable may stand for anything, so only
+/// the text before the first one and after the last one counts.
+fn text_outside_variables(pattern: &Pattern) -> RequiredText<'_> {
+    let is_slash_or_star = |byte: &u8| matches!(byte, b'/' | b'*');
+    let text = pattern.as_bytes();
+    let before_first = text.split(|&byte| byte == b'{').next().unwrap_or_default();
+    let after_last = text.rsplit(|&byte| byte == b'}').next().unwrap_or_default();
+
+    let mut parts: Vec<_> = before_first.split(is_slash_or_star).collect();
+    if !after_last.contains(&b'{') {
+        parts.extend(after_last.split(is_slash_or_star));
+    }
+    RequiredText::Parts(parts)
+}
+
+/// One entry of `routes`: a rule, and the requests that it holds for.
 #[derive(Clone)]
 pub struct Route {
     pub path: PathPattern,
-    /// Empty for all.
+    /// The methods that it matches. An empty list matches every method.
     pub methods: Vec<String>,
-    /// It says `mcp: false`: no request that it matches is for the MCP server.
+    /// Whether it says `mcp: false`, so that no request that it matches is for the MCP server.
     pub is_never_mcp: bool,
     pub rule: Rc<Rule>,
 }
 
 impl Route {
+    fn has_variables(&self) -> bool {
+        self.path.written.as_bytes().contains(&b'{')
+    }
+
+    /// Returns this route with a template's values in its path.
     pub fn fill(&self, values: &Values) -> Self {
         Self { path: self.path.fill(values), methods: self.methods.clone(), rule: Rc::clone(&self.rule), ..*self }
     }
@@ -83,9 +97,10 @@ impl Route {
     }
 }
 
-/// Whether the list has this method, in any case. `GET` covers `HEAD`.
-pub fn has_method(methods: &[impl AsRef<str>], method: &[u8]) -> bool {
-    methods.iter().map(AsRef::as_ref).any(|named| {
-        method.eq_ignore_ascii_case(named.as_bytes()) || (named == "GET" && method.eq_ignore_ascii_case(b"HEAD"))
+/// Tells whether the list has this method, in any case. `GET` in the list covers `HEAD` too.
+pub(super) fn has_method(methods: &[impl AsRef<str>], method: &[u8]) -> bool {
+    methods.iter().any(|listed| {
+        let listed = listed.as_ref();
+        method.eq_ignore_ascii_case(listed.as_bytes()) || (listed == "GET" && method.eq_ignore_ascii_case(b"HEAD"))
     })
 }

@@ -1,89 +1,131 @@
-//! Finds resources by host and path, in a time that does not grow with their number.
+//! Holds the tables that find a listed resource by host and path, in a time that does not grow with their number.
 
 use std::borrow::Cow;
 use std::rc::Rc;
 
+use super::local_endpoint::LocalEndpoint;
 use super::templates::Template;
 use crate::base::hash::{Map, Set};
 use crate::base::path::{PatternForm, normalize, without_trailing_slash};
-use crate::policy::{LocalEndpoint, Mode, Resource};
+use crate::policy::resource::{Mode, Resource};
 
-type ByPath<T = Rc<Resource>> = Map<Vec<u8>, T>;
+type ByPath<T> = Map<Vec<u8>, T>;
 
-/// Without case, trailing dot or default port. Which of 80 and 443 is the default is unknown behind a load balancer.
+/// Returns the host in lower case, without a trailing dot or a default port.
 pub fn canonical_host(authority: &[u8]) -> Cow<'_, [u8]> {
-    let bare =
-        [b":443".as_slice(), b":80", b":"].iter().find_map(|port| authority.strip_suffix(*port)).unwrap_or(authority);
-    let bare = bare.strip_suffix(b".").unwrap_or(bare);
-    let dot_before_port = bare.windows(2).position(|pair| pair == b".:");
-    if dot_before_port.is_none() && !bare.iter().any(u8::is_ascii_uppercase) {
-        return Cow::Borrowed(bare);
+    let host = without_default_port(authority);
+    let host = host.strip_suffix(b".").unwrap_or(host);
+
+    let dot_before_port = host.windows(2).position(|pair| pair == b".:");
+    if dot_before_port.is_none() && !host.iter().any(u8::is_ascii_uppercase) {
+        return Cow::Borrowed(host);
     }
-    let kept = bare.iter().enumerate().filter(|(place, _)| Some(*place) != dot_before_port);
-    Cow::Owned(kept.map(|(_, byte)| byte.to_ascii_lowercase()).collect())
+
+    let mut canonical = host.to_ascii_lowercase();
+    if let Some(position) = dot_before_port {
+        canonical.remove(position);
+    }
+    Cow::Owned(canonical)
 }
 
+/// Removes port 443, port 80 or an empty port. Behind a load balancer, the filter cannot know which is the default.
+fn without_default_port(authority: &[u8]) -> &[u8] {
+    const DEFAULT_PORTS: [&[u8]; 3] = [b":443", b":80", b":"];
+    DEFAULT_PORTS.iter().find_map(|port| authority.strip_suffix(*port)).unwrap_or(authority)
+}
+
+/// Every host of a config. Hosts are keyed in the form that `canonical_host` gives.
 #[derive(Default)]
 pub struct VirtualHosts {
     pub by_host: Map<Vec<u8>, VirtualHost>,
     pub templates: Vec<Template>,
+    /// The hosts that the filter leaves alone.
     pub public_hosts: Set<Vec<u8>>,
-    /// The paths of every resource that may refuse, whatever its host.
+    /// The prefixes of every listed resource that may refuse requests, whatever its host.
     pub guarded: Prefixes,
-    /// There is one virtual host, and it answers to any `Host`.
+    /// Whether the config has just one virtual host, which answers to any `Host`.
     pub ignores_host: bool,
+}
+
+impl VirtualHosts {
+    /// Tells whether any listed resource or template may refuse requests, rather than only report them.
+    pub(super) fn may_refuse(&self) -> bool {
+        self.guarded.may_refuse || self.templates.iter().any(|template| template.resource.mode != Mode::Report)
+    }
 }
 
 /// What one host serves.
 #[derive(Default)]
 pub struct VirtualHost {
     pub prefixes: Prefixes,
-    /// By the identifier's path without a trailing slash. Unpublished resources are here too.
-    pub identifiers: ByPath,
-    /// By the parent of that path; `None` if it has several published children.
+    /// The resources, published or not, by their identifier's path without a trailing slash.
+    pub identifiers: ByPath<Rc<Resource>>,
+    /// The published resources by the parent of that path. A parent that has several maps to `None`.
     pub parents: ByPath<Option<Rc<Resource>>>,
+    /// The resource whose metadata is also served at the bare well-known path.
     pub root_alias: Option<Rc<Resource>>,
+    /// The resource whose issuer's metadata this host relays.
     pub relay: Option<Rc<Resource>>,
-    /// By the path of each sign-in, the resources that share it. A template among them has its host's values.
+    /// The resources that share each sign-in, by the sign-in's path. A template among them is filled with the values
+    /// of this host.
     pub sign_ins: Map<String, Vec<Rc<Resource>>>,
+    /// The local endpoints by their exact path.
     pub endpoints: ByPath<(LocalEndpoint, Rc<Resource>)>,
 }
 
 impl VirtualHost {
+    /// Finds the listed resource whose metadata is served at the well-known path followed by `path`.
     pub fn published_at(&self, path: &[u8]) -> Option<&Rc<Resource>> {
-        let alias = self.root_alias.as_ref().filter(|_| path.is_empty());
-        self.identifiers.get(path).filter(|resource| resource.publish).or(alias)
+        if let Some(resource) = self.identifiers.get(path)
+            && resource.publish
+        {
+            return Some(resource);
+        }
+        if path.is_empty() { self.root_alias.as_ref() } else { None }
     }
 }
 
+/// Resources by the path prefixes that they cover. Each prefix is kept in both forms, without a trailing slash.
 #[derive(Default)]
 pub struct Prefixes {
-    written: ByPath,
-    normalized: ByPath,
-    longest: usize,
-    /// Some resource here refuses requests.
-    pub refuses: bool,
+    written: ByPath<Rc<Resource>>,
+    normalized: ByPath<Rc<Resource>>,
+    /// No prefix is longer than this. It bounds the lookups for a path, however long the path is.
+    max_length: usize,
+    /// Whether some resource here may refuse requests.
+    may_refuse: bool,
 }
 
 impl Prefixes {
-    /// Returns the resource that already has this prefix, in some form.
+    /// Adds a prefix. If another resource already had it, in some spelling, that resource is returned.
     pub fn insert(&mut self, prefix: &str, resource: &Rc<Resource>) -> Option<Rc<Resource>> {
         let normalized = without_trailing_slash(&normalize(prefix.as_bytes())).to_vec();
-        self.longest = self.longest.max(prefix.len()).max(normalized.len());
-        self.refuses |= resource.mode != Mode::Report;
+        self.max_length = self.max_length.max(prefix.len()).max(normalized.len());
+        self.may_refuse |= resource.mode != Mode::Report;
+
         self.written.insert(without_trailing_slash(prefix.as_bytes()).to_vec(), Rc::clone(resource));
-        self.normalized.insert(normalized, Rc::clone(resource)).filter(|other| !Rc::ptr_eq(other, resource))
+        let previous = self.normalized.insert(normalized, Rc::clone(resource));
+        previous.filter(|previous| !Rc::ptr_eq(previous, resource))
     }
 
+    /// Finds the resource with the longest prefix that covers the path.
     pub fn covering(&self, form: PatternForm, path: &[u8]) -> Option<&Rc<Resource>> {
-        self.longest(form, path).map(|(_, resource)| resource)
+        self.longest_match(form, path).map(|(_, resource)| resource)
     }
 
-    /// The longest prefix that ends on a segment boundary.
-    pub fn longest(&self, form: PatternForm, path: &[u8]) -> Option<(&Vec<u8>, &Rc<Resource>)> {
-        let table = if form == PatternForm::Written { &self.written } else { &self.normalized };
-        let mut ends =
-            (0..=path.len().min(self.longest)).rev().filter(|&end| path.get(end).is_none_or(|&next| next == b'/'));
-        ends.find_map(|end| table.get_key_value(path.get(..end)?))
+    /// Finds the longest prefix of the path that ends on a segment boundary, and returns it with its resource.
+    pub(super) fn longest_match(&self, form: PatternForm, path: &[u8]) -> Option<(&[u8], &Rc<Resource>)> {
+        let table = match form {
+            PatternForm::Written => &self.written,
+            PatternForm::Normalized => &self.normalized,
+        };
+
+        for end in (0..=path.len().min(self.max_length)).rev() {
+            let is_segment_boundary = path.get(end).is_none_or(|&next| next == b'/');
+            if is_segment_boundary && let Some((prefix, resource)) = table.get_key_value(path.get(..end)?) {
+                return Some((prefix, resource));
+            }
+        }
+        None
     }
 }

@@ -1,19 +1,22 @@
 //! Finds the few shapes that could overlap a given one, so that a config's templates are not compared in all pairs.
 
-use super::parts::{Part, Shape};
+use super::parts::{Shape, ShapePart};
 use crate::base::hash::Map;
 use crate::base::variables::VariableKind;
 
-/// Shapes, each under a number of the caller's. One number may have several shapes.
+/// An index of shapes, each stored under a number that the caller chooses. Several shapes may share a number.
 #[derive(Default)]
 pub struct ShapeIndex {
-    positions: Vec<Position>,
+    /// The first element indexes the first part of every shape, the second element the second part, and so on.
+    positions: Vec<ShapesAtPosition>,
+    /// The number of every shape.
     all: Vec<usize>,
 }
 
-/// What the shapes have as their first part, or as their second, and so on.
+/// The numbers of the shapes, grouped by the part that they have at one position.
 #[derive(Default)]
-struct Position {
+struct ShapesAtPosition {
+    /// The shapes whose part here is this literal, or a variable that lists this value.
     by_text: Map<Vec<u8>, Vec<usize>>,
     /// The shapes whose part here is a variable with no list of values.
     open: Vec<usize>,
@@ -29,7 +32,7 @@ impl Candidates<'_> {
         self.0.iter().map(|numbers| numbers.len()).sum()
     }
 
-    /// The shorter of two lists, for a caller that needs both a host and a path to overlap.
+    /// Returns the shorter of two lists. Either will do for a caller that needs both a host and a path to overlap.
     pub fn or_fewer(self, other: Self) -> Self {
         if other.count() < self.count() { other } else { self }
     }
@@ -42,8 +45,9 @@ impl Candidates<'_> {
 impl ShapeIndex {
     pub fn insert(&mut self, number: usize, shape: &Shape) {
         if self.positions.len() < shape.parts.len() {
-            self.positions.resize_with(shape.parts.len(), Position::default);
+            self.positions.resize_with(shape.parts.len(), ShapesAtPosition::default);
         }
+
         for (position, part) in self.positions.iter_mut().zip(&shape.parts) {
             let Some(texts) = texts_of(part) else {
                 position.open.push(number);
@@ -53,47 +57,55 @@ impl ShapeIndex {
                 position.by_text.entry(text.to_vec()).or_default().push(number);
             }
         }
+
         if let Some(last) = self.positions.get_mut(shape.parts.len().saturating_sub(1)) {
             last.ending.push(number);
         }
         self.all.push(number);
     }
 
-    /// Those that could overlap the start of any of these shapes, as `Shape::overlaps_in_start` judges it.
+    /// Finds the shapes that could overlap any of these, as `Shape::overlaps_in_start` judges it.
     pub fn candidates<'s>(&self, shapes: impl IntoIterator<Item = &'s Shape>) -> Candidates<'_> {
         Candidates(shapes.into_iter().flat_map(|shape| self.narrowest(shape, texts_of).0).collect())
     }
 
-    /// Those that this shape could become, if braces inside one of its parts are filled in too.
+    /// Finds the shapes that this one could become, if braces inside a part, as in `t-{tenant}`, are filled in too.
     pub fn candidates_when_filled(&self, shape: &Shape) -> Candidates<'_> {
         self.narrowest(shape, |part| match part {
-            Part::Literal { written, .. } if written.contains(&b'{') => None,
+            ShapePart::Literal { written, .. } if written.contains(&b'{') => None,
             part => texts_of(part),
         })
     }
 
-    /// An overlap has to agree at every position, so the position with the fewest shapes that agree is enough.
-    fn narrowest(&self, shape: &Shape, texts_of: fn(&Part) -> Option<Vec<&[u8]>>) -> Candidates<'_> {
+    /// Finds the position at which the fewest shapes agree with this one, and returns those shapes. Overlapping shapes
+    /// agree at every position, so one position is enough to find them all.
+    fn narrowest(&self, shape: &Shape, texts_of: fn(&ShapePart) -> Option<Vec<&[u8]>>) -> Candidates<'_> {
         let mut narrowest = Candidates(vec![&self.all]);
-        let mut shorter: Vec<&[usize]> = Vec::new();
+        // A shape that ended before a position has nothing there to disagree with.
+        let mut ended_earlier: Vec<&[usize]> = Vec::new();
+
         for (position, part) in self.positions.iter().zip(&shape.parts) {
             if let Some(texts) = texts_of(part) {
-                let mut agreeing = shorter.clone();
+                let mut agreeing = ended_earlier.clone();
                 agreeing.push(&position.open);
-                agreeing.extend(texts.into_iter().filter_map(|text| position.by_text.get(text)).map(Vec::as_slice));
+                for text in texts {
+                    if let Some(numbers) = position.by_text.get(text) {
+                        agreeing.push(numbers);
+                    }
+                }
                 narrowest = narrowest.or_fewer(Candidates(agreeing));
             }
-            shorter.push(&position.ending);
+            ended_earlier.push(&position.ending);
         }
         narrowest
     }
 }
 
-/// Every text that fits a part, or `None` if they cannot be listed.
-fn texts_of(part: &Part) -> Option<Vec<&[u8]>> {
+/// Lists every text that fits a part. Returns `None` if there are too many to list.
+fn texts_of(part: &ShapePart) -> Option<Vec<&[u8]>> {
     match part {
-        Part::Literal { normalized, .. } => Some(vec![normalized]),
-        Part::Variable(variable) => match &variable.kind {
+        ShapePart::Literal { normalized, .. } => Some(vec![normalized]),
+        ShapePart::Variable(variable) => match &variable.kind {
             VariableKind::OneOf(listed) => Some(listed.iter().map(String::as_bytes).collect()),
             VariableKind::Slug | VariableKind::Uuid => None,
         },
@@ -107,7 +119,7 @@ mod tests {
     use super::*;
     use crate::base::variables::Variable;
 
-    /// A path in which `{any}` is a slug, `{id}` a UUID, and `{listed}` one of these values.
+    /// Makes a path in which `{any}` is a slug, `{id}` a UUID, and `{listed}` one of these values.
     fn shape(path: &str, listed: &[&str]) -> Shape {
         let listed = VariableKind::OneOf(listed.iter().map(|value| value.to_string()).collect());
         let kinds = [("any", VariableKind::Slug), ("id", VariableKind::Uuid), ("listed", listed)];
@@ -132,10 +144,10 @@ mod tests {
         };
         let shapes: Vec<_> = (0..300).map(&mut random_shape).collect();
         let index = index_of(&shapes);
-        for one in &shapes {
-            let found: Vec<_> = index.candidates([one]).iter().collect();
+        for shape in &shapes {
+            let candidates: Vec<_> = index.candidates([shape]).iter().collect();
             for (number, other) in shapes.iter().enumerate() {
-                assert!(found.contains(&number) || !one.overlaps_in_start(other));
+                assert!(candidates.contains(&number) || !shape.overlaps_in_start(other));
             }
         }
     }
@@ -151,8 +163,8 @@ mod tests {
         for family in families {
             let shapes: Vec<_> = (0..2000).map(family).collect();
             let index = index_of(&shapes);
-            for (number, one) in shapes.iter().enumerate() {
-                assert_eq!(Vec::from_iter(index.candidates([one]).iter()), [number]);
+            for (number, shape) in shapes.iter().enumerate() {
+                assert_eq!(Vec::from_iter(index.candidates([shape]).iter()), [number]);
             }
         }
     }

@@ -1,23 +1,30 @@
-//! A host or a path in which some labels or segments are variables.
+//! Splits a host into labels or a path into segments, of which some are variables, and compares them part by part.
 
 use std::borrow::Cow;
+use std::mem::discriminant;
 use std::rc::Rc;
 
 use crate::base::path::{PatternForm, normalize, without_trailing_slash};
 use crate::base::variables::{Values, Variable, VariableKind};
 
+/// A host or a path in which some labels or segments are variables.
+///
+/// A text *has* the shape if its literal parts are the same. It *fits* the shape if, in addition, each variable accepts
+/// the value that the text has for it.
 pub struct Shape {
+    /// The byte between parts: a dot in a host, and a slash in a path.
     separator: u8,
-    pub(super) parts: Vec<Part>,
+    pub(super) parts: Vec<ShapePart>,
 }
 
+/// One label of a host, or one segment of a path.
 #[derive(Clone)]
-pub(super) enum Part {
+pub(super) enum ShapePart {
     Literal { written: Vec<u8>, normalized: Vec<u8> },
     Variable(Rc<Variable>),
 }
 
-/// A text has the shape. `None` inside if a value does not fit.
+/// The values of the variables, as read from a text that has the shape. It is `None` if some value does not fit.
 pub type Bindings = Option<Values>;
 
 impl Shape {
@@ -30,108 +37,144 @@ impl Shape {
     }
 
     fn new(text: &[u8], separator: u8, variables: &[Rc<Variable>]) -> Self {
-        let part = |text: &[u8]| {
-            let name = text.strip_prefix(b"{").and_then(|rest| rest.strip_suffix(b"}"));
-            match variables
-                .iter()
-                .find(|variable| name.is_some_and(|name| name.eq_ignore_ascii_case(variable.name.as_bytes())))
-            {
-                Some(variable) => Part::Variable(Rc::clone(variable)),
-                None => Part::Literal { written: text.to_vec(), normalized: normalize(text) },
-            }
-        };
-        Self { separator, parts: text.split(|&byte| byte == separator).map(part).collect() }
+        let pieces = text.split(|&byte| byte == separator);
+        Self { separator, parts: pieces.map(|piece| ShapePart::new(piece, variables)).collect() }
     }
 
-    /// Of a path, without its last segment.
+    /// Returns this path without its last segment. There is no parent if that segment is a variable, or the only part.
     pub fn parent(&self) -> Option<Self> {
-        let (_, parts) = self.parts.split_last().filter(|(last, _)| matches!(last, Part::Literal { .. }))?;
-        (!parts.is_empty()).then(|| Self { separator: self.separator, parts: parts.to_vec() })
+        let (last, parts) = self.parts.split_last()?;
+        if matches!(last, ShapePart::Variable(_)) || parts.is_empty() {
+            return None;
+        }
+        Some(Self { separator: self.separator, parts: parts.to_vec() })
     }
 
     pub fn part_count(&self) -> usize {
         self.parts.len()
     }
 
-    /// Equal for two shapes that fit the same texts in the same way, whatever their variables are called.
+    /// Makes a key that is equal for shapes that fit the same texts in the same way, whatever their variables' names.
     pub fn key(&self) -> Vec<u8> {
         let mut key = Vec::new();
         for part in &self.parts {
             key.push(self.separator);
             match part {
-                Part::Literal { written, .. } => key.extend(written),
-                Part::Variable(variable) => key.extend(kind_key(&variable.kind).bytes()),
+                ShapePart::Literal { written, .. } => key.extend(written),
+                ShapePart::Variable(variable) => key.extend(kind_key(&variable.kind).bytes()),
             }
         }
         key
     }
 
-    /// Each with its place among the parts.
+    /// Lists the variables, each with its position among the parts.
     pub fn variables(&self) -> impl Iterator<Item = (usize, &Rc<Variable>)> {
-        self.parts.iter().enumerate().filter_map(|(place, part)| match part {
-            Part::Variable(variable) => Some((place, variable)),
-            Part::Literal { .. } => None,
+        self.parts.iter().enumerate().filter_map(|(position, part)| match part {
+            ShapePart::Variable(variable) => Some((position, variable)),
+            ShapePart::Literal { .. } => None,
         })
     }
 
-    /// Adds the values in the start of `text` to those that are known. `None` if it does not start with this shape.
-    pub fn match_start(&self, form: PatternForm, text: &[u8], mut fit: Bindings) -> Option<Bindings> {
-        let mut given = text.split(|&byte| byte == self.separator);
+    /// Matches the start of `text`, and adds the values in it to `bindings`.
+    ///
+    /// Returns `None` if the text does not start with this shape, and `Some(None)` if it does but a value does not fit.
+    pub fn match_start(&self, form: PatternForm, text: &[u8], mut bindings: Bindings) -> Option<Bindings> {
+        let mut pieces = text.split(|&byte| byte == self.separator);
         for part in &self.parts {
-            match (part, given.next()?) {
-                (Part::Literal { written, normalized }, text) => {
-                    (text == if form == PatternForm::Written { written } else { normalized }).then_some(())?;
+            let piece = pieces.next()?;
+            match part {
+                ShapePart::Literal { written, normalized } => {
+                    let literal = if form == PatternForm::Written { written } else { normalized };
+                    if piece != literal {
+                        return None;
+                    }
                 }
-                (Part::Variable(variable), text) => {
-                    fit = fit.and_then(|mut values| {
-                        values.insert(variable, variable.kind.value_of(text)?).then_some(values)
-                    });
-                }
+                ShapePart::Variable(variable) => bindings = bind(bindings, variable, piece),
             }
         }
-        Some(fit)
+        Some(bindings)
     }
 
-    pub fn match_whole(&self, text: &[u8], fit: Bindings) -> Option<Bindings> {
-        let is_as_long = memchr::memchr_iter(self.separator, text).count() + 1 == self.parts.len();
-        is_as_long.then(|| self.match_start(PatternForm::Written, text, fit))?
+    /// Works like `match_start`, but takes the text as written and allows no further parts after the shape.
+    pub fn match_whole(&self, text: &[u8], bindings: Bindings) -> Option<Bindings> {
+        let piece_count = memchr::memchr_iter(self.separator, text).count() + 1;
+        if piece_count != self.parts.len() {
+            return None;
+        }
+        self.match_start(PatternForm::Written, text, bindings)
     }
 
-    /// A UUID may come in any case, and rules have it in lower case.
+    /// Puts the segments of `path` that are values in lower case. A UUID may come in any case, but rules are filled
+    /// with it in lower case. The result is borrowed if the path has no upper case at all.
     pub fn with_values_in_lower_case<'a>(&self, path: &'a [u8]) -> Cow<'a, [u8]> {
         if !path.iter().any(u8::is_ascii_uppercase) {
-            return path.into();
+            return Cow::Borrowed(path);
         }
+
         let mut path = path.to_vec();
-        let parts = self.parts.iter().zip(path.split_mut(|&byte| byte == self.separator));
-        parts.filter(|(part, _)| matches!(part, Part::Variable(_))).for_each(|(_, text)| text.make_ascii_lowercase());
-        path.into()
-    }
-
-    /// Whether some text starts with both, and fits both.
-    pub fn overlaps_in_start(&self, other: &Self) -> bool {
-        self.parts.iter().zip(&other.parts).all(|pair| match pair {
-            (Part::Literal { normalized: one, .. }, Part::Literal { normalized: other, .. }) => one == other,
-            (Part::Variable(one), Part::Variable(other)) => one.kind.overlaps(&other.kind),
-            (Part::Variable(variable), Part::Literal { normalized, .. })
-            | (Part::Literal { normalized, .. }, Part::Variable(variable)) => {
-                variable.kind.value_of(normalized).is_some()
+        let segments = path.split_mut(|&byte| byte == self.separator);
+        for (part, segment) in self.parts.iter().zip(segments) {
+            if let ShapePart::Variable(_) = part {
+                segment.make_ascii_lowercase();
             }
-        })
+        }
+        Cow::Owned(path)
     }
 
+    /// Tells whether the start of some text fits both shapes.
+    pub fn overlaps_in_start(&self, other: &Self) -> bool {
+        self.parts.iter().zip(&other.parts).all(|(left, right)| left.overlaps(right))
+    }
+
+    /// Tells whether some text, as a whole, fits both shapes.
     pub fn overlaps(&self, other: &Self) -> bool {
         self.parts.len() == other.parts.len() && self.overlaps_in_start(other)
     }
 
-    /// Whether one is the other with more segments, so that the longer wins, as among listed resources.
+    /// Tells whether one shape is longer, and has its literals and variables where the other has them. If such shapes
+    /// overlap, the longer one wins, as it does among listed resources.
     pub fn nests_with(&self, other: &Self) -> bool {
-        let is_alike = |(one, other)| std::mem::discriminant::<Part>(one) == std::mem::discriminant(other);
-        self.parts.len() != other.parts.len() && self.parts.iter().zip(&other.parts).all(is_alike)
+        if self.parts.len() == other.parts.len() {
+            return false;
+        }
+        self.parts.iter().zip(&other.parts).all(|(left, right)| discriminant(left) == discriminant(right))
     }
 }
 
-/// Starts with a space, which no host or path has.
+impl ShapePart {
+    /// Makes a variable of `{name}` if `variables` has that name in any case, and a literal of any other text.
+    fn new(text: &[u8], variables: &[Rc<Variable>]) -> Self {
+        if let [b'{', name @ .., b'}'] = text
+            && let Some(variable) =
+                variables.iter().find(|variable| name.eq_ignore_ascii_case(variable.name.as_bytes()))
+        {
+            return Self::Variable(Rc::clone(variable));
+        }
+        Self::Literal { written: text.to_vec(), normalized: normalize(text) }
+    }
+
+    /// Tells whether some text fits both parts.
+    fn overlaps(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Literal { normalized: left, .. }, Self::Literal { normalized: right, .. }) => left == right,
+            (Self::Variable(left), Self::Variable(right)) => left.kind.overlaps(&right.kind),
+            (Self::Variable(variable), Self::Literal { normalized, .. })
+            | (Self::Literal { normalized, .. }, Self::Variable(variable)) => {
+                variable.kind.value_of(normalized).is_some()
+            }
+        }
+    }
+}
+
+/// Adds `text` as the value of a variable. It does not fit if the variable rejects it, or already has another value.
+fn bind(bindings: Bindings, variable: &Rc<Variable>, text: &[u8]) -> Bindings {
+    let mut values = bindings?;
+    let value = variable.kind.value_of(text)?;
+    let agrees_with_earlier_value = values.insert(variable, value);
+    if agrees_with_earlier_value { Some(values) } else { None }
+}
+
+/// Stands for a variable in `Shape::key`. It starts with a space, which no literal part of a host or path has.
 fn kind_key(kind: &VariableKind) -> String {
     match kind {
         VariableKind::Slug => " slug".into(),
