@@ -1,129 +1,132 @@
-//! Rules for MCP's methods, tools, prompts and resources.
+//! Matches an MCP message against a resource's rules for methods, tools, prompts and resources.
 
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use super::arguments::CallArguments;
-pub use super::primitive::{Primitive, PrimitiveKind};
+use super::name_rules::NameRules;
+pub use super::primitive::{Named, Primitive, PrimitiveKind};
+use super::requirement::{AuthContext, Requirement};
+use super::requirements::Requirements;
+use super::rule::Rule;
 use super::uri::{UriBudget, UriReadings, UriRules};
 use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::base::path::normalize_case;
-use crate::policy::{AuthContext, Effect, NameRules, Requirement, Requirements, Rule};
 
-/// A list that is `None` has no say. One that is set denies what it does not match.
+/// `could_refuse` tries at most this many rules on a caller. With more, it assumes that one of them refuses.
+const MAX_RULES_TO_TRY: usize = 256;
+
+/// The compiled `mcp` section of a resource.
+///
+/// Of `tools`, `prompts` and `resources`, a list that is `None` has no say. One that is set denies what it does not
+/// match. `methods` has no say on a method that it does not match.
 pub struct McpRules {
     pub tools: Option<NameRules>,
     pub prompts: Option<NameRules>,
     pub resources: Option<UriRules>,
     pub uri_readings: UriReadings,
     pub methods: NameRules,
-    /// The same rules, for a server that ignores a method's case.
+    /// The rules of `methods` with normalized patterns, for a server that ignores a method's case.
     pub normalized_methods: NameRules,
+    /// Whether the handshake, notifications and lists need no token.
     pub public_discovery: bool,
+    /// Whether lists leave out what the caller may not use.
     pub hide_forbidden: bool,
+    /// Whether each listed tool says which scopes it needs.
     pub security_schemes: bool,
     pub denial: ToolDenial,
-    pub overview: OnceCell<Overview>,
+    /// This is filled on first use.
+    pub overview: OnceCell<McpOverview>,
 }
 
 /// How a tool call is refused.
 #[derive(Clone, Copy, PartialEq)]
 pub enum ToolDenial {
+    /// The refusal is an HTTP error.
     Http,
+    /// The refusal is the tool's result.
     ToolResult,
-    /// As a tool's result, where no sign-in could help.
+    /// The refusal is the tool's result if no sign-in could help, and an HTTP error otherwise.
     Auto,
 }
 
-/// What holds of the lists as a whole, so that no request has to go through them.
-pub struct Overview {
+/// Facts about all the lists together. They are worked out once, so that no request has to go through every rule.
+pub struct McpOverview {
     has_public_rule: bool,
     guards_cacheable_results: bool,
     hides_resources: bool,
-    /// The rules that only some tokens meet. `None` if any caller could be refused, or if they are too many to try.
-    by_token: Option<Vec<Rc<Rule>>>,
+    /// The rules that only some tokens meet. A caller who meets them all cannot be refused. It is `None` if any caller
+    /// could be refused, or if there are too many such rules to try.
+    token_rules: Option<Vec<Rc<Rule>>>,
 }
 
-/// One message, as far as rules look at it.
-#[derive(Clone, Copy)]
-pub struct Named<'a> {
-    /// `None` for a response.
-    pub method: Option<&'a str>,
-    pub primitives: &'a [Primitive<'a>],
-    /// `None` unless it calls what it names.
-    pub arguments: Option<&'a CallArguments<'a>>,
-}
-
-/// As written: no other form is public.
-fn is_discovery(method: &str) -> bool {
-    matches!(method, "initialize" | "server/discover" | "ping")
-        || method.starts_with("notifications/")
-        || matches!(method, "tools/list" | "prompts/list" | "resources/list" | "resources/templates/list")
-}
-
-pub fn normalize_method(method: &str) -> String {
-    method.trim().chars().map(normalize_case).collect()
-}
+/// The first rule that matches a method as it is written, and the first that matches it when normalized.
+type MethodRules<'a> = [Option<&'a Rc<Rule>>; 2];
 
 impl McpRules {
-    pub fn rules(&self) -> impl Iterator<Item = &Rc<Rule>> {
-        let named = self.tools.iter().chain(&self.prompts).chain([&self.methods]).flatten().map(|(_, rule)| rule);
-        named.chain(self.resources.iter().flat_map(|rules| &rules.0).map(|(_, rule)| rule))
-    }
+    /// Adds the rules that match one message to `requirements`, and tells whether they make the message public.
+    pub fn add_to(
+        &self,
+        requirements: &mut Requirements,
+        message: Named<'_>,
+        claims: Option<&Json>,
+        (readings, budget): (UriReadings, &mut UriBudget),
+    ) -> Result<bool, Cause> {
+        requirements.start_message();
+        let Some(method) = message.method else {
+            return Ok(false);
+        };
 
-    fn overview(&self) -> &Overview {
-        const MOST_TRIED: usize = 256;
-        self.overview.get_or_init(|| {
-            let uris = || self.resources.iter().flat_map(|rules| &rules.0);
-            let lists_all = self
-                .tools
-                .iter()
-                .chain(&self.prompts)
-                .all(|list| list.iter().any(|(name, _)| name.matches_everything()))
-                && (self.resources.is_none() || uris().any(|(pattern, _)| pattern.written.matches_everything()));
-            let may_refuse_anyone = |rule: &Rc<Rule>| {
-                matches!(rule.effect, Effect::Deny)
-                    || rule.rate_limit.is_some()
-                    || rule.requirement().is_some_and(Requirement::has_arguments)
+        let method_rules = self.method_rules(method)?;
+        for rule in method_rules.into_iter().flatten() {
+            requirements.add(rule);
+        }
+
+        let mut are_primitives_public = !message.primitives.is_empty();
+        for primitive in message.primitives {
+            let Some(met) = self.primitive_rules(primitive, claims, readings, budget)? else {
+                are_primitives_public = false;
+                continue;
             };
-            let by_token: Vec<_> =
-                self.rules().filter(|rule| rule.requirement().is_some_and(|one| !one.is_empty())).cloned().collect();
-            let mut cacheable = uris().map(|(_, rule)| rule).chain(self.methods.iter().map(|(_, rule)| rule));
-            let lists_every_uri = uris().any(|(pattern, _)| pattern.written.matches_everything());
-            let shuts_someone_out = uris().any(|(_, rule)| {
-                matches!(rule.effect, Effect::Deny) || rule.requirement().is_some_and(Requirement::asks_for_claims)
-            });
-            Overview {
-                hides_resources: self.resources.is_some() && (shuts_someone_out || !lists_every_uri),
-                has_public_rule: self.rules().any(|rule| rule.is_public()),
-                guards_cacheable_results: cacheable.any(|rule| rule.requirement().is_some()),
-                by_token: Some(by_token)
-                    .filter(|rules| lists_all && rules.len() <= MOST_TRIED && !self.rules().any(may_refuse_anyone)),
+            for rule in &met {
+                let Some(rule) = rule else {
+                    are_primitives_public = false;
+                    requirements.mark_unlisted();
+                    continue;
+                };
+                are_primitives_public &= rule.is_public();
+                requirements.add(rule);
+                if let Some(arguments) = message.arguments {
+                    requirements.add_call(rule, arguments, claims)?;
+                }
             }
-        })
+        }
+
+        Ok(are_primitives_public || self.makes_method_public(method, method_rules))
     }
 
-    pub fn has_something_public(&self) -> bool {
-        self.public_discovery || self.overview().has_public_rule
-    }
-
-    pub fn rewrites_lists(&self) -> bool {
-        self.hide_forbidden || self.security_schemes || self.hides_resources()
-    }
-
-    /// Whether some URI is closed to some caller whatever its scopes. Such a URI is never listed to that caller.
-    pub fn hides_resources(&self) -> bool {
-        self.overview().hides_resources
-    }
-
-    /// Whether a rule may guard a result that a server offers to shared caches.
-    pub fn guards_cacheable_results(&self) -> bool {
-        self.overview().guards_cacheable_results
-    }
-
-    pub fn reads_responses(&self) -> bool {
-        self.rewrites_lists() || self.guards_cacheable_results()
+    /// Returns the rules that hold for a primitive, or `None` if no list has a say on it. A `None` among the rules
+    /// means that the primitive is not listed.
+    fn primitive_rules(
+        &self,
+        primitive: &Primitive<'_>,
+        claims: Option<&Json>,
+        readings: UriReadings,
+        budget: &mut UriBudget,
+    ) -> Result<Option<Vec<Option<Rc<Rule>>>>, Cause> {
+        let met = match primitive {
+            Primitive::Tool(name) => self.tools.as_ref().map(|tools| tools.met_by(name)),
+            Primitive::Prompt(name) => self.prompts.as_ref().map(|prompts| prompts.met_by(name)),
+            Primitive::Uri(_) | Primitive::Subscription(_) | Primitive::Completions(..) => {
+                let Some(resources) = &self.resources else {
+                    return Ok(None);
+                };
+                Some(resources.met_by(primitive, claims, readings, budget))
+            }
+            Primitive::Missing(kind) if self.has_rules_for(*kind) => return Err(Cause::InvalidMessage),
+            Primitive::Missing(_) | Primitive::Unknown => None,
+        };
+        met.transpose()
     }
 
     fn has_rules_for(&self, kind: PrimitiveKind) -> bool {
@@ -134,69 +137,122 @@ impl McpRules {
         }
     }
 
-    /// Whether any message at all could be refused to this caller.
-    pub fn could_refuse(&self, asker: AuthContext<'_>) -> bool {
-        asker.caller.is_none()
-            || self.overview().by_token.as_ref().is_none_or(|rules| !rules.iter().all(|rule| rule.admits(asker)))
-    }
-
+    /// Tells whether the method itself is public, and no rule for it says `public: false`.
     pub fn is_public_method(&self, method: &str) -> bool {
-        let is_private = |rules: &[Option<&Rc<Rule>>; 2]| rules.iter().flatten().any(|rule| rule.is_private);
-        self.method_rules(method).is_ok_and(|rules| !is_private(&rules) && self.makes_public(method, rules))
+        let Ok(rules) = self.method_rules(method) else {
+            return false;
+        };
+        let is_private = rules.iter().flatten().any(|rule| rule.is_private);
+        !is_private && self.makes_method_public(method, rules)
     }
 
-    /// As written, and in any case.
-    fn method_rules(&self, method: &str) -> Result<[Option<&Rc<Rule>>; 2], Cause> {
+    fn method_rules(&self, method: &str) -> Result<MethodRules<'_>, Cause> {
         if self.methods.is_empty() {
-            return Ok([None; 2]);
+            return Ok([None, None]);
         }
-        Ok([self.methods.first_match(method)?, self.normalized_methods.first_match(&normalize_method(method))?])
+        let as_written = self.methods.first_match(method)?;
+        let as_normalized = self.normalized_methods.first_match(&normalize_method(method))?;
+        Ok([as_written, as_normalized])
     }
 
-    fn makes_public(&self, method: &str, rules: [Option<&Rc<Rule>>; 2]) -> bool {
-        rules.iter().all(|rule| rule.is_some_and(|rule| rule.is_public()))
-            || (self.public_discovery && is_discovery(method))
+    /// Tells whether both forms of the method match a public rule, or `public_discovery` opens it.
+    fn makes_method_public(&self, method: &str, rules: MethodRules<'_>) -> bool {
+        let has_public_rules = rules.iter().all(|rule| rule.is_some_and(|rule| rule.is_public()));
+        has_public_rules || (self.public_discovery && is_discovery(method))
     }
 
-    /// Adds the rules that match one message, and tells whether they make it public.
-    pub fn add_to(
-        &self,
-        requirements: &mut Requirements,
-        Named { method, primitives, arguments }: Named<'_>,
-        claims: Option<&Json>,
-        (readings, budget): (UriReadings, &mut UriBudget),
-    ) -> Result<bool, Cause> {
-        requirements.start_message();
-        let Some(method) = method else { return Ok(false) };
-        let method_rules = self.method_rules(method)?;
-        method_rules.into_iter().flatten().for_each(|rule| requirements.add(rule));
-        let mut are_public = !primitives.is_empty();
-        for primitive in primitives {
-            let by_name = |list: &'_ Option<NameRules>, name| list.as_ref().map(|list| list.met_by(name)).transpose();
-            // `None` if no list has a say, and a `None` in it for what is not listed.
-            let matched: Option<Vec<Option<Rc<Rule>>>> = match primitive {
-                Primitive::Tool(name) => by_name(&self.tools, name)?,
-                Primitive::Prompt(name) => by_name(&self.prompts, name)?,
-                Primitive::Missing(kind) if self.has_rules_for(*kind) => return Err(Cause::InvalidMessage),
-                Primitive::Unknown | Primitive::Missing(_) => None,
-                _ => self
-                    .resources
-                    .as_ref()
-                    .map(|rules| rules.met_by(primitive, claims, readings, budget))
-                    .transpose()?,
-            };
-            are_public &= matched
-                .as_ref()
-                .is_some_and(|all| all.iter().all(|rule| rule.as_ref().is_some_and(|rule| rule.is_public())));
-            for rule in matched.iter().flatten() {
-                let Some(rule) = rule else {
-                    requirements.mark_unlisted();
-                    continue;
-                };
-                requirements.add(rule);
-                arguments.map_or(Ok(()), |given| requirements.add_call(rule, given, claims))?;
-            }
-        }
-        Ok(are_public || self.makes_public(method, method_rules))
+    /// Lists every rule: those for tools, prompts, methods and resources, in that order.
+    pub fn rules(&self) -> impl Iterator<Item = &Rc<Rule>> {
+        let tools = self.tools.iter().flatten().map(|(_, rule)| rule);
+        let prompts = self.prompts.iter().flatten().map(|(_, rule)| rule);
+        let methods = self.methods.iter().map(|(_, rule)| rule);
+        tools.chain(prompts).chain(methods).chain(self.uri_rules())
     }
+
+    fn uri_rules(&self) -> impl Iterator<Item = &Rc<Rule>> {
+        self.resources.iter().flat_map(UriRules::rules)
+    }
+
+    /// Tells whether any message at all could be refused to this caller.
+    pub fn could_refuse(&self, auth: AuthContext<'_>) -> bool {
+        if auth.caller.is_none() {
+            return true;
+        }
+        match &self.overview().token_rules {
+            Some(rules) => rules.iter().any(|rule| !rule.admits(auth)),
+            None => true,
+        }
+    }
+
+    pub fn has_something_public(&self) -> bool {
+        self.public_discovery || self.overview().has_public_rule
+    }
+
+    /// Tells whether the filter edits the lists that the server sends.
+    pub fn rewrites_lists(&self) -> bool {
+        self.hide_forbidden || self.security_schemes || self.hides_resources()
+    }
+
+    /// Tells whether some URI is closed to some caller whatever its scopes. Such a URI is never listed to that caller.
+    pub fn hides_resources(&self) -> bool {
+        self.overview().hides_resources
+    }
+
+    /// Tells whether a rule may guard a result that a server offers to shared caches.
+    pub fn guards_cacheable_results(&self) -> bool {
+        self.overview().guards_cacheable_results
+    }
+
+    /// Tells whether these rules need the filter to read the server's responses.
+    pub fn reads_responses(&self) -> bool {
+        self.rewrites_lists() || self.guards_cacheable_results()
+    }
+
+    fn overview(&self) -> &McpOverview {
+        self.overview.get_or_init(|| McpOverview::of(self))
+    }
+}
+
+impl McpOverview {
+    fn of(mcp: &McpRules) -> Self {
+        let has_unlisted_names = mcp.tools.iter().chain(&mcp.prompts).any(|list| !list.lists_every_name());
+        let has_unlisted_uris = mcp.resources.as_ref().is_some_and(|list| !list.lists_every_uri());
+        let may_refuse_anyone =
+            has_unlisted_names || has_unlisted_uris || mcp.rules().any(|rule| may_refuse_any_token(rule));
+
+        let token_rules: Vec<_> = mcp.rules().filter(|rule| rule.has_conditions()).cloned().collect();
+        let are_token_rules_usable = !may_refuse_anyone && token_rules.len() <= MAX_RULES_TO_TRY;
+
+        let guards_uris = mcp.uri_rules().any(|rule| rule.requirement().is_some());
+        let guards_methods = mcp.methods.iter().any(|(_, rule)| rule.requirement().is_some());
+
+        Self {
+            has_public_rule: mcp.rules().any(|rule| rule.is_public()),
+            guards_cacheable_results: guards_uris || guards_methods,
+            hides_resources: has_unlisted_uris || mcp.uri_rules().any(|rule| may_refuse_despite_scopes(rule)),
+            token_rules: if are_token_rules_usable { Some(token_rules) } else { None },
+        }
+    }
+}
+
+/// Tells whether the rule could refuse a message whatever token comes with it.
+fn may_refuse_any_token(rule: &Rule) -> bool {
+    rule.is_denial() || rule.rate_limit.is_some() || rule.requirement().is_some_and(Requirement::has_arguments)
+}
+
+/// Tells whether the rule shuts some callers out in a way that no further scope would fix.
+fn may_refuse_despite_scopes(rule: &Rule) -> bool {
+    rule.is_denial() || rule.requirement().is_some_and(Requirement::asks_for_claims)
+}
+
+/// Tells whether `public_discovery` opens this method. Only these exact spellings are public.
+fn is_discovery(method: &str) -> bool {
+    matches!(method, "initialize" | "server/discover" | "ping")
+        || method.starts_with("notifications/")
+        || matches!(method, "tools/list" | "prompts/list" | "resources/list" | "resources/templates/list")
+}
+
+/// Returns the method as a lenient server may read it: trimmed and in lower case.
+pub fn normalize_method(method: &str) -> String {
+    method.trim().chars().map(normalize_case).collect()
 }

@@ -1,100 +1,145 @@
-//! A list of rules by name. The first match wins.
+//! Matches the name of a method, a tool or a prompt against an ordered list of rules.
 
 use std::cell::OnceCell;
 use std::rc::Rc;
 
+use super::rule::Rule;
 use crate::base::cause::Cause;
 use crate::base::path::normalize_case;
 use crate::base::pattern::Pattern;
-use crate::base::pattern_index::PatternIndex;
-use crate::policy::Rule;
+use crate::base::pattern_index::{PatternIndex, RequiredText};
 
-/// MCP suggests 128 characters at most. Each pattern that a name could match has to read all of it.
-const LONGEST_NAME: usize = 4096;
+/// A longer name is refused, since each pattern that it could match has to read all of it. MCP suggests at most 128
+/// characters.
+const MAX_NAME_BYTES: usize = 4096;
 
-type Entry = (Pattern, Rc<Rule>);
+/// A rule, with the pattern of the names that it holds for.
+type RuleForNames = (Pattern, Rc<Rule>);
 
+/// A list of rules by name, in which the first match wins.
 #[derive(Default)]
 pub struct NameRules {
-    all: Vec<Entry>,
+    all: Vec<RuleForNames>,
     index: PatternIndex,
-    /// Each pattern in the form that all its spellings share, with their index.
-    spellings: OnceCell<(Vec<Pattern>, PatternIndex)>,
+    /// This is built when a name first matches a wildcard.
+    common_spellings: OnceCell<CommonSpellings>,
+}
+
+/// The patterns of a list in the form that `common_spelling` gives, in the same order.
+struct CommonSpellings {
+    patterns: Vec<Pattern>,
+    index: PatternIndex,
 }
 
 impl NameRules {
-    pub fn new(all: Vec<Entry>) -> Self {
-        Self { index: index_of(all.iter().map(|(pattern, _)| pattern)), all, spellings: OnceCell::new() }
+    pub fn new(all: Vec<RuleForNames>) -> Self {
+        let index = index_of(all.iter().map(|(pattern, _)| pattern));
+        Self { all, index, common_spellings: OnceCell::new() }
     }
 
-    pub fn first_match(&self, name: &str) -> Result<Option<&Rc<Rule>>, Cause> {
-        Ok(self.first_entry(name)?.map(|(_, (_, rule))| rule))
+    /// Finds the first rule that matches the name exactly as it is spelt.
+    pub(super) fn first_match(&self, name: &str) -> Result<Option<&Rc<Rule>>, Cause> {
+        let Some((_, (_, rule))) = self.find(name)? else {
+            return Ok(None);
+        };
+        Ok(Some(rule))
     }
 
-    /// The rules that hold for a tool or a prompt, or one `None` if it is not listed.
+    /// Returns the rules that hold for a tool or a prompt, or a single `None` if it is not listed.
     ///
     /// Some servers take `Get-Env` for `get_env`. So a name that only a wildcard admits also meets the rules for its
-    /// other spellings: the earlier ones, and any that has no wildcard.
-    pub fn met_by(&self, name: &str) -> Result<Vec<Option<Rc<Rule>>>, Cause> {
-        let Some((first, (pattern, rule))) = self.first_entry(name)? else { return Ok(vec![None]) };
-        let mut met = Vec::new();
-        if pattern.has_star() {
-            let (patterns, index) = self.spellings.get_or_init(|| self.index_spellings());
-            let spelling = common_spelling(name);
-            for position in index.candidates(&[spelling.as_bytes()]) {
-                let (Some(other), Some((_, rule))) = (patterns.get(position), self.all.get(position)) else { continue };
-                if (position < first || !other.has_star()) && other.matches(spelling.as_bytes()) {
-                    met.push(Some(Rc::clone(rule)));
-                }
-            }
-        }
+    /// other spellings: those before the wildcard, and any that has no wildcard itself.
+    pub(super) fn met_by(&self, name: &str) -> Result<Vec<Option<Rc<Rule>>>, Cause> {
+        let Some((position, (pattern, rule))) = self.find(name)? else {
+            return Ok(vec![None]);
+        };
+
+        let mut met = if pattern.has_star() { self.met_by_other_spellings(name, position) } else { Vec::new() };
         met.push(Some(Rc::clone(rule)));
         Ok(met)
     }
 
-    fn first_entry(&self, name: &str) -> Result<Option<(usize, &Entry)>, Cause> {
+    /// Returns the rules for other spellings of a name whose first match is the wildcard at `wildcard_position`.
+    fn met_by_other_spellings(&self, name: &str, wildcard_position: usize) -> Vec<Option<Rc<Rule>>> {
+        let spellings = self.common_spellings.get_or_init(|| CommonSpellings::of(&self.all));
+        let name = common_spelling(name);
+
+        let mut met = Vec::new();
+        for position in spellings.index.candidates(&[name.as_bytes()]) {
+            let Some(pattern) = spellings.patterns.get(position) else { continue };
+            let Some((_, rule)) = self.all.get(position) else { continue };
+
+            let outranks_wildcard = position < wildcard_position || !pattern.has_star();
+            if outranks_wildcard && pattern.matches(name.as_bytes()) {
+                met.push(Some(Rc::clone(rule)));
+            }
+        }
+        met
+    }
+
+    /// Finds the first rule that matches the name, with its position in the list.
+    fn find(&self, name: &str) -> Result<Option<(usize, &RuleForNames)>, Cause> {
         if self.all.is_empty() {
             return Ok(None);
         }
-        if name.len() > LONGEST_NAME {
+        if name.len() > MAX_NAME_BYTES {
             return Err(Cause::NameTooLong);
         }
-        let positions = self.index.candidates(&[name.as_bytes()]);
-        let mut candidates = positions.into_iter().filter_map(|position| Some((position, self.all.get(position)?)));
-        Ok(candidates.find(|(_, (pattern, _))| pattern.matches(name.as_bytes())))
+
+        for position in self.index.candidates(&[name.as_bytes()]) {
+            let Some(name_rule) = self.all.get(position) else { continue };
+            let (pattern, _) = name_rule;
+            if pattern.matches(name.as_bytes()) {
+                return Ok(Some((position, name_rule)));
+            }
+        }
+        Ok(None)
     }
 
-    fn index_spellings(&self) -> (Vec<Pattern>, PatternIndex) {
-        let spelling = |pattern: &Pattern| Pattern::new(common_spelling(&String::from_utf8_lossy(pattern.as_bytes())));
-        let patterns: Vec<_> = self.all.iter().map(|(pattern, _)| spelling(pattern)).collect();
-        let index = index_of(patterns.iter());
-        (patterns, index)
+    /// Tells whether some rule matches every name, so that none is unlisted.
+    pub(super) fn lists_every_name(&self) -> bool {
+        self.all.iter().any(|(pattern, _)| pattern.matches_everything())
     }
-}
-
-fn index_of<'a>(patterns: impl Iterator<Item = &'a Pattern>) -> PatternIndex {
-    PatternIndex::new(&patterns.map(Into::into).enumerate().collect::<Vec<_>>())
-}
-
-/// The name trimmed and in lower case, with `_` for each `-`, `.` and space.
-fn common_spelling(name: &str) -> String {
-    let fold = |character| if matches!(character, '-' | '.' | ' ') { '_' } else { normalize_case(character) };
-    name.trim().chars().map(fold).collect()
 }
 
 impl std::ops::Deref for NameRules {
-    type Target = [Entry];
+    type Target = [RuleForNames];
 
-    fn deref(&self) -> &[Entry] {
+    fn deref(&self) -> &[RuleForNames] {
         &self.all
     }
 }
 
 impl<'a> IntoIterator for &'a NameRules {
-    type Item = &'a Entry;
-    type IntoIter = std::slice::Iter<'a, Entry>;
+    type Item = &'a RuleForNames;
+    type IntoIter = std::slice::Iter<'a, RuleForNames>;
 
     fn into_iter(self) -> Self::IntoIter {
         self.all.iter()
     }
+}
+
+impl CommonSpellings {
+    fn of(rules: &[RuleForNames]) -> Self {
+        let mut patterns = Vec::with_capacity(rules.len());
+        for (pattern, _) in rules {
+            let text = String::from_utf8_lossy(pattern.as_bytes());
+            patterns.push(Pattern::new(common_spelling(&text)));
+        }
+        Self { index: index_of(patterns.iter()), patterns }
+    }
+}
+
+fn index_of<'a>(patterns: impl Iterator<Item = &'a Pattern>) -> PatternIndex {
+    let required_texts: Vec<_> = patterns.map(RequiredText::from).enumerate().collect();
+    PatternIndex::new(&required_texts)
+}
+
+/// Returns the form that all spellings of a name share: trimmed, in lower case, and with `_` for `-`, `.` and space.
+fn common_spelling(name: &str) -> String {
+    let common_character = |character| match character {
+        '-' | '.' | ' ' => '_',
+        _ => normalize_case(character),
+    };
+    name.trim().chars().map(common_character).collect()
 }

@@ -1,24 +1,29 @@
-//! Rules, which have one shape in every list.
+//! Says what a rule does to the requests that it matches. That is the same in every list; only the matching differs.
 
 use super::rate_limit::RateLimit;
-use crate::policy::{AuthContext, Requirement};
+use super::requirement::{AuthContext, Requirement};
 
+/// One rule, without the pattern that it matches by. The list that holds the rule has that.
 #[derive(Debug)]
 pub struct Rule {
-    /// Where it stands in the config.
+    /// The rule's path in the config, such as `resources[0].routes[1]`.
     pub place: String,
     pub effect: Effect,
-    /// It says `public: false`, so the resource's own requirement holds whatever else is public.
+    /// Whether it says `public: false`, so that the resource's own requirement holds whatever else is public.
     pub is_private: bool,
     pub rate_limit: Option<RateLimit>,
 }
 
+/// What a rule does to a request that it matches.
 #[derive(Debug)]
 pub enum Effect {
+    /// The request needs no token, unless another rule that it matches asks for one.
     Public,
-    /// Public, for a call whose arguments or alternatives hold.
+    /// The request is public, if it is a call for which these arguments or alternatives hold.
     PublicIf(Requirement),
+    /// The request is refused, whatever its token.
     Deny,
+    /// The request must meet this requirement, whatever else holds for it.
     Require(Requirement),
 }
 
@@ -27,23 +32,33 @@ impl Rule {
         matches!(self.effect, Effect::Public | Effect::PublicIf(_))
     }
 
-    /// Whether it ever refuses what the resource's own requirement would let in.
-    pub fn restricts(&self) -> bool {
+    pub(super) fn is_denial(&self) -> bool {
         matches!(self.effect, Effect::Deny)
-            || self.rate_limit.is_some()
-            || self.requirement().is_some_and(|requirement| !requirement.is_empty())
+    }
+
+    /// Tells whether the rule ever refuses a request that the resource's own requirement would let in.
+    pub fn restricts(&self) -> bool {
+        self.is_denial() || self.rate_limit.is_some() || self.has_conditions()
+    }
+
+    /// Tells whether the rule has a requirement that asks for anything.
+    pub(super) fn has_conditions(&self) -> bool {
+        self.requirement().is_some_and(|requirement| !requirement.is_empty())
     }
 
     pub fn requirement(&self) -> Option<&Requirement> {
-        if let Effect::Require(requirement) | Effect::PublicIf(requirement) = &self.effect {
-            Some(requirement)
-        } else {
-            None
+        match &self.effect {
+            Effect::Require(requirement) | Effect::PublicIf(requirement) => Some(requirement),
+            Effect::Public | Effect::Deny => None,
         }
     }
 
-    /// By itself, whatever other rules hold, and with arguments that it allows.
-    pub fn admits(&self, asker: AuthContext<'_>) -> bool {
-        !matches!(self.effect, Effect::Deny) && self.requirement().is_none_or(|own| own.failure(asker, &[]).is_none())
+    /// Tells whether this rule alone would let the caller in, given arguments that it allows. Other rules may not.
+    pub fn admits(&self, auth: AuthContext<'_>) -> bool {
+        match &self.effect {
+            Effect::Public => true,
+            Effect::Deny => false,
+            Effect::Require(requirement) | Effect::PublicIf(requirement) => requirement.failure(auth, &[]).is_none(),
+        }
     }
 }

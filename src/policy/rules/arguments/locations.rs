@@ -1,88 +1,143 @@
-//! Whether a path, a URL or an address is where it may be. Each takes only what every parser reads alike.
+//! Checks that a file path, a URL or an e-mail address points where a rule allows.
+//!
+//! The server's parser is unknown, so each check accepts only text that every parser reads in the same way.
 
 use std::borrow::Cow;
 
 use percent_encoding::percent_decode;
 
-/// `root` is absolute, and has no trailing separator.
-pub fn is_under(path: &str, root: &str) -> bool {
-    let on_windows = root.contains('\\') || !root.is_empty() && !root.starts_with('/');
-    let is_below = |rest: &str| {
-        rest.starts_with('/') || (on_windows && rest.starts_with('\\')) || (rest.is_empty() && !root.is_empty())
-    };
-    path.strip_prefix(root).is_some_and(|rest| is_below(rest) && !rest.contains(char::is_control) && !climbs(rest))
-}
-
-/// After any number of decodings and after Unicode normalization, with either slash.
-pub fn climbs(path: &str) -> bool {
-    const DECODINGS: usize = 4;
-    let mut bytes = Cow::Borrowed(path.as_bytes());
-    for done in 0.. {
-        match Cow::from(percent_decode(&bytes)) {
-            Cow::Borrowed(_) => break,
-            // What is nested deeper still could hide anything.
-            Cow::Owned(_) if done == DECODINGS => return true,
-            Cow::Owned(decoded) => bytes = Cow::Owned(decoded),
-        }
-    }
-    let is_parent = |segment: &str| {
-        let name = segment.split([';', '?', '#', '\0']).next().unwrap_or_default();
-        let dots = |character: char| match character {
-            '.' | '\u{2024}' | '\u{fe52}' | '\u{ff0e}' => Some(1),
-            '\u{2025}' | '\u{fe30}' => Some(2),
-            // URL parsers drop tabs and line breaks, Windows drops spaces, and `+` is a space in a form.
-            _ => (character.is_whitespace() || character.is_control() || character == '+').then_some(0),
-        };
-        name.chars().map(dots).sum::<Option<usize>>().is_some_and(|count| count >= 2)
-    };
-    String::from_utf8_lossy(&bytes).split(['/', '\\', '\u{ff0f}', '\u{ff3c}', '\u{fe68}']).any(is_parent)
-}
-
-/// `pattern` is in lower case, and may start with `*.`.
-fn is_named(host: &str, pattern: &str) -> bool {
-    let is_label = |label: &str| {
-        !label.is_empty() && label.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
-    };
-    let host = host.to_ascii_lowercase();
-    match pattern.strip_prefix('*') {
-        Some(suffix) => host.strip_suffix(suffix).is_some_and(|labels| labels.split('.').all(is_label)),
-        None => host == pattern,
-    }
-}
-
-/// A host with its port, if it has one.
-pub fn split_port(authority: &str) -> (&str, Option<&str>) {
-    match authority.rsplit_once(':').filter(|(_, port)| !port.contains(']')) {
-        Some((host, port)) => (host, Some(port)),
-        None => (authority, None),
-    }
-}
-
-/// A pattern without a port allows only the scheme's own, and `:*` allows any.
-pub fn is_on_host(url: &str, pattern: &str) -> bool {
-    let Some((scheme, rest)) = url.split_once("://") else { return false };
-    let Some((_, usual_port)) =
-        [("https", "443"), ("http", "80")].into_iter().find(|(name, _)| scheme.eq_ignore_ascii_case(name))
-    else {
+/// Tells whether `path` is `root` or lies below it. `root` is absolute and has no trailing separator, so the root of
+/// the file system is the empty text.
+pub(super) fn is_under(path: &str, root: &str) -> bool {
+    let Some(rest) = path.strip_prefix(root) else {
         return false;
     };
-    // Some parsers look for a user name up to the first slash, past `?` and `#`.
-    let before_path = rest.split('/').next().unwrap_or_default();
-    let ((host, port), (wanted, wanted_port)) =
-        (split_port(before_path.split(['?', '#']).next().unwrap_or_default()), split_port(pattern));
-    let port = port.unwrap_or(usual_port);
-    !url.contains(char::is_control)
-        && !before_path.contains('@')
-        && port.bytes().all(|byte| byte.is_ascii_digit())
-        && port.parse::<u16>().is_ok()
-        && (wanted_port == Some("*") || wanted_port.unwrap_or(usual_port) == port)
-        && is_named(host, wanted)
+    if rest.is_empty() {
+        return !root.is_empty();
+    }
+
+    let has_drive = !root.is_empty() && !root.starts_with('/');
+    let is_windows_root = has_drive || root.contains('\\');
+    let starts_new_segment = rest.starts_with('/') || (is_windows_root && rest.starts_with('\\'));
+    starts_new_segment && !rest.contains(char::is_control) && !climbs(rest)
 }
 
-/// No display name, quoting, comment, list, encoded word or routing by `%` and `!`.
-pub fn is_at_domain(address: &str, pattern: &str) -> bool {
+/// Tells whether a server could find a `..` segment in the path: after any number of percent-decodings, after Unicode
+/// normalization, and with either kind of slash.
+pub fn climbs(path: &str) -> bool {
+    /// Both slashes, and the characters that Unicode normalization turns into them.
+    const SEPARATORS: [char; 5] = ['/', '\\', '\u{ff0f}', '\u{ff3c}', '\u{fe68}'];
+
+    // Escapes that are nested too deeply to decode could hide anything.
+    let Some(decoded) = fully_decoded(path) else {
+        return true;
+    };
+    String::from_utf8_lossy(&decoded).split(SEPARATORS).any(is_parent_segment)
+}
+
+/// Percent-decodes until nothing changes. Returns `None` if that takes too many rounds.
+fn fully_decoded(path: &str) -> Option<Cow<'_, [u8]>> {
+    const MAX_DECODINGS: usize = 4;
+
+    let mut bytes = Cow::Borrowed(path.as_bytes());
+    // The last round only confirms that nothing is left to decode.
+    for _ in 0..=MAX_DECODINGS {
+        let Cow::Owned(decoded) = Cow::from(percent_decode(&bytes)) else {
+            return Some(bytes);
+        };
+        bytes = Cow::Owned(decoded);
+    }
+    None
+}
+
+/// Tells whether a server could read the segment as `..`: it has two or more dots, and nothing else that must count.
+fn is_parent_segment(segment: &str) -> bool {
+    let name = segment.split([';', '?', '#', '\0']).next().unwrap_or_default();
+
+    let mut dots: usize = 0;
+    for character in name.chars() {
+        match character {
+            // Unicode normalization turns these characters into one dot, or into two.
+            '.' | '\u{2024}' | '\u{fe52}' | '\u{ff0e}' => dots += 1,
+            '\u{2025}' | '\u{fe30}' => dots += 2,
+            // URL parsers drop tabs and line breaks, Windows drops spaces, and `+` is a space in a form.
+            _ if character.is_whitespace() || character.is_control() || character == '+' => {}
+            _ => return false,
+        }
+    }
+    dots >= 2
+}
+
+/// Tells whether `url` is an http or https URL on the host that `pattern` names. A pattern without a port allows only
+/// the scheme's default port, and `:*` allows any.
+pub(super) fn is_on_host(url: &str, pattern: &str) -> bool {
+    let Some((scheme, rest)) = url.split_once("://") else {
+        return false;
+    };
+    let Some(default_port) = default_port(scheme) else {
+        return false;
+    };
+
+    // Some parsers look for a user name up to the first slash, even past a `?` or a `#`.
+    let before_path = rest.split('/').next().unwrap_or_default();
+    if url.contains(char::is_control) || before_path.contains('@') {
+        return false;
+    }
+
+    let authority = before_path.split(['?', '#']).next().unwrap_or_default();
+    let (host, port) = split_port(authority);
+    let port = port.unwrap_or(default_port);
+    let is_valid_port = port.bytes().all(|byte| byte.is_ascii_digit()) && port.parse::<u16>().is_ok();
+
+    let (host_pattern, allowed_port) = split_port(pattern);
+    let allowed_port = allowed_port.unwrap_or(default_port);
+    let is_allowed_port = allowed_port == "*" || allowed_port == port;
+
+    is_valid_port && is_allowed_port && host_matches(host, host_pattern)
+}
+
+/// Returns the default port of http or https, and `None` for any other scheme.
+fn default_port(scheme: &str) -> Option<&'static str> {
+    if scheme.eq_ignore_ascii_case("https") {
+        Some("443")
+    } else if scheme.eq_ignore_ascii_case("http") {
+        Some("80")
+    } else {
+        None
+    }
+}
+
+/// Splits an authority into its host and its port, if it has one. A colon inside an IPv6 address starts no port.
+pub fn split_port(authority: &str) -> (&str, Option<&str>) {
+    match authority.rsplit_once(':') {
+        Some((host, port)) if !port.contains(']') => (host, Some(port)),
+        _ => (authority, None),
+    }
+}
+
+/// Tells whether `address` is one plain e-mail address at the domain that `pattern` names. It may have no display
+/// name, quoting, comment, list, encoded word, or routing by `%` and `!`.
+pub(super) fn is_at_domain(address: &str, pattern: &str) -> bool {
+    let Some((local_part, domain)) = address.split_once('@') else {
+        return false;
+    };
+    if local_part.is_empty() || local_part.starts_with('-') {
+        return false;
+    }
+
     let is_plain = |character: char| character.is_alphanumeric() || ".+-_'=#&~^".contains(character);
-    address.split_once('@').is_some_and(|(name, domain)| {
-        !name.is_empty() && !name.starts_with('-') && name.chars().all(is_plain) && is_named(domain, pattern)
-    })
+    local_part.chars().all(is_plain) && host_matches(domain, pattern)
+}
+
+/// Matches a host in any case. `pattern` is in lower case, and may start with `*.` to stand for one or more labels.
+fn host_matches(host: &str, pattern: &str) -> bool {
+    let host = host.to_ascii_lowercase();
+    let Some(suffix) = pattern.strip_prefix('*') else {
+        return host == pattern;
+    };
+    host.strip_suffix(suffix).is_some_and(|labels| labels.split('.').all(is_plain_label))
+}
+
+fn is_plain_label(label: &str) -> bool {
+    !label.is_empty() && label.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_'))
 }

@@ -1,77 +1,34 @@
-//! `rate_limit`, by the generic cell rate algorithm: a count is one time, until which its allowance is spent.
-//!
-//! The counts are in shared data, so all workers agree on them and a reload keeps them.
+//! Picks the count that a caller's request belongs to under each limit, and counts it there.
 
-use std::time::Duration;
-
+use super::counts::{CountError, CountUpdate};
+use super::limit::{CountedBy, RateLimit};
 use crate::base::cause::Cause;
 use crate::base::clock::Now;
 use crate::base::hash::fingerprint;
 use crate::base::json::Json;
-use crate::base::shared_data::{SharedData, Slot, Store, has_room_for};
-use crate::issuer::claims::ClaimName;
-use crate::policy::Resource;
+use crate::base::shared_data::SharedData;
+use crate::policy::resource::Resource;
 use crate::token::Caller;
 
-#[derive(Debug)]
-pub struct RateLimit {
-    /// Of what its rule matches and what it allows, and not of its place, which an edit may shift.
-    pub id: [u8; 16],
-    pub requests: u64,
-    pub period: Duration,
-    pub by: CountedBy,
-}
+const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
-#[derive(Debug, Clone)]
-pub enum CountedBy {
-    Subject,
-    Client,
-    All,
-    Claim(ClaimName),
-}
-
-const COUNTS_A_SLOT: usize = 64;
-const SLOTS_FOR_NEWCOMERS: usize = 256;
-const LONGEST_PERIOD_NANOS: u64 = 367 * 86_400 * 1_000_000_000;
-
-/// 14 bytes of a key, 2 that tell who made the entry, and a time in nanoseconds of `Now::steady`.
-type Entry = [u8; 24];
-
-/// With `SHARED`, the allowances that newcomers share while the table is full.
-struct Counts<const SHARED: bool>(Vec<u8>);
-
-impl<const SHARED: bool> Slot for Counts<SHARED> {
-    const NAME: &'static str = if SHARED { "shared_rates.1" } else { "rates.1" };
-
-    fn decode(bytes: Vec<u8>) -> Self {
-        Self(bytes)
-    }
-
-    fn encode(self) -> Vec<u8> {
-        self.0
-    }
-}
-
-enum Refusal {
-    Wait(u64),
-    Full,
-}
-
-/// One caller's way to the counts of one resource.
+/// Counts one caller's requests to one resource.
 pub struct RateLimiter<'a> {
     pub data: &'a dyn SharedData,
     pub resource: &'a Resource,
     pub caller: Option<&'a Caller>,
+    /// The size of the table of counts, from `limits.rate_counts`.
     pub most_counts: usize,
     pub now: Now,
 }
 
 impl RateLimiter<'_> {
-    /// Counts so many requests against each limit, or none against any.
-    pub fn take(&self, wanted: &[(&RateLimit, u64)]) -> Result<(), Cause> {
-        for (place, (limit, requests)) in wanted.iter().enumerate() {
+    /// Counts the given number of requests against each limit. If one limit refuses, none of them is charged.
+    pub fn take(&self, charges: &[(&RateLimit, u64)]) -> Result<(), Cause> {
+        for (index, (limit, requests)) in charges.iter().enumerate() {
             if let Err(cause) = self.add(limit, requests.cast_signed()) {
-                for (limit, requests) in wanted.iter().take(place) {
+                // Give back what the earlier limits were charged. The request is refused even if that fails.
+                for (limit, requests) in charges.iter().take(index) {
                     self.add(limit, -requests.cast_signed()).ok();
                 }
                 return Err(cause);
@@ -80,104 +37,66 @@ impl RateLimiter<'_> {
         Ok(())
     }
 
+    /// Adds requests to the caller's count under one limit. A negative number gives requests back.
     fn add(&self, limit: &RateLimit, requests: i64) -> Result<(), Cause> {
-        let own = fingerprint(&[&limit.id, self.resource.identifier.as_str().as_bytes(), &self.holder(&limit.by)]);
-        let added = match self.change::<false>(own, self.most_counts.div_ceil(COUNTS_A_SLOT), limit, requests) {
-            Err(Refusal::Full) => {
-                let shared =
-                    fingerprint(&[&limit.id, self.resource.configured.as_bytes(), &[self.caller.is_some().into()]]);
-                self.change::<true>(shared, SLOTS_FOR_NEWCOMERS, limit, requests)
-            }
-            added => added,
+        let mut update = CountUpdate {
+            key: self.caller_key(limit),
+            creator: self.caller.map_or([0; 2], |caller| caller.owner_tag()),
+            limit,
+            requests,
+            now: u64::try_from(self.now.steady.as_nanos()).unwrap_or(u64::MAX),
         };
-        added.map_err(|refusal| match refusal {
-            Refusal::Wait(nanos) => {
-                Cause::RateLimit { seconds: nanos.div_ceil(1_000_000_000).try_into().unwrap_or(u32::MAX) }
+        let mut result = update.apply_to_main_table(self.data, self.most_counts);
+
+        // No live count is ever evicted, so callers who find no room share one allowance.
+        if let Err(CountError::NoRoom) = result {
+            update.key = self.overflow_key(limit);
+            result = update.apply_to_overflow_table(self.data);
+        }
+
+        match result {
+            Ok(()) => Ok(()),
+            Err(CountError::NoRoom) => Err(Cause::RateStore),
+            Err(CountError::Exceeded { wait_nanos }) => {
+                let seconds = wait_nanos.div_ceil(NANOS_PER_SECOND).try_into().unwrap_or(u32::MAX);
+                Err(Cause::RateLimit { seconds })
             }
-            Refusal::Full => Cause::RateStore,
-        })
+        }
     }
 
-    /// Empty for the allowance that callers without this share.
-    fn holder(&self, by: &CountedBy) -> Vec<u8> {
-        let Some(caller) = self.caller else { return Vec::new() };
+    /// Returns the key of the caller's own count.
+    fn caller_key(&self, limit: &RateLimit) -> [u8; 16] {
+        // Callers who have no name under this limit share the count of the empty name.
+        let holder = self.holder_name(&limit.by).unwrap_or_default();
+        fingerprint(&[&limit.id, self.resource.identifier.as_str().as_bytes(), holder.as_bytes()])
+    }
+
+    /// Returns the key of the count that callers share while the main table has no room for them. Callers with a token
+    /// share one and callers without share another, across all resources of a template.
+    fn overflow_key(&self, limit: &RateLimit) -> [u8; 16] {
+        let has_token = u8::from(self.caller.is_some());
+        fingerprint(&[&limit.id, self.resource.configured.as_bytes(), &[has_token]])
+    }
+
+    /// Names the holder of the allowance, with its issuer. Returns `None` if all callers share the allowance, or if the
+    /// caller lacks what the limit counts by.
+    fn holder_name(&self, by: &CountedBy) -> Option<String> {
+        let caller = self.caller?;
         let name = match by {
-            CountedBy::Subject => caller
-                .subject_and_its_claim()
-                .map(|(subject, claim)| [claim.steps().concat(), subject.into()].join(" ")),
-            CountedBy::Client => caller.client_id().map(Into::into),
-            CountedBy::Claim(name) => {
-                name.find(&caller.claims).filter(|claim| **claim != Json::Null).map(Json::to_string)
+            CountedBy::Subject => {
+                let (subject, claim) = caller.subject_and_its_claim()?;
+                [claim.steps().concat(), subject.into()].join(" ")
             }
-            CountedBy::All => None,
+            CountedBy::Client => caller.client_id()?.into(),
+            CountedBy::Claim(name) => match name.find(&caller.claims)? {
+                Json::Null => return None,
+                value => value.to_string(),
+            },
+            CountedBy::All => return None,
         };
-        // A tenant in `iss` is part of the name. Other forms of one issuer's `iss` are not.
+
+        // A tenant in `iss` is part of the name. Other spellings of one issuer's `iss` are not, so they share a count.
         let issuer = if caller.issuer.tenants.is_empty() { caller.issuer.url.as_str() } else { caller.issuer_name() };
-        name.map(|name| [issuer, " ", &name].concat().into_bytes()).unwrap_or_default()
-    }
-
-    fn change<const SHARED: bool>(
-        &self,
-        key: [u8; 16],
-        slots: usize,
-        limit: &RateLimit,
-        requests: i64,
-    ) -> Result<(), Refusal> {
-        let [a, b, c, d, ..] = key;
-        let capacity = if SHARED { COUNTS_A_SLOT } else { COUNTS_A_SLOT.min(self.most_counts) };
-        let change =
-            |Counts(old): Counts<SHARED>| self.in_slot(&old, (key, capacity, SHARED), limit, requests).map(Counts);
-        Store::new(self.data, slots).update(u32::from_be_bytes([a, b, c, d]), change).unwrap_or(Err(Refusal::Full))
-    }
-
-    fn in_slot(
-        &self,
-        old: &[u8],
-        (key, capacity, is_shared): ([u8; 16], usize, bool),
-        limit: &RateLimit,
-        requests: i64,
-    ) -> Result<Vec<u8>, Refusal> {
-        let now = u64::try_from(self.now.steady.as_nanos()).unwrap_or(u64::MAX);
-        let interval = (limit.period.as_nanos() as u64 / limit.requests.max(1)).max(1);
-        let burst = interval.saturating_mul(limit.requests);
-        let spent_until = |entry: &Entry| entry.last_chunk().map_or(0, |&time| u64::from_le_bytes(time));
-        let live = old
-            .as_chunks()
-            .0
-            .iter()
-            .take(capacity)
-            .filter(|entry| (1..LONGEST_PERIOD_NANOS).contains(&spent_until(entry).saturating_sub(now)));
-        let (mut kept, mut own, mut made) = (Vec::with_capacity(old.len() + size_of::<Entry>()), None, 0);
-        let (name, maker) = (key.get(2..).unwrap_or_default(), self.caller.map_or([0; 2], |caller| caller.owner_tag()));
-        for entry in live {
-            if entry.starts_with(name) {
-                own = Some(entry);
-            } else {
-                made += usize::from(!is_shared && entry.get(14..16) == Some(&maker));
-                kept.extend_from_slice(entry);
-            }
-        }
-        if own.is_none() && !has_room_for(made, kept.len() / size_of::<Entry>(), capacity) {
-            return Err(Refusal::Full);
-        }
-        // A time that is far ahead is from before the clock was set back while no config was loaded to see it.
-        let latest = now.saturating_add(burst);
-        let spent = own.map_or(now, |entry| {
-            Some(spent_until(entry)).filter(|time| time.saturating_sub(latest) < LONGEST_STALL_NANOS).unwrap_or(now)
-        });
-        let until = spent.saturating_add_signed(requests.saturating_mul(interval.cast_signed()));
-        if requests > 0 && until > latest.saturating_add(interval / 2).min(latest.saturating_add(CLOCKS_DIFFER_NANOS)) {
-            return Err(Refusal::Wait(until - latest));
-        }
-        kept.extend(
-            name.iter().chain(own.and_then(|entry| entry.get(14..16)).unwrap_or(&maker)).chain(&until.to_le_bytes()),
-        );
-        Ok(kept)
+        Some([issuer, " ", &name].concat())
     }
 }
-
-/// Each worker reads the clock as its event starts, so one may count with a time that is earlier than another's.
-const CLOCKS_DIFFER_NANOS: u64 = 50_000_000;
-
-/// A worker that is held up for less than this, between reading the clock and counting, is not taken for a clock set back.
-const LONGEST_STALL_NANOS: u64 = 60_000_000_000;

@@ -1,143 +1,167 @@
-//! A URI has one interpretation for each choice of steps that changes it.
+//! Works out every interpretation of a URI, and refuses a URI that a server could read in a way that is not known here.
 
 use url::Url;
 
-use super::steps::{Choice, Split, UriReadings, bits, canonical, decoded, parts, variants};
+use super::budget::UriBudget;
+use super::normalized::NormalizedUri;
+use super::steps::{NO_STEPS, StepSet, UriReadings, UriVariant, step_bits, variants};
+use super::syntax::{UriWithAuthority, canonical, decoded, path_query_fragment};
 use crate::base::cause::Cause;
-use crate::base::path::{has_dot_segment, push_keeping_parameters};
+use crate::base::path::has_dot_segment;
 
-/// What is left of `limits.uri_bytes` for one body. Each step can double a URI's interpretations, so all of them count.
-pub struct UriBudget(pub usize);
+/// This many variants of a URI are charged only for their bytes. An ordinary URI with an escape, a query and a
+/// fragment has that many.
+const ORDINARY_VARIANTS: usize = 11;
 
-impl UriBudget {
-    pub(super) fn spend(&mut self, bytes: usize) -> Result<(), Cause> {
-        self.0 = self.0.checked_sub(bytes).ok_or(Cause::UrisTooLong)?;
-        Ok(())
+/// Each further variant is charged this much more, since a variant costs far more work than its bytes do.
+const SURCHARGE_BYTES: usize = 256;
+
+/// A URI from a request, in every form that patterns are compared with.
+pub struct Uri {
+    pub(super) written: UriSpellings,
+    /// The URI as a URL parser rewrites it. It is the same as `written` if the parser refuses it.
+    pub(super) parsed: UriSpellings,
+    /// The normalized form of each variant, in ascending order of the steps that led to it.
+    normalized: Vec<(StepSet, NormalizedUri)>,
+}
+
+/// A URI's text, both as it is and in canonical form.
+pub(super) struct UriSpellings {
+    pub text: String,
+    pub canonical: String,
+}
+
+impl UriSpellings {
+    fn of(text: &str) -> Self {
+        Self { text: text.to_owned(), canonical: canonical(text) }
     }
 }
 
-/// Refuses a URI that a server could read in a way that is not known here.
-fn check(written: &str, budget: &mut UriBudget) -> Result<(), Cause> {
-    budget.spend(written.len())?;
-    let [path, query, fragment] = parts(written);
-    // A query or a fragment may hold several lines of text, as a search or a page's title does.
-    let has_control = written.contains(char::is_control)
-        || has_encoded_control(path, b"")
-        || [query, fragment].iter().any(|part| has_encoded_control(part, b"\t\n\r"));
-    // A server with Unicode's tables would map such a host to a name that cannot be worked out here.
-    let host = Split::of(written).map(|split| split.authority).filter(|host| !host.is_empty()).unwrap_or(written);
-    let has_foreign_host =
-        !decoded(host).as_deref().unwrap_or(host).is_ascii() && Url::parse(written) == Err(url::ParseError::IdnaError);
-    if climbs(written) || has_control || has_foreign_host { Err(Cause::BadUri) } else { Ok(()) }
+/// One way in which a server could read a URI.
+#[derive(Clone, Copy)]
+pub enum UriInterpretation {
+    /// The server takes the URI as it was sent.
+    Written,
+    /// The server takes what a URL parser makes of it.
+    Parsed,
+    /// The server takes these steps, and then normalizes the result.
+    Normalized(StepSet),
 }
 
+impl Uri {
+    /// Works out the interpretations of a URI, and charges the budget for them.
+    pub fn read(text: &str, readings: UriReadings, budget: &mut UriBudget) -> Result<Self, Cause> {
+        budget.spend(text.len())?;
+        if climbs(text) || has_control_character(text) || has_unmappable_host(text) {
+            return Err(Cause::BadUri);
+        }
+
+        let mut variant_count = 0;
+        let variants = variants(text, readings, |variant| {
+            variant_count += 1;
+            let surcharge = if variant_count > ORDINARY_VARIANTS { SURCHARGE_BYTES } else { 0 };
+            budget.spend(variant.len() + surcharge)?;
+
+            // A step can uncover a dot segment, as in `x://user@../`.
+            if climbs(variant) { Err(Cause::BadUri) } else { Ok(()) }
+        })?;
+
+        let parsed = variants.first().and_then(UriVariant::parsed).unwrap_or(text);
+        Ok(Self {
+            written: UriSpellings::of(text),
+            parsed: UriSpellings::of(parsed),
+            normalized: variants.iter().map(|variant| (variant.steps, NormalizedUri::of(&variant.text))).collect(),
+        })
+    }
+
+    pub fn interpretations(&self) -> impl Iterator<Item = UriInterpretation> {
+        let normalized = self.normalized.iter().map(|(steps, _)| UriInterpretation::Normalized(*steps));
+        [UriInterpretation::Written, UriInterpretation::Parsed].into_iter().chain(normalized)
+    }
+
+    /// Lists every text that patterns are compared with.
+    pub(super) fn texts(&self) -> Vec<&[u8]> {
+        // There are four spellings, and at most two texts for each normalized form.
+        let mut texts = Vec::with_capacity(4 + 2 * self.normalized.len());
+        for spellings in [&self.written, &self.parsed] {
+            texts.push(spellings.text.as_bytes());
+            texts.push(spellings.canonical.as_bytes());
+        }
+        for normalized in self.normalized() {
+            texts.push(&normalized.text);
+            if let Some(with_slash) = &normalized.with_slash {
+                texts.push(with_slash);
+            }
+        }
+        texts.dedup();
+        texts
+    }
+
+    pub(super) fn normalized(&self) -> impl Iterator<Item = &NormalizedUri> {
+        self.normalized.iter().map(|(_, normalized)| normalized)
+    }
+
+    /// Returns the normalized form after any set of steps.
+    pub(super) fn after(&self, steps: StepSet) -> Option<&NormalizedUri> {
+        if let Some(normalized) = self.after_exactly(steps) {
+            return Some(normalized);
+        }
+
+        // A set has no entry if one of its steps changes nothing. So take the steps in order, and skip such a step.
+        let mut taken = NO_STEPS;
+        for bit in step_bits() {
+            let is_in_set = steps & bit != 0;
+            if is_in_set && self.after_exactly(taken | bit).is_some() {
+                taken |= bit;
+            }
+        }
+        self.after_exactly(taken)
+    }
+
+    /// Returns the normalized form after these steps, if each of them changed the URI.
+    fn after_exactly(&self, steps: StepSet) -> Option<&NormalizedUri> {
+        let index = self.normalized.binary_search_by_key(&steps, |(steps, _)| *steps).ok()?;
+        let (_, normalized) = self.normalized.get(index)?;
+        Some(normalized)
+    }
+}
+
+/// Tells whether the URI has a `.` or `..` segment, in any encoding.
+fn climbs(uri: &str) -> bool {
+    if has_dot_segment(uri.as_bytes()) {
+        return true;
+    }
+    // A segment can also start right after the scheme, as in `file:../x`.
+    uri.split_once(':').is_some_and(|(_, after_scheme)| has_dot_segment(after_scheme.as_bytes()))
+}
+
+/// Tells whether the URI has a control character, raw or encoded. An encoded tab or line break is allowed in the query
+/// and the fragment, which may hold several lines of text, as a search or a page's title does.
+fn has_control_character(uri: &str) -> bool {
+    const TABS_AND_LINE_BREAKS: &[u8] = b"\t\n\r";
+
+    let [path, query, fragment] = path_query_fragment(uri);
+    uri.contains(char::is_control)
+        || has_encoded_control(path, b"")
+        || has_encoded_control(query, TABS_AND_LINE_BREAKS)
+        || has_encoded_control(fragment, TABS_AND_LINE_BREAKS)
+}
+
+/// Tells whether one decoding gives a control character that is not `allowed`, or a second would give a NUL.
 fn has_encoded_control(text: &str, allowed: &[u8]) -> bool {
     let once = decoded(text);
     let once = once.as_deref().unwrap_or(text);
     once.bytes().any(|byte| byte.is_ascii_control() && !allowed.contains(&byte)) || once.contains("%00")
 }
 
-fn climbs(uri: &str) -> bool {
-    // `file:../x` has a dot segment too.
-    has_dot_segment(uri.as_bytes()) || uri.split_once(':').is_some_and(|(_, rest)| has_dot_segment(rest.as_bytes()))
-}
-
-/// Its three parts are normalized apart, so that none reaches into another.
-pub(super) struct Normalized {
-    pub text: Vec<u8>,
-    /// Normalizing drops the slash that `/*x` needs to match `/?x`.
-    pub with_slash: Option<Vec<u8>>,
-    path_end: usize,
-}
-
-impl Normalized {
-    pub fn of(uri: &str) -> Self {
-        let mut text = Vec::with_capacity(uri.len());
-        let [path_end, ..] = parts(uri).map(|part| {
-            push_keeping_parameters(&mut text, part.as_bytes());
-            text.len()
-        });
-        let (path, rest) = text.split_at_checked(path_end).unwrap_or_default();
-        Self { with_slash: (!rest.is_empty()).then(|| [path, b"/", rest].concat()), path_end, text }
-    }
-
-    /// All before the query or fragment, and the rest.
-    pub fn halves(&self) -> (&[u8], &[u8]) {
-        self.text.split_at_checked(self.path_end).unwrap_or_default()
-    }
-
-    /// The scheme and the host, between which normalizing has left one slash.
-    pub fn origin(&self) -> &[u8] {
-        let (path, _) = self.halves();
-        let second_slash = memchr::memchr_iter(b'/', path).nth(1);
-        second_slash.and_then(|end| path.get(..end)).unwrap_or(path)
-    }
-}
-
-pub struct Uri {
-    /// Each of these two as it is, and in canonical form.
-    pub(super) written: [String; 2],
-    pub(super) parsed: [String; 2],
-    /// In ascending order of choice.
-    normalized: Vec<(Choice, Normalized)>,
-}
-
-#[derive(Clone, Copy)]
-pub enum UriInterpretation {
-    Written,
-    Parsed,
-    Normalized(Choice),
-}
-
-impl Uri {
-    pub fn read(written: &str, readings: UriReadings, budget: &mut UriBudget) -> Result<Self, Cause> {
-        check(written, budget)?;
-        // An interpretation costs far more than its bytes, and a URI with an escape, a query and a fragment has this many.
-        const ORDINARY: usize = 11;
-        const SURCHARGE: usize = 256;
-        let mut surcharges = std::iter::repeat_n(0, ORDINARY);
-        // A step can uncover a dot segment, as in `x://user@../`.
-        let admit = |text: &str| {
-            budget.spend(text.len() + surcharges.next().unwrap_or(SURCHARGE)).and(if climbs(text) {
-                Err(Cause::BadUri)
-            } else {
-                Ok(())
-            })
-        };
-        let variants = variants(written, readings, admit)?;
-        let normalized = variants.iter().map(|(taken, variant)| (*taken, Normalized::of(&variant.text))).collect();
-        let parsed = variants.first().and_then(|(_, as_written)| as_written.parsed());
-        let both = |text: &str| [text.to_owned(), canonical(text)];
-        Ok(Self { written: both(written), parsed: both(parsed.unwrap_or(written)), normalized })
-    }
-
-    pub fn interpretations(&self) -> impl Iterator<Item = UriInterpretation> {
-        let normalized = self.normalized.iter().map(|(taken, _)| UriInterpretation::Normalized(*taken));
-        [UriInterpretation::Written, UriInterpretation::Parsed].into_iter().chain(normalized)
-    }
-
-    /// All that patterns are compared with.
-    pub(super) fn texts(&self) -> Vec<&[u8]> {
-        let normalized =
-            self.normalized().flat_map(|one| [Some(&one.text), one.with_slash.as_ref()]).flatten().map(Vec::as_slice);
-        let mut texts: Vec<_> =
-            self.written.iter().chain(&self.parsed).map(String::as_bytes).chain(normalized).collect();
-        texts.dedup();
-        texts
-    }
-
-    pub(super) fn normalized(&self) -> impl Iterator<Item = &Normalized> {
-        self.normalized.iter().map(|(_, normalized)| normalized)
-    }
-
-    /// A step that would change nothing has no entry, and is passed over.
-    pub(super) fn after(&self, choice: Choice) -> Option<&Normalized> {
-        let find =
-            |wanted| self.normalized.get(self.normalized.binary_search_by_key(&wanted, |(taken, _)| *taken).ok()?);
-        let step_by_step = || {
-            let chosen = bits().filter(|bit| choice & bit != 0);
-            Some(chosen.fold(find(0)?, |so_far, bit| find(so_far.0 | bit).unwrap_or(so_far)))
-        };
-        find(choice).or_else(step_by_step).map(|(_, normalized)| normalized)
-    }
+/// Tells whether the URI has a host that is not ASCII, and that the parser here refuses for that. A server with
+/// Unicode's tables would map such a host to a name that cannot be worked out here.
+fn has_unmappable_host(uri: &str) -> bool {
+    // A parser may find a host where the text shows none, so then the whole URI is looked at.
+    let host = match UriWithAuthority::of(uri) {
+        Some(split) if !split.authority.is_empty() => split.authority,
+        _ => uri,
+    };
+    let is_ascii = decoded(host).as_deref().unwrap_or(host).is_ascii();
+    !is_ascii && Url::parse(uri) == Err(url::ParseError::IdnaError)
 }

@@ -1,167 +1,233 @@
-//! A rule's pattern, in the form for each interpretation.
+//! Compares a rule's `uri` pattern with the interpretations of a URI.
+//!
+//! A pattern goes through the same steps as a URI, so that each interpretation is compared with a pattern in the same
+//! form.
 
 use std::cell::Cell;
 use std::convert::Infallible;
 use std::rc::Rc;
 
-use super::interpretations::{Normalized, Uri, UriInterpretation};
-use super::steps::{Choice, Split, UriReadings, canonical, dropping, variants};
+use super::interpretations::{Uri, UriInterpretation, UriSpellings};
+use super::normalized::NormalizedUri;
+use super::steps::{NO_STEPS, StepSet, UriReadings, UriVariant, dropping_steps, variants};
+use super::syntax::{UriWithAuthority, canonical};
 use crate::base::json::Json;
 use crate::base::pattern::Pattern;
 use crate::base::pattern_index::RequiredText;
 use crate::policy::rules::claim_text::ClaimText;
 
+/// A rule's pattern, in the form for each interpretation.
 pub struct UriPattern {
     pub written: Pattern,
     canonical: Pattern,
+    /// The canonical form of what a URL parser makes of the pattern.
     parsed: Pattern,
+    /// The normalized form of each variant of the pattern.
     normalized: Vec<NormalizedPattern>,
-    /// The steps that would drop something that it names. They are left out of every interpretation that it is compared with.
-    names: Choice,
-    /// If it has a `{claim:NAME}`. The other fields are then of no use.
-    by_claim: Option<ByClaim>,
+    /// The steps that would drop a part that this pattern names, such as its query. They are left out of every
+    /// interpretation that the pattern is compared with.
+    skipped_steps: StepSet,
+    /// This is set if the pattern has a `{claim:NAME}`. Only the pattern that `for_caller` builds can be matched then.
+    by_claim: Option<PatternByClaim>,
 }
 
-struct ByClaim {
+/// The text of a pattern that is different for each caller.
+struct PatternByClaim {
     text: ClaimText,
-    /// Building a pattern costs far more than filling in its text, and one body or list can have a thousand URIs.
+    /// The last caller's pattern is kept. Building a pattern costs far more than filling in its text, and one body or
+    /// list can have a thousand URIs.
     last_built: Cell<Option<Rc<UriPattern>>>,
 }
 
 impl UriPattern {
     pub fn new(text: &str) -> Self {
         let Ok(mut variants) = variants(text, UriReadings::Strict, |_| Ok::<(), Infallible>(()));
-        let names = variants.iter().fold(0, |all, (taken, _)| all | taken) & dropping();
-        variants.retain(|(taken, _)| taken & names == 0);
-        let parsed = variants.first().and_then(|(_, as_written)| as_written.parsed());
+
+        // If a step that drops a part changes the pattern, then the pattern names that part.
+        let mut changing_steps = NO_STEPS;
+        for variant in &variants {
+            changing_steps |= variant.steps;
+        }
+        let skipped_steps = changing_steps & dropping_steps();
+        variants.retain(|variant| variant.steps & skipped_steps == NO_STEPS);
+
+        let parsed = variants.first().and_then(UriVariant::parsed).unwrap_or(text);
         Self {
             written: Pattern::new(text),
             canonical: Pattern::new(canonical(text)),
-            parsed: Pattern::new(canonical(parsed.unwrap_or(text))),
-            normalized: variants.iter().map(|(_, variant)| NormalizedPattern::new(&variant.text)).collect(),
-            names,
+            parsed: Pattern::new(canonical(parsed)),
+            normalized: variants.iter().map(|variant| NormalizedPattern::new(&variant.text)).collect(),
+            skipped_steps,
             by_claim: None,
         }
     }
 
-    pub fn with_claims(text: &str, by_claim: ClaimText) -> Self {
-        let by_claim = by_claim.has_claims().then(|| ByClaim { text: by_claim, last_built: Cell::new(None) });
-        Self { by_claim, ..Self::new(text) }
+    /// Makes a pattern that may have a `{claim:NAME}`. `claim_text` is `text`, parsed.
+    pub fn with_claims(text: &str, claim_text: ClaimText) -> Self {
+        let mut pattern = Self::new(text);
+        if claim_text.has_claims() {
+            pattern.by_claim = Some(PatternByClaim { text: claim_text, last_built: Cell::new(None) });
+        }
+        pattern
     }
 
-    /// Its text, if that has a `{claim:NAME}`.
+    /// Returns the pattern's text, if that has a `{claim:NAME}`.
     pub fn claim_text(&self) -> Option<&ClaimText> {
         self.by_claim.as_ref().map(|by_claim| &by_claim.text)
     }
 
-    /// `None` if it matches nothing for a caller with these claims.
+    /// Returns the pattern with the caller's claims in it, or `None` if it matches nothing for this caller.
     pub fn for_caller(self: &Rc<Self>, claims: Option<&Json>) -> Option<Rc<Self>> {
-        let Some(ByClaim { text, last_built }) = &self.by_claim else { return Some(Rc::clone(self)) };
-        let text = text.fill(claims)?;
-        let same = last_built.take().filter(|built| built.written.as_bytes() == text.as_bytes());
-        let built = same.unwrap_or_else(|| Rc::new(Self::new(&text)));
-        last_built.set(Some(Rc::clone(&built)));
-        Some(built)
-    }
-
-    /// One of these is met by one of the `texts` of any URI that it matches.
-    pub(super) fn needs(&self) -> Vec<RequiredText<'_>> {
-        let normalized = self
-            .normalized
-            .iter()
-            .map(|own| if own.rest.is_some() { own.with_query_parts() } else { RequiredText::from(&own.path) });
-        match self.by_claim {
-            Some(_) => vec![RequiredText::Parts(Vec::new())],
-            None => [&self.written, &self.canonical, &self.parsed]
-                .into_iter()
-                .map(RequiredText::from)
-                .chain(normalized)
-                .collect(),
-        }
-    }
-
-    /// None for a rule by claim, which only ever admits its caller.
-    pub(super) fn starts(&self) -> impl Iterator<Item = &[u8]> {
-        self.normalized.iter().filter(|_| self.by_claim.is_none()).map(|own| literal_start(own.whole.as_bytes()))
-    }
-
-    /// Whether it picks out some of `uris`, in which `*` is any run of characters, by text before its own first `*`.
-    pub fn starts_within(&self, uris: &Uri) -> bool {
-        let is_within = |own: &Pattern, uris: &[u8]| {
-            let start = literal_start(own.as_bytes());
-            (start.len() > literal_start(uris).len() || start == own.as_bytes()) && own.overlaps(uris)
+        let Some(by_claim) = &self.by_claim else {
+            return Some(Rc::clone(self));
         };
-        uris.normalized().any(|uris| self.normalized.iter().any(|own| is_within(&own.whole, &uris.text)))
+
+        let text = by_claim.text.fill(claims)?;
+        let pattern = match by_claim.last_built.take() {
+            Some(last) if last.written.as_bytes() == text.as_bytes() => last,
+            _ => Rc::new(Self::new(&text)),
+        };
+        by_claim.last_built.set(Some(Rc::clone(&pattern)));
+        Some(pattern)
     }
 
-    /// Whether it names something below `parent`, by text before its first `*`.
-    pub fn starts_below(&self, parent: &Uri) -> bool {
-        let is_below =
-            |own: &Pattern, parent| matches!(literal_start(own.as_bytes()).strip_prefix(parent), Some([b'/', _, ..]));
-        parent.normalized().any(|parent| self.normalized.iter().any(|own| is_below(&own.path, parent.halves().0)))
+    /// Returns what to index this pattern by. If it matches a URI, one of `Uri::texts` meets one of these.
+    pub(super) fn required_texts(&self) -> Vec<RequiredText<'_>> {
+        // A pattern by claim is not known in advance, so it is a candidate for every URI.
+        if self.by_claim.is_some() {
+            return vec![RequiredText::Parts(Vec::new())];
+        }
+
+        let mut required = vec![(&self.written).into(), (&self.canonical).into(), (&self.parsed).into()];
+        required.extend(self.normalized.iter().map(NormalizedPattern::required_text));
+        required
+    }
+
+    /// Lists the text before the first `*` of each normalized form. The list is empty for a pattern by claim, since
+    /// such a rule only ever admits its caller.
+    pub(super) fn literal_starts(&self) -> Vec<&[u8]> {
+        if self.by_claim.is_some() {
+            return Vec::new();
+        }
+        self.normalized.iter().map(|pattern| literal_start(pattern.whole.as_bytes())).collect()
+    }
+
+    /// Tells whether this pattern picks out some of a completion's URIs by the text before its first `*`. In `uris`,
+    /// a `*` is any run of characters too.
+    pub(super) fn starts_within(&self, uris: &Uri) -> bool {
+        uris.normalized().any(|uris| self.normalized.iter().any(|pattern| pattern.starts_within(uris)))
+    }
+
+    /// Tells whether this pattern names something below `parent` by the text before its first `*`.
+    pub(super) fn starts_below(&self, parent: &Uri) -> bool {
+        parent.normalized().any(|parent| self.normalized.iter().any(|pattern| pattern.starts_below(parent)))
     }
 
     pub fn matches(&self, uri: &Uri, interpretation: UriInterpretation) -> bool {
-        let is_named = |[text, canonical]: &[String; 2]| {
-            self.written.matches(text.as_bytes()) || self.canonical.matches(canonical.as_bytes())
-        };
         match interpretation {
-            UriInterpretation::Written => is_named(&uri.written),
-            // Parsing can narrow a pattern, as `https://example.com*` gains a slash.
-            UriInterpretation::Parsed => is_named(&uri.parsed) || self.parsed.matches(uri.parsed[1].as_bytes()),
-            UriInterpretation::Normalized(choice) => uri
-                .after(choice & !self.names)
-                .is_some_and(|normalized| self.normalized.iter().any(|pattern| pattern.matches(normalized))),
+            UriInterpretation::Written => self.matches_as_written(&uri.written),
+            // The parsed pattern is not enough, since parsing can narrow it: `https://example.com*` gains a slash.
+            UriInterpretation::Parsed => {
+                self.matches_as_written(&uri.parsed) || self.parsed.matches(uri.parsed.canonical.as_bytes())
+            }
+            UriInterpretation::Normalized(steps) => {
+                let Some(normalized) = uri.after(steps & !self.skipped_steps) else {
+                    return false;
+                };
+                self.normalized.iter().any(|pattern| pattern.matches(normalized))
+            }
         }
+    }
+
+    /// Matches the pattern as the config has it. The escapes that URL libraries add make no difference.
+    fn matches_as_written(&self, uri: &UriSpellings) -> bool {
+        self.written.matches(uri.text.as_bytes()) || self.canonical.matches(uri.canonical.as_bytes())
     }
 }
 
+/// Returns the text before a pattern's first `*`, which is all of it if it has none.
 pub(super) fn literal_start(pattern: &[u8]) -> &[u8] {
     pattern.split(|&byte| byte == b'*').next().unwrap_or_default()
 }
 
-/// Keeps a `*` from reaching out of its part of a URI, where the text that follows it would prove nothing.
+/// A normalized pattern, split so that a `*` cannot reach out of its part of a URI. Otherwise
+/// `https://*.example.com/*` would match `https://other.test/.example.com/`.
 struct NormalizedPattern {
     whole: Pattern,
+    /// The scheme and the host, if the host has a `*`.
     origin: Option<Pattern>,
-    path: Pattern,
-    /// Its query and fragment, if it has either.
-    rest: Option<Pattern>,
+    /// Everything before the query and the fragment.
+    through_path: Pattern,
+    /// The query and the fragment, if the pattern has either.
+    after_path: Option<Pattern>,
 }
 
 impl NormalizedPattern {
     fn new(text: &str) -> Self {
-        let normalized = Normalized::of(text);
-        let (path, rest) = normalized.halves();
-        // In `docs://*.md`, what stands in the host's place is a path.
-        let has_open_host = Split::of(text).is_some_and(|Split { scheme, authority, rest }| {
-            let is_host = rest.starts_with('/') || ["http", "https"].iter().any(|web| scheme.eq_ignore_ascii_case(web));
-            is_host && authority.contains('*') && (scheme == "*" || !scheme.contains('*'))
-        });
+        let normalized = NormalizedUri::of(text);
+        let after_path = normalized.after_path();
         Self {
             whole: Pattern::new(normalized.text.as_slice()),
-            origin: has_open_host.then(|| Pattern::new(normalized.origin())),
-            path: Pattern::new(path),
-            rest: (!rest.is_empty()).then(|| Pattern::new(rest)),
+            origin: if has_wildcard_host(text) { Some(Pattern::new(normalized.origin())) } else { None },
+            through_path: Pattern::new(normalized.through_path()),
+            after_path: if after_path.is_empty() { None } else { Some(Pattern::new(after_path)) },
         }
     }
 
-    fn with_query_parts(&self) -> RequiredText<'_> {
-        let parts = |pattern| match RequiredText::from(pattern) {
-            RequiredText::Exactly(text) => vec![text],
-            RequiredText::Parts(parts) => parts,
+    /// Returns what the text of a normalized URI must have for this pattern to match it.
+    fn required_text(&self) -> RequiredText<'_> {
+        let Some(after_path) = &self.after_path else {
+            return RequiredText::from(&self.through_path);
         };
-        RequiredText::Parts([&self.path].into_iter().chain(&self.rest).flat_map(parts).collect())
+
+        let mut all_parts = Vec::new();
+        for pattern in [&self.through_path, after_path] {
+            match RequiredText::from(pattern) {
+                RequiredText::Exactly(text) => all_parts.push(text),
+                RequiredText::Parts(parts) => all_parts.extend(parts),
+            }
+        }
+        RequiredText::Parts(all_parts)
     }
 
-    fn matches(&self, uri: &Normalized) -> bool {
-        let (path, rest) = uri.halves();
-        self.origin.as_ref().is_none_or(|origin| origin.matches(uri.origin()))
-            && match &self.rest {
-                Some(own_rest) => self.path.matches(path) && own_rest.matches(rest),
-                None => {
-                    self.path.matches(&uri.text) || uri.with_slash.as_ref().is_some_and(|text| self.path.matches(text))
-                }
-            }
+    fn matches(&self, uri: &NormalizedUri) -> bool {
+        if let Some(origin) = &self.origin
+            && !origin.matches(uri.origin())
+        {
+            return false;
+        }
+
+        if let Some(after_path) = &self.after_path {
+            return self.through_path.matches(uri.through_path()) && after_path.matches(uri.after_path());
+        }
+
+        // A pattern with no query or fragment of its own has to match the whole URI.
+        self.through_path.matches(&uri.text)
+            || uri.with_slash.as_ref().is_some_and(|text| self.through_path.matches(text))
     }
+
+    fn starts_within(&self, uris: &NormalizedUri) -> bool {
+        let start = literal_start(self.whole.as_bytes());
+        let is_more_specific = start.len() > literal_start(&uris.text).len() || !self.whole.has_star();
+        is_more_specific && self.whole.overlaps(&uris.text)
+    }
+
+    fn starts_below(&self, parent: &NormalizedUri) -> bool {
+        let start = literal_start(self.through_path.as_bytes());
+        let Some(rest) = start.strip_prefix(parent.through_path()) else {
+            return false;
+        };
+        rest.starts_with(b"/") && rest.len() > 1
+    }
+}
+
+/// Tells whether a pattern has a `*` in what is certainly a host. In `docs://*.md`, what follows the `//` is a path.
+fn has_wildcard_host(pattern: &str) -> bool {
+    let Some(UriWithAuthority { scheme, authority, rest }) = UriWithAuthority::of(pattern) else {
+        return false;
+    };
+    let is_web = scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https");
+    let is_host = is_web || rest.starts_with('/');
+    let is_only_a_scheme = scheme == "*" || !scheme.contains('*');
+    is_host && is_only_a_scheme && authority.contains('*')
 }

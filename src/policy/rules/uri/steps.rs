@@ -1,214 +1,225 @@
-//! What a server may do to a URI before it looks it up. Servers differ, so each step may be taken or left out.
+//! Lists what a server may do to a URI before it looks the URI up, and tries every combination.
+//!
+//! Servers differ, so each step may be taken or left out.
 
 use std::cell::OnceCell;
 
-use percent_encoding::{percent_decode_str, percent_encode_byte};
+use percent_encoding::percent_decode_str;
 use url::Url;
 
+use super::syntax::{UriWithAuthority, decoded, decoded_except, path_query_fragment};
 use crate::base::path::{normalize, without_parameters};
 
-/// `mcp.uri_readings`: what the operator knows of the server.
+/// What the operator knows of how the server reads a URI, from `mcp.uri_readings`.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub enum UriReadings {
+    /// Nothing is known, so an encoded `?` or `#` may act as a delimiter.
     #[default]
     Strict,
-    /// It splits a URI by RFC 3986 before it decodes the parts.
+    /// The server splits a URI by RFC 3986 before it decodes the parts, so an encoded `?` or `#` is data.
     Standard,
 }
 
-/// A URI's text after some of the steps.
-pub struct Variant {
-    pub text: String,
-    /// Several steps ask for it, and it costs more than all else that they do.
-    parsed: OnceCell<Option<String>>,
-}
+/// A set of steps, with one bit for each. The first step has the lowest bit.
+pub(super) type StepSet = u16;
 
-impl Variant {
-    fn new(text: String) -> Self {
-        Self { text, parsed: OnceCell::new() }
-    }
-
-    /// `None` if a parser refuses it, or leaves it as it is.
-    pub fn parsed(&self) -> Option<&str> {
-        let parse = || Url::parse(&self.text).ok().map(String::from).filter(|text| *text != self.text);
-        self.parsed.get_or_init(parse).as_deref()
-    }
-}
-
-struct Step {
-    /// `None` where there is nothing to do.
-    apply: fn(&Variant) -> Option<String>,
-    /// It drops a part that a pattern can name. The others only rewrite.
-    drops: bool,
-}
+pub(super) const NO_STEPS: StepSet = 0;
 
 const STEP_COUNT: usize = 10;
 
-/// In the order in which a server would take them.
-fn steps(readings: UriReadings) -> [Step; STEP_COUNT] {
-    let is_strict = readings == UriReadings::Strict;
-    let decode: fn(&Variant) -> _ =
-        if is_strict { |uri| decoded(&uri.text) } else { |uri| decoded_within_parts(&uri.text) };
+/// A URI's text after some of the steps.
+pub(super) struct UriVariant {
+    /// The steps that led to this text. Each of them changed it.
+    pub steps: StepSet,
+    pub text: String,
+    /// The parser's result is kept, since several steps ask for it and it costs more than all else that they do.
+    parsed: OnceCell<Option<String>>,
+}
+
+impl UriVariant {
+    fn new(steps: StepSet, text: String) -> Self {
+        Self { steps, text, parsed: OnceCell::new() }
+    }
+
+    /// Returns the text as a URL parser rewrites it, or `None` if the parser refuses it or leaves it as it is.
+    pub fn parsed(&self) -> Option<&str> {
+        let parsed = self.parsed.get_or_init(|| {
+            let rewritten = String::from(Url::parse(&self.text).ok()?);
+            if rewritten == self.text { None } else { Some(rewritten) }
+        });
+        parsed.as_deref()
+    }
+}
+
+/// One thing that a server may do to a URI.
+struct UriStep {
+    /// Returns the new text, or `None` if the step has nothing to do.
+    apply: fn(&UriVariant) -> Option<String>,
+    /// Whether the step drops a part that a pattern can name. The other steps only rewrite.
+    drops_a_part: bool,
+}
+
+impl UriStep {
+    fn dropping(apply: fn(&UriVariant) -> Option<String>) -> Self {
+        Self { apply, drops_a_part: true }
+    }
+
+    fn rewriting(apply: fn(&UriVariant) -> Option<String>) -> Self {
+        Self { apply, drops_a_part: false }
+    }
+}
+
+/// Lists the steps in the order in which a server would take them. A step has the same position, and so the same bit,
+/// under either setting.
+fn steps(readings: UriReadings) -> [UriStep; STEP_COUNT] {
+    let cut_at_encoded_delimiter = match readings {
+        UriReadings::Strict => UriStep::dropping(|uri| up_to_encoded_delimiter(&uri.text)),
+        UriReadings::Standard => UriStep::dropping(|_| None),
+    };
+    // Normalizing decodes every variant once more, so this step stands for a server that decodes twice.
+    let decode = match readings {
+        UriReadings::Strict => UriStep::rewriting(|uri| decoded(&uri.text)),
+        UriReadings::Standard => UriStep::rewriting(|uri| decoded_within_parts(&uri.text)),
+    };
+
     [
-        Step { apply: |uri| without_fragment(&uri.text), drops: true },
-        Step { apply: |uri| without_query(&uri.text), drops: true },
-        Step { apply: if is_strict { |uri| up_to_encoded_delimiter(&uri.text) } else { |_| None }, drops: true },
-        Step { apply: |uri| without_parameters_before_decoding(&uri.text), drops: true },
-        Step { apply: decode, drops: false },
-        Step { apply: without_user, drops: true },
-        Step { apply: without_trailing_dot, drops: true },
-        Step { apply: |uri| uri.parsed().map(String::from), drops: false },
-        Step { apply: |uri| without_file_host(&uri.text), drops: true },
-        Step { apply: |uri| without_decoded_parameters(&uri.text), drops: true },
+        UriStep::dropping(|uri| without_fragment(&uri.text)),
+        UriStep::dropping(|uri| without_query(&uri.text)),
+        cut_at_encoded_delimiter,
+        UriStep::dropping(|uri| without_parameters_before_decoding(&uri.text)),
+        decode,
+        UriStep::dropping(|uri| edit_authority(uri, without_user)),
+        UriStep::dropping(|uri| edit_authority(uri, without_trailing_dot)),
+        UriStep::rewriting(|uri| uri.parsed().map(String::from)),
+        UriStep::dropping(|uri| without_file_host(&uri.text)),
+        UriStep::dropping(|uri| without_decoded_parameters(&uri.text)),
     ]
 }
 
-/// One bit for each step.
-pub type Choice = u16;
-
-pub fn bits() -> impl Iterator<Item = Choice> {
+/// Lists the bit of each step, in the order of the steps.
+pub(super) fn step_bits() -> impl Iterator<Item = StepSet> {
     (0..STEP_COUNT).map(|index| 1 << index)
 }
 
-pub fn dropping() -> Choice {
-    steps(UriReadings::Strict).iter().zip(bits()).filter_map(|(step, bit)| step.drops.then_some(bit)).sum()
-}
-
-/// The text under each choice of steps in which every step changed it, in ascending order of choice.
-pub fn variants<E>(
-    written: &str,
-    readings: UriReadings,
-    mut admit: impl FnMut(&str) -> Result<(), E>,
-) -> Result<Vec<(Choice, Variant)>, E> {
-    let mut all = vec![(0, Variant::new(written.to_owned()))];
-    for (step, bit) in steps(readings).iter().zip(bits()) {
-        for place in 0..all.len() {
-            let changed = all.get(place).and_then(|(taken, uri)| Some((taken | bit, (step.apply)(uri)?)));
-            let Some((taken, text)) = changed else { continue };
-            admit(&text)?;
-            all.push((taken, Variant::new(text)));
+/// Returns the set of the steps that drop a part of a URI.
+pub(super) fn dropping_steps() -> StepSet {
+    let mut dropping = NO_STEPS;
+    for (step, bit) in steps(UriReadings::Strict).iter().zip(step_bits()) {
+        if step.drops_a_part {
+            dropping |= bit;
         }
     }
-    Ok(all)
+    dropping
 }
 
-/// All up to the query, the query, and the fragment, each with its delimiter.
-pub fn parts(uri: &str) -> [&str; 3] {
-    let (rest, fragment) = uri.split_at(uri.find('#').unwrap_or(uri.len()));
-    let (path, query) = rest.split_at(rest.find('?').unwrap_or(rest.len()));
-    [path, query, fragment]
+/// Returns the URI under each set of steps in which every step changes it. The variants are in ascending order of their
+/// sets, so the first is the URI as written.
+///
+/// `check` sees the text of each further variant, and can end the work with an error.
+pub(super) fn variants<E>(
+    uri: &str,
+    readings: UriReadings,
+    mut check: impl FnMut(&str) -> Result<(), E>,
+) -> Result<Vec<UriVariant>, E> {
+    let mut variants = vec![UriVariant::new(NO_STEPS, uri.to_owned())];
+    for (step, bit) in steps(readings).iter().zip(step_bits()) {
+        // The range is fixed before the loop, so a step is not applied to its own results.
+        for index in 0..variants.len() {
+            let Some(earlier) = variants.get(index) else { continue };
+            let Some(text) = (step.apply)(earlier) else { continue };
+            check(&text)?;
+            variants.push(UriVariant::new(earlier.steps | bit, text));
+        }
+    }
+    Ok(variants)
 }
 
 fn without_fragment(uri: &str) -> Option<String> {
-    uri.split_once('#').map(|(rest, _)| rest.to_owned())
+    let (rest, _) = uri.split_once('#')?;
+    Some(rest.to_owned())
 }
 
 fn without_query(uri: &str) -> Option<String> {
-    let [path, query, fragment] = parts(uri);
-    (!query.is_empty()).then(|| [path, fragment].concat())
+    let [path, query, fragment] = path_query_fragment(uri);
+    if query.is_empty() {
+        return None;
+    }
+    Some([path, fragment].concat())
 }
 
-fn with_path(uri: &str, change: impl Fn(&str) -> Option<Vec<u8>>) -> Option<String> {
-    let [path, query, fragment] = parts(uri);
-    Some([&String::from_utf8_lossy(&change(path)?), query, fragment].concat())
-}
-
-/// A server that decodes a path and then builds a URL with it ends the path at what was `%3F` or `%23`.
+/// Ends the path at its first `%3F` or `%23`, encoded once or twice. A server does that if it decodes a path and then
+/// builds a URL with it.
 fn up_to_encoded_delimiter(uri: &str) -> Option<String> {
-    with_path(uri, |path| {
-        let once = decoded(path)?;
-        let twice = decoded(&once).unwrap_or(once);
-        twice.split_once(['?', '#']).map(|(start, _)| start.into())
-    })
+    let [path, query, fragment] = path_query_fragment(uri);
+    let once = decoded(path)?;
+    let twice = decoded(&once).unwrap_or(once);
+    let (before_delimiter, _) = twice.split_once(['?', '#'])?;
+    Some([before_delimiter, query, fragment].concat())
 }
 
-/// As servlet containers do.
+/// Drops the path's `;parameters` while it is still encoded, as servlet containers do.
 fn without_parameters_before_decoding(uri: &str) -> Option<String> {
-    with_path(uri, |path| path.contains(';').then(|| without_parameters(path.as_bytes())))
-}
-
-/// Every interpretation is decoded once more as it is normalized.
-pub fn decoded(uri: &str) -> Option<String> {
-    uri.contains('%').then(|| percent_decode_str(uri).decode_utf8_lossy().into_owned()).filter(|text| text != uri)
-}
-
-fn decoded_within_parts(uri: &str) -> Option<String> {
-    Some(decoded_except(uri, |byte| b"?#".contains(&byte))).filter(|text| text != uri)
-}
-
-fn decoded_except(text: &str, stays_encoded: impl Fn(u8) -> bool) -> String {
-    let mut pieces = text.split('%');
-    let mut bytes = pieces.next().unwrap_or_default().as_bytes().to_vec();
-    for piece in pieces {
-        let escape = piece.split_at_checked(2).filter(|(digits, _)| !digits.starts_with('+'));
-        let (byte, rest) = escape.and_then(|(digits, rest)| Some((u8::from_str_radix(digits, 16).ok()?, rest))).unzip();
-        match byte {
-            Some(byte) if stays_encoded(byte) => bytes.extend(percent_encode_byte(byte).bytes()),
-            byte => bytes.push(byte.unwrap_or(b'%')),
-        }
-        bytes.extend(rest.unwrap_or(piece).bytes());
+    let [path, query, fragment] = path_query_fragment(uri);
+    if !path.contains(';') {
+        return None;
     }
-    String::from_utf8_lossy(&bytes).into_owned()
+    let path = without_parameters(path.as_bytes());
+    Some([&String::from_utf8_lossy(&path), query, fragment].concat())
 }
 
-/// One form for all that URL libraries make of the same URI. An escape stays if no library writes it, or if it
-/// keeps a delimiter from being one.
-pub fn canonical(uri: &str) -> String {
-    let stays = |byte: u8| byte.is_ascii_alphanumeric() || b"-._/\\?#%;&=*+".contains(&byte);
-    let Some(Split { scheme, authority, rest }) = Split::of(uri) else {
-        return decoded_except(uri, |byte| stays(byte) || byte == b':');
-    };
-    let scheme = scheme.to_ascii_lowercase();
-    let mut authority = decoded_except(authority, |byte| stays(byte) || b"@:[]".contains(&byte));
-    if matches!(scheme.as_str(), "http" | "https") && !authority.contains('@') {
-        authority.make_ascii_lowercase();
-    }
-    [scheme, "://".into(), authority, decoded_except(rest, stays)].concat()
-}
-
+/// Normalizes a path that has `;parameters` once it is decoded, which drops them.
 fn without_decoded_parameters(uri: &str) -> Option<String> {
-    with_path(uri, |path| percent_decode_str(path).any(|byte| byte == b';').then(|| normalize(path.as_bytes())))
-}
-
-/// By the text alone, since servers take URIs that a parser refuses.
-pub struct Split<'a> {
-    pub scheme: &'a str,
-    pub authority: &'a str,
-    pub rest: &'a str,
-}
-
-impl<'a> Split<'a> {
-    pub fn of(uri: &'a str) -> Option<Self> {
-        let (scheme, rest) = uri.split_once(':')?;
-        let rest = rest.strip_prefix("//")?;
-        let (authority, rest) = rest.split_at(rest.find(['/', '\\', '?', '#']).unwrap_or(rest.len()));
-        Some(Self { scheme, authority, rest })
+    let [path, query, fragment] = path_query_fragment(uri);
+    if !percent_decode_str(path).any(|byte| byte == b';') {
+        return None;
     }
+    let path = normalize(path.as_bytes());
+    Some([&String::from_utf8_lossy(&path), query, fragment].concat())
 }
 
-fn with_authority(uri: &Variant, change: fn(&str) -> Option<String>) -> Option<String> {
-    let in_text = |uri: &str| {
-        let Split { scheme, authority, rest } = Split::of(uri)?;
-        Some([scheme, "://", &change(authority)?, rest].concat())
-    };
-    // A parser finds an authority in `https:user@host` too.
-    in_text(&uri.text).or_else(|| in_text(uri.parsed()?))
+/// Decodes everything but `?` and `#`, so that the path, the query and the fragment keep their bounds.
+fn decoded_within_parts(uri: &str) -> Option<String> {
+    let decoded = decoded_except(uri, |byte| matches!(byte, b'?' | b'#'));
+    if decoded == uri { None } else { Some(decoded) }
 }
 
-/// A server that opens a `file` URI's path does not look at its host.
+/// Drops the host of a `file` URI. A server that opens the path does not look at the host.
 fn without_file_host(uri: &str) -> Option<String> {
-    let Split { scheme, authority, rest } = Split::of(uri)?;
-    (scheme.trim().eq_ignore_ascii_case("file") && !authority.is_empty()).then(|| ["file://", rest].concat())
+    let UriWithAuthority { scheme, authority, rest } = UriWithAuthority::of(uri)?;
+    if !scheme.trim().eq_ignore_ascii_case("file") || authority.is_empty() {
+        return None;
+    }
+    Some(["file://", rest].concat())
 }
 
-fn without_user(uri: &Variant) -> Option<String> {
-    with_authority(uri, |authority| authority.rsplit_once('@').map(|(_, host)| host.to_owned()))
+/// Replaces the authority with what `edit` makes of it. If that does nothing to the text, it is tried on the parsed
+/// form, since a parser finds an authority in `https:user@host` too.
+fn edit_authority(uri: &UriVariant, edit: fn(&str) -> Option<String>) -> Option<String> {
+    let edit_text = |text: &str| {
+        let UriWithAuthority { scheme, authority, rest } = UriWithAuthority::of(text)?;
+        Some([scheme, "://", &edit(authority)?, rest].concat())
+    };
+
+    if let Some(edited) = edit_text(&uri.text) {
+        return Some(edited);
+    }
+    edit_text(uri.parsed()?)
 }
 
-fn without_trailing_dot(uri: &Variant) -> Option<String> {
-    with_authority(uri, |authority| {
-        let port = authority.rfind([':', '@']).filter(|&at| authority.as_bytes().get(at) == Some(&b':'));
-        let (host, port) = authority.split_at(port.unwrap_or(authority.len()));
-        host.ends_with('.').then(|| [host.trim_end_matches('.'), port].concat())
-    })
+fn without_user(authority: &str) -> Option<String> {
+    let (_, host) = authority.rsplit_once('@')?;
+    Some(host.to_owned())
+}
+
+fn without_trailing_dot(authority: &str) -> Option<String> {
+    // A colon before an `@` starts a password, and not the port.
+    let port_start = match authority.rsplit_once(':') {
+        Some((before_port, port)) if !port.contains('@') => before_port.len(),
+        _ => authority.len(),
+    };
+    let (host, port) = authority.split_at(port_start);
+    if !host.ends_with('.') {
+        return None;
+    }
+    Some([host.trim_end_matches('.'), port].concat())
 }

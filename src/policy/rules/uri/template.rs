@@ -1,67 +1,103 @@
-//! URI templates (RFC 6570), as patterns of what they can expand to.
+//! Turns a URI template (RFC 6570) into a pattern of what it can expand to, or into example URIs.
 
 use crate::base::pattern::Pattern;
 
-struct Expression<'a> {
-    /// What the operator writes before the value.
+/// One `{...}` of a template, with the literal text that follows it.
+struct TemplateExpression<'a> {
+    /// The text that the operator writes before the value, such as the slash of `{/path}`.
     prefix: &'a str,
-    /// `None` for several variables, or for an operator that writes more than a value.
+    /// The variable's name. It is `None` for several variables, or for an operator that writes more than a value.
     variable: Option<&'a str>,
-    most_characters: Option<usize>,
+    /// The length that the value is cut to, as in `{name:3}`.
+    max_characters: Option<usize>,
     literal_after: &'a str,
 }
 
-fn expressions(template: &str) -> impl Iterator<Item = Expression<'_>> {
-    template.split('{').skip(1).map(|piece| {
-        let (expression, literal_after) = piece.split_once('}').unwrap_or((piece, ""));
-        let prefix = expression.get(..1).filter(|operator| "/.;?&#".contains(operator)).unwrap_or_default();
-        let name = expression.trim_start_matches(['/', '+']).trim_end_matches('*');
-        let limited = name.split_once(':').and_then(|(name, length)| Some((name, length.parse().ok()?)));
-        let (name, most_characters) = limited.map_or((name, None), |(name, length)| (name, Some(length)));
-        let is_name = name.chars().all(|letter| letter.is_alphanumeric() || "_-.".contains(letter));
-        Expression { prefix, variable: (is_name && prefix != ".").then_some(name), most_characters, literal_after }
-    })
+impl<'a> TemplateExpression<'a> {
+    /// Parses the text from just after one `{` up to the next.
+    fn parse(text: &'a str) -> Self {
+        let (expression, literal_after) = text.split_once('}').unwrap_or((text, ""));
+        let operator = expression.get(..1).unwrap_or_default();
+        let prefix = if matches!(operator, "/" | "." | ";" | "?" | "&" | "#") { operator } else { "" };
+
+        let mut name = expression.trim_start_matches(['/', '+']).trim_end_matches('*');
+        let mut max_characters = None;
+        if let Some((before_colon, length)) = name.split_once(':')
+            && let Ok(length) = length.parse()
+        {
+            name = before_colon;
+            max_characters = Some(length);
+        }
+
+        let is_one_name = name.chars().all(|character| character.is_alphanumeric() || "_-.".contains(character));
+        let variable = if is_one_name && prefix != "." { Some(name) } else { None };
+        Self { prefix, variable, max_characters, literal_after }
+    }
 }
 
+fn expressions(template: &str) -> impl Iterator<Item = TemplateExpression<'_>> {
+    template.split('{').skip(1).map(TemplateExpression::parse)
+}
+
+/// Lists the variables whose values `expansions` can fill in.
 pub fn variables(template: &str) -> impl Iterator<Item = &str> {
     expressions(template).filter_map(|expression| expression.variable)
 }
 
-/// `value_of` gives a pattern for a variable, or `None` if it could be anything.
+/// Returns a pattern of all that the template can expand to. `value_of` gives the pattern for a variable, or `None` if
+/// its value could be anything.
 pub fn expansions(template: &str, value_of: impl Fn(&str) -> Option<String>) -> String {
-    let mut pattern = template.split('{').next().unwrap_or_default().to_owned();
-    for Expression { prefix, variable, most_characters, literal_after } in expressions(template) {
-        let value = variable.and_then(&value_of).unwrap_or_else(|| "*".into());
-        pattern.extend(
-            prefix
-                .chars()
-                .chain(value.chars().take(most_characters.unwrap_or(usize::MAX)))
-                .chain(literal_after.chars()),
-        );
+    let mut pattern = text_before(template, "{").to_owned();
+    for expression in expressions(template) {
+        let value = expression.variable.and_then(&value_of);
+        let value = value.as_deref().unwrap_or("*");
+
+        pattern.push_str(expression.prefix);
+        pattern.extend(value.chars().take(expression.max_characters.unwrap_or(usize::MAX)));
+        pattern.push_str(expression.literal_after);
     }
     pattern
 }
 
-/// Expansions of which `wanted` is likely to match one, if it matches any.
+/// Makes a few URIs that the template can expand to. If the pattern `wanted` matches any expansion, it is likely to
+/// match one of these.
 pub fn examples(template: &str, wanted: &str) -> impl Iterator<Item = String> {
-    let without_query = ["{?", "{#"].iter().fold(template, |rest, start| rest.split(start).next().unwrap_or_default());
-    let [short, whole] = [without_query, template].map(|template| expansions(template, |_| None));
-    // Such a variable takes slashes wherever it stands.
-    let after_first = short.split_once('*').filter(|_| template.contains("{+")).map(|(_, rest)| rest);
-    let spliced =
-        after_first.map(|rest| [wanted.split('*').next().unwrap_or_default(), "*", rest].concat().replace('*', "x"));
-    let spliced = spliced.filter(|uri| Pattern::new(short.as_str()).matches(uri.as_bytes()));
-    [by_segments(&short, wanted), by_segments(&whole, wanted)].into_iter().chain(spliced)
+    let without_query = text_before(text_before(template, "{?"), "{#");
+    let short_pattern = expansions(without_query, |_| None);
+    let whole_pattern = expansions(template, |_| None);
+
+    // The value of a `{+name}` may have slashes in it, wherever the variable stands.
+    let across_segments = if template.contains("{+") { example_across_segments(&short_pattern, wanted) } else { None };
+    let by_segments = [example_by_segments(&short_pattern, wanted), example_by_segments(&whole_pattern, wanted)];
+    by_segments.into_iter().chain(across_segments)
 }
 
-/// Only the last segment may become several.
-fn by_segments(pattern: &str, wanted: &str) -> String {
+/// Makes a URI that matches `pattern`, taking each segment from `wanted` where that fits. Only the last segment may
+/// become several. An `x` stands for any text.
+fn example_by_segments(pattern: &str, wanted: &str) -> String {
     let segments: Vec<&str> = pattern.split('/').collect();
-    let wanted: Vec<&str> = wanted.splitn(segments.len(), '/').collect();
-    let filled = segments.iter().enumerate().map(|(place, segment)| {
+    let wanted_segments: Vec<&str> = wanted.splitn(segments.len(), '/').collect();
+
+    let mut example = Vec::with_capacity(segments.len());
+    for (index, segment) in segments.into_iter().enumerate() {
         let plain = segment.replace('*', "x");
-        let fitted = wanted.get(place).or(wanted.last()).map(|wanted| wanted.replace('*', &plain));
-        fitted.filter(|fitted| Pattern::new(*segment).matches(fitted.as_bytes())).unwrap_or(plain)
-    });
-    filled.collect::<Vec<_>>().join("/")
+        let wanted_segment = wanted_segments.get(index).or(wanted_segments.last());
+        match wanted_segment.map(|wanted| wanted.replace('*', &plain)) {
+            Some(fitted) if Pattern::new(segment).matches(fitted.as_bytes()) => example.push(fitted),
+            _ => example.push(plain),
+        }
+    }
+    example.join("/")
+}
+
+/// Makes a URI that starts as `wanted` does and ends as `pattern` does, if `pattern` matches such a URI.
+fn example_across_segments(pattern: &str, wanted: &str) -> Option<String> {
+    let (_, after_first_star) = pattern.split_once('*')?;
+    let example = [text_before(wanted, "*"), "*", after_first_star].concat().replace('*', "x");
+    if Pattern::new(pattern).matches(example.as_bytes()) { Some(example) } else { None }
+}
+
+/// Returns the text up to the first `delimiter`, which is all of it if there is none.
+fn text_before<'a>(text: &'a str, delimiter: &str) -> &'a str {
+    text.split(delimiter).next().unwrap_or_default()
 }

@@ -1,0 +1,160 @@
+//! Checks a call against a rule's `arguments`, and says what is wrong with it.
+
+use serde_json::value::RawValue;
+
+use super::call::{ArgumentLookup, CallArguments};
+use super::condition::Condition;
+use crate::base::cause::Cause;
+use crate::base::json::Json;
+use crate::issuer::claims::ClaimName;
+
+/// The compiled `arguments` of a rule or of one of its alternatives.
+#[derive(Debug, Clone, Default)]
+pub struct ArgumentConditions {
+    pub named: Vec<Argument>,
+    /// The only top-level keys that a call may have. This is set by `"*": {absent: true}`.
+    pub only_keys: Option<Vec<String>>,
+    /// Whether the config has a `"*"` entry, and so says what becomes of the arguments that it does not name.
+    pub covers_others: bool,
+}
+
+/// What a rule asks of one argument.
+#[derive(Debug, Clone)]
+pub struct Argument {
+    /// The argument's name as the config spells it.
+    pub written: String,
+    pub name: ClaimName,
+    pub presence: Presence,
+    /// All of these must hold for the value, or for each item if the value is a list.
+    pub conditions: Vec<Condition>,
+    pub max_items: Option<usize>,
+}
+
+/// Whether a call has to pass an argument.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Presence {
+    Required,
+    /// The argument may be missing, null or an empty list.
+    Optional,
+    /// The argument must be missing. Even null fails.
+    Absent,
+}
+
+impl ArgumentConditions {
+    pub fn is_empty(&self) -> bool {
+        self.named.is_empty() && self.only_keys.is_none()
+    }
+
+    pub fn uses_claims(&self) -> bool {
+        self.named.iter().flat_map(|argument| &argument.conditions).any(Condition::uses_claims)
+    }
+
+    /// Describes the first thing that is wrong with a call, in words from which a model can correct itself. The text
+    /// quotes no value of the call. Returns `None` if the call passes.
+    pub fn failure(&self, arguments: &CallArguments<'_>, claims: Option<&Json>) -> Result<Option<String>, Cause> {
+        // The lookups go on after a failure, because an ambiguous key in any of them refuses the request.
+        let mut first_failure = None;
+        for argument in &self.named {
+            let lookup = arguments.find(&argument.name)?;
+            if first_failure.is_none() && !argument.allows(lookup, claims) {
+                first_failure = Some(argument.describe(claims));
+            }
+        }
+
+        if first_failure.is_some() {
+            return Ok(first_failure);
+        }
+        self.only_keys_failure(arguments)
+    }
+
+    /// Describes what `only_keys` allows, if the call has any other key or its arguments are not an object.
+    fn only_keys_failure(&self, arguments: &CallArguments<'_>) -> Result<Option<String>, Cause> {
+        let Some(allowed_keys) = &self.only_keys else {
+            return Ok(None);
+        };
+        if let Some(members) = arguments.members()?
+            && members.keys().all(|key| allowed_keys.iter().any(|allowed| allowed == key))
+        {
+            return Ok(None);
+        }
+
+        if allowed_keys.is_empty() {
+            return Ok(Some("No argument is allowed".into()));
+        }
+        Ok(Some(format!("The only arguments allowed are {}", allowed_keys.join(", "))))
+    }
+}
+
+impl Argument {
+    fn allows(&self, lookup: ArgumentLookup<'_>, claims: Option<&Json>) -> bool {
+        let value = match lookup {
+            ArgumentLookup::Hidden => return false,
+            ArgumentLookup::Missing => return self.presence != Presence::Required,
+            ArgumentLookup::Value(value) => value,
+        };
+
+        if self.presence == Presence::Absent {
+            return false;
+        }
+        if value == "null" {
+            return self.presence == Presence::Optional;
+        }
+        if value.starts_with('[') {
+            return self.allows_list(value, claims);
+        }
+        // With `max_items` alone, only a list passes. A server may parse a list out of text, which nothing would bound.
+        if self.max_items.is_some() && self.conditions.is_empty() {
+            return false;
+        }
+        self.allows_value(value, claims)
+    }
+
+    /// Checks a list, given as JSON text: first its length, and then each item.
+    fn allows_list(&self, list: &str, claims: Option<&Json>) -> bool {
+        let Ok(items) = serde_json::from_str::<Vec<&RawValue>>(list) else {
+            return false;
+        };
+        if items.is_empty() {
+            return self.presence == Presence::Optional;
+        }
+
+        let is_length_allowed = match self.max_items {
+            Some(max_items) => items.len() <= max_items,
+            None => items.iter().all(|item| self.suits_any_list(item.get())),
+        };
+        is_length_allowed && items.iter().all(|item| self.allows_value(item.get(), claims))
+    }
+
+    /// Tells whether the conditions are enough to judge this item in a list of any length.
+    fn suits_any_list(&self, item: &str) -> bool {
+        self.conditions.iter().all(|condition| condition.suits_any_list(item))
+    }
+
+    /// Checks a single value or one item of a list, given as JSON text.
+    fn allows_value(&self, value: &str, claims: Option<&Json>) -> bool {
+        value != "null" && self.conditions.iter().all(|condition| condition.holds(value, claims))
+    }
+
+    /// Says in a sentence what this argument must be.
+    fn describe(&self, claims: Option<&Json>) -> String {
+        let name = &self.written;
+        let expected = self.describe_value(claims);
+        match self.presence {
+            Presence::Absent => format!("The argument {name} must be left out, and what holds it must be an object"),
+            _ if expected.is_empty() => format!("The argument {name} must be given, in an object"),
+            Presence::Required => format!("The argument {name} must be {expected}"),
+            Presence::Optional => format!("The argument {name} must be left out, or be {expected}"),
+        }
+    }
+
+    /// Completes the sentence "It must be ...". The text is empty if any value will do.
+    fn describe_value(&self, claims: Option<&Json>) -> String {
+        let descriptions: Vec<_> = self.conditions.iter().map(|condition| condition.describe(claims)).collect();
+        let expected = descriptions.join(", and ");
+        match self.max_items {
+            None => expected,
+            Some(max_items) if expected.is_empty() => format!("a list of at most {max_items} items"),
+            Some(max_items) => format!("{expected}, or a list of at most {max_items} of those"),
+        }
+    }
+}
