@@ -1,6 +1,6 @@
 //! Comments in JSON, which has none. YAML's reader would make one a part of the next key or value.
 
-use super::text::end_of;
+use super::text::position_after;
 use crate::finding::Finding;
 
 pub const CAUSE: &str = "comment, which JSON does not allow: remove it, or write YAML, whose comments start with #";
@@ -15,7 +15,7 @@ pub fn refuse(text: &str) -> Result<(), Finding> {
         rest = after;
     }
     let Some(opening) = opening(rest) else { return Ok(()) };
-    let at = end_of(text.strip_suffix(rest).unwrap_or_default());
+    let at = position_after(text.strip_suffix(rest).unwrap_or_default());
     Err(Finding::error("", format!("line {} has a {opening} {CAUSE}", at.line)).at(at))
 }
 
