@@ -76,6 +76,7 @@ for (const [what, input, pattern] of [
   ['a comment line inside JSON', commented('\n  // note\n'), /^<stdin>:2:3: error: line 2 has a \/\/ comment/],
   ['a comment that YAML would take for a key', commented('\n//note: 1,\n'), /line 2 has a \/\/ comment/],
   ['a comment after JSON', `${JSON_TEXT} // note`, /has a \/\/ comment/],
+  ['a comment after a trailing comma', '{"a": [1,], "b": [//c\n]}', /^<stdin>:1:19: error: line 1 has a \/\/ comment/],
   ['a block comment', commented('/* note */'), /^<stdin>:1:2: error: line 1 has a \/\* \*\/ comment/],
   ['a comment in a StringValue', inStringValue(commented('\n// note\n')), /^<stdin>:5:5: error: .* \/\/ comment/],
   ['a comment in JSON inside YAML', `${YAML}    metadata: {"a": [\n      // note\n      1]}`, /:6:7: .* \/\/ comment/],

@@ -1,42 +1,59 @@
-//! Comments in JSON, which has none. YAML's reader would make one a part of the next key or value.
+//! Refuses `//` and `/* */` comments in JSON.
+//!
+//! JSON has no comments, so a file with one is read as YAML. The YAML parser knows neither kind, and would silently make
+//! the comment part of the next key or value.
+
+use serde::de::IgnoredAny;
 
 use super::text::position_after;
+use super::yaml;
 use crate::finding::Finding;
 
-pub const CAUSE: &str = "comment, which JSON does not allow: remove it, or write YAML, whose comments start with #";
+/// Ends every message about such a comment.
+pub const ADVICE: &str = "comment, which JSON does not allow: remove it, or write YAML, whose comments start with #";
 
-/// Looks only as far as the text is made of JSON's tokens, since `//` and `/*` are ordinary in YAML's plain values.
+/// Returns an error if the text starts as JSON and has a comment at the point where it stops being JSON. Anything after
+/// that point is left alone, since `//` and `/*` are ordinary in YAML's unquoted values.
 pub fn refuse(text: &str) -> Result<(), Finding> {
-    let mut rest = text.trim_start();
-    if !rest.starts_with(['{', '[', '/']) {
+    if !text.trim_start().starts_with(['{', '[', '/']) {
         return Ok(());
     }
-    while let Some(after) = after_token(rest) {
-        rest = after;
+    refuse_from(text, 0)?;
+
+    // The JSON parser also stops at a trailing comma or a second document, both of which YAML allows. The YAML parser
+    // reports a comment beyond those as unquoted text.
+    match yaml::offset_of_first_unquoted_text(text) {
+        Some(offset) => refuse_from(text, offset),
+        None => Ok(()),
     }
-    let Some(opening) = opening(rest) else { return Ok(()) };
-    let at = position_after(text.strip_suffix(rest).unwrap_or_default());
-    Err(Finding::error("", format!("line {} has a {opening} {CAUSE}", at.line)).at(at))
 }
 
-fn opening(text: &str) -> Option<&'static str> {
-    // A path pattern such as `/*` or `/*.png` opens nothing.
-    let is_prose = |rest: &&str| rest.starts_with(|next: char| next.is_whitespace() || next.is_alphanumeric());
-    let block = text.strip_prefix("/*").map(|rest| rest.trim_start_matches('*')).filter(is_prose);
-    text.starts_with("//").then_some("//").or(block.filter(|rest| rest.contains("*/")).map(|_| "/* */"))
+/// Reads JSON from a byte offset, and returns an error if what stops the parser is a comment.
+fn refuse_from(text: &str, start: usize) -> Result<(), Finding> {
+    let Some(error_offset) = text.get(start..).and_then(offset_of_json_error) else { return Ok(()) };
+    let Some((before, rest)) = text.split_at_checked(start + error_offset) else { return Ok(()) };
+    let Some(delimiters) = comment_delimiters(rest) else { return Ok(()) };
+
+    let position = position_after(before);
+    Err(Finding::error("", format!("line {} has a {delimiters} {ADVICE}", position.line)).at(position))
 }
 
-fn after_token(text: &str) -> Option<&str> {
-    let Some(string) = text.strip_prefix('"') else {
-        let word = ["true", "false", "null"].iter().find_map(|word| text.strip_prefix(word));
-        return word.or_else(|| text.strip_prefix(|next: char| "{}[]:, \t\r\n0123456789+-.eE".contains(next)));
-    };
-    let mut characters = string.chars();
-    loop {
-        match characters.next()? {
-            '"' => return Some(characters.as_str()),
-            '\\' => characters.next()?,
-            other => other,
-        };
+/// Returns the offset of the byte at which the JSON parser gives up, or `None` if the text is valid JSON.
+fn offset_of_json_error(text: &str) -> Option<usize> {
+    let error = serde_json::from_str::<IgnoredAny>(text).err()?;
+    let earlier_lines = text.split_inclusive('\n').take(error.line().checked_sub(1)?);
+    let line_start: usize = earlier_lines.map(str::len).sum();
+    Some(line_start + error.column().checked_sub(1)?)
+}
+
+/// Returns the delimiters of the comment with which the text starts, if it starts with one.
+fn comment_delimiters(text: &str) -> Option<&'static str> {
+    if text.starts_with("//") {
+        return Some("//");
     }
+
+    // A path pattern such as `/*` or `/*.png` is no comment, so a block comment must start with prose and be closed.
+    let content = text.strip_prefix("/*")?.trim_start_matches('*');
+    let starts_with_prose = content.starts_with(|first: char| first.is_whitespace() || first.is_alphanumeric());
+    if starts_with_prose && content.contains("*/") { Some("/* */") } else { None }
 }

@@ -1,27 +1,26 @@
-//! Likely causes of a syntax error, which the parser's own words do not reveal.
+//! Names the cause of a YAML syntax error where the parser's own message would not reveal it.
 
-use crate::finding::Finding;
+use granit_parser::Marker;
 
-/// The parser often stumbles only some lines after the cause, so the lines before it count too.
-pub fn explained(mut error: Finding, text: &str) -> Finding {
-    let last = error.position.map_or(0, |at| at.line);
-    let mut lines = text.lines().take(last).zip(1..);
-    if let Some((hint, number)) = lines.find_map(|(line, number)| Some((hint(line, number == last)?, number))) {
-        error.message.push_str(&format!("; line {number} has {hint}"));
-    }
-    error
-}
+/// Each entry has the text at which the parser stops, and what that text is.
+const CAUSES: [(&str, &str); 4] = [
+    ("```", "a Markdown fence: remove it"),
+    ("//", "a // comment, which JSON does not allow: YAML's start with #"),
+    ("/*", "a /* */ comment, which JSON does not allow: YAML's start with #"),
+    ("*", "an unquoted *, which starts an alias: quote a pattern"),
+];
+const NO_BREAK_SPACE: char = '\u{a0}';
 
-fn hint(line: &str, has_error: bool) -> Option<&'static str> {
-    let content = line.trim_start_matches([' ', '\t']);
-    let has_bare_star = [": *", "[*", ", *", "- *"].iter().any(|start| line.contains(start));
-    match content {
-        _ if content.starts_with("```") => Some("a Markdown fence: remove it"),
-        _ if content.starts_with("//") => Some("a // comment, which JSON does not allow: YAML's start with #"),
-        _ if content.starts_with('\u{a0}') || content.contains(":\u{a0}") || content.starts_with("-\u{a0}") => {
-            Some("a no-break space, as in text from a web page: retype it")
+/// Returns a clause to add to the message of the syntax error that the parser reports at `marker`.
+pub fn for_error_at(marker: &Marker, text: &str) -> Option<String> {
+    let text_at_error = text.get(marker.byte_offset()?..)?;
+    for (start, cause) in CAUSES {
+        if text_at_error.starts_with(start) {
+            return Some(format!("line {} has {cause}", marker.line()));
         }
-        _ if has_error && has_bare_star => Some("an unquoted *, which starts an alias: quote a pattern"),
-        _ => None,
     }
+
+    // A no-break space looks like a space, but to the parser it is a letter. The error may come some lines later.
+    let index = text.lines().take(marker.line()).position(|line| line.contains(NO_BREAK_SPACE))?;
+    Some(format!("line {} has a no-break space, as in text from a web page: retype it", index + 1))
 }

@@ -101,7 +101,9 @@ pub fn plain_documents(bytes: &[u8]) -> Result<Vec<Source>, Finding> {
 fn parse(bytes: &[u8]) -> Result<(Vec<Node>, bool), Finding> {
     let text = text::decode(bytes)?;
     let is_json = Json::parse(text.as_bytes()).is_ok();
+    if is_json {
+        return Ok((yaml::parse_json(&text)?, true));
+    }
     comments::refuse(&text)?;
-    let documents = if is_json { yaml::parse_json(&text) } else { yaml::parse(&text) };
-    Ok((documents.map_err(|error| hints::explained(error, &text))?, is_json))
+    Ok((yaml::parse(&text)?, false))
 }

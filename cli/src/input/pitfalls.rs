@@ -21,7 +21,7 @@ fn find_comments(node: &Node, findings: &mut Vec<Finding>) {
     let keys = node.members().iter().map(|member| (&member.key, member.position));
     for (text, position) in keys.chain(node.scalar().map(|value| (value, node.position))) {
         if text.plain().is_some_and(|text| text.starts_with("//") && text.contains(' ')) {
-            findings.push(Finding::error("", format!("this is a // {}", comments::CAUSE)).at(position));
+            findings.push(Finding::error("", format!("this is a // {}", comments::ADVICE)).at(position));
         }
     }
     node.children().for_each(|child| find_comments(child, findings));

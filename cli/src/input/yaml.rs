@@ -2,8 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use granit_parser::{Event, Marker, Options, Parser, ScalarStyle, StrInput, Tag};
+use granit_parser::{Event, Marker, Options, Parser, ScalarStyle, ScanError, StrInput, Tag};
 
+use super::hints;
 use super::tree::{Member, Node, Scalar, Style, Value};
 use crate::finding::{Finding, Position};
 use crate::terminal::escape_where;
@@ -23,10 +24,7 @@ pub fn parse_json(text: &str) -> Result<Vec<Node>, Finding> {
 
 /// The documents that are not empty.
 pub fn parse(text: &str) -> Result<Vec<Node>, Finding> {
-    let mut options = Options::default();
-    options.simple_key_max_lookahead = LONGEST_KEY;
-    let events = Parser::new_from_str_with_options(text, options);
-    let mut builder = Builder { events, anchors: HashMap::new(), copied_bytes: 0 };
+    let mut builder = Builder { text, events: events(text), anchors: HashMap::new(), copied_bytes: 0 };
     let mut documents = Vec::new();
     while let Some(document) = builder.node(0)? {
         documents.extend(Some(document).filter(|document| !document.is_null()));
@@ -34,7 +32,36 @@ pub fn parse(text: &str) -> Result<Vec<Node>, Finding> {
     Ok(documents)
 }
 
+/// Returns the byte offset of the first unquoted scalar that is not a number, `true`, `false` or `null`.
+pub fn offset_of_first_unquoted_text(text: &str) -> Option<usize> {
+    for event in events(text) {
+        let (event, span) = event.ok()?;
+        let Event::Scalar { value, style: ScalarStyle::Plain { .. }, .. } = event else { continue };
+        let is_literal = matches!(&*value, "" | "true" | "false" | "null") || value.parse::<f64>().is_ok();
+        if !is_literal {
+            return span.start.byte_offset();
+        }
+    }
+    None
+}
+
+fn events(text: &str) -> Parser<'_, StrInput<'_>> {
+    let mut options = Options::default();
+    options.simple_key_max_lookahead = LONGEST_KEY;
+    Parser::new_from_str_with_options(text, options)
+}
+
+fn syntax_error(error: &ScanError, text: &str) -> Finding {
+    let mut message = format!("this is not valid YAML or JSON: {}", error.info());
+    if let Some(hint) = hints::for_error_at(error.marker(), text) {
+        message.push_str("; ");
+        message.push_str(&hint);
+    }
+    mistake(position(error.marker()), message)
+}
+
 struct Builder<'a> {
+    text: &'a str,
     events: Parser<'a, StrInput<'a>>,
     anchors: HashMap<usize, Node>,
     copied_bytes: usize,
@@ -44,9 +71,7 @@ impl Builder<'_> {
     /// `None` at the end of the collection, or of the file.
     fn node(&mut self, depth: usize) -> Result<Option<Node>, Finding> {
         while let Some(event) = self.events.next() {
-            let (event, span) = event.map_err(|error| {
-                mistake(position(error.marker()), format!("this is not valid YAML or JSON: {}", error.info()))
-            })?;
+            let (event, span) = event.map_err(|error| syntax_error(&error, self.text))?;
             let at = position(&span.start);
             refuse_tag(event.tag(), at)?;
             let anchor = event.anchor_id();
