@@ -5,6 +5,7 @@ use oauth_resource_filter::policy::{Resource, Sessions};
 
 use crate::finding::Finding;
 use crate::input::{ProxyKind, Source};
+use crate::load::listed;
 
 const SHARED_SECRET: &str = "`session_secrets: [{env: SESSION_SECRET}]`, with 32 random bytes or more in that variable";
 
@@ -20,20 +21,20 @@ pub fn unstated(source: &Source, config: &Config, kind: Option<ProxyKind>) -> Ve
         "has no `session_secrets`, so a user who learns another's session id can use it. Write {SHARED_SECRET}{auto}; \
          or `session_secrets: none` if the server has no sessions, or binds them to users itself"
     );
-    let resources = config.resources.iter().filter(|resource| is_unstated(resource));
-    resources.map(|resource| Finding::error(section_of(source, resource), &message)).collect()
+    let resources = config.resources.iter().enumerate().filter(|(_, resource)| is_unstated(resource));
+    resources.map(|(index, resource)| Finding::error(section_of(source, index, resource), &message)).collect()
 }
 
 /// An error for each `auto` where one client's requests may pass through several proxies.
 pub fn misplaced_auto(source: &Source, config: &Config, kind: Option<ProxyKind>) -> Vec<Finding> {
     let mut findings = Vec::new();
-    for resource in &config.resources {
+    for (index, resource) in config.resources.iter().enumerate() {
         if is_replicated(kind) && matches!(resource.sessions, Sessions::Auto(_)) {
             let message = format!(
                 "`auto` gives each replica of a gateway or waypoint its own secret, so one would refuse another's \
                  sessions. Write {SHARED_SECRET}"
             );
-            findings.push(Finding::error(format!("{}.session_secrets", section_of(source, resource)), message));
+            findings.push(Finding::error(format!("{}.session_secrets", section_of(source, index, resource)), message));
         }
     }
     findings
@@ -44,7 +45,8 @@ fn is_replicated(kind: Option<ProxyKind>) -> bool {
 }
 
 /// The place of the `mcp` section that a resource has, or inherits.
-fn section_of(source: &Source, resource: &Resource) -> String {
-    let has_own = source.value_at(&resource.place).is_some_and(|written| written.non_null("mcp").is_some());
+fn section_of(source: &Source, index: usize, resource: &Resource) -> String {
+    let has_own =
+        listed(&source.document, "resources").get(index).is_some_and(|written| written.non_null("mcp").is_some());
     if has_own { format!("{}.mcp", resource.place) } else { "defaults.mcp".into() }
 }

@@ -59,6 +59,11 @@ impl Source {
         self.tree.position_of(place).line
     }
 
+    /// Returns the line of an item of the document. A document that is not a list counts as its own only item.
+    pub fn line_of_item(&self, index: usize) -> usize {
+        self.tree.items().get(index).unwrap_or(&self.tree).position.line
+    }
+
     /// What is written at a place whose keys are plain words, such as a rule's.
     pub fn value_at(&self, place: &str) -> Option<&Json> {
         place.split(['.', '[']).try_fold(&self.document, |value, step| match step.strip_suffix(']') {

@@ -30,16 +30,27 @@ pub struct Case {
 /// The key at fault, or none for the case as a whole, and what is wrong.
 type Mistake = (&'static str, String);
 
+/// Where a case's request goes unless the case gives a full URL.
+pub struct DefaultUrl {
+    origin: String,
+    path: String,
+}
+
 /// The MCP endpoint, or else the identifier, of a config's only resource. A template has no one URL.
-pub fn default_url(document: &Json, config: &Config) -> Option<String> {
+pub fn default_url(document: &Json, config: &Config) -> Option<DefaultUrl> {
     let ([written], [resource]) = (listed(document, "resources"), config.resources.as_slice()) else { return None };
     let identifier = WebUrl::parse(written.text_at("resource")?).ok()?;
     let path = resource.mcp_endpoints.first().map_or(identifier.path(), |endpoint| &endpoint.written);
-    Some(format!("{}{path}", identifier.origin()))
+    Some(DefaultUrl { origin: identifier.origin(), path: path.to_owned() })
 }
 
 impl Case {
-    pub fn read(written: &Json, place: &str, line: usize, default_url: Option<&str>) -> Result<Self, Vec<Finding>> {
+    pub fn read(
+        written: &Json,
+        place: &str,
+        line: usize,
+        default_url: Option<&DefaultUrl>,
+    ) -> Result<Self, Vec<Finding>> {
         let no_object =
             || vec![Finding::error(place, "a case must be an object, with keys such as `tool` and `expect`")];
         let strangers =
@@ -56,7 +67,7 @@ impl Case {
         })
     }
 
-    fn from_keys(written: &Json, line: usize, default_url: Option<&str>) -> Result<Self, Mistake> {
+    fn from_keys(written: &Json, line: usize, default_url: Option<&DefaultUrl>) -> Result<Self, Mistake> {
         let request = request(written, default_url)?;
         let claims = object(written, "claims")?.cloned();
         if claims.is_some() && request.headers.first("authorization").is_some() {
@@ -64,7 +75,11 @@ impl Case {
         }
         let called = CALLS.iter().find_map(|(key, ..)| Some(format!("{key} {}", written.text_at(key)?)));
         let name = text(written, "name")?.map(str::to_owned).or(called).unwrap_or_else(|| request.line.clone());
-        let times = written.get("times").map_or(Some(1), |times| times.to_string().parse().ok());
+        let times = match written.get("times") {
+            None => Some(1),
+            Some(Json::Number(number)) => number.as_u64().and_then(|times| u32::try_from(times).ok()),
+            Some(_) => None,
+        };
         let times = times.filter(|times| (1..=MOST_TIMES).contains(times));
         let times = times.ok_or_else(|| ("times", format!("must be a whole number from 1 to {MOST_TIMES}")))?;
         Ok(Self { name, line, claims, request, times, expect: expectation(written)? })
@@ -81,16 +96,16 @@ fn expectation(written: &Json) -> Result<String, Mistake> {
     }
 }
 
-fn request(written: &Json, default_url: Option<&str>) -> Result<Request, Mistake> {
+fn request(written: &Json, default_url: Option<&DefaultUrl>) -> Result<Request, Mistake> {
     let body = body(written)?;
     let (url, method) = (text(written, "url")?, text(written, "method")?);
     if body.is_none() && url.is_none() && method.is_none() {
         return Err(("", "the case makes no request: give `tool`, `prompt`, `uri`, `body`, `url` or `method`".into()));
     }
-    let origin = default_url.and_then(|url| WebUrl::parse(url).ok()).map(|url| url.origin());
     let url = match url {
-        Some(path) if path.starts_with('/') => origin.map(|origin| origin + path),
-        url => url.or(default_url).map(str::to_owned),
+        Some(path) if path.starts_with('/') => default_url.map(|default| format!("{}{path}", default.origin)),
+        Some(url) => Some(url.to_owned()),
+        None => default_url.map(|default| format!("{}{}", default.origin, default.path)),
     };
     let url =
         url.ok_or(("url", "must be given in full, since the config has several resources or a template".into()))?;

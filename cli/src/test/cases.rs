@@ -5,17 +5,17 @@ use std::collections::HashSet;
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::config::child_place;
 
-use super::case::Case;
+use super::case::{Case, DefaultUrl};
 use crate::finding::Finding;
 use crate::input;
 
-pub fn read(bytes: &[u8], default_url: Option<String>) -> Result<Vec<Case>, Vec<Finding>> {
+pub fn read(bytes: &[u8], default_url: Option<DefaultUrl>) -> Result<Vec<Case>, Vec<Finding>> {
     let (mut cases, mut mistakes) = (Vec::new(), Vec::new());
     for source in input::plain_documents(bytes).map_err(|mistake| vec![mistake])? {
         let mut found = repeated_keys(&source.document, "");
         for (index, written) in source.document.one_or_many().iter().enumerate() {
             let place = if source.document.items().is_some() { format!("[{index}]") } else { String::new() };
-            match Case::read(written, &place, source.line_of(&place), default_url.as_deref()) {
+            match Case::read(written, &place, source.line_of_item(index), default_url.as_ref()) {
                 Ok(case) => cases.push(case),
                 Err(own) => found.extend(own),
             }
