@@ -1,42 +1,69 @@
-//! A file of cases. One mistake in it runs none, so that a slip cannot pass for a test.
+//! Reads a file of cases. If it has any error, no case is run, so that a typo cannot pass for a test.
 
 use std::collections::HashSet;
 
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::config::child_place;
 
-use super::case::{Case, DefaultUrl};
+use super::case::TestCase;
+use super::request::DefaultUrl;
 use crate::finding::Finding;
-use crate::input;
+use crate::input::{self, Source};
 
-pub fn read(bytes: &[u8], default_url: Option<DefaultUrl>) -> Result<Vec<Case>, Vec<Finding>> {
-    let (mut cases, mut mistakes) = (Vec::new(), Vec::new());
-    for source in input::plain_documents(bytes).map_err(|mistake| vec![mistake])? {
-        let mut found = repeated_keys(&source.document, "");
-        for (index, written) in source.document.one_or_many().iter().enumerate() {
-            let place = if source.document.items().is_some() { format!("[{index}]") } else { String::new() };
-            match Case::read(written, &place, source.line_of_item(index), default_url.as_ref()) {
-                Ok(case) => cases.push(case),
-                Err(own) => found.extend(own),
-            }
+/// Returns the cases of all the file's documents, or else its errors in the order of their lines.
+pub fn read(bytes: &[u8], default_url: Option<&DefaultUrl>) -> Result<Vec<TestCase>, Vec<Finding>> {
+    let documents = input::plain_documents(bytes).map_err(|error| vec![error])?;
+    let mut cases = Vec::new();
+    let mut errors = Vec::new();
+    for source in &documents {
+        match read_document(source, default_url) {
+            Ok(document_cases) => cases.extend(document_cases),
+            Err(document_errors) => errors.extend(document_errors),
         }
-        mistakes.extend(found.into_iter().map(|mistake| source.locate(mistake)));
     }
-    if cases.is_empty() && mistakes.is_empty() {
-        mistakes.push(Finding::error("", "the file has no case: write a list of them, each with `expect`"));
+
+    if !errors.is_empty() {
+        errors.sort_by_key(|error| error.position);
+        return Err(errors);
     }
-    mistakes.sort_by_key(|mistake| mistake.position);
-    if mistakes.is_empty() { Ok(cases) } else { Err(mistakes) }
+    if cases.is_empty() {
+        return Err(vec![Finding::error("", "the file has no case: write a list of them, each with `expect`")]);
+    }
+    Ok(cases)
 }
 
-fn repeated_keys(value: &Json, place: &str) -> Vec<Finding> {
-    let (mut seen, mut mistakes) = (HashSet::new(), Vec::new());
-    for (key, member) in value.members().unwrap_or_default() {
-        let place = child_place(place, key);
-        mistakes.extend((!seen.insert(key)).then(|| Finding::error(&place, "this key is repeated")));
-        mistakes.extend(repeated_keys(member, &place));
+/// Reads a document that is a list of cases, or a single case.
+fn read_document(source: &Source, default_url: Option<&DefaultUrl>) -> Result<Vec<TestCase>, Vec<Finding>> {
+    let mut errors = Vec::new();
+    find_repeated_keys(&source.document, "", &mut errors);
+
+    let is_list = source.document.items().is_some();
+    let mut cases = Vec::new();
+    for (index, case) in source.document.one_or_many().iter().enumerate() {
+        let place = if is_list { format!("[{index}]") } else { String::new() };
+        match TestCase::read(case, &place, source.line_of_item(index), default_url) {
+            Ok(case) => cases.push(case),
+            Err(case_errors) => errors.extend(case_errors),
+        }
     }
-    let items = value.items().unwrap_or_default().iter().enumerate();
-    mistakes.extend(items.flat_map(|(index, item)| repeated_keys(item, &format!("{place}[{index}]"))));
-    mistakes
+
+    if !errors.is_empty() {
+        return Err(errors.into_iter().map(|error| source.locate(error)).collect());
+    }
+    Ok(cases)
+}
+
+/// Adds an error for each repeated key in the value at `place`, at any depth.
+fn find_repeated_keys(value: &Json, place: &str, errors: &mut Vec<Finding>) {
+    let mut seen_keys = HashSet::new();
+    for (key, member) in value.members().unwrap_or_default() {
+        let member_place = child_place(place, key);
+        if !seen_keys.insert(key) {
+            errors.push(Finding::error(&member_place, "this key is repeated"));
+        }
+        find_repeated_keys(member, &member_place, errors);
+    }
+    for (index, item) in value.items().unwrap_or_default().iter().enumerate() {
+        find_repeated_keys(item, &format!("{place}[{index}]"), errors);
+    }
 }

@@ -1,16 +1,18 @@
-//! What `test` tells, for a person or as JSON.
+//! Holds the results of `test`, and words them for a person. With `--json`, the fields are printed.
 
 use oauth_resource_filter::base::json::Json;
 use serde::Serialize;
 
-use super::case::Case;
+use super::case::TestCase;
 use crate::input::Source;
 use crate::rule_text;
 use crate::simulation::Ending;
 use crate::terminal::counted;
 
+/// The results of one file of cases.
 #[derive(Serialize)]
-pub struct Report {
+pub struct TestReport {
+    /// Every case passed and, with `--strict`, every rule was reached.
     pub ok: bool,
     passed: usize,
     failed: usize,
@@ -18,6 +20,34 @@ pub struct Report {
     unreached: Vec<UnreachedRule>,
 }
 
+impl TestReport {
+    pub fn new(cases: Vec<CaseResult>, mut unreached: Vec<UnreachedRule>, strict: bool) -> Self {
+        unreached.sort_by_key(|rule| rule.line);
+        let failed = cases.iter().filter(|case| !case.passed).count();
+        let lacks_coverage = strict && !unreached.is_empty();
+        Self { ok: failed == 0 && !lacks_coverage, passed: cases.len() - failed, failed, cases, unreached }
+    }
+
+    pub fn lines(&self, config_file: &str, cases_file: &str) -> Vec<String> {
+        let mut lines: Vec<String> = self.cases.iter().flat_map(|case| case.lines(cases_file)).collect();
+        let mut summary = format!("{} passed, {} failed", self.passed, self.failed);
+
+        if !self.unreached.is_empty() {
+            lines.push(String::new());
+            lines.push("No case reached".into());
+            for rule in &self.unreached {
+                lines.push(rule.describe(config_file));
+            }
+            summary.push_str(&format!(", {} not reached", counted(self.unreached.len(), "rule")));
+        }
+
+        lines.push(String::new());
+        lines.push(summary);
+        lines
+    }
+}
+
+/// What one case expected, and what the filter did.
 #[derive(Serialize)]
 pub struct CaseResult {
     name: String,
@@ -26,68 +56,80 @@ pub struct CaseResult {
     expect: String,
     outcome: &'static str,
     cause: &'static str,
+    /// Why the request was refused, if it was.
     reason: Option<String>,
-    rules: Vec<String>,
+    /// The places of the rules that applied to the request.
+    pub rules: Vec<String>,
+    /// The checks that the filter made, as sentences.
     steps: Vec<String>,
 }
 
-#[derive(Serialize)]
-pub struct UnreachedRule {
-    place: String,
-    line: usize,
-    rule: Option<Json>,
-}
-
 impl CaseResult {
-    pub fn new(case: &Case, ending: &Ending, rules: Vec<String>, steps: Vec<String>) -> Self {
+    pub fn new(case: &TestCase, ending: &Ending, rules: Vec<String>, steps: Vec<String>) -> Self {
         let (outcome, cause) = ending.record.outcome.names();
-        let passed = case.expect == outcome || case.expect == format!("{outcome}.{cause}");
-        let (name, expect) = (case.name.clone(), case.expect.clone());
-        // The reply may say more than the cause does, such as which argument was at fault.
-        let body = ending.reply.as_ref().and_then(|reply| Json::parse(&reply.body).ok());
-        let said =
-            body.as_ref().and_then(|body| body.text_at("error_description").or(body.get("error")?.text_at("message")));
-        let reason = ending.reason().map(|reason| said.unwrap_or(reason).to_owned());
-        Self { name, line: case.line, passed, expect, outcome, cause, reason, rules, steps }
+        Self {
+            name: case.name.clone(),
+            line: case.line,
+            passed: case.expect == outcome || case.expect == format!("{outcome}.{cause}"),
+            expect: case.expect.clone(),
+            outcome,
+            cause,
+            reason: reason(ending),
+            rules,
+            steps,
+        }
     }
 
-    fn lines(&self, file: &str) -> Vec<String> {
+    /// Returns one line for a case that passed. One that failed also gets the difference and the filter's steps.
+    fn lines(&self, cases_file: &str) -> Vec<String> {
         let Self { name, line, expect, outcome, cause, .. } = self;
         if self.passed {
             return vec![format!("ok    {name}")];
         }
-        let reason = self.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
-        let head =
-            [format!("FAIL  {name}"), format!("      {file}:{line}: expected {expect}, got {outcome}.{cause}{reason}")];
-        head.into_iter().chain(self.steps.iter().map(|step| format!("      - {step}"))).collect()
+
+        let mut difference = format!("      {cases_file}:{line}: expected {expect}, got {outcome}.{cause}");
+        if let Some(reason) = &self.reason {
+            difference.push_str(&format!(": {reason}"));
+        }
+        let mut lines = vec![format!("FAIL  {name}"), difference];
+        for step in &self.steps {
+            lines.push(format!("      - {step}"));
+        }
+        lines
     }
+}
+
+/// Returns why the request was refused. The reply's own description is preferred, since it may say more than the cause
+/// does, such as which argument was at fault.
+fn reason(ending: &Ending) -> Option<String> {
+    let general_reason = ending.reason()?;
+    Some(description_in_reply(ending).unwrap_or_else(|| general_reason.to_owned()))
+}
+
+/// Returns the description in an OAuth error or a JSON-RPC error, if the reply is one.
+fn description_in_reply(ending: &Ending) -> Option<String> {
+    let body = Json::parse(&ending.reply.as_ref()?.body).ok()?;
+    let error = body.get("error")?;
+    let description = body.text_at("error_description").or(error.text_at("message"))?;
+    Some(description.to_owned())
+}
+
+/// A rule of the config that applied to no case.
+#[derive(Serialize)]
+pub struct UnreachedRule {
+    place: String,
+    line: usize,
+    /// The rule as it is written in the config.
+    rule: Option<Json>,
 }
 
 impl UnreachedRule {
     pub fn new(place: &str, source: &Source) -> Self {
         Self { place: place.into(), line: source.line_of(place), rule: source.value_at(place).cloned() }
     }
-}
 
-impl Report {
-    pub fn new(cases: Vec<CaseResult>, mut unreached: Vec<UnreachedRule>, strict: bool) -> Self {
-        let failed = cases.iter().filter(|case| !case.passed).count();
-        unreached.sort_by_key(|rule| rule.line);
-        let ok = failed == 0 && (!strict || unreached.is_empty());
-        Self { ok, passed: cases.len() - failed, failed, cases, unreached }
-    }
-
-    pub fn lines(&self, config_file: &str, cases_file: &str) -> Vec<String> {
-        let mut lines: Vec<String> = self.cases.iter().flat_map(|case| case.lines(cases_file)).collect();
-        let mut summary = format!("{} passed, {} failed", self.passed, self.failed);
-        if !self.unreached.is_empty() {
-            lines.extend([String::new(), "No case reached".into()]);
-            lines.extend(self.unreached.iter().map(|UnreachedRule { place, line, rule }| {
-                format!("  {config_file}:{line}: {place} {}", rule.as_ref().map(rule_text::of).unwrap_or_default())
-            }));
-            summary.push_str(&format!(", {} not reached", counted(self.unreached.len(), "rule")));
-        }
-        lines.extend([String::new(), summary]);
-        lines
+    fn describe(&self, config_file: &str) -> String {
+        let rule = self.rule.as_ref().map(rule_text::of).unwrap_or_default();
+        format!("  {config_file}:{}: {} {rule}", self.line, self.place)
     }
 }
