@@ -1,4 +1,4 @@
-//! What a resource asks of its callers, in a form in which two resources can be compared.
+//! Compares what two resources ask of their callers.
 
 use std::collections::BTreeSet;
 
@@ -7,37 +7,41 @@ use oauth_resource_filter::policy::{Dpop, Resource};
 
 use crate::load::setting;
 
-const MCP_RULES: [&str; 4] = ["tools", "prompts", "resources", "methods"];
+/// These keys of an `mcp` section hold rules.
+const MCP_RULE_KEYS: [&str; 4] = ["tools", "prompts", "resources", "methods"];
 
+/// What a resource asks of its callers. Rules are kept as JSON, and compared as they are written.
 pub struct Demands<'a> {
     issuers: BTreeSet<&'a str>,
     scopes: BTreeSet<&'a str>,
     claims: &'a [(String, Json)],
     any_of: Option<&'a Json>,
     routes: Option<&'a Json>,
-    mcp_rules: [Option<&'a Json>; MCP_RULES.len()],
-    needs_proof: bool,
+    mcp_rules: [Option<&'a Json>; MCP_RULE_KEYS.len()],
+    requires_dpop: bool,
     has_public_rule: bool,
 }
 
 impl<'a> Demands<'a> {
-    pub fn of(resource: &'a Resource, written: &'a Json, document: &'a Json) -> Self {
-        let written = |key| setting(document, written, key);
+    pub fn of(resource: &'a Resource, resource_json: &'a Json, document: &'a Json) -> Self {
+        let value_of = |key| setting(document, resource_json, key);
         Self {
             issuers: resource.issuers.iter().map(|issuer| issuer.url.as_str()).collect(),
             scopes: resource.requirement.scopes.iter().map(String::as_str).collect(),
-            claims: written("claims").and_then(Json::members).unwrap_or_default(),
-            any_of: written("any_of"),
-            routes: written("routes"),
-            mcp_rules: MCP_RULES.map(|list| written("mcp")?.non_null(list)),
-            needs_proof: resource.dpop == Dpop::Required,
+            claims: value_of("claims").and_then(Json::members).unwrap_or_default(),
+            any_of: value_of("any_of"),
+            routes: value_of("routes"),
+            mcp_rules: MCP_RULE_KEYS.map(|key| value_of("mcp")?.non_null(key)),
+            requires_dpop: resource.dpop == Dpop::Required,
             has_public_rule: resource.rules().any(|rule| rule.is_public()),
         }
     }
 
-    /// A key of `other` that its callers need not obey here. Rules are compared as they are written.
-    pub fn lets_round(&self, other: &Self) -> Option<&'static str> {
+    /// Returns a config key of `other` that its callers could bypass by using this resource instead.
+    pub fn bypassed_key_of(&self, other: &Self) -> Option<&'static str> {
         let admits_its_callers = self.admits_callers_of(other);
+
+        // A public rule admits everyone, so with one the rules matter even if the resources have different callers.
         if admits_its_callers || self.has_public_rule {
             if self.routes != other.routes {
                 return Some("routes");
@@ -46,16 +50,27 @@ impl<'a> Demands<'a> {
                 return Some("mcp");
             }
         }
-        let lacks = [
-            ("scopes", self.scopes.len() < other.scopes.len()),
-            ("claims", self.claims.len() < other.claims.len()),
-            ("any_of", self.any_of.is_none() && other.any_of.is_some()),
-            ("dpop", !self.needs_proof && other.needs_proof),
-        ];
-        lacks.into_iter().find(|(_, is_lacking)| admits_its_callers && *is_lacking).map(|(key, _)| key)
+        if !admits_its_callers {
+            return None;
+        }
+
+        // The scopes and claims here are known to be among the other's, so a smaller count means that one is missing.
+        if self.scopes.len() < other.scopes.len() {
+            return Some("scopes");
+        }
+        if self.claims.len() < other.claims.len() {
+            return Some("claims");
+        }
+        if self.any_of.is_none() && other.any_of.is_some() {
+            return Some("any_of");
+        }
+        if !self.requires_dpop && other.requires_dpop {
+            return Some("dpop");
+        }
+        None
     }
 
-    /// Whether entering here takes nothing that entering the other does not take too.
+    /// Tells whether the resources share an issuer, and this one asks for nothing that the other does not ask for too.
     fn admits_callers_of(&self, other: &Self) -> bool {
         self.claims.iter().all(|claim| other.claims.contains(claim))
             && self.scopes.is_subset(&other.scopes)
