@@ -1,77 +1,125 @@
-//! The origins that the filter calls, each of which needs a cluster.
+//! Lists the origins that the filter calls, each of which needs a cluster.
 
 use std::collections::HashMap;
 use std::net::IpAddr;
 use std::rc::Rc;
 
-use oauth_resource_filter::base::variables::{Values, VariableKind, names_in};
+use oauth_resource_filter::base::variables::{Values, Variable, VariableKind, names_in};
 use oauth_resource_filter::base::web_url::WebUrl;
 use oauth_resource_filter::config::Config;
 use oauth_resource_filter::issuer::{Issuer, KeySource};
 
-/// The issuers, with one for each value of a variable in a host that the filter calls. Such values are always listed.
+/// Returns the issuers, with each template filled in once for every host that it can make the filter call. That is
+/// possible because a variable in such a host always has its values listed.
 pub fn by_host(config: &Config) -> Vec<Rc<Issuer>> {
-    let mut all: Vec<_> = config.issuers.iter().filter(|issuer| !issuer.url.is_template()).cloned().collect();
+    let mut issuers: Vec<_> = config.issuers.iter().filter(|issuer| !issuer.url.is_template()).cloned().collect();
     for template in &config.policy.virtual_hosts.templates {
-        for issuer in template.resource.issuers.iter().filter(|issuer| issuer.url.is_template()) {
-            let in_hosts: Vec<_> =
-                issuer.configured_urls().chain([&issuer.url]).flat_map(|url| names_in(url.host())).collect();
-            let mut choices = vec![Values::default()];
-            for variable in &template.variables {
-                let VariableKind::OneOf(listed) = &variable.kind else { continue };
-                let mut listed = Vec::from_iter(listed);
-                listed.sort();
-                listed.truncate(if in_hosts.contains(&variable.name.to_lowercase().as_str()) { usize::MAX } else { 1 });
-                let with = |earlier: &Values, value: &String| {
-                    let mut values = earlier.clone();
-                    values.insert(variable, value.clone());
-                    values
-                };
-                choices = choices.iter().flat_map(|earlier| listed.iter().map(|value| with(earlier, value))).collect();
+        for issuer in &template.resource.issuers {
+            if !issuer.url.is_template() {
+                continue;
             }
-            all.extend(choices.iter().map(|values| Rc::new(issuer.fill(values))));
+            for values in values_for_each_host(issuer, &template.variables) {
+                issuers.push(Rc::new(issuer.fill(&values)));
+            }
         }
     }
-    all
+    issuers
 }
 
+/// Returns every combination of the listed values of the variables in the issuer's hosts.
+fn values_for_each_host(issuer: &Issuer, variables: &[Rc<Variable>]) -> Vec<Values> {
+    let mut names_in_hosts: Vec<_> = issuer.configured_urls().flat_map(|url| names_in(url.host())).collect();
+    names_in_hosts.extend(names_in(issuer.url.host()));
+
+    let mut combinations = vec![Values::default()];
+    for variable in variables {
+        let VariableKind::OneOf(listed) = &variable.kind else { continue };
+        let mut choices: Vec<&String> = listed.iter().collect();
+        choices.sort();
+
+        // A variable that is in no host does not change the origin, so its first value stands for all.
+        let is_in_host = names_in_hosts.contains(&variable.name.to_lowercase().as_str());
+        if !is_in_host {
+            choices.truncate(1);
+        }
+        combinations = with_each_choice(&combinations, variable, &choices);
+    }
+    combinations
+}
+
+/// Extends each combination with each of the choices for one more variable.
+fn with_each_choice(combinations: &[Values], variable: &Rc<Variable>, choices: &[&String]) -> Vec<Values> {
+    let mut extended = Vec::new();
+    for combination in combinations {
+        for &choice in choices {
+            let mut values = combination.clone();
+            values.insert(variable, choice.clone());
+            extended.push(values);
+        }
+    }
+    extended
+}
+
+/// An origin that the filter calls.
 pub struct Destination {
-    /// Without a path.
+    /// This URL has no path.
     pub origin: WebUrl,
+    /// What the filter calls the origin for, such as `keys`.
     pub purposes: Vec<&'static str>,
 }
 
+/// The origins that the filter calls, each once, in the order in which they were added.
 #[derive(Default)]
 pub struct Destinations {
     all: Vec<Destination>,
     /// Each origin's index in `all`.
-    by_origin: HashMap<String, usize>,
+    index_by_origin: HashMap<String, usize>,
 }
 
 impl Destinations {
-    /// As far as the config tells. Discovery can lead to more.
+    /// Returns the destinations that the config names. Discovery can lead to more.
     pub fn of(config: &Config) -> Self {
-        let mut all = Self::default();
+        let mut destinations = Self::default();
         for issuer in &by_host(config) {
-            all.add(issuer.needs_discovery().then_some(&issuer.url), "discovery");
-            if !issuer.checks_tokens {
-                continue;
-            }
-            all.add(if let KeySource::Url(url) = &issuer.keys { Some(url) } else { None }, "keys");
-            all.add(issuer.introspection.as_ref().and_then(|settings| settings.endpoint.as_ref()), "introspection");
+            destinations.add_issuer(issuer);
         }
-        let exchanges = config.resources.iter().filter_map(|resource| resource.upstream.as_ref()?.exchange.as_ref());
-        exchanges.for_each(|exchange| all.add(exchange.endpoint.as_ref(), "token exchange"));
-        all
+        for resource in &config.resources {
+            if let Some(upstream) = &resource.upstream
+                && let Some(exchange) = &upstream.exchange
+            {
+                destinations.add(exchange.endpoint.as_ref(), "token exchange");
+            }
+        }
+        destinations
     }
 
+    fn add_issuer(&mut self, issuer: &Issuer) {
+        if issuer.needs_discovery() {
+            self.add(Some(&issuer.url), "discovery");
+        }
+        if !issuer.checks_tokens {
+            return;
+        }
+        if let KeySource::Url(url) = &issuer.keys {
+            self.add(Some(url), "keys");
+        }
+        if let Some(introspection) = &issuer.introspection {
+            self.add(introspection.endpoint.as_ref(), "introspection");
+        }
+    }
+
+    /// Records that the filter calls the URL's origin for a purpose. Without a URL, it does nothing.
     pub fn add(&mut self, url: Option<&WebUrl>, purpose: &'static str) {
         let Some(url) = url else { return };
-        let index = *self.by_origin.entry(url.origin()).or_insert(self.all.len());
-        match self.all.get_mut(index) {
-            Some(known) if known.purposes.contains(&purpose) => {}
-            Some(known) => known.purposes.push(purpose),
-            None => self.all.push(Destination { origin: url.with_path(""), purposes: vec![purpose] }),
+
+        // A new origin gets the index just past the end, which the push below then fills.
+        let index = *self.index_by_origin.entry(url.origin()).or_insert(self.all.len());
+        let Some(destination) = self.all.get_mut(index) else {
+            self.all.push(Destination { origin: url.with_path(""), purposes: vec![purpose] });
+            return;
+        };
+        if !destination.purposes.contains(&purpose) {
+            destination.purposes.push(purpose);
         }
     }
 
@@ -80,18 +128,19 @@ impl Destinations {
     }
 }
 
-/// Without the brackets of an IPv6 address, or the dot of an absolute name.
+/// Returns the host without the brackets of an IPv6 address, or the last dot of an absolute name.
 pub fn bare_host(url: &WebUrl) -> &str {
     url.host().trim_matches(['[', ']']).trim_end_matches('.')
 }
 
+/// Tells whether the URL's host is an IP address.
 pub fn is_address(url: &WebUrl) -> bool {
     bare_host(url).parse::<IpAddr>().is_ok()
 }
 
-/// The full name of a Kubernetes service, if the host is unmistakably one.
+/// Returns the full name of a Kubernetes Service, if the host is unmistakably one.
 pub fn kubernetes_service(url: &WebUrl) -> Option<String> {
     let host = bare_host(url);
-    let short = host.strip_suffix(".cluster.local").unwrap_or(host);
-    short.ends_with(".svc").then(|| format!("{short}.cluster.local"))
+    let short_name = host.strip_suffix(".cluster.local").unwrap_or(host);
+    if short_name.ends_with(".svc") { Some(format!("{short_name}.cluster.local")) } else { None }
 }

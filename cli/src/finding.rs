@@ -1,9 +1,10 @@
-//! Something that is wrong with a config, and where.
+//! Describes something that is wrong with a config, and where it is.
 
 use serde::Serialize;
 
+/// A line and a column in a file. Both count from 1.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-pub struct Position {
+pub struct FilePosition {
     pub line: usize,
     pub column: usize,
 }
@@ -11,19 +12,20 @@ pub struct Position {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Severity {
-    /// The filter would not load, or not as written.
+    /// The filter would not load the config, or would not do what it says.
     Error,
-    /// Legal, but likely wrong.
+    /// The config is legal, but likely wrong.
     Warning,
 }
 
+/// An error or a warning about a config.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Finding {
     pub severity: Severity,
-    /// Such as `resources[2].scopes`; empty for the config as a whole.
+    /// A path in the config, such as `resources[2].scopes`. It is empty for the config as a whole.
     pub place: String,
     #[serde(flatten)]
-    pub position: Option<Position>,
+    pub position: Option<FilePosition>,
     pub message: String,
 }
 
@@ -36,7 +38,8 @@ impl Finding {
         Self { severity: Severity::Warning, ..Self::error(place, message) }
     }
 
-    pub fn at(self, position: Position) -> Self {
+    /// Sets the finding's position in the file.
+    pub fn at(self, position: FilePosition) -> Self {
         Self { position: Some(position), ..self }
     }
 
@@ -44,11 +47,17 @@ impl Finding {
         self.severity == Severity::Error
     }
 
-    /// In the form of a compiler's message, which editors can follow.
+    /// Formats the finding as a compiler's message, so that an editor can jump to it.
     pub fn line(&self, file: &str) -> String {
-        let position = self.position.map(|at| format!(":{}:{}", at.line, at.column)).unwrap_or_default();
+        let location = match self.position {
+            Some(FilePosition { line, column }) => format!("{file}:{line}:{column}"),
+            None => file.to_owned(),
+        };
         let severity = if self.is_error() { "error" } else { "warning" };
-        let separator = if self.place.is_empty() { "" } else { ": " };
-        format!("{file}{position}: {severity}: {}{separator}{}", self.place, self.message)
+        if self.place.is_empty() {
+            format!("{location}: {severity}: {}", self.message)
+        } else {
+            format!("{location}: {severity}: {}: {}", self.place, self.message)
+        }
     }
 }

@@ -1,4 +1,6 @@
-//! The command-line tool. It links the filter's own library, so the two cannot disagree.
+//! Parses the command line, and runs the command.
+//!
+//! The tool links the filter's own library, so the two cannot disagree about a config or a request.
 
 mod catalog;
 mod check;
@@ -40,11 +42,11 @@ struct CommandLine {
     #[arg(long, global = true)]
     json: bool,
     #[command(subcommand)]
-    command: Command,
+    command: CliCommand,
 }
 
 #[derive(Subcommand)]
-enum Command {
+enum CliCommand {
     /// Print a first config for a running MCP server
     Init(init::InitOptions),
     /// Find the mistakes in a config, and say what it needs of the proxy
@@ -70,19 +72,19 @@ enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
-fn run(command: Command, json: bool) -> Result<CommandResult, Misuse> {
+fn run(command: CliCommand, json: bool) -> Result<CommandResult, Misuse> {
     match command {
-        Command::Init(arguments) => init::run(&arguments, json),
-        Command::Check(arguments) => check::run(&arguments, json),
-        Command::Test(arguments) => test::run(&arguments, json),
-        Command::Run(arguments) => run::run(*arguments, json),
-        Command::Render(target) => render::run(&target, json),
-        Command::Explain(arguments) => explain::run(&arguments, json),
-        Command::Login(arguments) => login::run(&arguments, json),
-        Command::Tools(arguments) => tools::run(&arguments, json),
-        Command::Probe(arguments) => probe::run(arguments, json),
-        Command::Schema => Ok(schema::run()),
-        Command::Completions { shell } => Ok(completions::run(shell, CommandLine::command(), json)),
+        CliCommand::Init(options) => init::run(&options, json),
+        CliCommand::Check(options) => check::run(&options, json),
+        CliCommand::Test(options) => test::run(&options, json),
+        CliCommand::Run(options) => run::run(*options, json),
+        CliCommand::Render(target) => render::run(&target, json),
+        CliCommand::Explain(options) => explain::run(&options, json),
+        CliCommand::Login(options) => login::run(&options, json),
+        CliCommand::Tools(options) => tools::run(&options, json),
+        CliCommand::Probe(options) => probe::run(options, json),
+        CliCommand::Schema => Ok(schema::run()),
+        CliCommand::Completions { shell } => Ok(completions::run(shell, CommandLine::command(), json)),
     }
 }
 

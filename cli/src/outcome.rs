@@ -1,4 +1,4 @@
-//! How a command ends: what it prints, and its exit status.
+//! Ends a command: it prints the command's result, and chooses the exit status.
 
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
@@ -6,11 +6,17 @@ use std::process::ExitCode;
 use crate::finding::Finding;
 use crate::terminal::{self, printable};
 
+const EXIT_FINDINGS: u8 = 1;
+const EXIT_MISUSE: u8 = 2;
+
+/// The result of a command that was able to do its work.
 pub struct CommandResult {
-    /// For standard output, as it is: text from a file or a server has been through `printable` or an encoder.
+    /// This goes to standard output as it is, so text from a file or a server must have been through `printable` or an
+    /// encoder.
     pub output: String,
-    /// For standard error, one line each.
+    /// These go to standard error, one line each.
     pub remarks: Vec<String>,
+    /// The command found something wrong, and exits with 1.
     pub has_findings: bool,
 }
 
@@ -19,46 +25,65 @@ impl CommandResult {
         Self { output, remarks: Vec::new(), has_findings }
     }
 
-    pub fn of_mistakes(file: &str, mistakes: &[Finding], json: bool) -> Self {
-        let output = if json { terminal::json(&serde_json::json!({ "findings": mistakes })) } else { String::new() };
-        Self { output, remarks: mistakes.iter().map(|mistake| mistake.line(file)).collect(), has_findings: true }
+    /// Reports the errors in a file that kept the command from going on.
+    pub fn of_mistakes(file: &str, errors: &[Finding], json: bool) -> Self {
+        let remarks = errors.iter().map(|error| error.line(file)).collect();
+        Self { output: findings_output(errors, json), remarks, has_findings: true }
     }
 
-    /// A server did not do what the command needs of it.
+    /// Reports that a server did not do what the command needs of it.
     pub fn of_failure(cause: &str, json: bool) -> Self {
-        Self { remarks: vec![format!("error: {cause}")], ..Self::of_mistakes("", &[Finding::error("", cause)], json) }
+        let output = findings_output(&[Finding::error("", cause)], json);
+        Self { output, remarks: vec![format!("error: {cause}")], has_findings: true }
     }
 }
 
-/// Why a command could not do its work.
+/// Returns the standard output of a failed command. It is empty without `--json`, since a person reads the remarks.
+fn findings_output(findings: &[Finding], json: bool) -> String {
+    if json { terminal::json(&serde_json::json!({ "findings": findings })) } else { String::new() }
+}
+
+/// The reason why a command could not do its work, such as a bad option or a missing file.
 #[derive(Debug)]
 pub struct Misuse(pub String);
 
+/// Prints how the command ended, and returns its exit status.
 pub fn finish(result: Result<CommandResult, Misuse>, json: bool) -> ExitCode {
-    match result.and_then(|outcome| print(&outcome).map(|()| outcome.has_findings)) {
-        Ok(has_findings) => ExitCode::from(u8::from(has_findings)),
-        Err(Misuse(cause)) => {
-            remark(&format!("error: {cause}"));
-            if json {
-                // The cause is already on standard error, should this fail too.
-                let _ = writeln!(std::io::stdout(), "{}", serde_json::json!({ "error": cause }));
-            }
-            ExitCode::from(2)
-        }
+    let result = match result {
+        Ok(result) => result,
+        Err(misuse) => return report_misuse(misuse, json),
+    };
+    if let Err(misuse) = print(&result) {
+        return report_misuse(misuse, json);
     }
+    if result.has_findings { ExitCode::from(EXIT_FINDINGS) } else { ExitCode::SUCCESS }
 }
 
-fn print(outcome: &CommandResult) -> Result<(), Misuse> {
-    outcome.remarks.iter().for_each(|line| remark(line));
+fn report_misuse(Misuse(cause): Misuse, json: bool) -> ExitCode {
+    remark(&format!("error: {cause}"));
+    if json {
+        // A failed write is ignored, since the cause is already on standard error.
+        let _ = writeln!(std::io::stdout(), "{}", serde_json::json!({ "error": cause }));
+    }
+    ExitCode::from(EXIT_MISUSE)
+}
+
+fn print(result: &CommandResult) -> Result<(), Misuse> {
+    for line in &result.remarks {
+        remark(line);
+    }
+
     let mut stdout = std::io::stdout().lock();
-    match stdout.write_all(outcome.output.as_bytes()).and_then(|()| stdout.flush()) {
-        // A reader such as `head` has seen enough.
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Misuse(format!("cannot write the output: {error}"))),
-        _ => Ok(()),
+    match stdout.write_all(result.output.as_bytes()).and_then(|()| stdout.flush()) {
+        Ok(()) => Ok(()),
+        // A broken pipe only means that a reader such as `head` has seen enough.
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        Err(error) => Err(Misuse(format!("cannot write the output: {error}"))),
     }
 }
 
+/// Prints one line to standard error.
 pub fn remark(line: &str) {
-    // With standard error closed there is nobody left to tell.
+    // A failed write is ignored, since with standard error closed there is nobody left to tell.
     let _ = writeln!(std::io::stderr(), "{}", printable(line));
 }

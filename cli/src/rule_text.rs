@@ -1,24 +1,27 @@
-//! A rule of the config on one line, as its author might have written it.
+//! Formats a rule of the config on one line, as its author might have written it in YAML.
 
 use oauth_resource_filter::base::json::Json;
 
+/// Formats a rule, or any value in one.
 pub fn of(value: &Json) -> String {
-    let joined = |parts: Vec<String>| parts.join(", ");
     match value {
         Json::Object(members) => {
-            format!(
-                "{{{}}}",
-                joined(members.iter().map(|(key, value)| format!("{}: {}", text(key), of(value))).collect())
-            )
+            let members: Vec<String> =
+                members.iter().map(|(key, value)| format!("{}: {}", quote_if_needed(key), of(value))).collect();
+            format!("{{{}}}", members.join(", "))
         }
-        Json::List(items) => format!("[{}]", joined(items.iter().map(of).collect())),
-        Json::Text(own) => text(own),
-        other => other.to_string(),
+        Json::List(items) => {
+            let items: Vec<String> = items.iter().map(of).collect();
+            format!("[{}]", items.join(", "))
+        }
+        Json::Text(text) => quote_if_needed(text),
+        Json::Null | Json::Bool(_) | Json::Number(_) => value.to_string(),
     }
 }
 
-fn text(own: &str) -> String {
-    let is_word = own.starts_with(|first: char| first.is_ascii_alphabetic() || first == '/')
-        && own.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-./:".contains(letter));
-    if is_word { own.to_owned() } else { Json::from(own).to_string() }
+/// Leaves a simple word or path as it is, and quotes any other text.
+fn quote_if_needed(text: &str) -> String {
+    let starts_simply = text.starts_with(|first: char| first.is_ascii_alphabetic() || first == '/');
+    let is_simple = text.chars().all(|character| character.is_ascii_alphanumeric() || "_-./:".contains(character));
+    if starts_simply && is_simple { text.to_owned() } else { Json::from(text).to_string() }
 }

@@ -1,4 +1,6 @@
-//! `schema`: the config as JSON Schema, for editors. It knows each value's shape; only `check` knows how they relate.
+//! The `schema` command prints the config's JSON Schema, for editors.
+//!
+//! The schema knows the shape of each value. Only `check` knows how the values relate.
 
 use oauth_resource_filter::config;
 

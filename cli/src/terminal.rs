@@ -1,45 +1,57 @@
-//! Keeps text from files and servers from acting on a terminal.
+//! Formats output, so that text from files and servers cannot act on the terminal.
 
-/// One line, with control characters and those that reorder or hide text spelt out.
+/// Returns the text as one line, with every character escaped that would act on the display.
 pub fn printable(text: &str) -> String {
     let mut line = String::with_capacity(text.len());
     for character in text.chars() {
-        if acts_on_display(character) { line.extend(character.escape_default()) } else { line.push(character) }
+        if acts_on_display(character) {
+            line.extend(character.escape_default());
+        } else {
+            line.push(character);
+        }
     }
     line
 }
 
+/// Tells whether a character is a control character, reorders or hides text, or is one of the noncharacters that YAML
+/// forbids.
 pub fn acts_on_display(character: char) -> bool {
     let reorders = matches!(character, '\u{61c}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     let is_invisible = matches!(character, '\u{200b}'..='\u{200f}' | '\u{2060}'..='\u{2065}' | '\u{feff}');
-    character.is_control() || reorders || is_invisible || matches!(character, '\u{fffe}' | '\u{ffff}')
+    let is_noncharacter = matches!(character, '\u{fffe}' | '\u{ffff}');
+    character.is_control() || reorders || is_invisible || is_noncharacter
 }
 
-/// Lines for a person, each made printable.
+/// Joins lines for a person to read, and makes each of them printable.
 pub fn lines(lines: impl IntoIterator<Item = String>) -> String {
     lines.into_iter().map(|line| printable(&line) + "\n").collect()
 }
 
+/// Returns a number with its noun, such as `1 error` or `2 errors`.
 pub fn counted(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+    let plural_ending = if number == 1 { "" } else { "s" };
+    format!("{number} {noun}{plural_ending}")
 }
 
+/// Formats a value as indented JSON that is safe to print.
 pub fn json(value: &serde_json::Value) -> String {
     escape_in_strings(&format!("{value:#}\n"))
 }
 
-/// For JSON or YAML in which such characters occur only between double quotes, where `\u` means the same.
+/// Makes JSON or YAML safe to print without changing its meaning. Apart from line feeds, characters that act on the
+/// display must occur only between double quotes, where a `\u` escape means the same.
 pub fn escape_in_strings(encoded: &str) -> String {
     escape_where(encoded, |character| character != '\n' && acts_on_display(character))
 }
 
-/// JSON's `\u`, for characters that one such escape can hold.
-pub fn escape_where(encoded: &str, is_escaped: impl Fn(char) -> bool) -> String {
+/// Replaces the chosen characters with JSON's `\u` escapes. They must be at most U+FFFF, to fit in one escape.
+pub fn escape_where(encoded: &str, needs_escape: impl Fn(char) -> bool) -> String {
     let mut escaped = String::with_capacity(encoded.len());
     for character in encoded.chars() {
-        match is_escaped(character) {
-            true => escaped.push_str(&format!("\\u{:04x}", u32::from(character))),
-            false => escaped.push(character),
+        if needs_escape(character) {
+            escaped.push_str(&format!("\\u{:04x}", u32::from(character)));
+        } else {
+            escaped.push(character);
         }
     }
     escaped

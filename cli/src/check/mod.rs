@@ -1,15 +1,19 @@
-//! `check`: every mistake with its place, what is legal but likely wrong, and what the config needs of the proxy.
+//! The `check` command reports a config's errors, what is legal but likely wrong, and what it needs of the proxy.
 
+mod clusters;
 mod deployment;
 mod report;
 mod rules;
 mod settings;
 mod sign_in;
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use self::report::{ClusterNeed, Report};
-use crate::destinations::{Destination, Destinations};
+use oauth_resource_filter::config::Config;
+
+use self::report::ConfigReport;
+use crate::destinations::Destinations;
 use crate::finding::Finding;
 use crate::input::{self, Source, text};
 use crate::load::{self, Compiled};
@@ -26,76 +30,101 @@ pub struct CheckOptions {
     strict: bool,
 }
 
-pub fn run(arguments: &CheckOptions, json: bool) -> Result<CommandResult, Misuse> {
+pub fn run(options: &CheckOptions, json: bool) -> Result<CommandResult, Misuse> {
     let mut reports = Vec::new();
-    for path in &arguments.files {
+    for path in &options.files {
         reports.extend(check_file(path)?);
     }
+
     let mut findings = reports.iter().flat_map(|report| &report.findings);
-    let has_findings = findings.any(|finding| arguments.strict || finding.is_error());
-    let output = match json {
-        true => terminal::json(&serde_json::json!({ "ok": !has_findings, "configs": reports })),
-        false => terminal::lines(reports.iter().flat_map(Report::lines)),
+    let has_failed = findings.any(|finding| options.strict || finding.is_error());
+    let output = if json {
+        terminal::json(&serde_json::json!({ "ok": !has_failed, "configs": reports }))
+    } else {
+        terminal::lines(reports.iter().flat_map(ConfigReport::lines))
     };
-    Ok(CommandResult::new(output, has_findings))
+    Ok(CommandResult::new(output, has_failed))
 }
 
-/// About the config itself, whichever proxy runs it.
+/// Returns the warnings about the config itself, which hold whichever proxy runs it.
 pub fn warnings(source: &Source, compiled: &Compiled) -> Vec<Finding> {
-    let (config, document) = (&compiled.config, &source.document);
-    let logged = config.warnings.iter().map(|warning| Finding::warning(&warning.place, &warning.cause)).collect();
-    let own = [rules::warnings(config), settings::warnings(config, document)];
-    in_order(source, [logged, own.concat()].concat())
+    let config = &compiled.config;
+    let mut findings = Vec::new();
+    for warning in &config.warnings {
+        findings.push(Finding::warning(&warning.place, &warning.cause));
+    }
+    findings.extend(rules::warnings(config));
+    findings.extend(settings::warnings(config, &source.document));
+    in_order(source, findings)
 }
 
-/// What to register at the issuers.
+/// Returns a line for each redirect URI that the operator has to register at an issuer.
 pub fn registrations(compiled: &Compiled) -> Vec<String> {
     sign_in::redirect_uris(&compiled.config).iter().map(|uri| format!("register {uri}")).collect()
 }
 
-fn check_file(path: &Path) -> Result<Vec<Report>, Misuse> {
-    let blank = || Report { file: text::name(path), ..Report::default() };
-    Ok(match input::sources(&text::read(path)?) {
-        Ok(sources) => sources.iter().map(|source| check_config(source, blank())).collect(),
-        Err(mistake) => vec![Report { findings: vec![mistake], ..blank() }],
-    })
+/// Gives the findings their positions, and sorts them by those. Repeats are dropped, since a setting that several
+/// resources inherit from `defaults` is found once for each of them.
+pub fn in_order(source: &Source, findings: Vec<Finding>) -> Vec<Finding> {
+    let mut seen = HashSet::new();
+    let mut located = Vec::new();
+    for finding in findings {
+        let is_new = seen.insert((finding.place.clone(), finding.message.clone()));
+        if is_new {
+            located.push(source.locate(finding));
+        }
+    }
+    located.sort_by_key(|finding| finding.position);
+    located
 }
 
-fn check_config(source: &Source, mut report: Report) -> Report {
+/// Returns a report for each config in the file, or a single one that says why the file cannot be parsed.
+fn check_file(path: &Path) -> Result<Vec<ConfigReport>, Misuse> {
+    let file = text::name(path);
+    let bytes = text::read(path)?;
+    match input::sources(&bytes) {
+        Ok(sources) => Ok(sources.iter().map(|source| check_config(source, &file)).collect()),
+        Err(error) => Ok(vec![ConfigReport { file, findings: vec![error], ..ConfigReport::default() }]),
+    }
+}
+
+fn check_config(source: &Source, file: &str) -> ConfigReport {
+    let name = source.name().map(str::to_owned);
+    let mut report = ConfigReport { file: file.to_owned(), name, ..ConfigReport::default() };
+
     let mut findings = source.pitfalls.clone();
     match load::compile(source, |_| None) {
         Ok(compiled) => {
-            let (config, destinations) = (&compiled.config, Destinations::of(&compiled.config));
+            let destinations = Destinations::of(&compiled.config);
             findings.extend(warnings(source, &compiled));
             if let Some(wiring) = &source.wiring {
-                findings.extend(deployment::check(source, wiring, &compiled, &destinations));
-                report.unchecked_tls = deployment::unchecked_tls(wiring, config, &destinations);
+                findings.extend(deployment::check(source, wiring, &compiled));
+                findings.extend(clusters::check(wiring, &compiled.config, &destinations));
+                report.unchecked_tls = clusters::unchecked_tls(wiring, &compiled.config, &destinations);
             }
-            let need = |Destination { origin, purposes }: &Destination| ClusterNeed {
-                origin: origin.origin(),
-                names: config.clusters.candidates(origin),
-                tls: origin.is_https(),
-                purposes: purposes.clone(),
-            };
-            report.clusters = destinations.iter().map(need).collect();
-            let undiscovered = config.issuers.iter().filter(|issuer| issuer.discovers_addresses());
-            report.undiscovered = undiscovered.map(|issuer| issuer.url.to_string()).collect();
-            report.redirect_uris = sign_in::redirect_uris(config);
-            let plain = config.policy.public_paths.iter().filter(|entry| entry.methods.is_none());
-            report.read_only_paths =
-                plain.map(|entry| String::from_utf8_lossy(entry.path.written.as_bytes()).into()).collect();
-            report.variables = compiled.variables.into_iter().collect();
+            add_needs(&mut report, &compiled, &destinations);
         }
-        Err(mistakes) => findings.extend(mistakes),
+        Err(errors) => findings.extend(errors),
     }
-    Report { name: source.name().map(str::to_owned), findings: in_order(source, findings), ..report }
+
+    report.findings = in_order(source, findings);
+    report
 }
 
-/// What several resources inherit from `defaults` is found once for each, and told once.
-pub fn in_order(source: &Source, findings: Vec<Finding>) -> Vec<Finding> {
-    let mut located: Vec<Finding> = findings.into_iter().map(|finding| source.locate(finding)).collect();
-    let mut seen = std::collections::HashSet::new();
-    located.retain(|finding| seen.insert((finding.place.clone(), finding.message.clone())));
-    located.sort_by_key(|finding| finding.position);
-    located
+/// Fills in the parts of the report that say what a valid config needs and opens.
+fn add_needs(report: &mut ConfigReport, compiled: &Compiled, destinations: &Destinations) {
+    let config = &compiled.config;
+    let discovering_issuers = config.issuers.iter().filter(|issuer| issuer.discovers_addresses());
+
+    report.clusters = clusters::needs(config, destinations);
+    report.undiscovered = discovering_issuers.map(|issuer| issuer.url.to_string()).collect();
+    report.read_only_paths = read_only_paths(config);
+    report.variables = compiled.variables.iter().cloned().collect();
+    report.redirect_uris = sign_in::redirect_uris(config);
+}
+
+/// Returns the entries of `public_paths` that list no methods, and so are open to GET and HEAD alone.
+fn read_only_paths(config: &Config) -> Vec<String> {
+    let entries = config.policy.public_paths.iter().filter(|entry| entry.methods.is_none());
+    entries.map(|entry| String::from_utf8_lossy(entry.path.written.as_bytes()).into_owned()).collect()
 }

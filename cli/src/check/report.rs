@@ -1,4 +1,4 @@
-//! What `check` has to say about one config.
+//! Holds what `check` has to say about one config, and words it for a person. With `--json`, the fields are printed.
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -8,19 +8,21 @@ use serde::Serialize;
 use crate::finding::Finding;
 use crate::terminal::counted;
 
+/// The result of checking one config.
 #[derive(Default, Serialize)]
-pub struct Report {
+pub struct ConfigReport {
     pub file: String,
-    /// The plugin's, in a proxy's file.
+    /// The name of the plugin, if the config is in a proxy's file.
     pub name: Option<String>,
     pub findings: Vec<Finding>,
     pub clusters: Vec<ClusterNeed>,
-    /// In a proxy's file, the https origins of whose clusters' TLS it does not tell.
+    /// The https origins for which a proxy's file does not show how the cluster adds TLS.
     pub unchecked_tls: Vec<String>,
-    /// Issuers whose discovery documents may name further origins.
+    /// The issuers whose discovery documents may name further origins.
     pub undiscovered: Vec<String>,
-    /// The plain entries of `public_paths`.
+    /// The entries of `public_paths` that are open to GET and HEAD alone.
     pub read_only_paths: Vec<String>,
+    /// The environment variables that the config reads.
     pub variables: Vec<String>,
     pub redirect_uris: BTreeSet<RedirectUri>,
 }
@@ -39,24 +41,36 @@ impl fmt::Display for RedirectUri {
     }
 }
 
+/// A cluster that the proxy must have, so that the filter can call an origin.
 #[derive(Serialize)]
 pub struct ClusterNeed {
     pub origin: String,
-    /// Any one of them will do.
+    /// The cluster may have any one of these names.
     pub names: Vec<String>,
     pub tls: bool,
+    /// What the filter calls the origin for, such as `keys`.
     pub purposes: Vec<&'static str>,
 }
 
-impl Report {
+impl ClusterNeed {
+    fn line(&self) -> String {
+        let names = self.names.join(" or ");
+        let tls = if self.tls { ", with TLS," } else { "" };
+        format!("  needs the cluster {names}{tls} for {} ({})", self.origin, self.purposes.join(", "))
+    }
+}
+
+impl ConfigReport {
+    /// Returns the findings, a summary, and then what the config needs.
     pub fn lines(&self) -> Vec<String> {
         let mut lines: Vec<String> = self.findings.iter().map(|finding| finding.line(&self.file)).collect();
-        let name = self.name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
-        lines.push(format!("{}{name}: {}", self.file, self.summary()));
-        for ClusterNeed { origin, names, tls, purposes } in &self.clusters {
-            let (names, purposes) = (names.join(" or "), purposes.join(", "));
-            let tls = if *tls { ", with TLS," } else { "" };
-            lines.push(format!("  needs the cluster {names}{tls} for {origin} ({purposes})"));
+        match &self.name {
+            Some(name) => lines.push(format!("{} ({name}): {}", self.file, self.summary())),
+            None => lines.push(format!("{}: {}", self.file, self.summary())),
+        }
+
+        for cluster in &self.clusters {
+            lines.push(cluster.line());
         }
         for origin in &self.unchecked_tls {
             lines.push(format!("  TLS to {origin} was not checked: this file does not show how its cluster adds it"));
@@ -64,8 +78,12 @@ impl Report {
         for issuer in &self.undiscovered {
             lines.push(format!("  needs a cluster for any other origin that the metadata of {issuer} leads to"));
         }
-        lines.extend(self.variables.iter().map(|name| format!("  needs the variable {name} in the VM's environment")));
-        lines.extend(self.redirect_uris.iter().map(|uri| format!("  needs {uri}")));
+        for name in &self.variables {
+            lines.push(format!("  needs the variable {name} in the VM's environment"));
+        }
+        for uri in &self.redirect_uris {
+            lines.push(format!("  needs {uri}"));
+        }
         if !self.read_only_paths.is_empty() {
             let paths = self.read_only_paths.join(", ");
             lines.push(format!("  opens {paths} to GET and HEAD alone; {{path, methods}} opens other methods"));
@@ -75,11 +93,12 @@ impl Report {
 
     fn summary(&self) -> String {
         let errors = self.findings.iter().filter(|finding| finding.is_error()).count();
-        match (errors, self.findings.len() - errors) {
+        let warnings = self.findings.len() - errors;
+        match (errors, warnings) {
             (0, 0) => "valid".into(),
-            (0, warnings) => format!("valid, with {}", counted(warnings, "warning")),
+            (0, _) => format!("valid, with {}", counted(warnings, "warning")),
             (_, 0) => counted(errors, "error"),
-            (_, warnings) => format!("{}, {}", counted(errors, "error"), counted(warnings, "warning")),
+            (_, _) => format!("{}, {}", counted(errors, "error"), counted(warnings, "warning")),
         }
     }
 }

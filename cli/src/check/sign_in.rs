@@ -1,4 +1,4 @@
-//! What `sign_in` needs of the issuer.
+//! Lists the redirect URIs that `sign_in` needs to have registered at the issuer.
 
 use std::collections::BTreeSet;
 
@@ -7,13 +7,25 @@ use oauth_resource_filter::policy::Resource;
 
 use super::report::RedirectUri;
 
-/// One for each listed host of a template.
+/// Returns the redirect URI of each resource with `sign_in`. A template has one for each of its listed hosts.
 pub fn redirect_uris(config: &Config) -> BTreeSet<RedirectUri> {
-    let of = |resource: &Resource| {
-        let (sign_in, issuer) = resource.sign_in.as_ref().zip(resource.issuers.first())?;
-        let uri = sign_in.callback(&resource.identifier);
-        Some(RedirectUri { uri, issuer: issuer.url.to_string(), client_id: sign_in.client.id.clone() })
-    };
-    let hosts = config.policy.virtual_hosts.by_host.values();
-    hosts.flat_map(|host| host.sign_ins.values().flatten()).filter_map(|resource| of(resource)).collect()
+    let mut uris = BTreeSet::new();
+    for host in config.policy.virtual_hosts.by_host.values() {
+        for resource in host.sign_ins.values().flatten() {
+            if let Some(uri) = redirect_uri(resource) {
+                uris.insert(uri);
+            }
+        }
+    }
+    uris
+}
+
+fn redirect_uri(resource: &Resource) -> Option<RedirectUri> {
+    let sign_in = resource.sign_in.as_ref()?;
+    let issuer = resource.issuers.first()?;
+    Some(RedirectUri {
+        uri: sign_in.callback(&resource.identifier),
+        issuer: issuer.url.to_string(),
+        client_id: sign_in.client.id.clone(),
+    })
 }

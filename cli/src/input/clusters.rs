@@ -1,104 +1,188 @@
-//! The clusters of an Envoy bootstrap, and how each uses TLS.
+//! Reads the clusters of an Envoy bootstrap, and works out how well each verifies its server by TLS.
 
 use std::net::IpAddr;
 
-use super::scalar;
 use super::tree::Node;
 
-pub struct Cluster {
+pub struct EnvoyCluster {
     pub name: String,
-    /// `None` if that depends on something outside the file.
-    pub tls: Option<Tls>,
+    /// This is `None` if the TLS depends on something outside the file.
+    pub tls: Option<ClusterTls>,
 }
 
-/// From the weakest up.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Tls {
+/// How well a cluster verifies its server. The variants are ordered from the weakest up.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum ClusterTls {
+    /// Calls leave in the clear.
     Absent,
+    /// The cluster accepts a certificate that no trusted CA has signed.
     AnyIssuer,
+    /// The cluster accepts a trusted certificate for any name.
     AnyName,
     Verified,
 }
 
-/// Of several ways that a call may take. A known fault counts for more than an unknown way.
-pub(super) fn weakest(ways: &[Option<Tls>]) -> Option<Tls> {
-    ways.iter().flatten().min().copied().filter(|tls| *tls != Tls::Verified || !ways.contains(&None))
-}
-
-/// `None` unless the file has them all.
-pub(super) fn of_bootstrap(bootstrap: &Node) -> Option<Vec<Cluster>> {
-    let has_others = bootstrap.field(&["dynamic_resources", "cds_config"]).is_some();
-    let resources = bootstrap.field(&["static_resources"]).filter(|_| !has_others)?;
-    let secrets = resources.items_at(&["secrets"]);
-    let cluster = |node: &Node| Some(Cluster { name: node.text_at(&["name"])?.to_owned(), tls: tls(node, secrets) });
-    Some(resources.items_at(&["clusters"]).iter().filter_map(cluster).collect())
-}
-
-fn tls(cluster: &Node, secrets: &[Node]) -> Option<Tls> {
-    let holders = cluster.items_at(&["transport_socket_matches"]).iter().chain([cluster]);
-    let sockets = holders.filter_map(|holder| holder.field(&["transport_socket"]));
-    let of_socket = |socket| tls_context(socket).map_or(Some(Tls::Absent), |tls| verification(cluster, tls, secrets));
-    let ways: Vec<_> = sockets.map(of_socket).collect();
-    let tls = if ways.is_empty() { Some(Tls::Absent) } else { weakest(&ways) };
-    // Nobody is on the way to a proxy on the same machine, which may add the TLS itself.
-    if tls == Some(Tls::Absent) && is_local(cluster) { None } else { tls }
-}
-
-fn is_local(cluster: &Node) -> bool {
-    let groups = cluster.items_at(&["load_assignment", "endpoints"]).iter();
-    let endpoints: Vec<&Node> = groups.flat_map(|group| group.items_at(&["lb_endpoints"])).collect();
-    let is_on_this_machine = |endpoint: &&Node| {
-        let Some(address) = endpoint.field(&["endpoint", "address"]) else { return false };
-        match address.text_at(&["socket_address", "address"]) {
-            Some(host) => host == "localhost" || host.parse::<IpAddr>().is_ok_and(|ip| ip.is_loopback()),
-            None => address.field(&["pipe"]).is_some(),
-        }
-    };
-    !endpoints.is_empty() && endpoints.iter().all(is_on_this_machine)
-}
-
-/// At any depth, since one transport socket may wrap another.
-fn tls_context(node: &Node) -> Option<&Node> {
-    let is_one = node.text_at(&["@type"]).is_some_and(|url| url.ends_with(".UpstreamTlsContext"));
-    let here = is_one.then_some(node).or_else(|| node.field(&["upstream_tls_context"]));
-    here.or_else(|| node.children().find_map(tls_context))
-}
-
-fn verification(cluster: &Node, context: &Node, secrets: &[Node]) -> Option<Tls> {
-    let Some(common) = context.field(&["common_tls_context"]) else { return Some(Tls::AnyIssuer) };
-    let holder = common.field(&["combined_validation_context"]).unwrap_or(common);
-    let reference = holder.field(&["validation_context_sds_secret_config"]);
-    let secret = reference
-        .filter(|reference| reference.field(&["sds_config"]).is_none())
-        .and_then(|reference| secrets.iter().find(|secret| secret.text_at(&["name"]) == reference.text_at(&["name"])));
-    let inline = ["validation_context", "default_validation_context"].map(|key| holder.field(&[key]));
-    let parts = inline.into_iter().chain(secret.map(|secret| secret.field(&["validation_context"]))).flatten();
-    let parts: Vec<&Node> = parts.collect();
-    let has = |keys: &[&str]| parts.iter().any(|part| keys.iter().any(|key| part.field(&[key]).is_some_and(has_value)));
-
-    let mut chain_modes = parts.iter().filter_map(|part| part.text_at(&["trust_chain_verification"]));
-    if chain_modes.any(|mode| mode.eq_ignore_ascii_case("ACCEPT_UNTRUSTED") || mode == "1") {
-        return Some(Tls::AnyIssuer);
-    }
-    if (reference.is_some() && secret.is_none()) || has(&["custom_validator_config"]) {
+/// Returns the weakest TLS among several ways that a call may take, where `None` stands for an unknown one. A known
+/// weakness is reported even beside an unknown way, but `Verified` is not.
+pub(super) fn weakest(ways: &[Option<ClusterTls>]) -> Option<ClusterTls> {
+    let weakest_known = ways.iter().flatten().min().copied()?;
+    if weakest_known == ClusterTls::Verified && ways.contains(&None) {
         return None;
     }
-    let checks_name = has(&["match_typed_subject_alt_names", "match_subject_alt_names"])
-        || turns_on(context, "auto_sni_san_validation")
-        || turns_on(cluster, "auto_san_validation");
-    Some(match (has(&["trusted_ca"]), checks_name) {
-        // A pinned certificate needs neither.
-        _ if has(&["verify_certificate_hash", "verify_certificate_spki"]) => Tls::Verified,
-        (false, _) => Tls::AnyIssuer,
-        (true, false) => Tls::AnyName,
-        (true, true) => Tls::Verified,
-    })
+    Some(weakest_known)
 }
 
+/// Returns the clusters of a bootstrap, or `None` if the file may not have them all.
+pub(super) fn of_bootstrap(bootstrap: &Node) -> Option<Vec<EnvoyCluster>> {
+    if bootstrap.has_field(&["dynamic_resources", "cds_config"]) {
+        return None;
+    }
+    let resources = bootstrap.field(&["static_resources"])?;
+    let secrets = resources.items_at(&["secrets"]);
+
+    let mut clusters = Vec::new();
+    for cluster in resources.items_at(&["clusters"]) {
+        if let Some(name) = cluster.text_at(&["name"]) {
+            clusters.push(EnvoyCluster { name: name.to_owned(), tls: tls_of_cluster(cluster, secrets) });
+        }
+    }
+    Some(clusters)
+}
+
+fn tls_of_cluster(cluster: &Node, secrets: &[Node]) -> Option<ClusterTls> {
+    let mut tls_of_sockets = Vec::new();
+    for socket in transport_sockets(cluster) {
+        let tls = match tls_context(socket) {
+            Some(context) => verification(cluster, context, secrets),
+            None => Some(ClusterTls::Absent),
+        };
+        tls_of_sockets.push(tls);
+    }
+    let tls = if tls_of_sockets.is_empty() { ClusterTls::Absent } else { weakest(&tls_of_sockets)? };
+
+    // Nobody can intercept a call to a proxy on the same machine, and that proxy may add the TLS itself.
+    if tls == ClusterTls::Absent && is_local(cluster) {
+        return None;
+    }
+    Some(tls)
+}
+
+/// Returns the sockets that the cluster has for particular endpoints, and its default one.
+fn transport_sockets(cluster: &Node) -> Vec<&Node> {
+    let socket_matches = cluster.items_at(&["transport_socket_matches"]);
+    let mut sockets: Vec<&Node> =
+        socket_matches.iter().filter_map(|entry| entry.field(&["transport_socket"])).collect();
+    if let Some(default_socket) = cluster.field(&["transport_socket"]) {
+        sockets.push(default_socket);
+    }
+    sockets
+}
+
+/// Tells whether the cluster lists its endpoints, and all of them are on this machine.
+fn is_local(cluster: &Node) -> bool {
+    let localities = cluster.items_at(&["load_assignment", "endpoints"]);
+    let endpoints: Vec<&Node> = localities.iter().flat_map(|locality| locality.items_at(&["lb_endpoints"])).collect();
+    !endpoints.is_empty() && endpoints.into_iter().all(is_local_endpoint)
+}
+
+fn is_local_endpoint(endpoint: &Node) -> bool {
+    let Some(address) = endpoint.field(&["endpoint", "address"]) else { return false };
+    match address.text_at(&["socket_address", "address"]) {
+        Some(host) => host == "localhost" || host.parse::<IpAddr>().is_ok_and(|ip| ip.is_loopback()),
+        None => address.has_field(&["pipe"]),
+    }
+}
+
+/// Finds the `UpstreamTlsContext` at any depth, since one transport socket may wrap another.
+fn tls_context(node: &Node) -> Option<&Node> {
+    if node.text_at(&["@type"]).is_some_and(|url| url.ends_with(".UpstreamTlsContext")) {
+        return Some(node);
+    }
+    if let Some(context) = node.field(&["upstream_tls_context"]) {
+        return Some(context);
+    }
+    node.children().find_map(tls_context)
+}
+
+/// Returns what an `UpstreamTlsContext` verifies, or `None` if that depends on something outside the file.
+fn verification(cluster: &Node, context: &Node, secrets: &[Node]) -> Option<ClusterTls> {
+    let Some(common_context) = context.field(&["common_tls_context"]) else { return Some(ClusterTls::AnyIssuer) };
+    let validation = CertificateValidation::of(common_context, secrets);
+    if validation.accepts_untrusted() {
+        return Some(ClusterTls::AnyIssuer);
+    }
+    if validation.has_unknown_secret || validation.sets("custom_validator_config") {
+        return None;
+    }
+
+    // A pinned certificate needs neither a CA nor a name.
+    if validation.sets("verify_certificate_hash") || validation.sets("verify_certificate_spki") {
+        return Some(ClusterTls::Verified);
+    }
+    if !validation.sets("trusted_ca") {
+        return Some(ClusterTls::AnyIssuer);
+    }
+
+    let checks_name = validation.sets("match_typed_subject_alt_names")
+        || validation.sets("match_subject_alt_names")
+        || is_true_at_any_depth(context, "auto_sni_san_validation")
+        || is_true_at_any_depth(cluster, "auto_san_validation");
+    Some(if checks_name { ClusterTls::Verified } else { ClusterTls::AnyName })
+}
+
+/// The validation contexts of one TLS context, which Envoy combines.
+struct CertificateValidation<'a> {
+    contexts: Vec<&'a Node>,
+    /// The TLS context names a secret that is not in the file, so `contexts` is incomplete.
+    has_unknown_secret: bool,
+}
+
+impl<'a> CertificateValidation<'a> {
+    fn of(common_context: &'a Node, secrets: &'a [Node]) -> Self {
+        let parent = common_context.field(&["combined_validation_context"]).unwrap_or(common_context);
+        let inline_keys = ["validation_context", "default_validation_context"];
+        let mut contexts: Vec<&Node> = inline_keys.iter().filter_map(|key| parent.field(&[key])).collect();
+
+        let Some(reference) = parent.field(&["validation_context_sds_secret_config"]) else {
+            return Self { contexts, has_unknown_secret: false };
+        };
+        let Some(secret) = static_secret(reference, secrets) else {
+            return Self { contexts, has_unknown_secret: true };
+        };
+        if let Some(context) = secret.field(&["validation_context"]) {
+            contexts.push(context);
+        }
+        Self { contexts, has_unknown_secret: false }
+    }
+
+    /// Tells whether any of the contexts gives the key a value that is not empty.
+    fn sets(&self, key: &str) -> bool {
+        self.contexts.iter().any(|context| context.field(&[key]).is_some_and(has_value))
+    }
+
+    /// Tells whether any of the contexts has `ACCEPT_UNTRUSTED`, by its name or by its number in the protobuf enum.
+    fn accepts_untrusted(&self) -> bool {
+        let mut modes = self.contexts.iter().filter_map(|context| context.text_at(&["trust_chain_verification"]));
+        modes.any(|mode| mode.eq_ignore_ascii_case("ACCEPT_UNTRUSTED") || mode == "1")
+    }
+}
+
+/// Returns the bootstrap's secret that a reference names. One with an `sds_config` comes from outside the file.
+fn static_secret<'a>(reference: &Node, secrets: &'a [Node]) -> Option<&'a Node> {
+    if reference.has_field(&["sds_config"]) {
+        return None;
+    }
+    secrets.iter().find(|secret| secret.text_at(&["name"]) == reference.text_at(&["name"]))
+}
+
+/// Tells whether there is a scalar at or below the node that is neither null nor empty.
 fn has_value(node: &Node) -> bool {
-    (!node.is_null() && node.text().is_some_and(|text| !text.is_empty())) || node.children().any(has_value)
+    match node.text() {
+        Some(text) => !text.is_empty() && !node.is_null(),
+        None => node.children().any(has_value),
+    }
 }
 
-fn turns_on(node: &Node, key: &str) -> bool {
-    node.text_at(&[key]).and_then(scalar::flag) == Some(true) || node.children().any(|child| turns_on(child, key))
+fn is_true_at_any_depth(node: &Node, key: &str) -> bool {
+    node.is_true_at(&[key]) || node.children().any(|child| is_true_at_any_depth(child, key))
 }

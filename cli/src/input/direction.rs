@@ -1,140 +1,162 @@
-//! Which kind of proxy an Istio plugin is attached to, and whether its `match` and namespace suit that.
+//! Works out which kind of proxy an Istio plugin is attached to, and whether it filters that proxy's incoming requests.
 
 use super::mesh::Mesh;
+use super::proxy_kind::{PROXY_ANNOTATION, ProxyKind};
 use super::tree::Node;
 
-/// Says which kind of proxy a manifest is for, where its labels or its Gateway's name would mislead.
-pub const PROXY_ANNOTATION: &str = "oauth-resource-filter/proxy";
-
-/// Only their labels tell a classic gateway's pods from others.
-const GATEWAY_WORDS: [&str; 2] = ["gateway", "ingress"];
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum ProxyKind {
-    Sidecar,
-    Gateway,
-    Waypoint,
-}
-
-impl ProxyKind {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Sidecar => "sidecar",
-            Self::Gateway => "gateway",
-            Self::Waypoint => "waypoint",
-        }
-    }
-
-    /// A guess from the keys and values of a selector's labels.
-    pub fn by_labels<'a>(mut words: impl Iterator<Item = &'a str>) -> Self {
-        let is_gateways = |word: &str| GATEWAY_WORDS.iter().any(|known| word.to_ascii_lowercase().contains(known));
-        if words.any(is_gateways) { Self::Gateway } else { Self::Sidecar }
-    }
-
-    /// A guess from the name of a Gateway, or of its class.
-    pub fn by_name(name: &str) -> Self {
-        if name.contains("waypoint") { Self::Waypoint } else { Self::Gateway }
-    }
-}
-
-#[derive(Clone, Copy, PartialEq)]
+/// A way in which a plugin's `match` or namespace makes it filter the wrong traffic, or none.
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Misdirection {
+    /// A sidecar's plugin is not limited to `mode: SERVER`, so it filters the pod's outgoing calls too.
     OutgoingCalls,
+    /// A sidecar's plugin has only `mode: CLIENT`.
     NothingAtSidecar,
+    /// A waypoint's plugin has only `mode: CLIENT`.
     NothingAtWaypoint,
+    /// The plugin has only `mode: SERVER`, and selects a gateway by its labels.
     NothingAtLabelledGateway,
+    /// The plugin has only `mode: SERVER`, and targets a gateway by its name.
     NothingAtNamedGateway,
+    /// A waypoint's plugin is limited to ports. A waypoint's filter chains are built for port 0, which no selector can name.
     PortsAtWaypoint,
+    /// The file has the plugin's target, but in another namespace.
     TargetElsewhere,
 }
 
-/// A plugin or an EnvoyFilter, beside the rest of its file.
-pub(super) struct Attachment<'a> {
+/// How a plugin or an EnvoyFilter attaches to a proxy, as far as it and the rest of its file show.
+pub(super) struct ManifestAttachment<'a> {
     manifest: &'a Node,
     mesh: &'a Mesh,
+    /// The manifest's `targetRefs` and `targetRef`. Without any, it selects pods by their labels.
+    targets: Vec<&'a Node>,
 }
 
-impl<'a> Attachment<'a> {
+impl<'a> ManifestAttachment<'a> {
     pub fn new(manifest: &'a Node, mesh: &'a Mesh) -> Self {
-        Self { manifest, mesh }
+        let mut targets: Vec<&Node> = manifest.items_at(&["spec", "targetRefs"]).iter().collect();
+        if let Some(target) = manifest.field(&["spec", "targetRef"]) {
+            targets.push(target);
+        }
+        Self { manifest, mesh, targets }
     }
 
-    /// Of several targets, a waypoint counts, since it has the most ways round the filter.
+    /// Returns the kind of proxy. Among several targets a waypoint decides, since it has the most ways round the filter.
     pub fn proxy_kind(&self) -> ProxyKind {
-        if self.targets().next().is_none() {
-            return self.kind_by_context().or(self.stated_kind()).unwrap_or_else(|| self.kind_by_labels());
+        if self.targets.is_empty() {
+            return self.kind_by_patch_context().or(self.annotated_kind()).unwrap_or_else(|| self.kind_by_labels());
         }
-        if self.targets().any(|target| self.is_waypoint(target)) { ProxyKind::Waypoint } else { ProxyKind::Gateway }
+        if self.targets.iter().any(|target| self.is_waypoint(target)) {
+            ProxyKind::Waypoint
+        } else {
+            ProxyKind::Gateway
+        }
     }
 
-    /// How many Services it is limited to, or 0 if it is for a whole proxy.
-    pub fn services(&self) -> usize {
-        if self.targets().all(is_service) { self.targets().count() } else { 0 }
+    /// Returns how many Services the manifest is limited to, or 0 if it is for a whole proxy.
+    pub fn service_count(&self) -> usize {
+        if self.targets.iter().all(|target| is_service(target)) { self.targets.len() } else { 0 }
     }
 
-    /// Istio counts a gateway's listeners as CLIENT, a waypoint's as SERVER, and a sidecar has both.
+    /// Checks the plugin's `match` against its proxy. Istio counts a gateway's listeners as CLIENT and a waypoint's as
+    /// SERVER, and a sidecar has both.
     pub fn misdirection(&self) -> Option<Misdirection> {
-        let selectors = self.manifest.items_at(&["spec", "match"]);
-        let is_only = |mode| !selectors.is_empty() && selectors.iter().all(|one| one.text_at(&["mode"]) == Some(mode));
-        let only_server = is_only("SERVER");
-        let only_client = is_only("CLIENT");
-        // A waypoint's chains are built for port 0, which no selector can name.
-        let only_ports = !selectors.is_empty() && selectors.iter().all(|one| !one.items_at(&["ports"]).is_empty());
+        if !self.targets.is_empty() {
+            return self.targets.iter().find_map(|target| self.misdirection_at(target));
+        }
 
-        if self.targets().next().is_some() {
-            return self.targets().find_map(|target| match self.is_waypoint(target) {
-                _ if self.is_elsewhere(target) => Some(Misdirection::TargetElsewhere),
-                true if only_client => Some(Misdirection::NothingAtWaypoint),
-                true => only_ports.then_some(Misdirection::PortsAtWaypoint),
-                false => only_server.then_some(Misdirection::NothingAtNamedGateway),
-            });
+        let is_gateway = self.proxy_kind() == ProxyKind::Gateway;
+        if self.matches_only_mode("SERVER") {
+            return if is_gateway { Some(Misdirection::NothingAtLabelledGateway) } else { None };
         }
-        if self.proxy_kind() == ProxyKind::Gateway {
-            return only_server.then_some(Misdirection::NothingAtLabelledGateway);
+        if is_gateway {
+            return None;
         }
-        (!only_server).then_some(if only_client { Misdirection::NothingAtSidecar } else { Misdirection::OutgoingCalls })
+        if self.matches_only_mode("CLIENT") {
+            return Some(Misdirection::NothingAtSidecar);
+        }
+        Some(Misdirection::OutgoingCalls)
     }
 
-    fn targets(&self) -> impl Iterator<Item = &'a Node> {
-        self.manifest.items_at(&["spec", "targetRefs"]).iter().chain(self.manifest.field(&["spec", "targetRef"]))
+    fn misdirection_at(&self, target: &Node) -> Option<Misdirection> {
+        if self.is_elsewhere(target) {
+            return Some(Misdirection::TargetElsewhere);
+        }
+
+        if self.is_waypoint(target) {
+            if self.matches_only_mode("CLIENT") {
+                return Some(Misdirection::NothingAtWaypoint);
+            }
+            if self.matches_only_listed_ports() {
+                return Some(Misdirection::PortsAtWaypoint);
+            }
+        } else if self.matches_only_mode("SERVER") {
+            return Some(Misdirection::NothingAtNamedGateway);
+        }
+        None
+    }
+
+    fn matches_only_mode(&self, mode: &str) -> bool {
+        let selectors = self.manifest.items_at(&["spec", "match"]);
+        !selectors.is_empty() && selectors.iter().all(|selector| selector.text_at(&["mode"]) == Some(mode))
+    }
+
+    fn matches_only_listed_ports(&self) -> bool {
+        let selectors = self.manifest.items_at(&["spec", "match"]);
+        !selectors.is_empty() && selectors.iter().all(|selector| !selector.items_at(&["ports"]).is_empty())
     }
 
     fn namespace(&self) -> Option<&str> {
         self.manifest.text_at(&["metadata", "namespace"])
     }
 
-    fn stated_kind(&self) -> Option<ProxyKind> {
-        let stated = self.manifest.text_at(&["metadata", "annotations", PROXY_ANNOTATION])?;
-        [ProxyKind::Sidecar, ProxyKind::Gateway, ProxyKind::Waypoint].into_iter().find(|kind| kind.name() == stated)
+    fn annotated_kind(&self) -> Option<ProxyKind> {
+        ProxyKind::from_annotation(self.manifest.text_at(&["metadata", "annotations", PROXY_ANNOTATION])?)
     }
 
-    /// An EnvoyFilter's patches may each be for one kind of proxy.
-    fn kind_by_context(&self) -> Option<ProxyKind> {
-        let patches = self.manifest.items_at(&["spec", "configPatches"]).iter();
-        patches.filter_map(|patch| patch.text_at(&["match", "context"])).find_map(|context| match context {
-            "SIDECAR_INBOUND" => Some(ProxyKind::Sidecar),
-            "GATEWAY" => Some(ProxyKind::Gateway),
-            _ => None,
-        })
+    /// Returns the kind of proxy from the first patch of an EnvoyFilter that is limited to one.
+    fn kind_by_patch_context(&self) -> Option<ProxyKind> {
+        for patch in self.manifest.items_at(&["spec", "configPatches"]) {
+            match patch.text_at(&["match", "context"]) {
+                Some("SIDECAR_INBOUND") => return Some(ProxyKind::Sidecar),
+                Some("GATEWAY") => return Some(ProxyKind::Gateway),
+                _ => {}
+            }
+        }
+        None
     }
 
     fn kind_by_labels(&self) -> ProxyKind {
-        let of_plugin = self.manifest.field(&["spec", "selector", "matchLabels"]);
-        let labels = of_plugin.or_else(|| self.manifest.field(&["spec", "workloadSelector", "labels"]));
-        let labels = labels.map_or(&[][..], Node::members).iter();
-        ProxyKind::by_labels(labels.flat_map(|label| [label.key.text.as_str(), label.node.text().unwrap_or_default()]))
+        let plugin_labels = self.manifest.field(&["spec", "selector", "matchLabels"]);
+        let envoy_filter_labels = self.manifest.field(&["spec", "workloadSelector", "labels"]);
+        let labels = plugin_labels.or(envoy_filter_labels).map(Node::members).unwrap_or_default();
+
+        let mut keys_and_values = Vec::new();
+        for label in labels {
+            keys_and_values.push(label.key.text.as_str());
+            keys_and_values.push(label.node.text().unwrap_or_default());
+        }
+        ProxyKind::by_labels(keys_and_values.into_iter())
     }
 
+    /// Tells whether the file has the target, but only in other namespaces.
     fn is_elsewhere(&self, target: &Node) -> bool {
-        let named = target.text_at(&["kind"]).zip(target.text_at(&["name"]));
-        named.is_some_and(|(kind, name)| self.mesh.is_elsewhere(kind, name, self.namespace()))
+        let Some(kind) = target.text_at(&["kind"]) else { return false };
+        let Some(name) = target.text_at(&["name"]) else { return false };
+        self.mesh.is_elsewhere(kind, name, self.namespace())
     }
 
-    /// Only a Gateway's class says for certain. Failing that and the annotation, its name has to do.
+    /// Tells whether a waypoint serves the target. For a Gateway only its class is certain, so the annotation and then
+    /// the Gateway's name are used only if the file does not show the class.
     fn is_waypoint(&self, target: &Node) -> bool {
+        if is_service(target) {
+            return true;
+        }
         let name = target.text_at(&["name"]).unwrap_or_default();
-        let by_class = self.mesh.gateway_class(name, self.namespace()).map(ProxyKind::by_name);
-        is_service(target) || by_class.or(self.stated_kind()).unwrap_or(ProxyKind::by_name(name)) == ProxyKind::Waypoint
+        let kind = match self.mesh.gateway_class(name, self.namespace()) {
+            Some(class) => ProxyKind::by_name(class),
+            None => self.annotated_kind().unwrap_or(ProxyKind::by_name(name)),
+        };
+        kind == ProxyKind::Waypoint
     }
 }
 

@@ -1,4 +1,4 @@
-//! Finds the filter's configs in a document: the whole of it, or parts of a file of Envoy's or Istio's.
+//! Finds the filter's configs in a document. A config is the whole document, or sits in a plugin of Envoy's or Istio's.
 
 use std::rc::Rc;
 
@@ -6,99 +6,130 @@ use oauth_resource_filter::config::document;
 
 use super::mesh::Mesh;
 use super::scalar::Dialect;
-use super::tree::{Node, Scalar, Style};
+use super::source::Source;
+use super::tree::{Node, Quoting, Scalar};
 use super::wiring::{Wiring, is_kubernetes};
-use super::{Source, comments, yaml};
-use crate::finding::{Finding, Position};
+use super::{comments, yaml};
+use crate::finding::{FilePosition, Finding};
 
-/// A Wasm plugin, ours or another.
-struct Plugin<'a> {
+/// Returns the configs in one document. A proxy's document may have none.
+pub fn sources(document: &Node, is_json: bool, mesh: &Rc<Mesh>) -> Result<Vec<Source>, Finding> {
+    let mut plugins = Vec::new();
+    collect_plugins(document, document, None, mesh, &mut plugins);
+
+    let is_manifest = is_kubernetes(document);
+    let is_bootstrap = document.has_field(&["static_resources"]) || document.has_field(&["dynamic_resources"]);
+    let is_bare_config = plugins.is_empty() && !is_bootstrap && !is_manifest;
+    let dialect = if is_json {
+        Dialect::Json
+    } else if is_bare_config {
+        Dialect::Yaml
+    } else if is_manifest {
+        Dialect::Kubernetes
+    } else {
+        Dialect::Envoy
+    };
+
+    if is_bare_config {
+        return Ok(vec![Source::new(document.clone(), dialect, None)]);
+    }
+    plugins.into_iter().filter(EmbeddedPlugin::is_ours).map(|plugin| plugin.into_source(dialect)).collect()
+}
+
+/// Adds every Wasm plugin at or below `node`. `route_config` is that of the connection manager around `node`.
+fn collect_plugins<'a>(
+    document: &'a Node,
+    node: &'a Node,
+    route_config: Option<&'a Node>,
+    mesh: &Rc<Mesh>,
+    plugins: &mut Vec<EmbeddedPlugin<'a>>,
+) {
+    if let Some(wasm) = istio_wasm_settings(node) {
+        let wiring = Wiring::of_istio(node, wasm, mesh);
+        plugins.push(EmbeddedPlugin { node, config: wasm.field(&["pluginConfig"]), wiring });
+        return;
+    }
+
+    let is_envoy_plugin = node.has_field(&["vm_config"]) || node.has_field(&["configuration", "@type"]);
+    if is_envoy_plugin {
+        let wiring = Wiring::of_envoy(document, node, route_config, mesh);
+        plugins.push(EmbeddedPlugin { node, config: node.field(&["configuration", "value"]), wiring });
+        return;
+    }
+
+    // An item of a `List` is a manifest of its own.
+    let document = if is_kubernetes(node) { node } else { document };
+    let route_config = node.field(&["route_config"]).or(route_config);
+    for child in node.children() {
+        collect_plugins(document, child, route_config, mesh, plugins);
+    }
+}
+
+/// Returns the part of an Istio manifest that describes its Wasm module, if the node is such a manifest.
+fn istio_wasm_settings(node: &Node) -> Option<&Node> {
+    match node.text_at(&["kind"])? {
+        "WasmPlugin" => node.field(&["spec"]),
+        "TrafficExtension" => node.field(&["spec", "wasm"]),
+        _ => None,
+    }
+}
+
+/// A Wasm plugin in a proxy's file. It may be this filter or another.
+struct EmbeddedPlugin<'a> {
     node: &'a Node,
     config: Option<&'a Node>,
     wiring: Wiring,
 }
 
-pub fn sources(document: &Node, is_json: bool, mesh: &Rc<Mesh>) -> Result<Vec<Source>, Finding> {
-    let dialect = |of_yaml| if is_json { Dialect::Json } else { of_yaml };
-    let mut plugins = Vec::new();
-    collect(document, document, None, mesh, &mut plugins);
-    let is_bootstrap = ["static_resources", "dynamic_resources"].iter().any(|key| document.field(&[key]).is_some());
-    if plugins.is_empty() && !is_bootstrap && !is_kubernetes(document) {
-        return Ok(vec![Source::new(document.clone(), dialect(Dialect::Yaml), None)]);
-    }
-    let dialect = dialect(if is_kubernetes(document) { Dialect::Kubernetes } else { Dialect::Envoy });
-    plugins.into_iter().filter(Plugin::is_ours).map(|plugin| plugin.into_source(dialect)).collect()
-}
-
-/// `route_config` is that of the connection manager in which `node` stands.
-fn collect<'a>(
-    document: &'a Node,
-    node: &'a Node,
-    route_config: Option<&'a Node>,
-    mesh: &Rc<Mesh>,
-    plugins: &mut Vec<Plugin<'a>>,
-) {
-    let istio_wasm = match node.text_at(&["kind"]) {
-        Some("WasmPlugin") => node.field(&["spec"]),
-        Some("TrafficExtension") => node.field(&["spec", "wasm"]),
-        _ => None,
-    };
-    if let Some(wasm) = istio_wasm {
-        plugins.push(Plugin {
-            node,
-            config: wasm.field(&["pluginConfig"]),
-            wiring: Wiring::of_istio(node, wasm, mesh),
-        });
-    } else if node.field(&["vm_config"]).is_some() || node.field(&["configuration", "@type"]).is_some() {
-        let config = node.field(&["configuration", "value"]);
-        plugins.push(Plugin { node, config, wiring: Wiring::of_envoy(document, node, route_config, mesh) });
-    } else {
-        // An item of a `List` is a manifest of its own.
-        let document = if is_kubernetes(node) { node } else { document };
-        let route_config = node.field(&["route_config"]).or(route_config);
-        node.children().for_each(|child| collect(document, child, route_config, mesh, plugins));
-    }
-}
-
-impl Plugin<'_> {
-    /// Any one sign will do, so that a misspelling cannot hide a config from the check.
+impl EmbeddedPlugin<'_> {
+    /// Tells whether the plugin is this filter. Any one sign will do, so that a typo cannot hide a config from the check.
     fn is_ours(&self) -> bool {
-        self.node.mentions("oauth-resource")
-            || self
-                .config
-                .is_some_and(|config| config.mentions("authorization_server") || config.field(&["resources"]).is_some())
+        if self.node.mentions("oauth-resource") {
+            return true;
+        }
+        let Some(config) = self.config else { return false };
+        config.mentions("authorization_server") || config.has_field(&["resources"])
     }
 
     fn into_source(self, dialect: Dialect) -> Result<Source, Finding> {
-        let missing = || Finding::error("", "this plugin has no config: it needs at least `resources`");
-        let config = self.config.ok_or_else(|| missing().at(self.node.position))?;
-        let is_string = self.node.text_at(&["configuration", "@type"]).is_some_and(|url| url.ends_with(".StringValue"));
-        match config.scalar() {
-            Some(json) if is_string => {
-                Ok(Source::new(inner_json(json, config.position)?, Dialect::Json, Some(self.wiring)))
-            }
-            None if is_string => {
-                Err(Finding::error("", "a StringValue holds JSON text: for YAML, use a Struct").at(config.position))
-            }
-            _ => Ok(Source::new(config.clone(), dialect, Some(self.wiring))),
+        let Some(config) = self.config else {
+            let message = "this plugin has no config: it needs at least `resources`";
+            return Err(Finding::error("", message).at(self.node.position));
+        };
+
+        let type_url = self.node.text_at(&["configuration", "@type"]);
+        let is_string_value = type_url.is_some_and(|url| url.ends_with(".StringValue"));
+        if !is_string_value {
+            return Ok(Source::new(config.clone(), dialect, Some(self.wiring)));
         }
+
+        let Some(json) = config.scalar() else {
+            let message = "a StringValue holds JSON text: for YAML, use a Struct";
+            return Err(Finding::error("", message).at(config.position));
+        };
+        let tree = parse_string_value(json, config.position)?;
+        Ok(Source::new(tree, Dialect::Json, Some(self.wiring)))
     }
 }
 
-/// The tree of a `StringValue`, with the lines of the file around it.
-fn inner_json(json: &Scalar, start: Position) -> Result<Node, Finding> {
-    let moved = |inner: Position| match json.style {
-        Style::Literal => Position { line: start.line + inner.line - 1, column: start.column + inner.column - 1 },
-        Style::Plain | Style::Quoted => start,
+/// Parses the JSON of a `StringValue` that begins at `start`. The tree gets the positions of the file around it.
+fn parse_string_value(json: &Scalar, start: FilePosition) -> Result<Node, Finding> {
+    let position_in_file = |inner: FilePosition| match json.quoting {
+        Quoting::Literal => FilePosition { line: start.line + inner.line - 1, column: start.column + inner.column - 1 },
+        Quoting::Plain | Quoting::Quoted => start,
     };
-    // The filter gets this text as it is, and reads no YAML.
-    comments::refuse(&json.text).map_err(|finding| {
-        let at = finding.position.map_or(start, moved);
-        Finding::error("", format!("in this StringValue, {}", finding.message)).at(at)
-    })?;
+
+    // The filter gets this text as it is and reads no YAML, so the text has to be strict JSON.
+    if let Err(comment) = comments::refuse(&json.text) {
+        let position = comment.position.map_or(start, position_in_file);
+        return Err(Finding::error("", format!("in this StringValue, {}", comment.message)).at(position));
+    }
     document::decode(json.text.as_bytes()).map_err(|cause| Finding::error("", cause).at(start))?;
+
     let documents = yaml::parse_json(&json.text).map_err(|finding| finding.at(start))?;
-    let mut tree = documents.into_iter().next().ok_or_else(|| Finding::error("", "the config is null").at(start))?;
-    tree.reposition(&moved);
+    let Some(mut tree) = documents.into_iter().next() else {
+        return Err(Finding::error("", "the config is null").at(start));
+    };
+    tree.reposition(&position_in_file);
     Ok(tree)
 }

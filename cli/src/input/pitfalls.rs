@@ -1,59 +1,87 @@
-//! YAML that a host reads in a way that its author hardly meant.
+//! Finds YAML that is valid, but that would not be read as its author meant it.
 
 use oauth_resource_filter::config::child_place;
 
 use super::comments;
 use super::scalar::{self, Dialect};
-use super::tree::{Member, Node, Scalar};
-use crate::finding::Finding;
+use super::tree::{MapMember, Node, Scalar};
+use crate::finding::{FilePosition, Finding};
 
+/// Returns an error for each pitfall in a config.
 pub fn find(tree: &Node, dialect: Dialect) -> Vec<Finding> {
     let mut findings = Vec::new();
     find_comments(tree, &mut findings);
     if matches!(dialect, Dialect::Envoy | Dialect::Kubernetes) {
-        visit(tree, "", dialect, &mut findings);
+        find_misreadings(tree, "", dialect, &mut findings);
     }
     findings
 }
 
-/// Where JSON is pasted into YAML, a comment line runs on into the next key or value.
+/// Finds `//` comments in JSON that was pasted into YAML, where they become part of the next key or value.
 fn find_comments(node: &Node, findings: &mut Vec<Finding>) {
-    let keys = node.members().iter().map(|member| (&member.key, member.position));
-    for (text, position) in keys.chain(node.scalar().map(|value| (value, node.position))) {
-        if text.plain().is_some_and(|text| text.starts_with("//") && text.contains(' ')) {
-            findings.push(Finding::error("", format!("this is a // {}", comments::ADVICE)).at(position));
-        }
+    for member in node.members() {
+        check_for_comment(&member.key, member.position, findings);
     }
-    node.children().for_each(|child| find_comments(child, findings));
+    if let Some(value) = node.scalar() {
+        check_for_comment(value, node.position, findings);
+    }
+    for child in node.children() {
+        find_comments(child, findings);
+    }
 }
 
-fn visit(node: &Node, place: &str, dialect: Dialect, findings: &mut Vec<Finding>) {
-    if let Some(message) = node.scalar().and_then(Scalar::plain).and_then(|text| of_value(text, dialect)) {
+fn check_for_comment(scalar: &Scalar, position: FilePosition, findings: &mut Vec<Finding>) {
+    let is_comment = scalar.plain().is_some_and(|text| text.starts_with("//") && text.contains(' '));
+    if is_comment {
+        findings.push(Finding::error("", format!("this is a // {}", comments::ADVICE)).at(position));
+    }
+}
+
+/// Finds what Envoy or kubectl would misread in the node at `place`, and below it.
+fn find_misreadings(node: &Node, place: &str, dialect: Dialect, findings: &mut Vec<Finding>) {
+    if let Some(message) = misread_value(node, dialect) {
         findings.push(Finding::error(place, message).at(node.position));
     }
-    if let Some(at) = node.members().iter().find_map(|member| member.merged_at).filter(|_| dialect == Dialect::Envoy) {
+    if dialect == Dialect::Envoy
+        && let Some(merge_position) = node.members().iter().find_map(|member| member.merged_at)
+    {
         let message = "Envoy does not merge `<<`, and would pass it on as a key: use `defaults`, or write the keys out";
-        findings.push(Finding::error(place, message).at(at));
+        findings.push(Finding::error(place, message).at(merge_position));
     }
+
     for (index, item) in node.items().iter().enumerate() {
-        visit(item, &format!("{place}[{index}]"), dialect, findings);
+        find_misreadings(item, &format!("{place}[{index}]"), dialect, findings);
     }
-    for Member { key, position, node, .. } in node.members() {
-        let place = child_place(place, &key.text);
-        // The members `n` and `y` of a JWK are the usual victims.
-        let flag = key.plain().and_then(scalar::flag).filter(|flag| flag.to_string() != key.text);
-        if let Some(flag) = flag.filter(|_| dialect == Dialect::Kubernetes) {
-            findings
-                .push(Finding::error(&place, format!("kubectl reads this key as `{flag}`: quote it")).at(*position));
+    for member in node.members() {
+        let member_place = child_place(place, &member.key.text);
+        if let Some(message) = misread_key(member, dialect) {
+            findings.push(Finding::error(&member_place, message).at(member.position));
         }
-        visit(node, &place, dialect, findings);
+        find_misreadings(&member.node, &member_place, dialect, findings);
     }
 }
 
-fn of_value(text: &str, dialect: Dialect) -> Option<&'static str> {
-    if scalar::is_in_another_base(text) {
+/// Returns a message if the node is an unquoted number that would not keep its digits.
+fn misread_value(node: &Node, dialect: Dialect) -> Option<&'static str> {
+    let text = node.scalar()?.plain()?;
+    if scalar::is_octal_or_hexadecimal(text) {
         return Some("unquoted, this is read as an octal or hexadecimal number: quote it, or write it in decimal");
     }
-    (dialect == Dialect::Kubernetes && scalar::is_long_integer(text))
-        .then_some("Istio passes numbers as doubles, which would change this one's last digits: quote it")
+    if dialect == Dialect::Kubernetes && scalar::is_long_integer(text) {
+        return Some("Istio passes numbers as doubles, which would change this one's last digits: quote it");
+    }
+    None
+}
+
+/// Returns a message if kubectl would rename the key to `true` or `false`. That happens to `n` and `y` in a JWK.
+fn misread_key(member: &MapMember, dialect: Dialect) -> Option<String> {
+    if dialect != Dialect::Kubernetes {
+        return None;
+    }
+    let key = member.key.plain()?;
+    let read_as = scalar::boolean(key)?.to_string();
+    if read_as == key {
+        return None;
+    }
+    Some(format!("kubectl reads this key as `{read_as}`: quote it"))
 }

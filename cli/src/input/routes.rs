@@ -1,83 +1,143 @@
-//! The routes beside the filter in a file of Envoy's, as far as they can be read without running them.
+//! Works out which cluster gets a request, as far as the routes in an Envoy file show that without being run.
 
 use oauth_resource_filter::policy::routing::virtual_hosts::canonical_host;
 
 use super::tree::Node;
 
-const REWRITES: [&str; 3] = ["prefix_rewrite", "regex_rewrite", "path_rewrite_policy"];
+/// A route with one of these keys changes the request's path.
+const REWRITE_KEYS: [&str; 3] = ["prefix_rewrite", "regex_rewrite", "path_rewrite_policy"];
 
-pub struct RouteTable(Vec<VirtualHost>);
-
-struct VirtualHost {
-    domains: Vec<String>,
-    routes: Vec<Route>,
-}
-
-struct Route {
-    /// `None` if it depends on more than the start of the path.
-    prefix: Option<String>,
-    /// `None` unless it passes the request as it is to one fixed server.
-    cluster: Option<String>,
+/// The `route_config` of one listener.
+pub struct RouteTable {
+    virtual_hosts: Vec<EnvoyVirtualHost>,
 }
 
 impl RouteTable {
     pub(super) fn of(route_config: &Node, bootstrap: &Node) -> Self {
-        // A cluster with a type of its own, such as a forward proxy's, may choose its server by Host.
-        let clusters = bootstrap.items_at(&["static_resources", "clusters"]).iter();
-        let custom = clusters.filter(|cluster| cluster.field(&["cluster_type"]).is_some());
-        let custom: Vec<&str> = custom.filter_map(|cluster| cluster.text_at(&["name"])).collect();
-        let canonical = |domain: &str| String::from_utf8_lossy(&canonical_host(domain.as_bytes())).into_owned();
-        let virtual_host = |node: &Node| VirtualHost {
-            domains: node.items_at(&["domains"]).iter().filter_map(Node::text).map(canonical).collect(),
-            routes: node.items_at(&["routes"]).iter().filter_map(|route| Route::of(route, &custom)).collect(),
-        };
-        Self(route_config.items_at(&["virtual_hosts"]).iter().map(virtual_host).collect())
+        let custom_clusters = custom_clusters(bootstrap);
+        let virtual_hosts = route_config.items_at(&["virtual_hosts"]).iter();
+        Self { virtual_hosts: virtual_hosts.map(|node| EnvoyVirtualHost::of(node, &custom_clusters)).collect() }
     }
 
-    /// The cluster that gets the requests below a path, if the routes show it.
+    /// Returns the cluster that gets the requests below a path, or `None` if the routes do not show it.
     pub fn cluster(&self, host: &str, path: &str) -> Option<&str> {
-        let below = format!("{}/", path.trim_end_matches('/'));
+        let directory = format!("{}/", path.trim_end_matches('/'));
         for route in &self.virtual_host(host)?.routes {
-            if below.starts_with(route.prefix.as_deref()?) {
+            // A route without a plain prefix may or may not take the requests, so nothing is known from there on.
+            let prefix = route.prefix.as_deref()?;
+            if directory.starts_with(prefix) {
                 return route.cluster.as_deref();
             }
         }
         None
     }
 
-    fn virtual_host(&self, host: &str) -> Option<&VirtualHost> {
-        let domains = self.0.iter().flat_map(|one| one.domains.iter().map(move |domain| (domain, one)));
-        let matching = domains.filter_map(|(domain, one)| Some((rank(domain, host)?, domain, one)));
-        let (_, domain, best) = matching.max_by_key(|(rank, ..)| *rank)?;
-        // A template's hosts may be listed one by one, where they cannot be found by its name.
-        let is_uncertain = host.contains('{') && domain == "*" && self.0.len() > 1;
-        (!is_uncertain).then_some(best)
-    }
-}
+    /// Returns the virtual host that Envoy would pick, or `None` if there is none or the choice is uncertain.
+    fn virtual_host(&self, host: &str) -> Option<&EnvoyVirtualHost> {
+        let mut candidates = Vec::new();
+        for virtual_host in &self.virtual_hosts {
+            for domain in &virtual_host.domains {
+                if let Some(domain_match) = match_domain(domain, host) {
+                    candidates.push((domain_match, virtual_host));
+                }
+            }
+        }
+        let (best_match, virtual_host) = candidates.into_iter().max_by_key(|(domain_match, _)| *domain_match)?;
 
-/// Envoy prefers an exact domain, then the longest of the form `*.end`, then of `start.*`, and last `*`.
-fn rank(domain: &str, host: &str) -> Option<(u8, usize)> {
-    let (precedence, matches) = match domain.split_once('*') {
-        None => (3, domain == host),
-        Some(("", "")) => (0, true),
-        Some(("", end)) => (2, host.ends_with(end)),
-        Some((start, _)) => (1, host.starts_with(start)),
-    };
-    matches.then_some((precedence, domain.len()))
-}
-
-impl Route {
-    /// `None` for a route of one exact path, which takes no prefix away from later routes.
-    fn of(route: &Node, custom_clusters: &[&str]) -> Option<Self> {
-        let matcher = route.field(&["match"])?;
-        let is_plain = matcher.members().len() == 1;
-        if is_plain && matcher.field(&["path"]).is_some() {
+        // Another virtual host may list a template's hosts one by one, where the template's name does not find them.
+        let is_template = host.contains('{');
+        if is_template && best_match == DomainMatch::Any && self.virtual_hosts.len() > 1 {
             return None;
         }
-        let by_segments = matcher.text_at(&["path_separated_prefix"]).map(|prefix| format!("{prefix}/"));
-        let prefix = matcher.text_at(&["prefix"]).map(str::to_owned).or(by_segments);
-        let rewrites = REWRITES.iter().any(|key| route.field(&["route", key]).is_some());
-        let cluster = route.text_at(&["route", "cluster"]).filter(|name| !rewrites && !custom_clusters.contains(name));
-        Some(Self { prefix: if is_plain { prefix } else { None }, cluster: cluster.map(str::to_owned) })
+        Some(virtual_host)
     }
+}
+
+/// Returns the names of the clusters with a type of their own. Such a cluster, a forward proxy's for example, may choose
+/// its server by Host.
+fn custom_clusters(bootstrap: &Node) -> Vec<&str> {
+    let clusters = bootstrap.items_at(&["static_resources", "clusters"]).iter();
+    let custom = clusters.filter(|cluster| cluster.has_field(&["cluster_type"]));
+    custom.filter_map(|cluster| cluster.text_at(&["name"])).collect()
+}
+
+/// How a virtual host's domain matches a host. Envoy prefers a later variant, and then a longer domain.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum DomainMatch {
+    /// The domain is `*`.
+    Any,
+    /// The domain has the form `start.*`.
+    Prefix {
+        length: usize,
+    },
+    /// The domain has the form `*.end`.
+    Suffix {
+        length: usize,
+    },
+    Exact,
+}
+
+fn match_domain(domain: &str, host: &str) -> Option<DomainMatch> {
+    let length = domain.len();
+    let (is_match, domain_match) = match domain.split_once('*') {
+        None => (domain == host, DomainMatch::Exact),
+        Some(("", "")) => (true, DomainMatch::Any),
+        Some(("", end)) => (host.ends_with(end), DomainMatch::Suffix { length }),
+        Some((start, _)) => (host.starts_with(start), DomainMatch::Prefix { length }),
+    };
+    if is_match { Some(domain_match) } else { None }
+}
+
+struct EnvoyVirtualHost {
+    /// The domains are in the canonical form in which the filter compares hosts.
+    domains: Vec<String>,
+    routes: Vec<EnvoyRoute>,
+}
+
+impl EnvoyVirtualHost {
+    fn of(node: &Node, custom_clusters: &[&str]) -> Self {
+        let canonical = |domain: &str| String::from_utf8_lossy(&canonical_host(domain.as_bytes())).into_owned();
+        let domains = node.items_at(&["domains"]).iter().filter_map(Node::text).map(canonical);
+        let routes = node.items_at(&["routes"]).iter().filter_map(|route| EnvoyRoute::of(route, custom_clusters));
+        Self { domains: domains.collect(), routes: routes.collect() }
+    }
+}
+
+struct EnvoyRoute {
+    /// This is `None` if the route's match depends on more than the start of the path.
+    prefix: Option<String>,
+    /// This is `None` unless the route passes the request unchanged to one fixed server.
+    cluster: Option<String>,
+}
+
+impl EnvoyRoute {
+    /// Reads a route. One for an exact path is left out, since it takes no whole prefix away from later routes.
+    fn of(route: &Node, custom_clusters: &[&str]) -> Option<Self> {
+        let matcher = route.field(&["match"])?;
+        let has_one_condition = matcher.members().len() == 1;
+        if has_one_condition && matcher.has_field(&["path"]) {
+            return None;
+        }
+
+        let prefix = if has_one_condition { path_prefix(matcher) } else { None };
+        Some(Self { prefix, cluster: fixed_cluster(route, custom_clusters) })
+    }
+}
+
+fn path_prefix(matcher: &Node) -> Option<String> {
+    if let Some(prefix) = matcher.text_at(&["prefix"]) {
+        return Some(prefix.to_owned());
+    }
+    let segments = matcher.text_at(&["path_separated_prefix"])?;
+    Some(format!("{segments}/"))
+}
+
+/// Returns the route's cluster, if the route leaves the path as it is and the cluster does not choose by Host.
+fn fixed_cluster(route: &Node, custom_clusters: &[&str]) -> Option<String> {
+    let cluster = route.text_at(&["route", "cluster"])?;
+    let rewrites_path = REWRITE_KEYS.iter().any(|key| route.has_field(&["route", key]));
+    if rewrites_path || custom_clusters.contains(&cluster) {
+        return None;
+    }
+    Some(cluster.to_owned())
 }

@@ -1,40 +1,48 @@
-//! What an unquoted scalar means, which depends on who reads it.
+//! Decides what an unquoted scalar means, which depends on the program that reads the file.
 
 use oauth_resource_filter::base::json::Json;
 
+/// The rules by which a program gives unquoted scalars their types.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Dialect {
     Json,
-    /// A config on its own, which reaches a proxy through `render`.
+    /// The file is a config on its own, which reaches a proxy through `render`.
     Yaml,
-    /// yaml-cpp, after which Envoy keeps only 32-bit integers as numbers.
+    /// Envoy reads the file with yaml-cpp, and then keeps only 32-bit integers as numbers.
     Envoy,
-    /// go-yaml, which also resolves keys.
+    /// kubectl reads the file with go-yaml, which gives types to keys as well.
     Kubernetes,
 }
 
-/// Beyond this, a double no longer holds every integer.
-const EXACT: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
+/// From this value up, a double no longer holds every integer.
+const EXACT_INTEGER_LIMIT: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
 
+/// Returns the value that an unquoted scalar has in the dialect.
 pub fn resolve(text: &str, dialect: Dialect) -> Json {
     if is_null(text) {
         return Json::Null;
     }
-    let keeps_text = match dialect {
-        Dialect::Envoy => text.parse::<i32>().is_err(),
-        Dialect::Yaml => is_long_integer(text),
-        Dialect::Json | Dialect::Kubernetes => false,
+    if let Some(value) = boolean(text) {
+        return Json::Bool(value);
+    }
+
+    let may_be_number = match dialect {
+        Dialect::Envoy => text.parse::<i32>().is_ok(),
+        Dialect::Yaml => !is_long_integer(text),
+        Dialect::Json | Dialect::Kubernetes => true,
     };
-    let number = || number(text).filter(|_| !keeps_text);
-    flag(text).map(Json::Bool).or_else(number).unwrap_or_else(|| text.into())
+    if may_be_number && let Some(number) = json_number(text) {
+        return number;
+    }
+    Json::from(text)
 }
 
 pub fn is_null(text: &str) -> bool {
     matches!(text, "" | "~" | "null" | "Null" | "NULL")
 }
 
-/// Both hosts follow YAML 1.1 here, so a config that is pasted into either keeps its meaning.
-pub fn flag(text: &str) -> Option<bool> {
+/// Reads a boolean of YAML 1.1. Envoy and kubectl both do so, and so a config keeps its meaning when pasted into either.
+pub fn boolean(text: &str) -> Option<bool> {
     match text {
         "true" | "True" | "TRUE" | "yes" | "Yes" | "YES" | "y" | "Y" | "on" | "On" | "ON" => Some(true),
         "false" | "False" | "FALSE" | "no" | "No" | "NO" | "n" | "N" | "off" | "Off" | "OFF" => Some(false),
@@ -42,20 +50,29 @@ pub fn flag(text: &str) -> Option<bool> {
     }
 }
 
-fn number(text: &str) -> Option<Json> {
-    let starts_like_one = text.starts_with(|first: char| first == '-' || first.is_ascii_digit());
-    Some(text).filter(|_| starts_like_one).and_then(|text| Json::parse(text.as_bytes()).ok())
+/// Reads a number that is spelt as JSON would spell it.
+fn json_number(text: &str) -> Option<Json> {
+    let starts_like_number = text.starts_with(|first: char| first == '-' || first.is_ascii_digit());
+    if !starts_like_number {
+        return None;
+    }
+    Json::parse(text.as_bytes()).ok()
 }
 
+/// Tells whether the text is an integer so large that a double may change its last digits.
 pub fn is_long_integer(text: &str) -> bool {
     let is_integer = text.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit());
-    is_integer && text.parse::<f64>().is_ok_and(|value| value.abs() >= EXACT)
+    is_integer && text.parse::<f64>().is_ok_and(|value| value.abs() >= EXACT_INTEGER_LIMIT)
 }
 
-/// Such as `0123`, which the hosts read as 83.
-pub fn is_in_another_base(text: &str) -> bool {
-    let digits = text.trim_start_matches(['-', '+']);
-    let all_in = |radix, rest: &str| !rest.is_empty() && rest.chars().all(|digit| digit.is_digit(radix));
-    digits.strip_prefix("0x").is_some_and(|rest| all_in(16, rest))
-        || digits.strip_prefix('0').is_some_and(|rest| all_in(8, rest))
+/// Tells whether Envoy and kubectl read the text as a number in another base. To them, `0123` is 83.
+pub fn is_octal_or_hexadecimal(text: &str) -> bool {
+    let unsigned = text.trim_start_matches(['-', '+']);
+    let is_hexadecimal = unsigned.strip_prefix("0x").is_some_and(|digits| is_number_in_base(digits, 16));
+    let is_octal = unsigned.strip_prefix('0').is_some_and(|digits| is_number_in_base(digits, 8));
+    is_hexadecimal || is_octal
+}
+
+fn is_number_in_base(digits: &str, base: u32) -> bool {
+    !digits.is_empty() && digits.chars().all(|digit| digit.is_digit(base))
 }

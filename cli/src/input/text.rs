@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use crate::finding::{Finding, Position};
+use crate::finding::{FilePosition, Finding};
 use crate::outcome::Misuse;
 
 const MAX_FILE_BYTES: u64 = 64 << 20;
@@ -59,7 +59,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, Finding> {
 }
 
 /// Returns the position of the character that follows `start`, in a file that begins with `start`.
-pub(super) fn position_after(start: &str) -> Position {
+pub(super) fn position_after(start: &str) -> FilePosition {
     let last_line = start.rsplit('\n').next().unwrap_or_default();
-    Position { line: start.split('\n').count(), column: last_line.chars().count() + 1 }
+    FilePosition { line: start.split('\n').count(), column: last_line.chars().count() + 1 }
 }

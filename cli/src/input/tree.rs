@@ -1,71 +1,83 @@
-//! A YAML document that remembers its lines.
+//! Holds a YAML document as a tree that keeps each node's position and quoting.
 
 use oauth_resource_filter::base::json::Json;
-use oauth_resource_filter::config::child_place;
 
 use super::scalar::{self, Dialect};
-use crate::finding::Position;
+use crate::finding::FilePosition;
 
+/// A YAML value, and where it starts in the file.
 #[derive(Clone)]
 pub struct Node {
-    pub position: Position,
-    pub value: Value,
+    pub position: FilePosition,
+    pub value: NodeValue,
 }
 
 #[derive(Clone)]
-pub enum Value {
+pub enum NodeValue {
     Scalar(Scalar),
     List(Vec<Node>),
-    Map(Vec<Member>),
+    /// The members keep their order, and a key may be repeated.
+    Map(Vec<MapMember>),
 }
 
+/// A key or a single value, before anyone has decided on its type.
 #[derive(Clone)]
 pub struct Scalar {
     pub text: String,
-    pub style: Style,
+    pub quoting: Quoting,
 }
 
+/// How a scalar is written.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Style {
-    /// Its spelling decides its type.
+pub enum Quoting {
+    /// The scalar is unquoted, so its spelling decides its type.
     Plain,
-    /// Its lines are the file's.
+    /// The scalar is a `|` block, so its lines are those of the file.
     Literal,
+    /// The scalar is text in any other way: it is quoted, folded or tagged as a string.
     Quoted,
 }
 
+/// A key of a mapping, and its value.
 #[derive(Clone)]
-pub struct Member {
+pub struct MapMember {
     pub key: Scalar,
-    pub position: Position,
+    /// The position of the key.
+    pub position: FilePosition,
     pub node: Node,
-    /// Where the `<<` stands that brought it here.
-    pub merged_at: Option<Position>,
+    /// The position of the `<<` that merged this member into the mapping, if one did.
+    pub merged_at: Option<FilePosition>,
 }
 
 impl Scalar {
+    /// Returns the text if it is unquoted.
     pub fn plain(&self) -> Option<&str> {
-        (self.style == Style::Plain).then_some(&self.text)
+        if self.quoting == Quoting::Plain { Some(&self.text) } else { None }
     }
 }
 
 impl Node {
-    pub fn members(&self) -> &[Member] {
-        if let Value::Map(members) = &self.value { members } else { &[] }
+    /// Returns the members of a mapping. Any other node has none.
+    pub fn members(&self) -> &[MapMember] {
+        if let NodeValue::Map(members) = &self.value { members } else { &[] }
     }
 
+    /// Returns the items of a list. Any other node has none.
     pub fn items(&self) -> &[Node] {
-        if let Value::List(items) = &self.value { items } else { &[] }
+        if let NodeValue::List(items) = &self.value { items } else { &[] }
     }
 
+    /// Returns the items of a list, or the values of a mapping.
     pub fn children(&self) -> impl Iterator<Item = &Node> {
-        self.items().iter().chain(self.members().iter().map(|member| &member.node))
+        let values = self.members().iter().map(|member| &member.node);
+        self.items().iter().chain(values)
     }
 
     pub fn scalar(&self) -> Option<&Scalar> {
-        if let Value::Scalar(scalar) = &self.value { Some(scalar) } else { None }
+        if let NodeValue::Scalar(scalar) = &self.value { Some(scalar) } else { None }
     }
 
+    /// Returns the text of a scalar, whatever its type would be.
     pub fn text(&self) -> Option<&str> {
         self.scalar().map(|scalar| scalar.text.as_str())
     }
@@ -74,12 +86,19 @@ impl Node {
         self.scalar().and_then(Scalar::plain).is_some_and(scalar::is_null)
     }
 
-    /// Follows protobuf field names, which may be written in snake case or in camel case.
+    /// Follows a path of protobuf field names, which may be written in snake case or in camel case.
     pub fn field(&self, path: &[&str]) -> Option<&Node> {
-        path.iter().try_fold(self, |node, name| {
-            let wanted = letters(name);
-            node.members().iter().rfind(|member| letters(&member.key.text) == wanted).map(|member| &member.node)
-        })
+        let mut node = self;
+        for name in path {
+            let wanted = normalized(name);
+            let member = node.members().iter().rfind(|member| normalized(&member.key.text) == wanted)?;
+            node = &member.node;
+        }
+        Some(node)
+    }
+
+    pub fn has_field(&self, path: &[&str]) -> bool {
+        self.field(path).is_some()
     }
 
     pub fn text_at(&self, path: &[&str]) -> Option<&str> {
@@ -90,61 +109,59 @@ impl Node {
         self.field(path).map_or(&[], Node::items)
     }
 
-    /// In any key or value, at any depth, in snake case or in camel case.
-    pub fn mentions(&self, part: &str) -> bool {
-        let wanted = letters(part);
-        let mut own = self.text().into_iter().chain(self.members().iter().map(|member| member.key.text.as_str()));
-        own.any(|text| letters(text).contains(&wanted)) || self.children().any(|child| child.mentions(part))
+    pub fn members_at(&self, path: &[&str]) -> &[MapMember] {
+        self.field(path).map_or(&[], Node::members)
     }
 
+    /// Tells whether the field is there and spells `true` in one of YAML's ways.
+    pub fn is_true_at(&self, path: &[&str]) -> bool {
+        self.text_at(path).and_then(scalar::boolean) == Some(true)
+    }
+
+    /// Tells whether any key or value, at any depth, contains `part` in snake case or in camel case.
+    pub fn mentions(&self, part: &str) -> bool {
+        let wanted = normalized(part);
+        let contains_part = |text: &str| normalized(text).contains(&wanted);
+        self.text().is_some_and(contains_part)
+            || self.members().iter().any(|member| contains_part(&member.key.text))
+            || self.children().any(|child| child.mentions(part))
+    }
+
+    /// Converts the tree to JSON. The dialect decides the type of each unquoted value.
     pub fn to_json(&self, dialect: Dialect) -> Json {
         match &self.value {
-            Value::Scalar(one) => {
-                one.plain().map_or_else(|| one.text.as_str().into(), |text| scalar::resolve(text, dialect))
-            }
-            Value::List(items) => Json::List(items.iter().map(|item| item.to_json(dialect)).collect()),
-            Value::Map(members) => {
+            NodeValue::Scalar(value) => match value.plain() {
+                Some(unquoted) => scalar::resolve(unquoted, dialect),
+                None => Json::from(value.text.as_str()),
+            },
+            NodeValue::List(items) => Json::List(items.iter().map(|item| item.to_json(dialect)).collect()),
+            NodeValue::Map(members) => {
                 Json::object(members.iter().map(|member| (member.key.text.as_str(), member.node.to_json(dialect))))
             }
         }
     }
 
-    pub fn reposition(&mut self, moved: &impl Fn(Position) -> Position) {
-        self.position = moved(self.position);
+    /// Replaces the position of every key and value in the tree with what `translate` makes of it.
+    pub fn reposition(&mut self, translate: &impl Fn(FilePosition) -> FilePosition) {
+        self.position = translate(self.position);
         match &mut self.value {
-            Value::Scalar(_) => {}
-            Value::List(items) => items.iter_mut().for_each(|item| item.reposition(moved)),
-            Value::Map(members) => members.iter_mut().for_each(|member| {
-                member.position = moved(member.position);
-                member.node.reposition(moved);
-            }),
+            NodeValue::Scalar(_) => {}
+            NodeValue::List(items) => {
+                for item in items {
+                    item.reposition(translate);
+                }
+            }
+            NodeValue::Map(members) => {
+                for member in members {
+                    member.position = translate(member.position);
+                    member.node.reposition(translate);
+                }
+            }
         }
-    }
-
-    /// Of a place in the filter's notation or, where a key is missing or inherited, of the nearest one above it.
-    pub fn position_of(&self, place: &str) -> Position {
-        let (mut node, mut position, mut rest) = (self, self.position, place);
-        while let Some(found) = node.step_along(rest) {
-            (node, position, rest) = found;
-        }
-        position
-    }
-
-    fn step_along<'a>(&self, place: &'a str) -> Option<(&Node, Position, &'a str)> {
-        let item = || {
-            let (index, rest) = place.strip_prefix('[')?.split_once(']')?;
-            let item = self.items().get(index.parse::<usize>().ok()?)?;
-            Some((item, item.position, rest))
-        };
-        // From the end, since the second of two equal keys is the mistake.
-        let member = self.members().iter().rev().find_map(|member| {
-            let rest = place.trim_start_matches('.').strip_prefix(&child_place("", &member.key.text))?;
-            (rest.is_empty() || rest.starts_with(['.', '['])).then_some((&member.node, member.position, rest))
-        });
-        member.or_else(item)
     }
 }
 
-fn letters(name: &str) -> String {
+/// Returns a form of the name that is the same for snake case and camel case.
+fn normalized(name: &str) -> String {
     name.replace('_', "").to_ascii_lowercase()
 }

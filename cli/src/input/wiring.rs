@@ -1,55 +1,58 @@
-//! What a proxy's file says around the filter's config.
+//! Reads what a proxy's file says around the filter's config.
 
 use std::rc::Rc;
 
-use super::clusters::{self, Cluster};
-use super::direction::{Attachment, Misdirection, ProxyKind};
+use super::clusters::{self, EnvoyCluster};
+use super::direction::{ManifestAttachment, Misdirection};
 use super::mesh::Mesh;
+use super::proxy_kind::ProxyKind;
 use super::routes::RouteTable;
-use super::scalar;
 use super::tree::Node;
 
+/// How a plugin is set up in its proxy.
 pub struct Wiring {
+    /// The name of the plugin, or of its WasmPlugin or TrafficExtension.
     pub name: Option<String>,
     pub namespace: Option<String>,
-    pub proxy: Proxy,
+    pub platform: Platform,
     /// The environment variables that reach the VM.
     pub variables: Vec<String>,
+    /// The proxy lets requests pass if the plugin fails.
     pub fails_open: bool,
     /// The module is fetched over plain http, and no digest says what it has to be.
     pub module_is_replaceable: bool,
-    /// `allow_on_headers_stop_iteration`.
+    /// The plugin sets `allow_on_headers_stop_iteration`, so the filter can read a body while it holds the headers.
     pub reads_body_first: bool,
     /// Istio's own authentication would refuse a request before the filter saw it.
     pub follows_authentication: bool,
-    pub misdirection: Option<Misdirection>,
     /// Istio's AuthorizationPolicies would see a request before the filter has removed forged headers.
     pub follows_authorization: bool,
-    /// `None` outside Istio.
-    pub kind: Option<ProxyKind>,
-    /// How many of a waypoint's Services the plugin is limited to, or 0.
-    pub services: usize,
-    /// Those of the filter's own listener, in a file of Envoy's.
+    pub misdirection: Option<Misdirection>,
+    /// This is `None` outside Istio.
+    pub proxy_kind: Option<ProxyKind>,
+    /// The plugin is limited to this many of a waypoint's Services. It is 0 if the plugin is for the whole proxy.
+    pub service_count: usize,
+    /// The routes of the filter's own listener, if the file is Envoy's and has them.
     pub routes: Option<RouteTable>,
 }
 
-pub enum Proxy {
-    /// With its clusters, if the file has them all.
-    Envoy(Option<Vec<Cluster>>),
+/// Whether the file is for Envoy itself or for Istio, and what it says about the filter's clusters.
+pub enum Platform {
+    /// The clusters are `None` unless the file has them all.
+    Envoy(Option<Vec<EnvoyCluster>>),
     Istio(Rc<Mesh>),
 }
 
 impl Wiring {
-    /// `wasm` is a WasmPlugin's `spec`, or a TrafficExtension's `spec.wasm`.
-    pub(super) fn of_istio(resource: &Node, wasm: &Node, mesh: &Rc<Mesh>) -> Self {
-        let namespace = resource.text_at(&["metadata", "namespace"]);
+    /// Reads an Istio plugin. `wasm` is a WasmPlugin's `spec`, or a TrafficExtension's `spec.wasm`.
+    pub(super) fn of_istio(manifest: &Node, wasm: &Node, mesh: &Rc<Mesh>) -> Self {
         let variables = wasm.items_at(&["vmConfig", "env"]).iter().filter_map(|variable| variable.text_at(&["name"]));
-        let attachment = Attachment::new(resource, mesh);
-        let phase = resource.text_at(&["spec", "phase"]);
+        let attachment = ManifestAttachment::new(manifest, mesh);
+        let phase = manifest.text_at(&["spec", "phase"]);
         Self {
-            name: resource.text_at(&["metadata", "name"]).map(str::to_owned),
-            namespace: namespace.map(str::to_owned),
-            proxy: Proxy::Istio(Rc::clone(mesh)),
+            name: manifest.text_at(&["metadata", "name"]).map(str::to_owned),
+            namespace: manifest.text_at(&["metadata", "namespace"]).map(str::to_owned),
+            platform: Platform::Istio(Rc::clone(mesh)),
             variables: variables.map(str::to_owned).collect(),
             fails_open: wasm.text_at(&["failStrategy"]) == Some("FAIL_OPEN"),
             module_is_replaceable: is_replaceable(wasm.text_at(&["url"]), wasm.text_at(&["sha256"])),
@@ -57,48 +60,62 @@ impl Wiring {
             follows_authentication: phase != Some("AUTHN"),
             follows_authorization: !matches!(phase, Some("AUTHN" | "AUTHZ")),
             misdirection: attachment.misdirection(),
-            kind: Some(attachment.proxy_kind()),
-            services: attachment.services(),
+            proxy_kind: Some(attachment.proxy_kind()),
+            service_count: attachment.service_count(),
             routes: None,
         }
     }
 
-    /// `plugin` is Envoy's `PluginConfig`, in a file of Envoy's or in an EnvoyFilter.
+    /// Reads Envoy's `PluginConfig`. The `document` around it is a file of Envoy's, or an EnvoyFilter.
     pub(super) fn of_envoy(document: &Node, plugin: &Node, route_config: Option<&Node>, mesh: &Rc<Mesh>) -> Self {
-        let is_envoy_filter = document.text_at(&["kind"]) == Some("EnvoyFilter");
-        let namespace = document.text_at(&["metadata", "namespace"]);
-        let is_set = |name| plugin.text_at(&[name]).and_then(scalar::flag).unwrap_or_default();
-        let environment = plugin.field(&["vm_config", "environment_variables"]);
-        let inherited = environment.iter().flat_map(|node| node.items_at(&["host_env_keys"])).filter_map(Node::text);
-        let given = environment.and_then(|node| node.field(&["key_values"])).map_or(&[][..], Node::members);
-        let variables = inherited.chain(given.iter().map(|member| member.key.text.as_str()));
+        let platform = if is_kubernetes(document) {
+            Platform::Istio(Rc::clone(mesh))
+        } else {
+            Platform::Envoy(clusters::of_bootstrap(document))
+        };
+        let proxy_kind = match document.text_at(&["kind"]) {
+            Some("EnvoyFilter") => Some(ManifestAttachment::new(document, mesh).proxy_kind()),
+            _ => None,
+        };
+        let module_is_replaceable = match plugin.field(&["vm_config", "code", "remote"]) {
+            Some(remote) => is_replaceable(remote.text_at(&["http_uri", "uri"]), remote.text_at(&["sha256"])),
+            None => false,
+        };
+
         Self {
             name: plugin.text_at(&["name"]).map(str::to_owned),
-            namespace: namespace.map(str::to_owned),
-            proxy: match is_kubernetes(document) {
-                true => Proxy::Istio(Rc::clone(mesh)),
-                false => Proxy::Envoy(clusters::of_bootstrap(document)),
-            },
-            variables: variables.map(str::to_owned).collect(),
-            fails_open: is_set("fail_open") || plugin.text_at(&["failure_policy"]) == Some("FAIL_OPEN"),
-            module_is_replaceable: plugin.field(&["vm_config", "code", "remote"]).is_some_and(|remote| {
-                is_replaceable(remote.text_at(&["http_uri", "uri"]), remote.text_at(&["sha256"]))
-            }),
-            reads_body_first: is_set("allow_on_headers_stop_iteration"),
+            namespace: document.text_at(&["metadata", "namespace"]).map(str::to_owned),
+            platform,
+            variables: envoy_variables(plugin),
+            fails_open: plugin.is_true_at(&["fail_open"]) || plugin.text_at(&["failure_policy"]) == Some("FAIL_OPEN"),
+            module_is_replaceable,
+            reads_body_first: plugin.is_true_at(&["allow_on_headers_stop_iteration"]),
             follows_authentication: false,
-            misdirection: None,
             follows_authorization: false,
-            kind: is_envoy_filter.then(|| Attachment::new(document, mesh).proxy_kind()),
-            services: 0,
+            misdirection: None,
+            proxy_kind,
+            service_count: 0,
             routes: route_config.map(|routes| RouteTable::of(routes, document)),
         }
     }
 }
 
-pub fn is_replaceable(url: Option<&str>, sha256: Option<&str>) -> bool {
-    url.is_some_and(|url| url.to_ascii_lowercase().starts_with("http://")) && sha256.is_none_or(str::is_empty)
+/// Returns the names of the variables that the VM inherits from Envoy, and of those that the file sets.
+fn envoy_variables(plugin: &Node) -> Vec<String> {
+    let Some(environment) = plugin.field(&["vm_config", "environment_variables"]) else { return Vec::new() };
+    let inherited = environment.items_at(&["host_env_keys"]).iter().filter_map(Node::text);
+    let set_in_file = environment.members_at(&["key_values"]).iter().map(|member| member.key.text.as_str());
+    inherited.chain(set_in_file).map(str::to_owned).collect()
 }
 
+/// Tells whether someone on the network could replace the module, because it comes over plain http without a digest.
+pub fn is_replaceable(url: Option<&str>, sha256: Option<&str>) -> bool {
+    let is_plain_http = url.is_some_and(|url| url.to_ascii_lowercase().starts_with("http://"));
+    let has_digest = sha256.is_some_and(|digest| !digest.is_empty());
+    is_plain_http && !has_digest
+}
+
+/// Tells whether the document is a Kubernetes manifest.
 pub(super) fn is_kubernetes(document: &Node) -> bool {
-    document.field(&["apiVersion"]).is_some() && document.field(&["kind"]).is_some()
+    document.has_field(&["apiVersion"]) && document.has_field(&["kind"])
 }

@@ -1,33 +1,36 @@
-//! Builds trees from the YAML parser's events. Serde would lose the lines, the quoting and the repeated keys.
+//! Builds trees from the YAML parser's events. Serde would lose the positions, the quoting and the repeated keys.
 
 use std::collections::{HashMap, HashSet};
 
 use granit_parser::{Event, Marker, Options, Parser, ScalarStyle, ScanError, StrInput, Tag};
 
 use super::hints;
-use super::tree::{Member, Node, Scalar, Style, Value};
-use crate::finding::{Finding, Position};
+use super::tree::{MapMember, Node, NodeValue, Quoting, Scalar};
+use crate::finding::{FilePosition, Finding};
 use crate::terminal::escape_where;
 
-/// Protobuf, through which both hosts pass a config, reads no deeper.
-const DEEPEST: usize = 100;
-/// YAML stops at 1024 characters, and JSON nowhere.
-const LONGEST_KEY: usize = 1 << 16;
-/// What aliases may add to a file. A few lines of them can describe more than any memory holds.
-const MOST_COPIED_BYTES: usize = 256 << 20;
+/// Envoy and Istio both pass a config through protobuf, which reads no deeper than this.
+const MAX_DEPTH: usize = 100;
+/// YAML limits a key to 1024 characters. JSON has no limit, so the parser is given a higher one.
+const MAX_KEY_LENGTH: usize = 1 << 16;
+/// This bounds what aliases may add to a file. A few lines of them can describe more than any memory holds.
+const MAX_COPIED_BYTES: usize = 256 << 20;
 
-/// For text that is known to be JSON, which is YAML too but for a few characters that only its strings may hold raw.
+/// Parses text that is known to be JSON. JSON is valid YAML once a few characters, which only JSON's strings may hold
+/// unescaped, have been escaped.
 pub fn parse_json(text: &str) -> Result<Vec<Node>, Finding> {
     let is_unprintable = |character| matches!(character, '\u{7f}'..='\u{9f}' | '\u{fffe}' | '\u{ffff}');
     parse(&escape_where(text, is_unprintable))
 }
 
-/// The documents that are not empty.
+/// Returns the documents that are not empty, with aliases and `<<` merges expanded.
 pub fn parse(text: &str) -> Result<Vec<Node>, Finding> {
-    let mut builder = Builder { text, events: events(text), anchors: HashMap::new(), copied_bytes: 0 };
+    let mut builder = NodeBuilder { text, events: events(text), anchors: HashMap::new(), copied_bytes: 0 };
     let mut documents = Vec::new();
-    while let Some(document) = builder.node(0)? {
-        documents.extend(Some(document).filter(|document| !document.is_null()));
+    while let Some(document) = builder.next_node(0)? {
+        if !document.is_null() {
+            documents.push(document);
+        }
     }
     Ok(documents)
 }
@@ -47,8 +50,174 @@ pub fn offset_of_first_unquoted_text(text: &str) -> Option<usize> {
 
 fn events(text: &str) -> Parser<'_, StrInput<'_>> {
     let mut options = Options::default();
-    options.simple_key_max_lookahead = LONGEST_KEY;
+    options.simple_key_max_lookahead = MAX_KEY_LENGTH;
     Parser::new_from_str_with_options(text, options)
+}
+
+/// Turns the events of one file into nodes.
+struct NodeBuilder<'a> {
+    text: &'a str,
+    events: Parser<'a, StrInput<'a>>,
+    /// The anchored nodes that are complete, by the parser's id of the anchor.
+    anchors: HashMap<usize, Node>,
+    /// Roughly how much memory the copies for anchors and aliases have taken.
+    copied_bytes: usize,
+}
+
+impl NodeBuilder<'_> {
+    /// Builds the next node. It returns `None` at the end of the enclosing collection, or of the file.
+    fn next_node(&mut self, depth: usize) -> Result<Option<Node>, Finding> {
+        while let Some(event) = self.events.next() {
+            let (event, span) = event.map_err(|error| syntax_error(&error, self.text))?;
+            let position = position_of(&span.start);
+            refuse_custom_tag(event.tag(), position)?;
+
+            let anchor = event.anchor_id();
+            let is_tagged_as_string = event.tag().is_some_and(is_string_tag);
+            let value = match event {
+                Event::SequenceEnd { .. } | Event::MappingEnd { .. } => return Ok(None),
+                Event::Alias { anchor_id, .. } => return self.expand_alias(anchor_id, depth, position).map(Some),
+                Event::Scalar { value, style, .. } => {
+                    NodeValue::Scalar(Scalar { text: value.into_owned(), quoting: quoting(style, is_tagged_as_string) })
+                }
+                Event::SequenceStart { .. } => NodeValue::List(self.children(depth, position)?),
+                Event::MappingStart { .. } => {
+                    let keys_and_values = self.children(depth, position)?;
+                    NodeValue::Map(members(keys_and_values)?)
+                }
+                _ => continue,
+            };
+
+            let node = Node { position, value };
+            if let Some(anchor) = anchor {
+                self.count_copy(size_in_memory(&node), position)?;
+                self.anchors.insert(anchor, node.clone());
+            }
+            return Ok(Some(node));
+        }
+        Ok(None)
+    }
+
+    /// Builds the nodes up to the end of the collection that starts at `position`.
+    fn children(&mut self, depth: usize, position: FilePosition) -> Result<Vec<Node>, Finding> {
+        refuse_depth(depth + 1, position)?;
+        let mut children = Vec::new();
+        while let Some(child) = self.next_node(depth + 1)? {
+            children.push(child);
+        }
+        Ok(children)
+    }
+
+    /// Returns a copy of the anchored node. The limits are checked before the copy is made.
+    fn expand_alias(&mut self, anchor: usize, depth: usize, position: FilePosition) -> Result<Node, Finding> {
+        // The parser refuses an unknown anchor, so one that is missing here belongs to a node that is still being built.
+        let circular = || error_at(position, "this alias stands inside what it names");
+        let anchored = self.anchors.get(&anchor).ok_or_else(circular)?;
+        refuse_depth(depth + height(anchored), position)?;
+
+        let bytes = size_in_memory(anchored);
+        self.count_copy(bytes, position)?;
+        self.anchors.get(&anchor).cloned().ok_or_else(circular)
+    }
+
+    /// Adds a copy to the total, and fails if that takes the total past its limit.
+    fn count_copy(&mut self, bytes: usize, position: FilePosition) -> Result<(), Finding> {
+        self.copied_bytes += bytes;
+        if self.copied_bytes > MAX_COPIED_BYTES {
+            return Err(error_at(position, format!("the aliases expand to more than {} MiB", MAX_COPIED_BYTES >> 20)));
+        }
+        Ok(())
+    }
+}
+
+/// Tells whether a tag that `refuse_custom_tag` lets through makes an unquoted scalar a string.
+fn is_string_tag(tag: &Tag) -> bool {
+    tag.core_suffix().is_none_or(|name| name == "str")
+}
+
+fn quoting(style: ScalarStyle, is_tagged_as_string: bool) -> Quoting {
+    match style {
+        ScalarStyle::Plain { .. } if !is_tagged_as_string => Quoting::Plain,
+        ScalarStyle::Literal { .. } => Quoting::Literal,
+        _ => Quoting::Quoted,
+    }
+}
+
+/// Pairs a mapping's keys with their values, and applies its `<<` merges. The mapping's own members win over merged ones,
+/// and an earlier merge wins over a later one.
+fn members(keys_and_values: Vec<Node>) -> Result<Vec<MapMember>, Finding> {
+    let mut members = Vec::new();
+    let mut merged = Vec::new();
+    let mut nodes = keys_and_values.into_iter();
+    while let Some(key_node) = nodes.next()
+        && let Some(node) = nodes.next()
+    {
+        let position = key_node.position;
+        let NodeValue::Scalar(key) = key_node.value else {
+            return Err(error_at(position, "a key must be text; if this is a template's {{ … }}, render it first"));
+        };
+        if key.plain() == Some("<<") {
+            merged.extend(members_to_merge(node, position)?);
+        } else {
+            members.push(MapMember { key, position, node, merged_at: None });
+        }
+    }
+    if merged.is_empty() {
+        return Ok(members);
+    }
+
+    let mut taken_keys: HashSet<String> = members.iter().map(|member| member.key.text.clone()).collect();
+    for member in merged {
+        if taken_keys.insert(member.key.text.clone()) {
+            members.push(member);
+        }
+    }
+    Ok(members)
+}
+
+/// Returns the members that the value of the `<<` at `position` brings in.
+fn members_to_merge(value: Node, position: FilePosition) -> Result<Vec<MapMember>, Finding> {
+    let mappings = if let NodeValue::List(items) = value.value { items } else { vec![value] };
+    let mut merged = Vec::new();
+    for mapping in mappings {
+        let NodeValue::Map(members) = mapping.value else {
+            return Err(error_at(position, "`<<` merges a mapping, or a list of mappings"));
+        };
+        for member in members {
+            merged.push(MapMember { merged_at: Some(position), ..member });
+        }
+    }
+    Ok(merged)
+}
+
+/// Returns how many levels of nesting there are below the node.
+fn height(node: &Node) -> usize {
+    node.children().map(|child| height(child) + 1).max().unwrap_or(0)
+}
+
+/// Estimates how many bytes a copy of the node takes.
+fn size_in_memory(node: &Node) -> usize {
+    let text_bytes = node.text().map_or(0, str::len);
+    let key_bytes: usize = node.members().iter().map(|member| member.key.text.len()).sum();
+    let child_bytes: usize = node.children().map(size_in_memory).sum();
+    size_of::<MapMember>() + text_bytes + key_bytes + child_bytes
+}
+
+fn refuse_depth(depth: usize, position: FilePosition) -> Result<(), Finding> {
+    if depth > MAX_DEPTH {
+        return Err(error_at(position, format!("this is nested more than {MAX_DEPTH} levels deep")));
+    }
+    Ok(())
+}
+
+/// Refuses a tag such as `!Ref` or `!!binary`, since dropping it would change the value.
+fn refuse_custom_tag(tag: Option<&Tag>, position: FilePosition) -> Result<(), Finding> {
+    let Some(tag) = tag else { return Ok(()) };
+    // `!ignore` is how an Envoy file marks a key that only holds anchors.
+    if tag.is_custom() && !matches!(tag.original().as_str(), "!" | "!ignore") {
+        return Err(error_at(position, "YAML tags are not supported: quote a value that starts with `!`"));
+    }
+    Ok(())
 }
 
 fn syntax_error(error: &ScanError, text: &str) -> Finding {
@@ -57,127 +226,14 @@ fn syntax_error(error: &ScanError, text: &str) -> Finding {
         message.push_str("; ");
         message.push_str(&hint);
     }
-    mistake(position(error.marker()), message)
+    error_at(position_of(error.marker()), message)
 }
 
-struct Builder<'a> {
-    text: &'a str,
-    events: Parser<'a, StrInput<'a>>,
-    anchors: HashMap<usize, Node>,
-    copied_bytes: usize,
+/// Converts the parser's marker, whose lines count from 1 but whose columns count from 0.
+fn position_of(marker: &Marker) -> FilePosition {
+    FilePosition { line: marker.line(), column: marker.col() + 1 }
 }
 
-impl Builder<'_> {
-    /// `None` at the end of the collection, or of the file.
-    fn node(&mut self, depth: usize) -> Result<Option<Node>, Finding> {
-        while let Some(event) = self.events.next() {
-            let (event, span) = event.map_err(|error| syntax_error(&error, self.text))?;
-            let at = position(&span.start);
-            refuse_tag(event.tag(), at)?;
-            let anchor = event.anchor_id();
-            let is_string = event.tag().is_some_and(|tag| tag.core_suffix().is_none_or(|name| name == "str"));
-            let value = match event {
-                Event::SequenceEnd { .. } | Event::MappingEnd { .. } => break,
-                Event::Alias { anchor_id, .. } => return self.alias(anchor_id, depth, at).map(Some),
-                Event::Scalar { value, style, .. } => Value::Scalar(scalar(value.into_owned(), style, is_string)),
-                Event::SequenceStart { .. } => Value::List(self.children(depth, at)?),
-                Event::MappingStart { .. } => Value::Map(members(self.children(depth, at)?)?),
-                _ => continue,
-            };
-            let node = Node { position: at, value };
-            if let Some(anchor) = anchor {
-                self.charge(measure(&node).1, at)?;
-                self.anchors.insert(anchor, node.clone());
-            }
-            return Ok(Some(node));
-        }
-        Ok(None)
-    }
-
-    fn children(&mut self, depth: usize, at: Position) -> Result<Vec<Node>, Finding> {
-        refuse_depth(depth + 1, at)?;
-        std::iter::from_fn(|| self.node(depth + 1).transpose()).collect()
-    }
-
-    fn alias(&mut self, anchor: usize, depth: usize, at: Position) -> Result<Node, Finding> {
-        let circular = || mistake(at, "this alias stands inside what it names");
-        let (height, bytes) = self.anchors.get(&anchor).map(measure).ok_or_else(circular)?;
-        refuse_depth(depth + height, at)?;
-        self.charge(bytes, at)?;
-        self.anchors.get(&anchor).cloned().ok_or_else(circular)
-    }
-
-    fn charge(&mut self, bytes: usize, at: Position) -> Result<(), Finding> {
-        self.copied_bytes += bytes;
-        match self.copied_bytes > MOST_COPIED_BYTES {
-            true => Err(mistake(at, format!("the aliases expand to more than {} MiB", MOST_COPIED_BYTES >> 20))),
-            false => Ok(()),
-        }
-    }
-}
-
-fn scalar(text: String, style: ScalarStyle, is_string: bool) -> Scalar {
-    let style = match style {
-        ScalarStyle::Plain { .. } if !is_string => Style::Plain,
-        ScalarStyle::Literal { .. } => Style::Literal,
-        _ => Style::Quoted,
-    };
-    Scalar { text, style }
-}
-
-/// Pairs keys with values. Of merged members the mapping's own win, and then the first named.
-fn members(keys_and_values: Vec<Node>) -> Result<Vec<Member>, Finding> {
-    let (mut own, mut merged) = (Vec::new(), Vec::new());
-    let mut nodes = keys_and_values.into_iter();
-    while let (Some(Node { position, value }), Some(node)) = (nodes.next(), nodes.next()) {
-        let Value::Scalar(key) = value else {
-            return Err(mistake(position, "a key must be text; if this is a template's {{ … }}, render it first"));
-        };
-        if key.plain() != Some("<<") {
-            own.push(Member { key, position, node, merged_at: None });
-            continue;
-        }
-        let sources = if let Value::List(items) = node.value { items } else { vec![node] };
-        for source in sources {
-            let Value::Map(members) = source.value else {
-                return Err(mistake(position, "`<<` merges a mapping, or a list of mappings"));
-            };
-            merged.extend(members.into_iter().map(|member| Member { merged_at: Some(position), ..member }));
-        }
-    }
-    if !merged.is_empty() {
-        let mut taken: HashSet<String> = own.iter().map(|member| member.key.text.clone()).collect();
-        own.extend(merged.into_iter().filter(|member| taken.insert(member.key.text.clone())));
-    }
-    Ok(own)
-}
-
-/// Its levels of nesting, and about its size in memory.
-fn measure(node: &Node) -> (usize, usize) {
-    let keys: usize = node.members().iter().map(|member| member.key.text.len()).sum();
-    let own = size_of::<Member>() + keys + node.text().map_or(0, str::len);
-    node.children().map(measure).fold((0, own), |(height, bytes), child| (height.max(child.0 + 1), bytes + child.1))
-}
-
-fn refuse_depth(depth: usize, at: Position) -> Result<(), Finding> {
-    if depth > DEEPEST { Err(mistake(at, format!("this is nested more than {DEEPEST} levels deep"))) } else { Ok(()) }
-}
-
-/// Dropping a tag such as `!Ref` or `!!binary` would change the value.
-fn refuse_tag(tag: Option<&Tag>, at: Position) -> Result<(), Finding> {
-    match tag {
-        // `!ignore` is how an Envoy file marks a key that only holds anchors.
-        Some(tag) if tag.is_custom() && !matches!(tag.original().as_str(), "!" | "!ignore") => {
-            Err(mistake(at, "YAML tags are not supported: quote a value that starts with `!`"))
-        }
-        _ => Ok(()),
-    }
-}
-
-fn position(marker: &Marker) -> Position {
-    Position { line: marker.line(), column: marker.col() + 1 }
-}
-
-fn mistake(at: Position, message: impl Into<String>) -> Finding {
-    Finding::error("", message).at(at)
+fn error_at(position: FilePosition, message: impl Into<String>) -> Finding {
+    Finding::error("", message).at(position)
 }
