@@ -144,3 +144,38 @@ pub fn kubernetes_service(url: &WebUrl) -> Option<String> {
     let short_name = host.strip_suffix(".cluster.local").unwrap_or(host);
     if short_name.ends_with(".svc") { Some(format!("{short_name}.cluster.local")) } else { None }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn url(text: &str) -> WebUrl {
+        WebUrl::parse(text).unwrap()
+    }
+
+    #[test]
+    fn an_origin_is_listed_once_with_each_purpose_once() {
+        let mut destinations = Destinations::default();
+        destinations.add(Some(&url("https://b.example/jwks")), "keys");
+        destinations.add(Some(&url("https://a.example")), "keys");
+        destinations.add(Some(&url("https://b.example/other")), "keys");
+        destinations.add(Some(&url("https://b.example/introspect")), "introspection");
+
+        let listed: Vec<_> = destinations.iter().map(|each| (each.origin.as_str(), each.purposes.join(" "))).collect();
+        assert_eq!(listed, [("https://b.example", "keys introspection".into()), ("https://a.example", "keys".into())]);
+    }
+
+    #[test]
+    fn an_address_is_told_from_a_name() {
+        assert!(is_address(&url("https://[2001:db8::1]:8443")));
+        assert!(!is_address(&url("https://idp.example")));
+    }
+
+    #[test]
+    fn only_a_name_under_svc_is_a_service() {
+        let full_name = Some("idp.auth.svc.cluster.local".to_owned());
+        assert_eq!(kubernetes_service(&url("http://idp.auth.svc:8080")), full_name);
+        assert_eq!(kubernetes_service(&url("http://idp.auth.svc.cluster.local.")), full_name);
+        assert_eq!(kubernetes_service(&url("http://idp.auth")), None);
+    }
+}

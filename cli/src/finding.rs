@@ -61,3 +61,15 @@ impl Finding {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_line_has_only_the_parts_that_are_known() {
+        let located = Finding::warning("resources[0]", "is odd").at(FilePosition { line: 3, column: 5 });
+        assert_eq!(located.line("a.yaml"), "a.yaml:3:5: warning: resources[0]: is odd");
+        assert_eq!(Finding::error("", "is empty").line("a.yaml"), "a.yaml: error: is empty");
+    }
+}

@@ -25,3 +25,15 @@ fn quote_if_needed(text: &str) -> String {
     let is_simple = text.chars().all(|character| character.is_ascii_alphanumeric() || "_-./:".contains(character));
     if starts_simply && is_simple { text.to_owned() } else { Json::from(text).to_string() }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_simple_words_and_paths_go_without_quotes() {
+        let rule = br#"{"name": "get_*", "scopes": ["mcp:read", "1", ""], "a b": {"/role": 1}, "public": true}"#;
+        let expected = r#"{name: "get_*", scopes: [mcp:read, "1", ""], "a b": {/role: 1}, public: true}"#;
+        assert_eq!(of(&Json::parse(rule).unwrap()), expected);
+    }
+}

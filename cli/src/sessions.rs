@@ -65,3 +65,36 @@ fn place_of_mcp(source: &Source, index: usize, resource: &Resource) -> String {
     let has_own_section = resource_json.is_some_and(|json| json.non_null("mcp").is_some());
     if has_own_section { format!("{}.mcp", resource.place) } else { "defaults.mcp".into() }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{input, load};
+
+    /// Runs a check on a config in which the first resource inherits the `mcp` section and the second has its own.
+    fn places(mcp: &str, check: impl Fn(&Source, &Config) -> Vec<Finding>) -> Vec<String> {
+        let text = format!(
+            "defaults: {{authorization_servers: 'https://idp.example', mcp: {mcp}}}
+resources: [{{resource: 'https://a.example/mcp'}}, {{resource: 'https://b.example/mcp', mcp: {mcp}}}]"
+        );
+        let source = input::sources(text.as_bytes()).unwrap().remove(0);
+        let compiled = load::compile(&source, |_| None).unwrap();
+        check(&source, &compiled.config).into_iter().map(|finding| finding.place).collect()
+    }
+
+    #[test]
+    fn a_missing_setting_is_reported_where_the_section_is_written() {
+        let check = |source: &Source, config: &Config| unstated(source, config, None);
+        assert_eq!(places("{}", check), ["defaults.mcp", "resources[1].mcp"]);
+        assert!(places("{session_secrets: none}", check).is_empty());
+    }
+
+    #[test]
+    fn auto_is_refused_only_where_there_are_replicas() {
+        let at = |kind| places("{session_secrets: auto}", |source, config| misplaced_auto(source, config, kind));
+        assert_eq!(at(Some(ProxyKind::Gateway)), ["defaults.mcp.session_secrets", "resources[1].mcp.session_secrets"]);
+        assert_eq!(at(Some(ProxyKind::Waypoint)).len(), 2);
+        assert!(at(Some(ProxyKind::Sidecar)).is_empty());
+        assert!(at(None).is_empty());
+    }
+}

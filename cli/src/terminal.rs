@@ -56,3 +56,36 @@ pub fn escape_where(encoded: &str, needs_escape: impl Fn(char) -> bool) -> Strin
     }
     escaped
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_acts_on_the_display_is_spelt_out() {
+        assert_eq!(printable("\u{1b}[2J\n\u{9b}\u{202e}\u{200b}"), r"\u{1b}[2J\n\u{9b}\u{202e}\u{200b}");
+    }
+
+    #[test]
+    fn other_text_is_left_alone() {
+        assert_eq!(printable(r#"é 😀 "a" \b"#), r#"é 😀 "a" \b"#);
+    }
+
+    #[test]
+    fn a_line_cannot_forge_another() {
+        assert_eq!(lines(["a\nok".to_owned(), "b".to_owned()]), "a\\nok\nb\n");
+    }
+
+    #[test]
+    fn json_is_escaped_and_keeps_its_meaning() {
+        let value = serde_json::json!(["\u{7f}\u{202e}é"]);
+        let printed = json(&value);
+        assert_eq!(printed, "[\n  \"\\u007f\\u202eé\"\n]\n");
+        assert_eq!(serde_json::from_str::<serde_json::Value>(&printed).unwrap(), value);
+    }
+
+    #[test]
+    fn only_one_is_singular() {
+        assert_eq!([counted(0, "rule"), counted(1, "rule"), counted(2, "rule")], ["0 rules", "1 rule", "2 rules"]);
+    }
+}

@@ -128,3 +128,51 @@ fn read_only_paths(config: &Config) -> Vec<String> {
     let entries = config.policy.public_paths.iter().filter(|entry| entry.methods.is_none());
     entries.map(|entry| String::from_utf8_lossy(entry.path.written.as_bytes()).into_owned()).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const RESOURCE: &str = "resource: 'https://a.example/mcp', authorization_servers: 'https://idp.example'";
+
+    fn report(text: &str) -> ConfigReport {
+        check_config(&input::sources(text.as_bytes()).unwrap()[0], "f")
+    }
+
+    #[test]
+    fn an_inherited_setting_is_reported_once_at_its_own_line() {
+        let report = report(
+            "resources: [{resource: 'https://a.example'}, {resource: 'https://b.example'}]
+defaults:
+  authorization_servers: https://idp.example
+  scopes: [read, write]
+  scopes_supported: [read]",
+        );
+        let lines: Vec<_> = report.findings.iter().map(|finding| finding.line("f")).collect();
+        let cause = "lacks write: a client that asks for what is advertised is refused";
+        assert_eq!(lines, [format!("f:5:3: warning: defaults.scopes_supported: {cause}")]);
+    }
+
+    #[test]
+    fn a_valid_config_lists_what_it_needs_and_opens() {
+        let report = report(&format!(
+            "resources: [{{{RESOURCE}, mcp: {{session_secrets: {{env: SECRET}}}}}}]
+public_paths: [/health, {{path: /hook, methods: [POST]}}]"
+        ));
+        assert_eq!(report.variables, ["SECRET"]);
+        assert_eq!(report.read_only_paths, ["/health"]);
+        assert_eq!(report.undiscovered, ["https://idp.example"]);
+        assert_eq!(report.clusters[0].origin, "https://idp.example");
+    }
+
+    #[test]
+    fn failing_open_is_an_error_only_if_something_is_enforced() {
+        let has_error = |mode: &str| {
+            let config = format!("{{resources: [{{{RESOURCE}, mode: {mode}}}]}}");
+            let report = report(&format!("{{fail_open: true, vm_config: {{}}, configuration: {{value: {config}}}}}"));
+            report.findings.iter().any(Finding::is_error)
+        };
+        assert!(has_error("enforce"));
+        assert!(!has_error("report"));
+    }
+}

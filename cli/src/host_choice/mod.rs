@@ -17,3 +17,6 @@ mod routing;
 pub use self::by_address::ByAddress;
 pub use self::bypass::weaker_choice;
 pub use self::routing::Routing;
+
+#[cfg(test)]
+mod tests;

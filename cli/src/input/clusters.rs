@@ -186,3 +186,53 @@ fn has_value(node: &Node) -> bool {
 fn is_true_at_any_depth(node: &Node, key: &str) -> bool {
     node.is_true_at(&[key]) || node.children().any(|child| is_true_at_any_depth(child, key))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::ClusterTls::{Absent, AnyIssuer, AnyName, Verified};
+    use super::*;
+    use crate::input::yaml::parse_one;
+
+    #[test]
+    fn an_unknown_way_hides_no_weakness_and_allows_no_all_clear() {
+        assert_eq!(weakest(&[Some(Verified), None, Some(AnyName)]), Some(AnyName));
+        assert_eq!(weakest(&[Some(Verified), None]), None);
+        assert_eq!(weakest(&[Some(Verified)]), Some(Verified));
+    }
+
+    #[test]
+    fn the_validation_context_decides_what_is_verified() {
+        let secrets = [parse_one("{name: ca, validation_context: {trusted_ca: a}}")];
+        for (common_context, expected) in [
+            ("", Some(AnyIssuer)),
+            ("validation_context: {trusted_ca: {filename: ''}}", Some(AnyIssuer)),
+            ("validation_context: {trusted_ca: a, match_typed_subject_alt_names: []}", Some(AnyName)),
+            ("validation_context: {trusted_ca: a, match_typed_subject_alt_names: [b]}", Some(Verified)),
+            ("validation_context: {verify_certificate_spki: [a]}", Some(Verified)),
+            ("validation_context: {trusted_ca: a, trust_chain_verification: ACCEPT_UNTRUSTED}", Some(AnyIssuer)),
+            ("validation_context: {custom_validator_config: {name: a}}", None),
+            ("validation_context_sds_secret_config: {name: ca}", Some(AnyName)),
+            ("validation_context_sds_secret_config: {name: ca, sds_config: {}}", None),
+        ] {
+            let context = format!("{{'@type': a.UpstreamTlsContext, common_tls_context: {{{common_context}}}}}");
+            let cluster = parse_one(&format!("transport_socket: {{typed_config: {context}}}"));
+            assert_eq!(tls_of_cluster(&cluster, &secrets), expected, "{common_context}");
+        }
+    }
+
+    #[test]
+    fn a_plain_cluster_is_exempt_only_on_this_machine() {
+        let tls_to = |host: &str| {
+            let endpoint = format!("{{endpoint: {{address: {{socket_address: {{address: {host}}}}}}}}}");
+            tls_of_cluster(&parse_one(&format!("load_assignment: {{endpoints: [lb_endpoints: [{endpoint}]]}}")), &[])
+        };
+        assert_eq!(tls_to("127.0.0.1"), None);
+        assert_eq!(tls_to("idp.example.com"), Some(Absent));
+    }
+
+    #[test]
+    fn the_clusters_are_unknown_if_more_come_by_cds() {
+        assert!(of_bootstrap(&parse_one("static_resources: {}")).is_some());
+        assert!(of_bootstrap(&parse_one("static_resources: {}\ndynamic_resources: {cds_config: {}}")).is_none());
+    }
+}

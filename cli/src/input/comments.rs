@@ -57,3 +57,49 @@ fn comment_delimiters(text: &str) -> Option<&'static str> {
     let starts_with_prose = content.starts_with(|first: char| first.is_whitespace() || first.is_alphanumeric());
     if starts_with_prose && content.contains("*/") { Some("/* */") } else { None }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_comment_is_refused_at_its_position() {
+        for (text, line, column) in [
+            ("// note\n{}", 1, 1),
+            ("{} // note", 1, 4),
+            ("{\r\n  \"é\": 1, //\"b\": 2\r\n}", 2, 11),
+            ("{\"a\": true/* note */}", 1, 11),
+            ("[/** note */ 1]", 1, 2),
+        ] {
+            let position = refuse(text).unwrap_err().position.unwrap();
+            assert_eq!((position.line, position.column), (line, column), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_comment_is_refused_beyond_what_only_yaml_allows() {
+        for text in [
+            "{\"é\": [1,], \"b\": [//c\n]}",
+            "{\"a\": [1,], \"b\": 2 // note\n}",
+            "{\"a\": [1,], \"b\": [/* c, d */]}",
+            "{\"a\": 01, \"b\": [//c\n]}",
+            "{}\n---\n{//a: 1\n}",
+        ] {
+            assert!(refuse(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn what_only_looks_like_a_comment_is_let_through() {
+        for text in [
+            r#"{"a": "b \" // c /* d */",}"#,
+            r#"{"paths": [/*, /a/*/b]}"#,
+            r#"{"paths": [/*.png, /a/*/b]}"#,
+            r#"{"paths": [ /* ]}"#,
+            "{paths: [//a]}",
+            "\"path\": //a",
+        ] {
+            assert!(refuse(text).is_ok(), "{text}");
+        }
+    }
+}

@@ -163,3 +163,58 @@ impl<'a> ManifestAttachment<'a> {
 fn is_service(target: &Node) -> bool {
     matches!(target.text_at(&["kind"]), Some("Service" | "ServiceEntry"))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Misdirection::*;
+    use super::ProxyKind::{Gateway, Sidecar, Waypoint};
+    use super::*;
+    use crate::input::yaml::parse_one;
+
+    fn mesh() -> Mesh {
+        Mesh::of(&[
+            parse_one("{kind: Gateway, metadata: {name: shared}, spec: {gatewayClassName: istio-waypoint}}"),
+            parse_one("{kind: Gateway, metadata: {name: far, namespace: b}}"),
+        ])
+    }
+
+    #[test]
+    fn the_match_must_suit_the_kind_of_proxy() {
+        let mesh = mesh();
+        let sidecar = "selector: {matchLabels: {app: mcp}}";
+        let labelled_gateway = "selector: {matchLabels: {istio: ingressgateway}}";
+        let named_gateway = "targetRef: {kind: Gateway, name: edge}";
+        let waypoint = "targetRefs: [{kind: Gateway, name: shared}]";
+        for (attachment, selectors, kind, misdirection) in [
+            (sidecar, "{mode: SERVER}", Sidecar, None),
+            (sidecar, "", Sidecar, Some(OutgoingCalls)),
+            (sidecar, "{mode: SERVER}, {mode: CLIENT}", Sidecar, Some(OutgoingCalls)),
+            (sidecar, "{mode: CLIENT}", Sidecar, Some(NothingAtSidecar)),
+            (labelled_gateway, "{mode: CLIENT}", Gateway, None),
+            (labelled_gateway, "{mode: SERVER}", Gateway, Some(NothingAtLabelledGateway)),
+            (named_gateway, "{ports: [{number: 80}]}", Gateway, None),
+            (named_gateway, "{mode: SERVER}", Gateway, Some(NothingAtNamedGateway)),
+            (waypoint, "{mode: SERVER}", Waypoint, None),
+            (waypoint, "{mode: CLIENT}", Waypoint, Some(NothingAtWaypoint)),
+            (waypoint, "{ports: [{number: 80}]}", Waypoint, Some(PortsAtWaypoint)),
+            ("targetRef: {kind: Gateway, name: far}", "", Gateway, Some(TargetElsewhere)),
+        ] {
+            let text = format!("metadata: {{namespace: a}}\nspec: {{{attachment}, match: [{selectors}]}}");
+            let manifest = parse_one(&text);
+            let attachment = ManifestAttachment::new(&manifest, &mesh);
+            assert_eq!((attachment.proxy_kind(), attachment.misdirection()), (kind, misdirection), "{text}");
+        }
+    }
+
+    #[test]
+    fn the_annotation_overrides_a_guess_but_not_a_gateways_class() {
+        let kind = |spec: &str| {
+            let manifest =
+                parse_one(&format!("metadata: {{annotations: {{{PROXY_ANNOTATION}: gateway}}}}\nspec: {spec}"));
+            ManifestAttachment::new(&manifest, &mesh()).proxy_kind()
+        };
+        assert_eq!(kind("{selector: {matchLabels: {app: mcp}}}"), Gateway);
+        assert_eq!(kind("{targetRef: {kind: Gateway, name: my-waypoint}}"), Gateway);
+        assert_eq!(kind("{targetRef: {kind: Gateway, name: shared}}"), Waypoint);
+    }
+}

@@ -133,3 +133,71 @@ fn parse_string_value(json: &Scalar, start: FilePosition) -> Result<Node, Findin
     tree.reposition(&position_in_file);
     Ok(tree)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::input::yaml::parse_one;
+
+    fn read(text: &str) -> Result<Vec<Source>, Finding> {
+        sources(&parse_one(text), false, &Rc::new(Mesh::of(&[])))
+    }
+
+    fn string_value(value: &str) -> String {
+        format!("name: oauth-resource\nconfiguration:\n  '@type': a/google.protobuf.StringValue\n  value: {value}")
+    }
+
+    #[test]
+    fn a_document_without_a_plugin_is_a_config_unless_it_is_a_proxys() {
+        assert!(read("resources: []").unwrap()[0].wiring.is_none());
+        assert!(read("static_resources: {}").unwrap().is_empty());
+        assert!(read("{apiVersion: v1, kind: Service}").unwrap().is_empty());
+    }
+
+    #[test]
+    fn any_one_sign_marks_a_plugin_as_ours() {
+        let sources = read(
+            "- {name: a, vm_config: {code: oauth-resource.wasm}, configuration: {value: {}}}
+- {name: b, vm_config: {}, configuration: {value: {resources: []}}}
+- {name: c, vm_config: {}, configuration: {value: {typo: [{authorization_servers: []}]}}}
+- {name: d, vm_config: {}, configuration: {value: {rules: []}}}
+- {kind: WasmPlugin, metadata: {name: e}, spec: {pluginConfig: {resources: []}}}
+- {kind: TrafficExtension, metadata: {name: f}, spec: {wasm: {pluginConfig: {resources: []}}}}",
+        );
+        let sources = sources.unwrap();
+        let names: Vec<_> = sources.iter().filter_map(Source::name).collect();
+        assert_eq!(names, ["a", "b", "c", "e", "f"]);
+    }
+
+    #[test]
+    fn a_config_is_read_in_the_dialect_of_its_file() {
+        let plugin = "vm_config: {}, configuration: {value: {resources: 1.5}}";
+        let document = |text: String| read(&text).unwrap()[0].document.to_string();
+        assert_eq!(document(format!("{{{plugin}}}")), r#"{"resources":"1.5"}"#);
+        assert_eq!(document(format!("{{apiVersion: v1, kind: EnvoyFilter, {plugin}}}")), r#"{"resources":1.5}"#);
+    }
+
+    #[test]
+    fn a_string_value_has_the_positions_of_the_file() {
+        let position = |value| {
+            let sources = read(&string_value(value)).unwrap();
+            sources[0].locate(Finding::error("resources", "")).position.unwrap()
+        };
+        assert_eq!(position("|\n    {\n      \"resources\": []\n    }"), FilePosition { line: 6, column: 7 });
+        assert_eq!(position(r#"'{"resources": []}'"#), FilePosition { line: 4, column: 10 });
+    }
+
+    #[test]
+    fn a_plugin_whose_config_the_filter_could_not_read_is_refused() {
+        for (text, cause) in [
+            ("{name: oauth-resource, vm_config: {}}".to_owned(), "has no config"),
+            (string_value("{resources: []}"), "use a Struct"),
+            (string_value("'resources: []'"), "neither JSON nor"),
+            (string_value("'{} // note'"), "in this StringValue, line 1 has a // comment"),
+            (string_value("'null'"), "the config is null"),
+        ] {
+            let message = read(&text).err().unwrap().message;
+            assert!(message.contains(cause), "{message}");
+        }
+    }
+}

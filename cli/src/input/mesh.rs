@@ -136,3 +136,38 @@ fn originated_tls(settings: &Node, entry_lists_names: bool) -> Option<ClusterTls
         _ => None,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::input::yaml::parse_one;
+
+    fn mesh_with_policy(policy: &str) -> Mesh {
+        let spec = format!("{{host: idp, trafficPolicy: {policy}}}");
+        Mesh::of(&[parse_one(&format!("{{kind: DestinationRule, metadata: {{namespace: a}}, spec: {spec}}}"))])
+    }
+
+    #[test]
+    fn a_destination_rule_decides_the_tls() {
+        for (policy, expected) in [
+            ("{}", Some(ClusterTls::Absent)),
+            ("{tls: {mode: SIMPLE}}", Some(ClusterTls::Verified)),
+            ("{tls: {mode: SIMPLE, sni: idp}}", Some(ClusterTls::AnyName)),
+            ("{tls: {mode: SIMPLE, sni: idp, subjectAltNames: [idp]}}", Some(ClusterTls::Verified)),
+            ("{tls: {mode: MUTUAL, insecureSkipVerify: true}}", Some(ClusterTls::AnyIssuer)),
+            ("{tls: {mode: ISTIO_MUTUAL}}", None),
+            ("{tls: {mode: SIMPLE}, portLevelSettings: [{port: {number: 443}}]}", Some(ClusterTls::Absent)),
+            ("{tls: {mode: SIMPLE}, portLevelSettings: [{port: {number: 80}}]}", Some(ClusterTls::Verified)),
+        ] {
+            assert_eq!(mesh_with_policy(policy).tls("outbound|443||idp", Some("a")), expected, "{policy}");
+        }
+    }
+
+    #[test]
+    fn a_rule_for_another_host_or_namespace_decides_nothing() {
+        let mesh = mesh_with_policy("{}");
+        assert_eq!(mesh.tls("outbound|443||other", Some("a")), None);
+        assert_eq!(mesh.tls("outbound|443||idp", Some("b")), None);
+        assert_eq!(mesh.tls("outbound|443||idp", None), Some(ClusterTls::Absent));
+    }
+}

@@ -85,3 +85,33 @@ fn misread_key(member: &MapMember, dialect: Dialect) -> Option<String> {
     }
     Some(format!("kubectl reads this key as `{read_as}`: quote it"))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::input::yaml::parse_one;
+
+    fn places(text: &str, dialect: Dialect) -> Vec<String> {
+        find(&parse_one(text), dialect).into_iter().map(|finding| finding.place).collect()
+    }
+
+    #[test]
+    fn each_dialect_has_pitfalls_of_its_own() {
+        let config = "{merged: {<<: {a: 1}}, ids: [0123, 9007199254740993], jwk: {n: a, true: b}}";
+        assert_eq!(places(config, Dialect::Envoy), ["merged", "ids[0]"]);
+        assert_eq!(places(config, Dialect::Kubernetes), ["ids[0]", "ids[1]", "jwk.n"]);
+        assert!(places(config, Dialect::Yaml).is_empty());
+    }
+
+    #[test]
+    fn quotes_avoid_a_pitfall() {
+        assert!(places("{ids: ['0123', '9007199254740993'], 'n': '// a'}", Dialect::Kubernetes).is_empty());
+    }
+
+    #[test]
+    fn a_comment_is_found_in_a_key_and_in_a_value_but_a_path_is_not() {
+        let tree = parse_one("a: {\n  // note\n  \"b\": [\n    // note\n    1]}\nc: //path");
+        let lines: Vec<_> = find(&tree, Dialect::Yaml).iter().map(|finding| finding.position.unwrap().line).collect();
+        assert_eq!(lines, [2, 4]);
+    }
+}

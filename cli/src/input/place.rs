@@ -58,3 +58,55 @@ impl PlaceCursor<'_> {
         Some(Self { node: item, position: item.position, rest })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::input::scalar::Dialect;
+    use crate::input::yaml::parse_one;
+
+    const CONFIG: &str = "resources:
+  - scopes_supported: [a]
+    scopes: [b, c]
+    claims:
+      /a.b: d
+    realm: e
+    realm: f
+";
+
+    fn line_and_column(place: &str) -> (usize, usize) {
+        let position = position_in(&parse_one(CONFIG), place);
+        (position.line, position.column)
+    }
+
+    #[test]
+    fn a_member_is_at_its_key_and_an_item_at_its_value() {
+        assert_eq!(line_and_column("resources[0].scopes"), (3, 5));
+        assert_eq!(line_and_column("resources[0].scopes[1]"), (3, 17));
+        assert_eq!(line_and_column(r#"resources[0].claims["/a.b"]"#), (5, 7));
+    }
+
+    #[test]
+    fn a_key_does_not_match_the_start_of_a_longer_one() {
+        assert_eq!(line_and_column("resources[0].scopes_supported"), (2, 5));
+    }
+
+    #[test]
+    fn a_repeated_key_is_at_its_repeat() {
+        assert_eq!(line_and_column("resources[0].realm"), (7, 5));
+    }
+
+    #[test]
+    fn a_missing_place_is_at_the_nearest_one_above() {
+        assert_eq!(line_and_column("resources[0].claims.other"), (4, 5));
+        assert_eq!(line_and_column("resources[0].scopes[2]"), (3, 5));
+    }
+
+    #[test]
+    fn a_value_is_found_only_at_its_own_place() {
+        let document = parse_one(CONFIG).to_json(Dialect::Yaml);
+        assert_eq!(value_in(&document, "resources[0].scopes[1]"), Some(&Json::from("c")));
+        assert_eq!(value_in(&document, "resources[0].realm[0]"), Some(&Json::from("f")));
+        assert_eq!(value_in(&document, "resources[1].scopes"), None);
+    }
+}

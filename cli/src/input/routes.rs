@@ -141,3 +141,53 @@ fn fixed_cluster(route: &Node, custom_clusters: &[&str]) -> Option<String> {
     }
     Some(cluster.to_owned())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::input::yaml::parse_one;
+
+    fn table(route_config: &str) -> RouteTable {
+        let bootstrap = parse_one("static_resources: {clusters: [{name: forward, cluster_type: {}}]}");
+        RouteTable::of(&parse_one(route_config), &bootstrap)
+    }
+
+    #[test]
+    fn domains_are_preferred_as_envoy_prefers_them() {
+        let table = table(
+            "virtual_hosts:
+  - {domains: ['A.b.example:443'], routes: [{match: {prefix: /}, route: {cluster: exact}}]}
+  - {domains: ['*.b.example'], routes: [{match: {prefix: /}, route: {cluster: long}}]}
+  - {domains: ['*.example'], routes: [{match: {prefix: /}, route: {cluster: short}}]}
+  - {domains: ['a.*'], routes: [{match: {prefix: /}, route: {cluster: prefix}}]}
+  - {domains: ['*'], routes: [{match: {prefix: /}, route: {cluster: any}}]}",
+        );
+        for (host, cluster) in [
+            ("a.b.example", Some("exact")),
+            ("c.b.example", Some("long")),
+            ("a.example", Some("short")),
+            ("a.test", Some("prefix")),
+            ("b.test", Some("any")),
+            ("{tenant}.example", Some("short")),
+            ("{tenant}.test", None),
+        ] {
+            assert_eq!(table.cluster(host, "/mcp"), cluster, "{host}");
+        }
+    }
+
+    #[test]
+    fn the_first_route_that_may_match_decides() {
+        for (first_route, cluster) in [
+            ("{match: {path_separated_prefix: /mcp}, route: {cluster: first}}", Some("first")),
+            ("{match: {path_separated_prefix: /m}, route: {cluster: first}}", Some("second")),
+            ("{match: {path: /mcp}, route: {cluster: first}}", Some("second")),
+            ("{match: {prefix: /mcp, headers: []}, route: {cluster: first}}", None),
+            ("{match: {prefix: /mcp}, route: {cluster: first, prefix_rewrite: /}}", None),
+            ("{match: {prefix: /mcp}, route: {cluster: forward}}", None),
+        ] {
+            let routes = format!("[{first_route}, {{match: {{prefix: /}}, route: {{cluster: second}}}}]");
+            let table = table(&format!("virtual_hosts: [{{domains: ['*'], routes: {routes}}}]"));
+            assert_eq!(table.cluster("a.example", "/mcp"), cluster, "{first_route}");
+        }
+    }
+}

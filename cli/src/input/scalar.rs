@@ -76,3 +76,43 @@ pub fn is_octal_or_hexadecimal(text: &str) -> bool {
 fn is_number_in_base(digits: &str, base: u32) -> bool {
     !digits.is_empty() && digits.chars().all(|digit| digit.is_digit(base))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_dialect_decides_which_numbers_stay_text() {
+        for (text, dialect, expected) in [
+            ("2147483647", Dialect::Envoy, "2147483647"),
+            ("2147483648", Dialect::Envoy, r#""2147483648""#),
+            ("1.5", Dialect::Envoy, r#""1.5""#),
+            ("-1.5", Dialect::Yaml, "-1.5"),
+            ("9007199254740991", Dialect::Yaml, "9007199254740991"),
+            ("9007199254740992", Dialect::Yaml, r#""9007199254740992""#),
+            ("9007199254740992", Dialect::Kubernetes, "9007199254740992"),
+            ("9007199254740992", Dialect::Json, "9007199254740992"),
+            ("0123", Dialect::Yaml, r#""0123""#),
+        ] {
+            assert_eq!(resolve(text, dialect).to_string(), expected, "{text} in {dialect:?}");
+        }
+    }
+
+    #[test]
+    fn booleans_and_nulls_are_those_of_yaml_1_1() {
+        assert_eq!(resolve("on", Dialect::Yaml), Json::Bool(true));
+        assert_eq!(resolve("N", Dialect::Yaml), Json::Bool(false));
+        assert_eq!(resolve("~", Dialect::Yaml), Json::Null);
+        assert_eq!(resolve("yEs", Dialect::Yaml), Json::from("yEs"));
+    }
+
+    #[test]
+    fn only_digits_of_the_base_make_an_octal_or_hexadecimal_number() {
+        for text in ["0123", "-07", "+0x1F"] {
+            assert!(is_octal_or_hexadecimal(text), "{text}");
+        }
+        for text in ["0", "089", "0.5", "0x", "0xg", "123"] {
+            assert!(!is_octal_or_hexadecimal(text), "{text}");
+        }
+    }
+}

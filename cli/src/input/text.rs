@@ -63,3 +63,45 @@ pub(super) fn position_after(start: &str) -> FilePosition {
     let last_line = start.rsplit('\n').next().unwrap_or_default();
     FilePosition { line: start.split('\n').count(), column: last_line.chars().count() + 1 }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TEXT: &str = "a: é😀\r\n";
+
+    fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
+        text.encode_utf16().flat_map(to_bytes).collect()
+    }
+
+    fn error_line(bytes: &[u8]) -> String {
+        decode(bytes).unwrap_err().line("f")
+    }
+
+    #[test]
+    fn every_encoding_gives_the_same_text_without_the_mark() {
+        let marked = format!("\u{feff}{TEXT}");
+        assert_eq!(decode(TEXT.as_bytes()).unwrap(), TEXT);
+        assert_eq!(decode(marked.as_bytes()).unwrap(), TEXT);
+        assert_eq!(decode(format!("\u{feff}{marked}").as_bytes()).unwrap(), TEXT);
+        assert_eq!(decode(&utf16(&marked, u16::to_le_bytes)).unwrap(), TEXT);
+        assert_eq!(decode(&utf16(&marked, u16::to_be_bytes)).unwrap(), TEXT);
+    }
+
+    #[test]
+    fn malformed_bytes_are_refused_at_their_position() {
+        assert_eq!(error_line(b"a: b\n\xC3\xA9: \xE9\n"), "f:2:4: error: this is not UTF-8: save the file as UTF-8");
+
+        let half_a_unit = b"\xFF\xFEa\0b";
+        assert_eq!(error_line(half_a_unit), "f:1:2: error: this is not UTF-16LE: save the file as UTF-8");
+
+        let lone_surrogate = b"\xFE\xFF\xD8\0\0a";
+        assert_eq!(error_line(lone_surrogate), "f:1:1: error: this is not UTF-16BE: save the file as UTF-8");
+    }
+
+    #[test]
+    fn a_nul_is_refused_and_so_is_utf16_without_a_mark() {
+        assert!(error_line(b"a: b\n\0c: d").starts_with("f:2:1: error: the file has a NUL"));
+        assert!(error_line(&utf16("a: b", u16::to_le_bytes)).ends_with("UTF-16 without a byte-order mark"));
+    }
+}

@@ -165,3 +165,23 @@ impl Node {
 fn normalized(name: &str) -> String {
     name.replace('_', "").to_ascii_lowercase()
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::input::yaml::parse_one;
+
+    #[test]
+    fn a_field_is_found_in_either_case_and_its_last_value_counts() {
+        let tree = parse_one("vmConfig: {vm_id: first, vmId: last}");
+        assert_eq!(tree.text_at(&["vm_config", "vm_id"]), Some("last"));
+        assert_eq!(tree.text_at(&["vm_id"]), None);
+    }
+
+    #[test]
+    fn a_mention_may_be_in_a_key_or_a_value_at_any_depth() {
+        let tree = parse_one("a: [{authorizationServers: [my-oauth-resource]}]");
+        assert!(tree.mentions("authorization_server"));
+        assert!(tree.mentions("oauth-resource"));
+        assert!(!tree.mentions("issuer"));
+    }
+}

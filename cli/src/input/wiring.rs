@@ -119,3 +119,35 @@ pub fn is_replaceable(url: Option<&str>, sha256: Option<&str>) -> bool {
 pub(super) fn is_kubernetes(document: &Node) -> bool {
     document.has_field(&["apiVersion"]) && document.has_field(&["kind"])
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::input::yaml::parse_one;
+
+    fn envoy_wiring(plugin: &str) -> Wiring {
+        let plugin = parse_one(plugin);
+        Wiring::of_envoy(&plugin, &plugin, None, &Rc::new(Mesh::of(&[])))
+    }
+
+    #[test]
+    fn envoy_has_two_ways_to_fail_open() {
+        assert!(envoy_wiring("failOpen: yes").fails_open);
+        assert!(envoy_wiring("failure_policy: FAIL_OPEN").fails_open);
+        assert!(!envoy_wiring("{fail_open: false, failure_policy: FAIL_RELOAD}").fails_open);
+    }
+
+    #[test]
+    fn envoy_has_two_ways_to_pass_a_variable() {
+        let wiring = envoy_wiring("vm_config: {environment_variables: {host_env_keys: [A], key_values: {B: c}}}");
+        assert_eq!(wiring.variables, ["A", "B"]);
+    }
+
+    #[test]
+    fn a_module_is_replaceable_over_plain_http_without_a_digest() {
+        assert!(is_replaceable(Some("HTTP://a.example/m.wasm"), None));
+        assert!(is_replaceable(Some("http://a.example/m.wasm"), Some("")));
+        assert!(!is_replaceable(Some("http://a.example/m.wasm"), Some("ab12")));
+        assert!(!is_replaceable(Some("https://a.example/m.wasm"), None));
+    }
+}

@@ -237,3 +237,85 @@ fn position_of(marker: &Marker) -> FilePosition {
 fn error_at(position: FilePosition, message: impl Into<String>) -> Finding {
     Finding::error("", message).at(position)
 }
+
+/// Parses the one document of a test.
+#[cfg(test)]
+pub fn parse_one(text: &str) -> Node {
+    parse(text).unwrap().remove(0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::input::scalar::Dialect;
+
+    fn as_json(text: &str) -> String {
+        parse_one(text).to_json(Dialect::Yaml).to_string()
+    }
+
+    fn error_line(text: &str) -> String {
+        parse(text).err().unwrap().line("f")
+    }
+
+    #[test]
+    fn quotes_blocks_and_tags_make_text() {
+        assert_eq!(as_json("- 1\n- '1'\n- !!str 1\n- ! 1\n- !!int 1\n- |-\n  1"), r#"[1,"1","1","1",1,"1"]"#);
+    }
+
+    #[test]
+    fn empty_documents_are_dropped() {
+        assert_eq!(parse("---\n---\na: 1\n---\n~\n---\nb: 2").unwrap().len(), 2);
+    }
+
+    #[test]
+    fn repeated_keys_are_kept() {
+        assert_eq!(as_json("{a: 1, a: 2}"), r#"{"a":1,"a":2}"#);
+    }
+
+    #[test]
+    fn own_keys_win_over_merged_ones_and_an_earlier_merge_over_a_later() {
+        assert_eq!(as_json("{<<: [{a: 1, b: 1}, {b: 2, c: 2}], a: 0}"), r#"{"a":0,"b":1,"c":2}"#);
+        assert_eq!(as_json("{'<<': {a: 1}}"), r#"{"<<":{"a":1}}"#);
+    }
+
+    #[test]
+    fn json_may_hold_characters_that_yaml_may_not() {
+        let documents = parse_json("[\"\u{7f}\u{85}\u{ffff}\"]").unwrap();
+        assert_eq!(documents[0].items()[0].text(), Some("\u{7f}\u{85}\u{ffff}"));
+    }
+
+    #[test]
+    fn nesting_stops_at_100_levels_with_or_without_aliases() {
+        let nested = |levels: usize, inner: &str| format!("{}{inner}{}", "[".repeat(levels), "]".repeat(levels));
+        assert!(parse(&nested(100, "x")).is_ok());
+        assert_eq!(error_line(&nested(101, "x")), "f:1:101: error: this is nested more than 100 levels deep");
+
+        let with_alias = |levels| format!("- &a {}\n- {}", nested(50, "x"), nested(levels, "*a"));
+        assert!(parse(&with_alias(49)).is_ok());
+        assert_eq!(error_line(&with_alias(50)), "f:2:53: error: this is nested more than 100 levels deep");
+    }
+
+    #[test]
+    fn what_cannot_be_read_faithfully_is_refused() {
+        assert_eq!(error_line("a: &a [*a]"), "f:1:8: error: this alias stands inside what it names");
+        assert_eq!(error_line("a: 1\n<<: b"), "f:2:1: error: `<<` merges a mapping, or a list of mappings");
+        assert!(error_line("a: !Ref b").contains("tags are not supported"));
+        assert!(error_line("a: {{ b }}").contains("render it first"));
+        assert!(parse("!ignore anchors: [&a 1]").is_ok());
+    }
+
+    #[test]
+    fn a_syntax_error_names_a_cause_that_the_parser_does_not() {
+        for (text, hint) in [
+            ("```yaml\na: 1\n```", "; line 1 has a Markdown fence: remove it"),
+            ("é: é\nb: [*]", "; line 2 has an unquoted *, which starts an alias: quote a pattern"),
+            ("a: 1\n// note\nb: 2", "; line 2 has a // comment, which JSON does not allow: YAML's start with #"),
+            ("a: 1\nb:\u{a0}2\n", "; line 2 has a no-break space, as in text from a web page: retype it"),
+            ("a: *.example.com", "; line 1 has an unquoted *, which starts an alias: quote a pattern"),
+            ("a:\n  b:\u{a0}1\n  c: 2", "; line 2 has a no-break space, as in text from a web page: retype it"),
+        ] {
+            assert!(error_line(text).ends_with(hint), "{}", error_line(text));
+        }
+        assert!(!error_line("a: 'b").contains("; line"));
+    }
+}

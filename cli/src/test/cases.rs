@@ -67,3 +67,67 @@ fn find_repeated_keys(value: &Json, place: &str, errors: &mut Vec<Finding>) {
         find_repeated_keys(item, &format!("{place}[{index}]"), errors);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const URL: &str = "url: 'https://a.example/mcp'";
+
+    fn error_places(text: &str) -> Vec<String> {
+        let errors = read(text.as_bytes(), None).err().unwrap();
+        errors.into_iter().map(|error| error.place).collect()
+    }
+
+    #[test]
+    fn cases_come_from_every_document_with_their_names_lines_and_counts() {
+        let text = format!(
+            "- {{{URL}, expect: allowed}}
+- {{{URL}, tool: search, times: 100000, expect: denied.rate_limit}}
+---
+{{{URL}, tool: search, name: mine, expect: served}}"
+        );
+        let cases = read(text.as_bytes(), None).unwrap();
+        let summaries: Vec<_> = cases.iter().map(|case| (case.name.as_str(), case.line, case.times)).collect();
+        assert_eq!(summaries, [("GET https://a.example/mcp", 1, 1), ("tool search", 2, 100_000), ("mine", 4, 1)]);
+    }
+
+    #[test]
+    fn an_error_is_at_the_key_that_causes_it() {
+        for (keys, place) in [
+            ("times: 0", "[0].times"),
+            ("times: 100001", "[0].times"),
+            ("times: 4294967297", "[0].times"),
+            ("times: 1.5", "[0].times"),
+            ("times: '2'", "[0].times"),
+            ("tool: 1", "[0].tool"),
+            ("tool: a, body: b", "[0].body"),
+            ("uri: a, arguments: {}", "[0].arguments"),
+            ("body: null", "[0].body"),
+            ("claims: null", "[0].claims"),
+            ("claims: {sub: a, sub: b}", "[0].claims.sub"),
+            ("claims: {}, headers: {Authorization: a}", "[0].headers"),
+            ("headers: {a: 1}", "[0].headers"),
+            ("method: a b", "[0].method"),
+            ("tols: a", "[0].tols"),
+        ] {
+            assert_eq!(error_places(&format!("- {{{URL}, expect: allowed, {keys}}}")), [place], "{keys}");
+        }
+    }
+
+    #[test]
+    fn one_bad_case_keeps_all_from_running_and_errors_come_in_the_order_of_lines() {
+        let text = format!(
+            "- {{{URL}, expect: allowed}}
+- {{{URL}, expect: alowed}}
+- {{expect: allowed}}
+- {{{URL}, expect: allowed, expect: denied}}"
+        );
+        assert_eq!(error_places(&text), ["[1].expect", "[2]", "[3].expect"]);
+    }
+
+    #[test]
+    fn a_file_without_a_case_is_an_error() {
+        assert_eq!(error_places("[]"), [""]);
+    }
+}

@@ -124,3 +124,41 @@ fn mcp_call(shorthand: &McpShorthand, name_or_uri: &str, arguments: Option<&Json
     let message = json!({ "jsonrpc": "2.0", "id": 1, "method": shorthand.method, "params": Json::object(params) });
     message.to_string().into_bytes()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn body_of(case: &str) -> String {
+        let case = Json::parse(case.as_bytes()).unwrap();
+        String::from_utf8(body(&case).ok().unwrap().unwrap()).unwrap()
+    }
+
+    #[test]
+    fn a_shorthand_becomes_a_json_rpc_call() {
+        assert_eq!(
+            body_of(r#"{"tool": "search", "arguments": {"q": 1}}"#),
+            r#"{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"search","arguments":{"q":1}}}"#
+        );
+        assert_eq!(
+            body_of(r#"{"uri": "file:///a"}"#),
+            r#"{"jsonrpc":"2.0","id":1,"method":"resources/read","params":{"uri":"file:///a"}}"#
+        );
+    }
+
+    #[test]
+    fn a_body_is_sent_as_text_or_as_json() {
+        assert_eq!(body_of(r#"{"body": "not json"}"#), "not json");
+        assert_eq!(body_of(r#"{"body": {"a": [1]}}"#), r#"{"a":[1]}"#);
+    }
+
+    #[test]
+    fn the_default_url_fills_in_what_a_case_leaves_out() {
+        let default_url = DefaultUrl { origin: "https://a.example".into(), path: "/mcp".into() };
+        let completed = |url| full_url(url, Some(&default_url)).ok().unwrap();
+        assert_eq!(completed(None), "https://a.example/mcp");
+        assert_eq!(completed(Some("/other")), "https://a.example/other");
+        assert_eq!(completed(Some("https://b.example/")), "https://b.example/");
+        assert!(full_url(Some("/other"), None).is_err());
+    }
+}
