@@ -15,14 +15,15 @@ pub fn is_unstated(resource: &Resource) -> bool {
     resource.mcp.is_some() && matches!(resource.sessions, Sessions::Unstated)
 }
 
-/// Returns an error for each `mcp` section that does not say whether sessions are bound. `kind` is `None` outside Istio.
+/// Returns an error for each `mcp` section that does not say whether sessions are bound.
+/// `kind` is `None` outside Istio.
 pub fn unstated(source: &Source, config: &Config, kind: Option<ProxyKind>) -> Vec<Finding> {
     let auto_advice =
         if is_replicated(kind) { "" } else { "; or `session_secrets: auto` if the server has one proxy in front" };
     let message = format!(
         "has no `session_secrets`, so a user who learns another's session id can use it. Write \
-         {SHARED_SECRET}{auto_advice}; or `session_secrets: none` if the server has no sessions, or binds them to users \
-         itself"
+         {SHARED_SECRET}{auto_advice}; or `session_secrets: none` if the server has no sessions, or binds them to \
+         users itself"
     );
 
     let mut findings = Vec::new();

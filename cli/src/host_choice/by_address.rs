@@ -71,8 +71,8 @@ impl ByAddress {
         let is_same_template = std::ptr::eq(reached, other);
         let token_owner = if is_same_template { "another tenant" } else { other.identifier.as_str() };
         let message = format!(
-            "{}, so a caller could reach the server of {} with the Host and a token of {token_owner}: {}. If one Service \
-             serves every host, name it alone with --service",
+            "{}, so a caller could reach the server of {} with the Host and a token of {token_owner}: {}. If one \
+             Service serves every host, name it alone with --service",
             self.cause(),
             reached.identifier,
             self.remedy()

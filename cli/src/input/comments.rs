@@ -1,7 +1,7 @@
 //! Refuses `//` and `/* */` comments in JSON.
 //!
-//! JSON has no comments, so a file with one is read as YAML. The YAML parser knows neither kind, and would silently make
-//! the comment part of the next key or value.
+//! JSON has no comments, so a file with one is read as YAML. The YAML parser knows neither kind, and would silently
+//! make the comment part of the next key or value.
 
 use serde::de::IgnoredAny;
 

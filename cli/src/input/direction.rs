@@ -17,7 +17,7 @@ pub enum Misdirection {
     NothingAtLabelledGateway,
     /// The plugin has only `mode: SERVER`, and targets a gateway by its name.
     NothingAtNamedGateway,
-    /// A waypoint's plugin is limited to ports. A waypoint's filter chains are built for port 0, which no selector can name.
+    /// A waypoint's plugin is limited to ports. Its filter chains are built for port 0, which no selector can name.
     PortsAtWaypoint,
     /// The file has the plugin's target, but in another namespace.
     TargetElsewhere,
@@ -40,7 +40,7 @@ impl<'a> ManifestAttachment<'a> {
         Self { manifest, mesh, targets }
     }
 
-    /// Returns the kind of proxy. Among several targets a waypoint decides, since it has the most ways round the filter.
+    /// Returns the kind of proxy. Among several targets a waypoint decides, as it has the most ways round the filter.
     pub fn proxy_kind(&self) -> ProxyKind {
         if self.targets.is_empty() {
             return self.kind_by_patch_context().or(self.annotated_kind()).unwrap_or_else(|| self.kind_by_labels());

@@ -82,7 +82,7 @@ struct EmbeddedPlugin<'a> {
 }
 
 impl EmbeddedPlugin<'_> {
-    /// Tells whether the plugin is this filter. Any one sign will do, so that a typo cannot hide a config from the check.
+    /// Tells whether the plugin is this filter. Any one sign will do, so that a typo cannot hide a config.
     fn is_ours(&self) -> bool {
         if self.node.mentions("oauth-resource") {
             return true;

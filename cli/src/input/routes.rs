@@ -53,8 +53,8 @@ impl RouteTable {
     }
 }
 
-/// Returns the names of the clusters with a type of their own. Such a cluster, a forward proxy's for example, may choose
-/// its server by Host.
+/// Returns the names of the clusters with a type of their own. Such a cluster, a forward proxy's for example, may
+/// choose its server by Host.
 fn custom_clusters(bootstrap: &Node) -> Vec<&str> {
     let clusters = bootstrap.items_at(&["static_resources", "clusters"]).iter();
     let custom = clusters.filter(|cluster| cluster.has_field(&["cluster_type"]));

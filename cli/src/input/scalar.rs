@@ -41,7 +41,7 @@ pub fn is_null(text: &str) -> bool {
     matches!(text, "" | "~" | "null" | "Null" | "NULL")
 }
 
-/// Reads a boolean of YAML 1.1. Envoy and kubectl both do so, and so a config keeps its meaning when pasted into either.
+/// Reads a boolean of YAML 1.1. Envoy and kubectl both do, so a config keeps its meaning when pasted into either.
 pub fn boolean(text: &str) -> Option<bool> {
     match text {
         "true" | "True" | "TRUE" | "yes" | "Yes" | "YES" | "y" | "Y" | "on" | "On" | "ON" => Some(true),

@@ -110,7 +110,7 @@ impl NodeBuilder<'_> {
 
     /// Returns a copy of the anchored node. The limits are checked before the copy is made.
     fn expand_alias(&mut self, anchor: usize, depth: usize, position: FilePosition) -> Result<Node, Finding> {
-        // The parser refuses an unknown anchor, so one that is missing here belongs to a node that is still being built.
+        // The parser refuses an unknown anchor, so one that is missing here names a node that is still being built.
         let circular = || error_at(position, "this alias stands inside what it names");
         let anchored = self.anchors.get(&anchor).ok_or_else(circular)?;
         refuse_depth(depth + height(anchored), position)?;
@@ -143,8 +143,8 @@ fn quoting(style: ScalarStyle, is_tagged_as_string: bool) -> Quoting {
     }
 }
 
-/// Pairs a mapping's keys with their values, and applies its `<<` merges. The mapping's own members win over merged ones,
-/// and an earlier merge wins over a later one.
+/// Pairs a mapping's keys with their values, and applies its `<<` merges. The mapping's own members win over merged
+/// ones, and an earlier merge wins over a later one.
 fn members(keys_and_values: Vec<Node>) -> Result<Vec<MapMember>, Finding> {
     let mut members = Vec::new();
     let mut merged = Vec::new();
