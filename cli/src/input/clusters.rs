@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use super::tree::Node;
 
-pub struct EnvoyCluster {
+pub struct BootstrapCluster {
     pub name: String,
     /// This is `None` if the TLS depends on something outside the file.
     pub tls: Option<ClusterTls>,
@@ -33,7 +33,7 @@ pub(super) fn weakest(ways: &[Option<ClusterTls>]) -> Option<ClusterTls> {
 }
 
 /// Returns the clusters of a bootstrap, or `None` if the file may not have them all.
-pub(super) fn of_bootstrap(bootstrap: &Node) -> Option<Vec<EnvoyCluster>> {
+pub(super) fn of_bootstrap(bootstrap: &Node) -> Option<Vec<BootstrapCluster>> {
     if bootstrap.has_field(&["dynamic_resources", "cds_config"]) {
         return None;
     }
@@ -43,7 +43,7 @@ pub(super) fn of_bootstrap(bootstrap: &Node) -> Option<Vec<EnvoyCluster>> {
     let mut clusters = Vec::new();
     for cluster in resources.items_at(&["clusters"]) {
         if let Some(name) = cluster.text_at(&["name"]) {
-            clusters.push(EnvoyCluster { name: name.to_owned(), tls: tls_of_cluster(cluster, secrets) });
+            clusters.push(BootstrapCluster { name: name.to_owned(), tls: tls_of_cluster(cluster, secrets) });
         }
     }
     Some(clusters)

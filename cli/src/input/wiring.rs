@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::clusters::{self, EnvoyCluster};
+use super::clusters::{self, BootstrapCluster};
 use super::direction::{ManifestAttachment, Misdirection};
 use super::mesh::Mesh;
 use super::proxy_kind::ProxyKind;
@@ -39,7 +39,7 @@ pub struct Wiring {
 /// Whether the file is for Envoy itself or for Istio, and what it says about the filter's clusters.
 pub enum Platform {
     /// The clusters are `None` unless the file has them all.
-    Envoy(Option<Vec<EnvoyCluster>>),
+    Envoy(Option<Vec<BootstrapCluster>>),
     Istio(Rc<Mesh>),
 }
 
