@@ -18,7 +18,7 @@ include $(sort $(wildcard make/*.mk))
 help: ## List the targets
 	@grep -hE '^[a-z0-9-]+:.*## ' $(MAKEFILE_LIST) | sort | awk -F ':.*## ' '{ printf "  %-16s %s\n", $$1, $$2 }'
 
-test: lint-rust lint-scripts test-core test-e2e test-interop ## Lint, then run every test that needs only Rust, Python and Node.js
+test: lint-rust lint-scripts test-core test-e2e test-interop ## Lint, then run the main suites (needs only Rust, Python and Node.js)
 
 clean: ## Remove what was built or installed
 	rm -rf target dist .tools node_modules tests/interop/node_modules tests/interop/codex/node_modules fuzz/target

@@ -27,7 +27,7 @@ jobs:
             ~/.cargo/registry
             target
           key: test-${{ hashFiles('Cargo.lock', '.github/actions/toolchain/action.yml') }}
-      - run: make test
+      - run: make test test-e2e-oldest
 
   packages:
     runs-on: ubuntu-24.04
