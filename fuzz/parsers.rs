@@ -3,6 +3,8 @@
 
 #[path = "../tests/core/invariants.rs"]
 mod invariants;
+#[path = "../tests/core/signed_samples.rs"]
+mod signed_samples;
 
 use std::sync::LazyLock;
 
@@ -22,4 +24,4 @@ fn write_seeds() {
     }
 }
 
-libfuzzer_sys::fuzz_target!(init: write_seeds(), |input: &[u8]| (PARSER.check)(input));
+libfuzzer_sys::fuzz_target!(init: write_seeds(), |input: &[u8]| (PARSER.check)(input, &mut Vec::new()));

@@ -1,4 +1,7 @@
 //! What holds of each parser for any input. The property tests and the fuzz targets both call these.
+//!
+//! Most invariants apply only to input that gets past the parser's first steps. So each check records the milestones
+//! that its input reached, and the property tests fail if too few inputs reach one.
 
 use std::borrow::Cow;
 
@@ -12,7 +15,7 @@ use oauth_resource_filter::base::pattern::Pattern;
 use oauth_resource_filter::base::secret::Secret;
 use oauth_resource_filter::config::{Config, default_limits};
 use oauth_resource_filter::issuer::token_endpoint;
-use oauth_resource_filter::jose::{HostCheck, HostVerifier, Jwks, Jws, Verifier};
+use oauth_resource_filter::jose::{HostCheck, HostVerifier, Jwk, Jwks, Jws, VerifiedBy, Verifier};
 use oauth_resource_filter::mcp::message;
 use oauth_resource_filter::mcp::sse::{EventEditor, EventStream};
 use oauth_resource_filter::policy::rules::mcp_rules::{Primitive, PrimitiveKind};
@@ -26,9 +29,14 @@ use oauth_resource_filter::sign_in::{AllowedUri, SealingKeys};
 use oauth_resource_filter::token::{Accepts, Credentials, without_query_token};
 use serde_json::Value;
 
+use crate::signed_samples::{EDDSA, ES256, KEY_SET, RS256, TOKENS};
+
+/// These are the names of the milestones that one input has reached.
+pub type Reached = Vec<&'static str>;
+
 pub struct Parser {
     pub name: &'static str,
-    pub check: fn(&[u8]),
+    pub check: fn(&[u8], &mut Reached),
     /// Valid inputs to mutate.
     pub samples: &'static [&'static str],
 }
@@ -40,30 +48,23 @@ const CONFIG: &str = r#"{"resources":[{"resource":"https://a.example/mcp","autho
 "issuers":[{"issuer":"https://as.example","stale_seconds":60,"introspection":{"client_id":1,"client_secret":{"env":"S"}}}],
 "clusters":{"https://as.example:443":"c"},"public_paths":["/healthz"],"public_hosts":"www.example"}"#;
 
-const KEY_SET: &str = r#"{"keys":[{"kty":"OKP","crv":"Ed25519","kid":"a","x":"iojj3XQJ8ZX9UtstPLpdcspnCb8dlBIb83SIAbQPb1w"},
-{"kty":"EC","crv":"P-256","use":"sig","x":"axfR8uEsQkf4vOblY6RA8ncDfYEt6zOg9KE5RdiYwpY","y":"T-NC4v4af5uO5-tKfA-eFivOM1drMV7Oy7ZAaDe_UfU"},
-{"kty":"RSA","alg":"RS256","key_ops":["verify"],"e":"AQAB","n":"
-____________________________________________________________________________________________________________________
-____________________________________________________________________________________________________________________
-______________________________________________________________________________________________________________8"}]}"#;
+/// This is a small config as a binary protobuf `Struct`.
+const BINARY_CONFIG: &str = "\x0aR\x0a\x09resources\x12E*C\x0a\x1b\x0a\x08resource\x12\x0f\x1a\x0dhttps://r/mcp\x0a$\x0a\x15\
+    authorization_servers\x12\x0b\x1a\x09https://i";
 
 pub const PARSERS: [Parser; 9] = [
-    Parser { name: "config", check: config, samples: &[CONFIG, "\n\x0f\n\tresources\x12\x022\x00"] },
+    Parser { name: "config", check: config, samples: &[CONFIG, BINARY_CONFIG] },
     Parser {
         name: "credentials",
         check: credentials,
-        samples: &["Bearer a.b\n/p?x=1", "\n/p?a&access%5Ftoken=t%2B&b", "DPoP t,x"],
+        samples: &["Bearer a.b\n/p?x=1", "\n/p?a&access%5Ftoken=t%2B&b", "DPoP t,x", "DPoP t"],
     },
-    Parser {
-        name: "jws",
-        check: jws,
-        samples: &["eyJhbGciOiJFZERTQSIsImtpZCI6ImEiLCJ0eXAiOiJKV1QifQ.eyJleHAiOjF9.AAAA"],
-    },
+    Parser { name: "jws", check: jws, samples: &TOKENS },
     Parser { name: "key_set", check: key_set, samples: &[KEY_SET] },
     Parser {
         name: "paths",
         check: paths,
-        samples: &["/a/b", "//A%2fb;x=1\\%2e%252e/é/", "/a*/*b/*\n/ax/yb", "file://u@h./a;p%3F?b#c"],
+        samples: &["/a/b", "//A%2fb;x=1\\%2e%252e/é/", "/a*/*b/*\n/ax/yb", "*a*b\nxxaxxbxxb", "file://u@h./a;p%3F?b#c"],
     },
     Parser {
         name: "challenges",
@@ -76,6 +77,7 @@ pub const PARSERS: [Parser; 9] = [
         samples: &[
             r#"{"id":1,"method":"tools/call","params":{"arguments":{"a":["\"}",{}]},"name":"t\u0061"}}"#,
             r#"[{"method":"resources/read","params":{"uri":"a:b"}},{"id":"x","result":{}},{"method":"ping"}]"#,
+            r#"{"id":2,"method":"prompts/get","params":{"name":"p","arguments":{"a":"b"}}}"#,
             r#"{"method":"completion/complete","params":{"ref":{"type":"ref/prompt","name":"p"}}}"#,
             r#"{"method":"subscriptions/listen","params":{"notifications":{"resourceSubscriptions":["a:b"]}}}"#,
         ],
@@ -91,6 +93,7 @@ pub const PARSERS: [Parser; 9] = [
         samples: &[
             "http://127.0.0.1:5000/done?a=b",
             "http://[::1]",
+            "http://localhost/done",
             "https://app.example.com/cb/7/x",
             "state=a+b%26c&scope=&state=a%20b%26c",
             "a=b; __Host-sign-in-x=orf1_AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA",
@@ -111,12 +114,15 @@ fn two_lines(input: &[u8]) -> (&[u8], &[u8]) {
 }
 
 /// A config is refused for a stated reason, or publishes metadata that is JSON with its own identifier.
-fn config(input: &[u8]) {
+fn config(input: &[u8], reached: &mut Reached) {
     match Config::load(input, &|_| Some("secret".into())) {
         Err(problems) => {
+            reached.push("refused");
             assert!(!problems.is_empty() && problems.iter().all(|problem| !problem.to_string().contains('\n')))
         }
         Ok(config) => {
+            let is_json = input.trim_ascii_start().starts_with(b"{");
+            reached.push(if is_json { "loaded_json" } else { "loaded_binary" });
             assert!(!config.resources.is_empty());
             for resource in &config.resources {
                 let document: Value = serde_json::from_str(&metadata::document(resource).to_string()).unwrap();
@@ -128,14 +134,18 @@ fn config(input: &[u8]) {
 }
 
 /// A token is visible ASCII, none stays in a cleaned URL, and any text survives as one header value.
-fn credentials(input: &[u8]) {
+fn credentials(input: &[u8], reached: &mut Reached) {
     let (authorization, path) = two_lines(input);
     let accepts = Accepts { query: true, dpop: true };
     let request = head(&[("authorization", authorization), (":path", path)]);
     if let Ok(Some(found)) = Credentials::find(&request, accepts) {
+        reached.push("token_found");
         assert!(!found.token.is_empty() && found.token.iter().all(u8::is_ascii_graphic));
     }
     let cleaned = without_query_token(&request).unwrap_or(path.to_vec());
+    if cleaned != path {
+        reached.push("url_cleaned");
+    }
     assert!(matches!(Credentials::find(&head(&[(":path", &cleaned)]), accepts), Ok(None)));
 
     let text = String::from_utf8_lossy(input);
@@ -144,41 +154,113 @@ fn credentials(input: &[u8]) {
     assert_eq!(percent_encoding::percent_decode_str(&value).decode_utf8().unwrap(), text);
 }
 
-struct NoHost;
+/// This host rejects every signature, which shows whether the verifier got as far as asking it.
+struct RejectingHost;
 
-impl HostVerifier for NoHost {
+impl HostVerifier for RejectingHost {
     fn verify_signature(&self, _check: &HostCheck<'_>) -> Option<bool> {
-        None
+        Some(false)
     }
 }
 
-/// Nobody has signed anything with these keys, so nothing verifies.
-fn assert_unverified(token: &[u8], keys: &[u8]) {
-    let keys = Json::parse(keys).ok().and_then(|json| Jwks::read(&json, 8).ok());
-    if let (Ok(token), Some(keys)) = (Jws::parse(token), keys) {
-        assert!(keys.keys.iter().all(|key| !Verifier::default().verify(&NoHost, key, &token).0));
+fn read_key_set(text: &[u8]) -> Option<Jwks> {
+    let one_line: Vec<u8> = text.iter().copied().filter(|&byte| byte != b'\n').collect();
+    Jwks::read(&Json::parse(&one_line).ok()?, 8).ok()
+}
+
+thread_local! {
+    /// These keys verify the sample tokens.
+    static SIGNERS: Jwks = read_key_set(KEY_SET.as_bytes()).unwrap();
+}
+
+/// The default verifier asks no host, so this runs the module's own cryptography.
+fn verifies_in_module(key: &Jwk, token: &Jws<'_>) -> bool {
+    Verifier::default().verify(&RejectingHost, key, token).0
+}
+
+/// Each sample token verifies, and nothing else does.
+///
+/// An ECDSA signature (r, s) has a valid twin (r, n - s), but no mutation of the text will come upon it.
+fn jws(input: &[u8], reached: &mut Reached) {
+    let is_sample = TOKENS.iter().any(|sample| sample.as_bytes() == input);
+    let Ok(token) = Jws::parse(input) else {
+        assert!(!is_sample, "a valid token was not parsed");
+        return;
+    };
+
+    let keys = SIGNERS.with(|signers| signers.keys.clone());
+    let is_accepted = keys.iter().any(|key| verifies_in_module(key, &token));
+    assert_eq!(is_accepted, is_sample, "exactly the unchanged tokens must verify");
+
+    for key in &keys {
+        let (is_valid, verified_by) = Verifier { host_rsa: true, host_ecdsa: true }.verify(&RejectingHost, key, &token);
+        if verified_by == VerifiedBy::Host {
+            assert!(!is_valid, "the host's rejection was ignored");
+            reached.push("host_asked");
+        }
+    }
+    note_what_was_changed(input, &token, reached);
+}
+
+/// Records a token that only the cryptography can tell from a sample: its algorithm and the length of its signature
+/// are the sample's, and either its signed bytes or its signature are too.
+fn note_what_was_changed(input: &[u8], token: &Jws<'_>, reached: &mut Reached) {
+    for sample in TOKENS {
+        let (signed, signature) = sample.rsplit_once('.').unwrap();
+        let has_same_signature = input.ends_with(format!(".{signature}").as_bytes());
+        let has_same_signed_bytes = input.starts_with(format!("{signed}.").as_bytes());
+
+        let is_changed_signature = has_same_signed_bytes && !has_same_signature && input.len() == sample.len();
+        let is_changed_content = has_same_signature
+            && !has_same_signed_bytes
+            && Jws::parse(sample.as_bytes()).unwrap().algorithm == token.algorithm;
+        if is_changed_signature {
+            reached.extend(["signature_changed", token.algorithm.name()]);
+        }
+        if is_changed_content {
+            reached.extend(["signed_bytes_changed", token.algorithm.name()]);
+        }
     }
 }
 
-fn jws(input: &[u8]) {
-    assert_unverified(input, KEY_SET.replace('\n', "").as_bytes());
-}
+/// No key that is read verifies a token whose payload was replaced. The unchanged set verifies the original tokens.
+fn key_set(input: &[u8], reached: &mut Reached) {
+    let is_sample = input == KEY_SET.as_bytes();
+    let Some(set) = read_key_set(input) else {
+        assert!(!is_sample, "a valid key set was not read");
+        return;
+    };
+    if !set.skipped.is_empty() {
+        assert!(!is_sample, "a valid key was skipped: {:?}", set.skipped);
+        reached.push("key_skipped");
+    }
 
-fn key_set(input: &[u8]) {
-    let keys: Vec<u8> = input.iter().copied().filter(|&byte| byte != b'\n').collect();
-    let token = |header: &str, length| format!("{header}.e30.{}", "Q".repeat(length));
-    for token in
-        [token("eyJhbGciOiJFZERTQSJ9", 86), token("eyJhbGciOiJFUzI1NiJ9", 86), token("eyJhbGciOiJSUzI1NiJ9", 342)]
-    {
-        assert_unverified(token.as_bytes(), &keys);
+    for text in [RS256, ES256, EDDSA] {
+        let parts: Vec<&str> = text.split('.').collect();
+        let forged_text = format!("{}.e30.{}", parts[0], parts[2]);
+        let forged = Jws::parse(forged_text.as_bytes()).unwrap();
+        let genuine = Jws::parse(text.as_bytes()).unwrap();
+
+        let Some(key) = set.keys.iter().find(|key| key.allows(genuine.algorithm)) else {
+            assert!(!is_sample, "no key allows {}", genuine.algorithm.name());
+            continue;
+        };
+        assert!(set.keys.iter().all(|key| !verifies_in_module(key, &forged)), "a forged token verified");
+        if verifies_in_module(key, &genuine) {
+            reached.push(genuine.algorithm.name());
+        } else {
+            assert!(!is_sample, "a valid token did not verify");
+            reached.push("changed_key_rejects");
+        }
     }
 }
 
 /// Normalized interpretations are in normal form, and patterns match as a plain table of prefixes says they do.
-fn paths(input: &[u8]) {
+fn paths(input: &[u8], reached: &mut Reached) {
     for (form, path) in Interpretations::of(input).iter().flat_map(Interpretations::iter) {
         assert!(path.split(|&byte| byte == b'/').all(|segment| segment != b"." && segment != b".."));
         if form == PatternForm::Normalized {
+            reached.push("path_normalized");
             assert!(path == b"/" || (path.starts_with(b"/") && !path.ends_with(b"/")));
             assert!(!path.iter().any(|byte| byte.is_ascii_uppercase() || b";\\".contains(byte)));
             assert!(!path.windows(2).any(|pair| pair == b"//"));
@@ -186,6 +268,8 @@ fn paths(input: &[u8]) {
     }
     let uri = String::from_utf8_lossy(input);
     if let Ok(read) = Uri::read(&uri, UriReadings::Strict, &mut UriBudget(default_limits().unwrap().uri_bytes)) {
+        assert!(read.interpretations().next().is_some(), "a URI has no interpretation");
+        reached.push("uri_read");
         let (dots, anything) = (UriPattern::new("*/../*"), UriPattern::new("*"));
         assert!(
             read.interpretations()
@@ -199,6 +283,9 @@ fn paths(input: &[u8]) {
     let expected = matches_slowly(pattern, primitive)
         || pattern.strip_suffix(b"/*").is_some_and(|parent| matches_slowly(parent, primitive));
     assert_eq!(Pattern::new(pattern).matches(primitive), expected);
+    if pattern.contains(&b'*') {
+        reached.push(if expected { "pattern_matched" } else { "pattern_missed" });
+    }
 }
 
 fn matches_slowly(pattern: &[u8], primitive: &[u8]) -> bool {
@@ -214,7 +301,7 @@ fn matches_slowly(pattern: &[u8], primitive: &[u8]) -> bool {
 }
 
 /// Whatever the upstream sent, the repaired header is well-formed: Bearer first, with our metadata URL and no repeats.
-fn challenges(input: &[u8]) {
+fn challenges(input: &[u8], reached: &mut Reached) {
     let config =
         Config::load(CONFIG.as_bytes(), &|_| Some("secret".into())).unwrap_or_else(|problems| panic!("{problems:?}"));
     let (resource, headers) =
@@ -226,6 +313,12 @@ fn challenges(input: &[u8]) {
         challenges[0].scheme == "Bearer"
             && !challenges[1..].iter().any(|other| other.scheme.eq_ignore_ascii_case("bearer"))
     );
+    if challenges.len() > 1 {
+        reached.push("other_scheme_kept");
+    }
+    if challenges[0].parameters.contains(&"error=e") {
+        reached.push("bearer_parameter_kept");
+    }
     let ours = format!("resource_metadata=\"{}\"", metadata::metadata_url(resource));
     assert!(challenges[0].parameters.contains(&ours.as_str()));
     let mut names: Vec<_> =
@@ -240,7 +333,7 @@ fn chunkings(input: &[u8]) -> [Vec<&[u8]>; 2] {
 }
 
 /// What is read agrees with a full parse, and the end of the JSON is found in the same place however it is cut.
-fn json_rpc(input: &[u8]) {
+fn json_rpc(input: &[u8], reached: &mut Reached) {
     let beyond = |chunks: &[&[u8]]| {
         let mut nesting = Nesting::default();
         (chunks.iter().map(|chunk| nesting.feed(chunk).len()).sum::<usize>(), nesting.is_closed())
@@ -264,6 +357,12 @@ fn json_rpc(input: &[u8]) {
             Some("resources/read") => named("uri").map_or(Primitive::Missing(PrimitiveKind::Uri), Primitive::Uri),
             _ => continue,
         };
+        match expected {
+            Primitive::Tool(_) => reached.push("tool_compared"),
+            Primitive::Prompt(_) => reached.push("prompt_compared"),
+            Primitive::Uri(_) => reached.push("uri_compared"),
+            _ => reached.push("missing_name_compared"),
+        }
         assert_eq!(message.primitives, [expected]);
     }
 }
@@ -289,7 +388,7 @@ impl EventEditor for Recorder {
 }
 
 /// Any chunking gives the same result, an unedited stream is unchanged, and no event escapes its edit.
-fn sse(input: &[u8]) {
+fn sse(input: &[u8], reached: &mut Reached) {
     let run = |chunks: &[&[u8]], most_held, edits| {
         let (mut stream, mut recorder) = (EventStream::new(), Recorder { edits, events: Vec::new() });
         let mut output: Vec<u8> =
@@ -301,26 +400,42 @@ fn sse(input: &[u8]) {
     for (most_held, edits) in [(usize::MAX, false), (usize::MAX, true), (12, false), (12, true)] {
         let whole = run(&[input], most_held, edits);
         assert!(chunkings(input).iter().all(|chunks| run(chunks, most_held, edits) == whole));
-        match edits {
-            false => assert_eq!(whole.0, input),
-            true => assert!(run(&[&whole.0], usize::MAX, false).1.iter().all(|data| data == b"edited")),
+        if !edits {
+            assert_eq!(whole.0, input);
+            continue;
+        }
+
+        let events_after_edit = run(&[&whole.0], usize::MAX, false).1;
+        assert!(events_after_edit.iter().all(|data| data == b"edited"));
+        if !events_after_edit.is_empty() {
+            reached.push("event_edited");
+        }
+        // The editor is not shown the data of an oversized event, but it still replaces it.
+        if events_after_edit.len() > whole.1.len() {
+            reached.push("oversized_event_edited");
         }
     }
 }
 
 /// The input as each thing that a client, a browser or the issuer sends during a sign-in.
-fn sign_in(input: &[u8]) {
+fn sign_in(input: &[u8], reached: &mut Reached) {
     let text = String::from_utf8_lossy(input);
-    redirect_uri(&text);
+    redirect_uri(&text, reached);
     consent_page(&text);
 
     let state = Parameters::parse(input).get("state").ok().flatten().unwrap_or(&text).to_owned();
+    if state != text {
+        reached.push("state_parsed");
+    }
     let echoed = encode(&[("state", &state)]);
     assert!(echoed.bytes().all(|byte| byte.is_ascii_graphic() && !b"&#".contains(&byte)));
     assert_eq!(Parameters::parse(echoed.as_bytes()).get("state").ok().flatten().unwrap_or_default(), state);
 
     let (keys, request) = (SealingKeys::derive(&[Secret::new("secret")]).unwrap(), head(&[("cookie", input)]));
     let value = Cookie::of("x", true).find(&request.headers).unwrap_or_default();
+    if !value.is_empty() {
+        reached.push("cookie_found");
+    }
     assert!(
         !value.contains(&b';') && [value, input].iter().all(|made_up| keys.open::<PendingLogin>(made_up, "").is_none())
     );
@@ -333,6 +448,7 @@ fn sign_in(input: &[u8]) {
     for status in [200, 400] {
         match token_endpoint::read(Ok(CalloutResponse { status, body: input.to_vec() }), 64) {
             Ok(tokens) => {
+                reached.push("tokens_read");
                 let is_token = |token: &String| token.len() <= 64 && token.bytes().all(|byte| byte.is_ascii_graphic());
                 assert!(status == 200 && tokens.access_token.iter().chain(&tokens.id_token).all(is_token));
             }
@@ -342,7 +458,7 @@ fn sign_in(input: &[u8]) {
 }
 
 /// A browser's parser takes an allowed URI to loopback, or below the listed path.
-fn redirect_uri(uri: &str) {
+fn redirect_uri(uri: &str, reached: &mut Reached) {
     let listed = [AllowedUri::new("https://app.example.com/cb/*").unwrap()];
     if AllowedUri::any_allows(&listed, uri) {
         let url = url::Url::parse(uri).unwrap();
@@ -350,6 +466,7 @@ fn redirect_uri(uri: &str) {
             url.as_str() == "https://app.example.com/cb" || url.as_str().starts_with("https://app.example.com/cb/");
         let is_loopback = url.scheme() == "http" && matches!(url.host_str(), Some("127.0.0.1" | "[::1]" | "localhost"));
         assert!((is_listed || is_loopback) && url.fragment().is_none());
+        reached.push(if is_listed { "listed_uri_allowed" } else { "loopback_uri_allowed" });
     }
 }
 

@@ -32,6 +32,7 @@ mod revoked;
 mod routes;
 mod sessions;
 mod sign_in;
+mod signed_samples;
 mod simulation;
 mod stored;
 mod support;
