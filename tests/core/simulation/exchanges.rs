@@ -8,7 +8,7 @@ use oauth_resource_filter::base::callout::{CalloutError, CalloutResponse};
 use oauth_resource_filter::pipeline::{CalloutId, StreamId, TICK};
 use serde_json::json;
 
-use super::{WAIT, each_seed};
+use super::{WAIT, check_worker, each_seed};
 use crate::support::{ISSUER, Request, Response, Site, ok};
 
 const CALLS: usize = 3;
@@ -108,6 +108,11 @@ impl World {
 
     fn check(&mut self, reached: &mut BTreeSet<String>) {
         self.take_calls();
+        if self.in_flight.len() == CALLS {
+            reached.insert("calls_at_limit".into());
+        }
+        check_worker(&self.site.proxy.worker, reached);
+
         let (now, mut refused) = (self.site.proxy.elapsed, Vec::new());
         for (id, (user, opened)) in self.waiting.clone() {
             let seen = &self.site.proxy.streams[&id];
@@ -123,9 +128,13 @@ impl World {
                 let issued = self.issued.get(token).expect("a token that no exchange gave");
                 assert_eq!((issued.user, seen.body_forwarded.as_slice()), (user, b"a body".as_slice()));
                 assert!(now <= issued.good_until, "a token that had expired or been refused");
+                if !seen.waited {
+                    reached.insert("token_reused".into());
+                }
                 if self.rng.u8(..10) == 0 {
                     refused.push(token.clone());
                     assert_eq!(self.site.proxy.respond(id, Response::new(401)).status(), 502);
+                    reached.insert("refused_by_upstream".into());
                 }
             }
             self.site.proxy.close(id);
@@ -138,13 +147,13 @@ impl World {
 #[test]
 fn no_interleaving_of_exchanges_gives_a_wrong_token_hangs_or_leaks() {
     let expected = "allowed.token left denied.insufficient_scope denied.exchange_refused denied.exchange_forbidden \
-        unavailable.exchange unavailable.waiting_requests unavailable.wait_seconds";
+        unavailable.exchange unavailable.waiting_requests unavailable.wait_seconds \
+        busy cache_half_full calls_at_limit token_reused refused_by_upstream";
     each_seed(expected, |seed, reached| {
         let mut world = World::new(seed);
         (0..200).for_each(|_| world.step(reached));
         (0..300).for_each(|_| world.pass_time(reached));
         let worker = &world.site.proxy.worker;
         assert!(world.waiting.is_empty() && worker.is_idle(), "state was left behind");
-        assert!(worker.cache_bytes() <= worker.config().limits.cache_bytes);
     });
 }

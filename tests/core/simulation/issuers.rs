@@ -1,5 +1,6 @@
 //! Two issuers that rotate their keys and answer badly, and that watch how often they are asked.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -64,7 +65,7 @@ impl Issuers {
         keys.push(SigningKey::new(&format!("k{}", keys.len()), (keys.len() * 2 + issuer) as u8));
     }
 
-    pub fn take_calls(&mut self, proxy: &mut Proxy) {
+    pub fn take_calls(&mut self, proxy: &mut Proxy, reached: &mut BTreeSet<String>) {
         for ended in self.in_flight.extract_if(.., |call| !proxy.worker.awaits(call.id)) {
             self.each[ended.issuer].fetch_goes_on |= !ended.introspects && ended.answer["keys"].is_null();
         }
@@ -77,11 +78,18 @@ impl Issuers {
                     last.is_none_or(|last| proxy.elapsed - last >= Duration::from_secs(2)),
                     "fetches came too fast"
                 );
+                if last.is_some() {
+                    reached.insert("fetch_repeated".into());
+                }
             }
             let answer = self.answer_to(issuer, &call);
             self.in_flight.push(InFlight { id, issuer, introspects: call.form.is_some(), answer });
         }
-        assert!(self.in_flight.iter().filter(|call| call.introspects).count() <= INTROSPECTION_CALLS);
+        let introspections = self.in_flight.iter().filter(|call| call.introspects).count();
+        assert!(introspections <= INTROSPECTION_CALLS);
+        if introspections == INTROSPECTION_CALLS {
+            reached.insert("introspection_calls_at_limit".into());
+        }
         for issuer in 0..2 {
             self.each[issuer].fetch_goes_on = false;
             assert!(self.in_flight.iter().filter(|call| call.issuer == issuer && !call.introspects).count() <= 1);

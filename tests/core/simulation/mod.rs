@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use fastrand::Rng;
-use oauth_resource_filter::pipeline::{StreamId, TICK};
+use oauth_resource_filter::pipeline::{StreamId, TICK, Worker};
 use serde_json::json;
 
 use self::issuers::{ISSUERS, Issuers};
@@ -85,11 +85,12 @@ impl World {
     }
 
     fn check(&mut self, reached: &mut BTreeSet<String>) {
-        self.issuers.take_calls(&mut self.proxy);
+        self.issuers.take_calls(&mut self.proxy, reached);
+        check_worker(&self.proxy.worker, reached);
         let mut done = Vec::new();
         for (id, request) in &mut self.requests {
             let seen = &self.proxy.streams[id];
-            if request.check(seen, &self.issuers, self.proxy.elapsed) {
+            if request.check(seen, &self.issuers, self.proxy.elapsed, reached) {
                 reached.extend(seen.outcomes.iter().map(|outcome| <[&str; 2]>::from(outcome.names()).join(".")));
                 done.push(*id);
             }
@@ -104,7 +105,19 @@ impl World {
         }
         assert!(self.requests.is_empty(), "a request never came to an end");
         assert!(self.proxy.worker.is_idle(), "state was left behind");
-        assert!(self.proxy.worker.cache_bytes() <= self.proxy.worker.config().limits.cache_bytes);
+    }
+}
+
+/// Checks that the cache is within its limit. It also records that the cache came near the limit, and that the worker
+/// was busy, since a cache that stays empty or a worker that always says it is idle would pass every check.
+fn check_worker(worker: &Worker, reached: &mut BTreeSet<String>) {
+    let max_bytes = worker.config().limits.cache_bytes;
+    assert!(worker.cache_bytes() <= max_bytes, "the cache is over its limit");
+    if worker.cache_bytes() > max_bytes / 2 {
+        reached.insert("cache_half_full".into());
+    }
+    if !worker.is_idle() {
+        reached.insert("busy".into());
     }
 }
 
@@ -124,7 +137,9 @@ fn each_seed(expected: &str, run: impl Fn(u64, &mut BTreeSet<String>)) {
 fn no_interleaving_forwards_wrongly_hangs_or_leaks() {
     let expected = "allowed.token allowed.public denied.no_token denied.unknown_key denied.bad_signature denied.expired \
         denied.wrong_audience denied.inactive denied.insufficient_scope denied.broken_json denied.body_seconds \
-        unavailable.keys unavailable.introspection unavailable.waiting_requests unavailable.wait_seconds unavailable.held_bytes";
+        unavailable.keys unavailable.introspection unavailable.waiting_requests unavailable.wait_seconds unavailable.held_bytes \
+        busy cache_half_full fetch_repeated introspection_calls_at_limit junk_after_wait forwarded_under_delivered_key \
+        withdrawn_key_refused good_token_unavailable";
     each_seed(expected, |seed, reached| {
         let mut world = World::new(seed);
         world.check(reached);

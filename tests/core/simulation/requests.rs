@@ -1,6 +1,6 @@
 //! Random requests, each of which knows what may become of it.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -92,9 +92,9 @@ impl Request {
     }
 
     /// Whether it has come to its end.
-    pub fn check(&mut self, seen: &Seen, issuers: &Issuers, now: Duration) -> bool {
+    pub fn check(&mut self, seen: &Seen, issuers: &Issuers, now: Duration, reached: &mut BTreeSet<String>) -> bool {
         if seen.head_forwarded && !std::mem::replace(&mut self.head_checked, true) {
-            self.check_forwarded_head(issuers, now);
+            self.check_forwarded_head(issuers, now, reached);
         }
         let clean_tail = if self.tail.trim_ascii().is_empty() { self.tail } else { b"" };
         let may_arrive = if self.message_may_pass() { [&self.message, clean_tail].concat() } else { Vec::new() };
@@ -103,6 +103,9 @@ impl Request {
         // After a wait, a whole message goes on before it is known that junk follows, which then cuts the request off.
         let went_on_early =
             seen.waited && clean_tail != self.tail && matches!(seen.outcomes.first(), Some(Outcome::Allowed(_)));
+        if went_on_early {
+            reached.insert("junk_after_wait".into());
+        }
         if went_on_early && seen.reply.is_none() {
             assert!(!self.pieces.is_empty(), "junk ended the request and was not refused");
             return false;
@@ -122,13 +125,19 @@ impl Request {
                 token => matches!(token, Token::Active),
             };
             assert!(!is_good || reply.status != 401, "a good token was refused: {outcome:?}");
+            if is_good && reply.status == 503 {
+                reached.insert("good_token_unavailable".into());
+            }
+            if matches!(self.token, Token::Signed { .. }) && reply.status == 401 {
+                reached.insert("withdrawn_key_refused".into());
+            }
             return true;
         }
         assert!(matches!(outcome, Outcome::Allowed(_)) && self.message_may_pass() && clean_tail == self.tail);
         self.pieces.is_empty() && seen.body_forwarded == may_arrive
     }
 
-    fn check_forwarded_head(&self, issuers: &Issuers, now: Duration) {
+    fn check_forwarded_head(&self, issuers: &Issuers, now: Duration, reached: &mut BTreeSet<String>) {
         match &self.token {
             Token::Invalid => panic!("forwarded with an invalid token"),
             Token::None => assert!(self.tool.is_some(), "forwarded without a token"),
@@ -138,6 +147,7 @@ impl Request {
                     issuers.each[*issuer].delivered.contains(key),
                     "forwarded under a key that is withdrawn or unknown"
                 );
+                reached.insert("forwarded_under_delivered_key".into());
             }
             Token::Signed { .. } | Token::Active => {}
         }

@@ -172,11 +172,17 @@ impl World<'_> {
         let tenant = &mut self.tenants[tenant];
         if status != 200 {
             let is_published = generation == tenant.generation;
+            if tenant.passed >= Some(generation) && !is_published && status == 401 {
+                self.reached.insert("withdrawn_key_refused".into());
+            }
             return assert!(!is_published || (status == 503 && !request.was_known), "a good token got {outcome}");
         }
         assert!(tenant.delivered.contains_key(&generation), "forwarded under a key that no worker was given");
         let mut withdrawals = tenant.delivered.range(generation + 1..);
         assert!(withdrawals.all(|(_, at)| now - *at <= SPREAD), "forwarded under a withdrawn key");
+        if request.was_known && self.is_down {
+            self.reached.insert("allowed.known_key_in_outage".into());
+        }
         tenant.passed = tenant.passed.max(Some(generation));
         if self.reloaded_in_outage[request.worker] {
             self.reached.insert("allowed.after_reload_in_outage".into());
@@ -187,7 +193,7 @@ impl World<'_> {
 #[test]
 fn no_interleaving_of_workers_and_reloads_mixes_tenants_or_loses_keys() {
     let expected = "allowed.token allowed.after_reload_in_outage denied.wrong_issuer denied.bad_signature \
-        denied.unknown_key denied.unknown_issuer unavailable.keys";
+        denied.unknown_key denied.unknown_issuer unavailable.keys allowed.known_key_in_outage withdrawn_key_refused";
     each_seed(expected, |seed, reached| {
         let mut rng = Rng::with_seed(seed);
         let mut workers = vec![Proxy::new(some_config(&mut rng), seed)];
