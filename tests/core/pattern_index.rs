@@ -31,6 +31,18 @@ fn every_pattern_that_matches_is_a_candidate() {
     assert!(matches > 10_000);
 }
 
+/// `agrees_with_a_scan` relies on this. Otherwise it would compare a scan with a scan, or the index with itself.
+#[test]
+fn a_list_of_four_is_scanned_and_a_list_of_eight_is_indexed() {
+    let candidates_among = |count: usize| {
+        let patterns: Vec<_> = (0..count).map(|number| Pattern::new(format!("name{number}*"))).collect();
+        let index = PatternIndex::new(&Vec::from_iter(patterns.iter().map(Into::into).enumerate()));
+        index.candidates(&[b"name1"])
+    };
+    assert_eq!(candidates_among(4), [0, 1, 2, 3]);
+    assert_eq!(candidates_among(8), [1]);
+}
+
 /// A list of up to four rules is scanned. Rules that match nothing make it long enough for the index.
 fn agrees_with_a_scan(
     (key, start): (&str, &str),

@@ -23,7 +23,9 @@ fn anothers_denial_says_where_to_sign_in() {
 #[test]
 fn a_public_path_and_a_dry_run_keep_their_denials() {
     for resource in [json!({"routes": {"path": "/*", "public": true}}), json!({"mode": "report"})] {
-        let response = Site::new(resource).round_trip(Request::get("/mcp"), Response::new(403)).response;
+        let finished = Site::new(resource).round_trip(Request::get("/mcp"), Response::new(403));
+        assert!(finished.seen.head_forwarded, "the denial is not the upstream's");
+        let response = finished.response;
         assert_eq!((response.status(), response.header("www-authenticate")), (403, None));
     }
 }

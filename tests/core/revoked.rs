@@ -281,12 +281,14 @@ fn under_end_streams_a_pointer_ends_a_stream_too() {
 
 #[test]
 fn a_dry_run_ends_no_stream() {
-    for (first, later) in [("report", "report"), ("enforce", "report")] {
+    for (first, later, ends) in
+        [("report", "report", false), ("enforce", "report", false), ("enforce", "enforce", true)]
+    {
         let mut site = Site::new(json!({"mode": first}));
         let id = stream(&mut site, user("leaver"));
         site.reloaded(json!({"mode": later}), json!({"revoked": [{"sub": "leaver"}]}));
         site.proxy.advance(PROMISED);
-        assert_eq!(have_ended(&site, [id]), [false], "{first}, then {later}");
+        assert_eq!(have_ended(&site, [id]), [ends], "{first}, then {later}");
     }
 }
 
@@ -347,13 +349,18 @@ fn an_old_config_that_gets_a_connection_while_the_update_goes_round_does_not_und
 
 #[test]
 fn the_list_of_a_config_that_was_dropped_unused_does_not_stay_the_newest() {
-    let mut site = Site::new(json!({}));
-    assert_eq!(status_on(&mut site, 1, "user"), 200);
-    updated(&site, json!([{"sub": "user"}])).proxy.retire();
-    assert_eq!(status_on(&mut site, 1, "user"), 200);
-    let id = stream(&mut site, user("user"));
-    site.proxy.advance(PROMISED);
-    assert_eq!(have_ended(&site, [id]), [false]);
+    for is_dropped in [true, false] {
+        let mut site = Site::new(json!({}));
+        assert_eq!(status_on(&mut site, 1, "user"), 200);
+        let later = updated(&site, json!([{"sub": "user"}]));
+        if is_dropped {
+            later.proxy.retire();
+        }
+        assert_eq!(status_on(&mut site, 1, "user"), 200);
+        let id = stream(&mut site, user("user"));
+        site.proxy.advance(PROMISED);
+        assert_eq!(have_ended(&site, [id]), [!is_dropped]);
+    }
 }
 
 fn active(expires: u64) -> CalloutResult {

@@ -145,6 +145,17 @@ fn made_up_tenants_cost_a_bounded_rate_and_room_and_delay_none_in_use() {
     assert_eq!(proxy.worker.issuer_count(), 1);
 }
 
+/// With the default `wait_seconds`, the bound on tenants that wait for a first fetch is the lower one, and hides this.
+#[test]
+fn a_worker_keeps_at_most_512_tenants_that_no_token_has_passed_for() {
+    let mut proxy = worker(json!({"limits": {"wait_seconds": 60, "waiting_requests": 1000}}));
+    for number in 0..550 {
+        let tenant = format!("fake{number}");
+        send(&mut proxy, &tenant, &token(&tenant, 0));
+    }
+    assert_eq!(proxy.worker.issuer_count(), 512);
+}
+
 #[test]
 fn past_the_limit_the_least_used_tenant_goes_and_comes_back_without_a_call() {
     let mut proxy = worker(json!({"limits": {"issuers": 2}}));
@@ -184,7 +195,7 @@ fn a_worker_that_dies_in_mid_fetch_stops_nobody_and_its_late_answer_undoes_nothi
     let (mut slow, mut other) = two_workers();
     assert_eq!(outcome(&mut other, "a", &token("a", 1), 1), (200, 2));
     slow.elapsed = other.elapsed;
-    answer_all(&mut slow, 0);
+    assert_eq!(answer_all(&mut slow, 0), 2, "the late fetch must get as far as the old keys");
     other.advance(TICK);
     for proxy in [&mut slow, &mut other] {
         assert_eq!(outcome(proxy, "a", &token("a", 1), 1), (200, 0));
@@ -224,6 +235,8 @@ fn nonsense_in_shared_data_stops_nobody() {
     for seed in 0..200 {
         let (mut rng, (mut old, _)) = (fastrand::Rng::with_seed(seed), two_workers());
         answer_all(&mut old, 0);
+        let holds_keys = |(bytes, _): &(Vec<u8>, u32)| String::from_utf8_lossy(bytes).contains("Ed25519");
+        assert!(old.shared_data.borrow().values().any(holds_keys), "shared data has no keys to corrupt");
         for (bytes, _) in old.shared_data.borrow_mut().values_mut() {
             let place = rng.usize(..bytes.len());
             if seed % 2 == 0 {
@@ -288,6 +301,7 @@ fn an_idle_tenants_keys_serve_if_its_issuer_fails_or_hangs() {
         let mut proxy = worker_long_after_use();
         let id = send(&mut proxy, "a", &token("a", 0));
         proxy.tick();
+        assert!(!proxy.calls.is_empty(), "the issuer was not asked");
         while !hangs && !proxy.calls.is_empty() {
             proxy.answer_next(Err(CalloutError::NoResponse));
         }

@@ -180,6 +180,10 @@ fn the_issuer_hears_of_no_request_that_is_refused() {
     }
     site.proxy.tick();
     assert!(site.proxy.calls.is_empty());
+
+    site.start(&user("a"));
+    site.proxy.tick();
+    assert_eq!(site.proxy.calls.len(), 1, "one tick is enough for the issuer to hear of a request that passes");
 }
 
 #[test]

@@ -190,13 +190,14 @@ fn a_rule_admits_the_standard_spellings_of_what_it_names() {
         assert_eq!(read(&json!([{"uri": pattern}]), uri), (200, true), "{uri}");
         assert_eq!(read(&json!([{"uri": pattern}, {"uri": "*", "deny": true}]), uri), (200, true), "{uri}");
     }
-    for (pattern, uri) in [
-        ("file:///a/b/*", "file:///a%2Fb/x"),
-        ("db://app@db/*", "db://app%40db/x"),
-        ("db://h/*?a=1&b=2", "db://h/x?a=1%26b=2"),
-        ("file:///a%2Ab", "file:///axb"),
-        ("db://Pay/*", "db://pay/x"),
+    for (pattern, allowed, uri) in [
+        ("file:///a/b/*", "file:///a/b/x", "file:///a%2Fb/x"),
+        ("db://app@db/*", "db://app@db/x", "db://app%40db/x"),
+        ("db://h/*?a=1&b=2", "db://h/x?a=1&b=2", "db://h/x?a=1%26b=2"),
+        ("file:///a%2Ab", "file:///a%2Ab", "file:///axb"),
+        ("db://Pay/*", "db://Pay/x", "db://pay/x"),
     ] {
+        assert_eq!(read(&json!([{"uri": pattern}]), allowed), (200, true), "{allowed}");
         assert_eq!(read(&json!([{"uri": pattern}]), uri), (403, false), "{uri}");
     }
 }
@@ -244,11 +245,13 @@ fn under_standard_readings_an_encoded_delimiter_is_data() {
 
 #[test]
 fn an_escape_that_changes_what_a_uri_names_is_no_spelling_of_the_rule() {
-    use crate::support::{Request, Site};
-    for (rule, uri) in
-        [("s3://b/a+b", "s3://b/a%2Bb"), ("file:///pub/*", "file%3A///pub/x"), ("db:public:*", "db:public%3Asecret")]
-    {
+    for (rule, allowed, uri) in [
+        ("s3://b/a+b", "s3://b/a+b", "s3://b/a%2Bb"),
+        ("file:///pub/*", "file:///pub/x", "file%3A///pub/x"),
+        ("db:public:*", "db:public:secret", "db:public%3Asecret"),
+    ] {
         let mut site = Site::mcp(json!({"resources": [{"uri": rule}]}));
+        assert_eq!(site.status(Request::read(allowed).scope("read")), 200, "{allowed}");
         assert_eq!(site.send(Request::read(uri).scope("read")).verdict(), (403, "unlisted"), "{uri}");
     }
 }

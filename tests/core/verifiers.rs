@@ -22,3 +22,9 @@ fn a_host_that_knows_only_rsa_is_trusted_with_only_that() {
     let host = Faulty(|check| Some(check.signature.len() == 256 && check.signed.ends_with(b"self-test")));
     assert_eq!(Verifier::after_self_test(&host), Verifier { host_rsa: true, host_ecdsa: false });
 }
+
+#[test]
+fn a_host_that_verifies_both_types_of_key_is_trusted_with_both() {
+    let host = Faulty(|check| Some(check.signed.ends_with(b"self-test")));
+    assert_eq!(Verifier::after_self_test(&host), Verifier { host_rsa: true, host_ecdsa: true });
+}

@@ -68,9 +68,13 @@ fn the_issuer_hears_of_no_request_that_fails_a_check() {
     }
     assert_eq!(flow.refresh(&tokens, &[("client_id", &other)], ok(&json!({}))).json()["error"], "invalid_grant");
     assert_eq!(flow.status("/mcp", &json!({"access_token": tokens["refresh_token"]})), 401);
+    assert_eq!(flow.redeemed.len(), 1);
+
+    // The code itself is good until it expires, so each request above was refused for what it changed.
+    assert_eq!(flow.token(&[("code", &code)], flow.tokens_with(json!({}))).status(), 200);
     flow.site.proxy.elapsed += Duration::from_secs(61);
     assert_eq!(flow.token(&[("code", &code)], ok(&json!({}))).json()["error"], "invalid_grant");
-    assert_eq!(flow.redeemed.len(), 1);
+    assert_eq!(flow.redeemed.len(), 2);
 }
 
 #[test]
