@@ -89,7 +89,7 @@ value_type!(UpstreamSettings -> Rc<Upstream>, like UpstreamKeys, |field| {
         headers: keys.headers.into_iter().map(|(name, secret)| (name.to_ascii_lowercase(), secret)).collect(),
         anonymous: keys.anonymous,
         assertion: keys.assertion.map(|keys| keys.compile(&field.at("assertion"))),
-        exchange: keys.exchange.map(|keys| keys.compile(&field.at("exchange"))),
+        exchange: keys.exchange.map(|keys| keys.compile(&field.at("exchange")).into()),
     }))
 });
 

@@ -1,48 +1,54 @@
-//! One worker's requests and responses. Events and the time go in, and actions come out.
+//! Handles one worker's requests and responses. Events and the time go in, and actions come out.
 //!
-//! Each module imports only from those listed after it.
+//! To follow a request, start at `Worker::request_head`, and then read `stages`. Each module imports only from those
+//! listed after it.
 
-// What drives a request.
+// These take the host's events, and drive a request.
 mod worker;
-
-mod stream;
 
 mod response;
 
-mod watch;
+mod stream;
 
-// What is checked, and what the filter answers itself.
+// These decide a request: by the stages, or by an answer of the filter's own.
 mod endpoints;
 
 mod sign_in;
 
 mod stages;
 
-mod validation;
-
-// What is known of a request, and what is to be done with it.
+// These hold what the stages have found, and what the host is to do about it.
 mod action;
 
+mod findings;
+
+// These are the features that a stage calls.
 mod audit;
 
-mod edits;
+mod end_streams;
+
+mod rate_limits;
+
+mod upstream;
+
+mod validation;
+
+mod body_needs;
+
+// These hold what a worker's requests share, and what is known of a request before any check.
+mod runtime;
 
 mod request;
 
-// What a worker's requests share.
-mod runtime;
-
 mod telemetry;
-
-mod other_targets;
-mod outcome;
 
 mod host;
 
-pub use action::{Action, Flow, Identity, Record, ResponseAction};
-pub use edits::HeadEdits;
+mod trace;
+
+pub use action::{Action, Flow, HeadEdits, Identity, Record, ResponseAction};
 pub use host::{BodyEvent, CalloutId, Host, StreamId};
-pub use outcome::{Outcome, Served};
 pub use telemetry::series::{series_at_load, series_by_resource};
-pub use telemetry::{Counter, Report};
+pub use telemetry::{Counter, Outcome, Report, Served};
+pub use trace::Trace;
 pub use worker::{TICK, Worker};

@@ -1,187 +1,157 @@
-//! What is known of a request that belongs to a resource. It outlasts the request's headers.
+//! Holds what is known of a request once its resource is found, before any check. It outlasts the request's headers.
 
 use std::rc::Rc;
 
 use crate::base::cause::Cause;
 use crate::base::clock::Now;
 use crate::base::headers::RequestHead;
-use crate::base::secret::Secret;
-use crate::jose::sha256_base64url;
-use crate::mcp::session::{self, Sealer};
-use crate::mcp::{BodySummary, http_sse};
+use crate::mcp::http_sse;
+use crate::mcp::session::Sealer;
 use crate::policy::rules::mcp_rules::McpRules;
-use crate::policy::{AuthContext, LocalEndpoint, Mode, Requirements, Resource, Target};
+use crate::policy::{AuthContext, LocalEndpoint, Mode, Permit, Requirements, Resource, Target};
 use crate::reply::cors::Origin;
-use crate::reply::{Refusal, Refused, Reply, grpc};
-use crate::token::cache::Credential;
-use crate::token::{Caller, Scheme};
+use crate::reply::grpc;
+use crate::token::{Accepts, Caller, Credentials, Scheme};
 
-pub(super) struct Request {
+/// This is a request that belongs to a resource. The stages read it, and hand on what they prove in their own types.
+pub struct Request {
     pub target: Target,
-    /// `None` if it is for the upstream.
-    pub endpoint: Option<LocalEndpoint>,
+    pub handling: Handling,
     pub origin: Origin,
-    /// They grow when the body has been read.
+    /// The request has to meet these if its body is not read.
     pub requirements: Requirements,
-    /// `None` for a preflight and on a public path, where credentials are not looked at.
-    pub authentication: Option<Authentication>,
-    pub body: BodySummary,
-    /// `Mcp-Method` and `Mcp-Name` name what is refused, and only the answer waits for the body.
-    pub announced_refusal: Option<Cause>,
-    pub credentials: UpstreamCredentials,
-    /// `None` without `audit`.
-    pub audited: Option<Box<AuditedHead>>,
+    pub presented: Presented,
     /// It is a message of the HTTP+SSE transport, whose client reads answers only from its event stream.
     pub is_http_sse: bool,
-    is_grpc: bool,
+    pub is_grpc: bool,
 }
 
-#[derive(Default)]
-pub(super) struct Authentication {
-    /// `None` without a token.
-    pub scheme: Option<Scheme>,
-    pub is_in_query: bool,
-    /// `None` unless the token has passed.
-    pub caller: Option<Caller>,
-    pub session: OpenSession,
+/// This says what the filter does with a request. Its path, its method and its resource's mode decide that.
+#[derive(Clone, Copy)]
+pub enum Handling {
+    /// The filter checks its token and applies the rules. A dry run does so too.
+    Checked,
+    /// It is for a public path, or is a preflight, so its credentials are not looked at.
+    Exempt(Permit),
+    /// The resource has `mode: challenge`, so somebody else checks the token.
+    LeftToOthers(Permit),
+    /// The filter answers it itself.
+    Local(LocalEndpoint),
 }
 
-/// The MCP session that a request may use, with the ids that the upstream knows.
-#[derive(Default)]
-pub(super) enum OpenSession {
-    #[default]
-    None,
-    /// It is a GET that names no session, which is how one of the HTTP+SSE transport starts.
-    MayStartInStream,
-    Owned {
-        id: Vec<u8>,
-    },
-    /// The session began without a token.
-    Ownerless {
-        id: Vec<u8>,
-        last_event_id: Option<Vec<u8>>,
-    },
+/// This says how a request has presented its token. Replies and responses need that after the token is gone.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Presented {
+    /// It has no token, or is one whose credentials are not looked at.
+    Nothing,
+    /// It has several tokens, or a malformed one.
+    Unreadable,
+    InHeader(Scheme),
+    InQuery,
 }
 
-#[derive(Default)]
-pub(super) struct UpstreamCredentials {
-    /// The token meets the resource's own requirements.
-    pub is_for_caller: bool,
-    pub assertion: Option<Rc<Credential>>,
-    pub exchanged: Option<Rc<Credential>>,
-}
-
-/// What the audit record needs of the headers.
-pub(super) struct AuditedHead {
-    pub request_id: Option<String>,
-    pub session_digest: Option<String>,
-    /// Of a token that has no `jti`, or has not passed.
-    pub token_digest: Option<String>,
-}
-
-impl AuditedHead {
-    fn of(head: &RequestHead) -> Self {
-        let request_id =
-            head.headers.first("x-request-id").map(|id| String::from_utf8_lossy(id).chars().take(128).collect());
-        Self { request_id, session_digest: head.headers.first(session::HEADER).map(digest), token_digest: None }
-    }
-}
-
-/// Tells values apart, and gives none away.
-pub(super) fn digest(secret: &[u8]) -> String {
-    sha256_base64url(secret).chars().take(22).collect()
-}
+/// This is the result of the one search for a request's token.
+pub type FoundCredentials = Result<Option<Credentials>, Cause>;
 
 impl Request {
-    pub fn new(target: Target, endpoint: Option<LocalEndpoint>, head: &RequestHead) -> Self {
-        Self {
+    /// Makes the request, and looks for its token. The token is handed to the stages, and is not kept here, so that an
+    /// open stream does not hold on to it.
+    pub fn new(
+        target: Target,
+        endpoint: Option<LocalEndpoint>,
+        origin: Origin,
+        head: &RequestHead,
+    ) -> (Self, FoundCredentials) {
+        let handling = Handling::of(&target, endpoint, head);
+        let accepts = target.resource().accepts();
+        let credentials = match handling {
+            Handling::Checked | Handling::Local(LocalEndpoint::Introspection) => Credentials::find(head, accepts),
+            // Whoever checks the token may take DPoP, whatever this resource says of it.
+            Handling::LeftToOthers(_) => Credentials::find(head, Accepts { dpop: true, ..accepts }),
+            Handling::Exempt(_) | Handling::Local(_) => Ok(None),
+        };
+        let request = Self {
             requirements: target.requirements(),
-            origin: Origin::of(head, target.resource()),
-            audited: target.resource().audit.as_ref().map(|_| Box::new(AuditedHead::of(head))),
             target,
-            endpoint,
-            authentication: None,
-            credentials: UpstreamCredentials::default(),
-            body: BodySummary::default(),
-            announced_refusal: None,
+            handling,
+            origin,
+            presented: Presented::of(&credentials),
             is_http_sse: http_sse::is_message(head),
             is_grpc: grpc::is_request(head),
-        }
+        };
+        (request, credentials)
     }
 
     pub fn resource(&self) -> &Rc<Resource> {
         self.target.resource()
     }
 
-    pub fn caller(&self) -> Option<&Caller> {
-        self.authentication.as_ref()?.caller.as_ref()
+    pub fn auth<'a>(&'a self, caller: Option<&'a Caller>, now: Now) -> AuthContext<'a> {
+        AuthContext { resource: self.resource(), caller, now }
     }
 
-    pub fn asker(&self, now: Now) -> AuthContext<'_> {
-        AuthContext { resource: self.resource(), caller: self.caller(), now }
+    /// Tells whether the filter answers it itself.
+    pub fn is_local(&self) -> bool {
+        matches!(self.handling, Handling::Local(_))
     }
 
-    /// Who its bytes and waits count against. `None` without a caller.
-    pub fn owner(&self) -> Option<u64> {
-        self.caller().map(|caller| caller.owner())
-    }
-
-    /// None on a public path or a preflight, and the fixed ones without a token only if the config says so.
-    pub fn upstream_headers(&self) -> Vec<(&str, &Secret)> {
-        let (Some(upstream), Some(_)) = (&self.resource().upstream, &self.authentication) else {
-            return Vec::new();
-        };
-        if self.announced_refusal.is_some() {
-            return Vec::new();
+    /// Tells whether it is one that takes a token, whoever checks that. Only such a request is subject to the
+    /// resource's own rate limit and MCP rules, and only its denials get a challenge.
+    pub fn is_protected(&self) -> bool {
+        match self.handling {
+            Handling::Checked | Handling::LeftToOthers(_) | Handling::Local(LocalEndpoint::Introspection) => true,
+            Handling::Exempt(_) | Handling::Local(_) => false,
         }
-        let has_fixed = self.credentials.is_for_caller || (upstream.anonymous && self.target.mcp().endpoint);
-        let fixed = upstream.headers.iter().filter(|_| has_fixed).map(|(name, secret)| (name.as_str(), secret));
-        let assertion = upstream.assertion.as_ref().zip(self.credentials.assertion.as_ref());
-        let assertion = assertion.map(|(settings, signed)| (settings.header.as_str(), &signed.header_value));
-        fixed
-            .chain(assertion)
-            .chain(self.credentials.exchanged.as_ref().map(|token| ("authorization", &token.header_value)))
-            .collect()
     }
 
-    pub fn scheme(&self) -> Option<Scheme> {
-        self.authentication.as_ref()?.scheme
-    }
-
-    /// A local endpoint has nothing to forward to, and so no dry run.
+    /// Tells whether a refusal is only reported. A local endpoint has nothing to forward to, and so has no dry run.
     pub fn is_dry_run(&self) -> bool {
-        self.resource().mode == Mode::Report && self.endpoint.is_none()
+        self.resource().mode == Mode::Report && !self.is_local()
     }
 
-    pub fn mcp_rules(&self) -> Option<&McpRules> {
-        self.resource().mcp.as_deref().filter(|_| self.authentication.is_some() && self.target.mcp().may_speak_mcp())
+    /// Gives the resource's MCP rules, if this request could reach the MCP server.
+    pub fn mcp_rules(&self) -> Option<&Rc<McpRules>> {
+        if !self.is_protected() || !self.target.mcp().may_speak_mcp() {
+            return None;
+        }
+        self.resource().mcp.as_ref()
     }
 
+    /// Tells whether the session ids of this request and its response are bound to their owner.
     pub fn binds_sessions(&self) -> bool {
         self.resource().sessions.are_bound() && self.mcp_rules().is_some() && !self.is_dry_run()
     }
 
-    pub fn session_sealer(&self) -> Option<Sealer<'_>> {
+    pub fn session_sealer(&self) -> Sealer<'_> {
         let resource = self.resource();
-        self.binds_sessions().then(|| Sealer { secrets: resource.sessions.secrets(), resource })
+        Sealer { secrets: resource.sessions.secrets(), resource }
     }
+}
 
-    pub fn session(&self) -> &OpenSession {
-        self.authentication.as_ref().map_or(&OpenSession::None, |authentication| &authentication.session)
+impl Handling {
+    fn of(target: &Target, endpoint: Option<LocalEndpoint>, head: &RequestHead) -> Self {
+        if let Some(endpoint) = endpoint {
+            return Self::Local(endpoint);
+        }
+        if let Some(permit) = Permit::without_credentials(target, head) {
+            return Self::Exempt(permit);
+        }
+        if target.resource().mode == Mode::Challenge
+            && let Some(permit) = Permit::unenforced(target)
+        {
+            return Self::LeftToOthers(permit);
+        }
+        Self::Checked
     }
+}
 
-    pub fn refusal(&self, cause: Cause, now: Now) -> Reply {
-        let cause = match cause {
-            Cause::NoToken if self.target.is_public_for_others => Cause::NoTokenOnPublicPath,
-            other => other,
-        };
-        let request = Refused {
-            asker: self.asker(now),
-            needs: self.requirements.needs(self.asker(now)),
-            used_dpop: self.scheme() == Some(Scheme::Dpop),
-            summary: &self.body,
-        };
-        let reply = self.origin.on_reply(Refusal { cause, request: Some(request) }.reply());
-        if self.is_grpc { grpc::translate(reply) } else { reply }
+impl Presented {
+    fn of(credentials: &FoundCredentials) -> Self {
+        match credentials {
+            Ok(None) => Self::Nothing,
+            Ok(Some(credentials)) if credentials.in_query => Self::InQuery,
+            Ok(Some(credentials)) => Self::InHeader(credentials.scheme),
+            Err(_) => Self::Unreadable,
+        }
     }
 }

@@ -1,11 +1,14 @@
-//! One protected resource, as compiled from the config. What several may inherit from `defaults` is shared.
+//! Holds one protected resource, as compiled from the config. What several may inherit from `defaults` is shared.
 
 use std::cell::OnceCell;
 use std::rc::Rc;
 
+use super::routing::routes::Routes;
 use super::rules::mcp_rules::McpRules;
 use super::rules::rate_limit::RateLimit;
-use super::{Requirement, Routes, Rule, Sessions};
+use super::rules::requirement::Requirement;
+use super::rules::rule::Rule;
+use super::sessions::Sessions;
 use crate::base::hash::{Map, Set};
 use crate::base::json::Json;
 use crate::base::members::normalized_key;
@@ -19,25 +22,29 @@ use crate::sign_in::{LoginTokenKind, SignIn};
 use crate::token::{Accepts, Audience};
 use crate::upstream::{JWKS_PATH, Upstream};
 
-/// A template is one too, with braces in its text. `fill` makes the resource that a request is for.
+/// This is one protected resource. A template is one too, with braces in its text, and `fill` makes from it the
+/// resource that a request is for. Fields that are named after a config key hold that key's value.
 pub struct Resource {
-    /// Where it stands in the config.
+    /// It stands here in the config, such as at `resources[0]`.
     pub place: Rc<str>,
-    /// The identifier as the config has it, which may be a template.
+    /// This is the identifier as the config has it, which may be a template.
     pub configured: Rc<str>,
-    /// Routes, audiences, claims and metadata are filled with them as they are used.
+    /// These are the values of the template's variables. Routes, audiences, claims and metadata are filled with them
+    /// as they are used.
     pub values: Values,
     pub identifier: WebUrl,
     pub issuers: Vec<Rc<Issuer>>,
     pub audiences: Rc<Vec<String>>,
+    /// Every request has to meet this, unless all that it asks for is public.
     pub requirement: Rc<Requirement>,
-    /// For each scope, every other that implies it.
+    /// This gives, for a scope, every other scope that implies it.
     pub implied_by: Rc<Map<String, Vec<String>>>,
     pub scopes_supported: Option<Rc<Vec<String>>>,
     pub realm: Option<Rc<String>>,
     pub routes: Rc<Routes>,
     pub rate_limit: Option<Rc<RateLimit>>,
     pub audit: Option<Rc<Audit>>,
+    /// This is worked out on first use, and shared by all resources of one template.
     pub derived: Rc<OnceCell<Derived>>,
     pub mcp: Option<Rc<McpRules>>,
     pub mcp_endpoints: Vec<ExactPath>,
@@ -47,7 +54,7 @@ pub struct Resource {
     pub identity_headers: Rc<Vec<IdentityHeader>>,
     pub forward_token: bool,
     pub query_tokens: bool,
-    /// As browsers spell them; `*` for any.
+    /// These origins are spelt as browsers send them, and `*` stands for any.
     pub cors_origins: Option<Rc<Vec<String>>>,
     pub metadata: Rc<Vec<(String, Json)>>,
     pub publish: bool,
@@ -59,27 +66,34 @@ pub struct Resource {
     pub end_streams: bool,
 }
 
-/// From all of its rules, once, so that no request has to go through them.
+/// This is worked out once from all of a resource's rules, so that no request has to go through them.
 pub struct Derived {
+    /// Some requirement asks for each of these.
     required_scopes: Vec<String>,
+    /// The config names each of these somewhere for the resource.
     known_scopes: Set<String>,
     argument_keys: Option<Set<String>>,
 }
 
+/// These are the settings of `audit`. Each argument and claim is here as the config spells it, and as a parsed name.
 pub struct Audit {
-    /// Each as written, and as a name.
     pub arguments: Vec<(String, ClaimName)>,
     pub claims: Vec<(String, ClaimName)>,
     pub log: Option<log::Level>,
 }
 
+/// This says what the filter does about a request that falls short.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Mode {
+    /// It refuses the request.
     Enforce,
+    /// It checks no token, and only adds challenges to the denials of whoever does.
     Challenge,
+    /// It reports the request and lets it pass, as a dry run.
     Report,
 }
 
+/// This says whether the resource takes tokens that are bound to a key (RFC 9449).
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Dpop {
     Disabled,
@@ -87,18 +101,21 @@ pub enum Dpop {
     Required,
 }
 
+/// These are the settings of `serve_introspection`: where it answers, and the rule that its callers must meet.
 #[derive(Clone)]
 pub struct IntrospectionService {
     pub path: String,
     pub rule: Rc<Rule>,
 }
 
+/// This is a header that tells the upstream something of the caller.
 #[derive(Clone)]
 pub struct IdentityHeader {
     pub name: String,
     pub source: IdentitySource,
 }
 
+/// This says what an identity header holds.
 #[derive(Clone)]
 pub enum IdentitySource {
     Claim(ClaimName),
@@ -121,6 +138,7 @@ impl IdentityHeader {
 }
 
 impl Resource {
+    /// Makes the resource that this template gives for one set of values.
     pub fn fill(&self, values: Values) -> Self {
         let issuer = |issuer: &Rc<Issuer>| {
             if issuer.url.is_template() { issuer.fill(&values).into() } else { Rc::clone(issuer) }
@@ -154,81 +172,62 @@ impl Resource {
     }
 
     pub fn audience(&self) -> Audience<'_> {
-        Audience { identifier: &self.identifier, others: &self.audiences, values: &self.values }
+        Audience { place: &self.place, identifier: &self.identifier, others: &self.audiences, values: &self.values }
     }
 
     pub fn accepts(&self) -> Accepts {
         Accepts { query: self.query_tokens, dpop: self.dpop != Dpop::Disabled }
     }
 
-    /// What the values of its sign-in are sealed for: our issuer, and the one behind it.
+    /// Gives what the values of its sign-in are sealed for: the filter's own issuer, and the upstream one. A value
+    /// opens only where both are the same.
     pub fn seal_context(&self, sign_in: &SignIn) -> String {
         let issuer = self.issuers.first().map_or("", |issuer| issuer.url.as_str());
         format!("{} {issuer}", sign_in.issuer(&self.identifier))
     }
 
-    /// Where the keys of its assertions are published.
+    /// Gives the path at which the keys of its assertions are published, if it has `upstream.assertion`.
     pub fn jwks_path(&self) -> Option<String> {
-        self.upstream
-            .as_ref()?
-            .assertion
-            .as_ref()
-            .map(|_| [JWKS_PATH, self.identifier.path_without_trailing_slash()].concat())
+        self.upstream.as_ref()?.assertion.as_ref()?;
+        Some([JWKS_PATH, self.identifier.path_without_trailing_slash()].concat())
     }
 
+    /// Tells whether a token with these scopes has `scope`, itself or by a wider one that implies it.
     pub fn is_granted(&self, scope: &str, granted: &ScopeSet) -> bool {
-        let implied = || self.implied_by.get(scope).is_some_and(|wider| wider.iter().any(|one| granted.contains(one)));
-        granted.contains(scope) || implied()
+        if granted.contains(scope) {
+            return true;
+        }
+        let Some(wider_scopes) = self.implied_by.get(scope) else { return false };
+        wider_scopes.iter().any(|wider| granted.contains(wider))
     }
 
+    /// Lists all of its rules: those of its routes, and then those under `mcp`.
     pub fn rules(&self) -> impl Iterator<Item = &Rc<Rule>> {
         self.routes.iter().map(|route| &route.rule).chain(self.mcp.iter().flat_map(|mcp| mcp.rules()))
     }
 
     fn derived(&self) -> &Derived {
-        self.derived.get_or_init(|| {
-            let own =
-                std::iter::once(self.requirement.as_ref()).chain(self.rules().filter_map(|rule| rule.requirement()));
-            let all: Vec<_> = own.flat_map(Requirement::with_alternatives).collect();
-            let required = distinct(all.iter().flat_map(|requirement| &requirement.scopes).map(String::as_str));
-            let required_scopes: Vec<_> =
-                required.into_iter().filter(|scope| is_about_resources(scope)).map(str::to_owned).collect();
-            let listed = self.scopes_supported.iter().flat_map(|scopes| scopes.iter());
-            let related = self.implied_by.iter().flat_map(|(narrow, wider)| wider.iter().chain([narrow]));
-            let known = listed.chain(related).chain(&required_scopes).filter(|scope| is_about_resources(scope));
-            let audited = || self.audit.iter().flat_map(|audit| &audit.arguments).map(|(_, name)| name);
-            let names = all
-                .iter()
-                .flat_map(|requirement| &requirement.arguments.named)
-                .map(|argument| &argument.name)
-                .chain(audited());
-            let reads_arguments =
-                audited().next().is_some() || all.iter().any(|requirement| !requirement.arguments.is_empty());
-            Derived {
-                known_scopes: known.cloned().collect(),
-                argument_keys: reads_arguments
-                    .then(|| names.filter_map(|name| name.steps().first()).map(|key| normalized_key(key)).collect()),
-                required_scopes,
-            }
-        })
+        self.derived.get_or_init(|| Derived::of(self))
     }
 
-    /// The normalized keys to keep of a call's arguments. `None` if nothing looks at those.
+    /// Gives the keys of a call's arguments that a rule or the audit looks at, normalized. It gives `None` if nothing
+    /// looks at arguments, and none are then kept.
     pub fn argument_keys(&self) -> Option<&Set<String>> {
         self.derived().argument_keys.as_ref()
     }
 
+    /// Gives the metadata's `scopes_supported`: those that the config lists as such, or else all that it requires.
     pub fn advertised_scopes(&self) -> Vec<&str> {
-        self.scopes_supported
-            .as_deref()
-            .unwrap_or_else(|| &self.derived().required_scopes)
-            .iter()
-            .map(String::as_str)
-            .collect()
+        let scopes = match &self.scopes_supported {
+            Some(listed) => listed,
+            None => &self.derived().required_scopes,
+        };
+        scopes.iter().map(String::as_str).collect()
     }
 
-    /// Those both consented to and granted, also by what a scope implies: an issuer may return all that our one
-    /// client was ever given. An ID token grants none, so there the consent stands alone.
+    /// Gives the scopes of one of the filter's own tokens: those that the user has consented to and that the issuer has
+    /// granted, also by what a scope implies. Both are needed, because an issuer may return all that the filter's one
+    /// client was ever given. An ID token grants no scopes, so with one of those the consent stands alone.
     pub fn sealed_scopes(&self, consented: &ScopeSet, granted: &ScopeSet) -> ScopeSet {
         let by_id_token = self.sign_in.as_ref().is_some_and(|sign_in| sign_in.token == LoginTokenKind::IdToken);
         let granted = if by_id_token { consented } else { granted };
@@ -237,13 +236,58 @@ impl Resource {
         ScopeSet::new("", &common.collect::<Vec<_>>())
     }
 
-    /// Those of a token's scopes that the config names anywhere for this resource, in the token's order.
+    /// Gives those of a token's scopes that the config names anywhere for this resource, in the token's order.
     pub fn known_among<'a>(&self, granted: &'a ScopeSet) -> Vec<&'a str> {
         granted.as_str().split(' ').filter(|scope| self.derived().known_scopes.contains(*scope)).collect()
     }
 }
 
-/// MCP 2026-07-28 keeps `offline_access` out of challenges and metadata: it is between client and issuer.
+impl Derived {
+    fn of(resource: &Resource) -> Self {
+        let mut requirements: Vec<&Requirement> = resource.requirement.with_alternatives().collect();
+        for rule in resource.rules() {
+            if let Some(requirement) = rule.requirement() {
+                requirements.extend(requirement.with_alternatives());
+            }
+        }
+        let scopes = requirements.iter().flat_map(|requirement| &requirement.scopes).map(String::as_str);
+        let required_scopes: Vec<String> =
+            distinct(scopes).into_iter().filter(|scope| is_about_resources(scope)).map(str::to_owned).collect();
+        Self {
+            known_scopes: known_scopes(resource, &required_scopes),
+            argument_keys: argument_keys(resource, &requirements),
+            required_scopes,
+        }
+    }
+}
+
+fn known_scopes(resource: &Resource, required: &[String]) -> Set<String> {
+    let mut known: Set<String> = required.iter().cloned().collect();
+    if let Some(listed) = &resource.scopes_supported {
+        known.extend(listed.iter().cloned());
+    }
+    for (narrower, wider) in resource.implied_by.iter() {
+        known.insert(narrower.clone());
+        known.extend(wider.iter().cloned());
+    }
+    known.retain(|scope| is_about_resources(scope));
+    known
+}
+
+fn argument_keys(resource: &Resource, requirements: &[&Requirement]) -> Option<Set<String>> {
+    let audited = resource.audit.as_ref().map(|audit| audit.arguments.as_slice()).unwrap_or_default();
+    if audited.is_empty() && requirements.iter().all(|requirement| requirement.arguments.is_empty()) {
+        return None;
+    }
+    let mut names: Vec<&ClaimName> = audited.iter().map(|(_, name)| name).collect();
+    for requirement in requirements {
+        names.extend(requirement.arguments.named.iter().map(|argument| &argument.name));
+    }
+    Some(names.iter().filter_map(|name| name.steps().first()).map(|key| normalized_key(key)).collect())
+}
+
+/// Tells whether a scope may stand in challenges and metadata. MCP 2026-07-28 keeps `offline_access` out of those,
+/// because it is a matter between client and issuer.
 fn is_about_resources(scope: &str) -> bool {
     scope != "offline_access"
 }

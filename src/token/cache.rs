@@ -1,11 +1,11 @@
-//! What is known about recent tokens, within a budget of bytes.
+//! Keeps what is known about recent tokens, within a budget of bytes.
 
 use std::cell::Cell;
 use std::rc::{Rc, Weak};
 use std::time::Duration;
 
-use super::VerifiedClaims;
 use super::unsealed::Unsealed;
+use super::verified_claims::VerifiedClaims;
 use crate::base::byte_lru::ByteLru;
 use crate::base::cause::Cause;
 use crate::base::clock::{Moment, Now};
@@ -13,29 +13,60 @@ use crate::base::secret::Secret;
 use crate::issuer::Issuer;
 use crate::jose::Jwk;
 
-const LONGEST_INACTIVE: Duration = Duration::from_secs(5);
-/// How long a refused exchange is remembered. It is short, so that a user who has just consented soon gets in.
+/// An issuer's word that a token is inactive is remembered for this long at most.
+const INACTIVE_KEPT: Duration = Duration::from_secs(5);
+/// A refused exchange is remembered for this long. It is short, so that a user who has just consented soon gets in.
 const REFUSAL_KEPT: Duration = Duration::from_secs(5);
 
+/// This is one worker's cache. Signed and sealed tokens are their own keys. All other keys start with a control
+/// byte, which no token has, so the kinds never collide.
 pub struct TokenCache {
-    active: ByteLru<Entry>,
-    /// Apart, so that a flood of made-up tokens evicts no good one.
-    inactive: ByteLru<Entry>,
+    active: ByteLru<Cached>,
+    /// Refusals are kept apart, so that a flood of made-up tokens evicts no good one.
+    inactive: ByteLru<Cached>,
 }
 
-enum Entry {
-    Signed(Rc<VerifiedClaims>, Weak<Jwk>),
+enum Cached {
+    /// The key is held weakly, so the entry stops counting when the issuer's JWKS drops that key.
+    Signed {
+        claims: Rc<VerifiedClaims>,
+        key: Weak<Jwk>,
+    },
     Sealed(Rc<Unsealed>),
-    Credential(Rc<Credential>),
-    RefusedExchange(Cause, Moment),
-    Introspected(Option<Rc<VerifiedClaims>>, Moment),
+    Credential(Rc<UpstreamCredential>),
+    RefusedExchange {
+        cause: Cause,
+        until: Moment,
+    },
+    Introspected {
+        answer: Introspected,
+        until: Moment,
+    },
 }
 
-/// What the upstream gets for one token at one resource.
-pub struct Credential {
+/// This is what an issuer has answered when asked about a token (RFC 7662).
+#[derive(Clone)]
+pub enum Introspected {
+    Active(Rc<VerifiedClaims>),
+    Inactive,
+}
+
+/// The upstream gets this in place of one token, at one resource.
+pub struct UpstreamCredential {
     pub header_value: Secret,
-    /// In seconds since 1970. The upstream's refusal sets it back.
-    pub reused_until: Cell<f64>,
+    /// Requests reuse it until this time, in seconds since 1970.
+    reused_until: Cell<f64>,
+}
+
+impl UpstreamCredential {
+    pub fn new(header_value: String, reused_until: f64) -> Rc<Self> {
+        Rc::new(Self { header_value: Secret::new(header_value), reused_until: Cell::new(reused_until) })
+    }
+
+    /// Makes the next request get a new one, as when the upstream has refused this one.
+    pub fn stop_reusing(&self) {
+        self.reused_until.set(0.0);
+    }
 }
 
 impl TokenCache {
@@ -44,91 +75,96 @@ impl TokenCache {
         Self { active: ByteLru::new(bytes - for_inactive, seed), inactive: ByteLru::new(for_inactive, seed) }
     }
 
-    /// Only while the key that verified it is still published.
+    /// Gives a JWT's claims, but only while the key that verified it is still published.
     pub fn signed(&mut self, token: &[u8]) -> Option<&Rc<VerifiedClaims>> {
         match self.active.get(token)? {
-            Entry::Signed(verified, key) if key.strong_count() > 0 => Some(verified),
+            Cached::Signed { claims, key } if key.strong_count() > 0 => Some(claims),
             _ => None,
         }
     }
 
-    pub fn keep_signed(&mut self, token: &[u8], verified: &Rc<VerifiedClaims>, key: &Rc<Jwk>) {
-        self.active.put(token.into(), Entry::Signed(Rc::clone(verified), Rc::downgrade(key)), verified.weight());
+    pub fn keep_signed(&mut self, token: &[u8], claims: &Rc<VerifiedClaims>, key: &Rc<Jwk>) {
+        let cached = Cached::Signed { claims: Rc::clone(claims), key: Rc::downgrade(key) };
+        self.active.put(token.into(), cached, claims.weight());
     }
 
     pub fn unsealed(&mut self, token: &[u8]) -> Option<Rc<Unsealed>> {
-        if let Entry::Sealed(unsealed) = self.active.get(token)? { Some(Rc::clone(unsealed)) } else { None }
+        match self.active.get(token)? {
+            Cached::Sealed(unsealed) => Some(Rc::clone(unsealed)),
+            _ => None,
+        }
     }
 
     pub fn keep_unsealed(&mut self, token: &[u8], unsealed: &Rc<Unsealed>) {
-        self.active.put(token.into(), Entry::Sealed(Rc::clone(unsealed)), unsealed.weight());
+        self.active.put(token.into(), Cached::Sealed(Rc::clone(unsealed)), unsealed.weight());
     }
 
-    pub fn credential(&mut self, key: &[u8], now: Now) -> Option<Rc<Credential>> {
+    pub fn credential(&mut self, key: &[u8], now: Now) -> Option<Rc<UpstreamCredential>> {
         match self.active.get(key)? {
-            Entry::Credential(credential) if now.unix_seconds < credential.reused_until.get() => {
+            Cached::Credential(credential) if now.unix_seconds < credential.reused_until.get() => {
                 Some(Rc::clone(credential))
             }
             _ => None,
         }
     }
 
-    pub fn keep_credential(&mut self, key: &[u8], credential: &Rc<Credential>) {
-        self.active.put(
-            key.into(),
-            Entry::Credential(Rc::clone(credential)),
-            64 + credential.header_value.expose().len(),
-        );
+    pub fn keep_credential(&mut self, key: &[u8], credential: &Rc<UpstreamCredential>) {
+        let weight = 64 + credential.header_value.expose().len();
+        self.active.put(key.into(), Cached::Credential(Rc::clone(credential)), weight);
     }
 
-    /// Why the issuer has lately refused to exchange this token, if it has.
+    /// Says why the issuer has lately refused to exchange this token, if it has.
     pub fn refused_exchange(&mut self, key: &[u8], now: Moment) -> Option<Cause> {
         match self.inactive.get(key)? {
-            Entry::RefusedExchange(cause, until) if now < *until => Some(*cause),
+            Cached::RefusedExchange { cause, until } if now < *until => Some(*cause),
             _ => None,
         }
     }
 
     pub fn keep_refused_exchange(&mut self, key: &[u8], cause: Cause, now: Moment) {
-        self.inactive.put(key.into(), Entry::RefusedExchange(cause, now.after(REFUSAL_KEPT)), 0);
+        self.inactive.put(key.into(), Cached::RefusedExchange { cause, until: now.after(REFUSAL_KEPT) }, 0);
     }
 
-    /// Whose it was when the issuer last called it active, however long ago.
+    /// Gives whose the token was when the issuer last called it active, however long ago that was.
     pub fn former_owner(&mut self, key: &[u8]) -> Option<u64> {
-        if let Entry::Introspected(Some(verified), _) = self.active.get(key)? { Some(verified.owner()) } else { None }
-    }
-
-    /// `Some(None)` if the issuer has lately called it inactive.
-    pub fn introspected(&mut self, issuer: &Issuer, token: &[u8], now: Moment) -> Option<Option<Rc<VerifiedClaims>>> {
-        let key = introspection_key(issuer, token);
-        [&mut self.active, &mut self.inactive].into_iter().find_map(|cache| match cache.get(&key)? {
-            Entry::Introspected(answer, until) if now < *until => Some(answer.clone()),
+        match self.active.get(key)? {
+            Cached::Introspected { answer: Introspected::Active(claims), .. } => Some(claims.owner()),
             _ => None,
-        })
+        }
     }
 
-    /// `until` counts from when the issuer was asked, so that a slow answer does not prolong a revoked token.
-    pub fn keep_introspected(
-        &mut self,
-        issuer: &Issuer,
-        token: &[u8],
-        answer: Option<&Rc<VerifiedClaims>>,
-        until: Moment,
-        now: Now,
-    ) {
-        if answer.is_none() {
-            self.active.remove(&introspection_key(issuer, token));
-        }
-        let (cache, longest) = match answer {
-            None => (&mut self.inactive, LONGEST_INACTIVE),
-            // RFC 7662 section 4.
-            Some(verified) => {
-                let left = verified.expires.map_or(f64::INFINITY, |expires| (expires - now.unix_seconds).max(0.0));
-                (&mut self.active, Duration::try_from_secs_f64(left).unwrap_or(Duration::MAX))
+    /// Gives the issuer's last answer about the token, while that is fresh.
+    pub fn introspected(&mut self, issuer: &Issuer, token: &[u8], now: Moment) -> Option<Introspected> {
+        let key = introspection_key(issuer, token);
+        for cache in [&mut self.active, &mut self.inactive] {
+            if let Some(Cached::Introspected { answer, until }) = cache.get(&key)
+                && now < *until
+            {
+                return Some(answer.clone());
             }
-        };
-        let entry = Entry::Introspected(answer.cloned(), until.min(now.moment.after(longest)));
-        cache.put(introspection_key(issuer, token), entry, answer.map_or(0, |verified| verified.weight()));
+        }
+        None
+    }
+
+    /// Keeps an answer, at the latest until `until`. The caller counts that from when the issuer was asked, so that
+    /// a slow answer does not prolong a revoked token.
+    pub fn keep_introspected(&mut self, issuer: &Issuer, token: &[u8], answer: &Introspected, until: Moment, now: Now) {
+        let key = introspection_key(issuer, token);
+        let cached_for =
+            |longest| Cached::Introspected { answer: answer.clone(), until: until.min(now.moment.after(longest)) };
+        match answer {
+            Introspected::Active(claims) => {
+                // An answer must not be used past the token's expiry (RFC 7662 section 4).
+                let seconds_left =
+                    claims.expires.map_or(f64::INFINITY, |expires| (expires - now.unix_seconds).max(0.0));
+                let time_left = Duration::try_from_secs_f64(seconds_left).unwrap_or(Duration::MAX);
+                self.active.put(key, cached_for(time_left), claims.weight());
+            }
+            Introspected::Inactive => {
+                self.active.remove(&key);
+                self.inactive.put(key, cached_for(INACTIVE_KEPT), 0);
+            }
+        }
     }
 
     pub fn clear(&mut self) {
@@ -141,7 +177,7 @@ impl TokenCache {
     }
 }
 
-/// No token or URL has a NUL, so these never meet the keys of signed tokens.
+/// Makes the key of one issuer's answer about one token. No token or URL has a NUL, so no two pairs share a key.
 pub fn introspection_key(issuer: &Issuer, token: &[u8]) -> Box<[u8]> {
     let name = if issuer.is_tenant() { &issuer.id } else { issuer.url.as_str() };
     [&[0], name.as_bytes(), &[0], token].concat().into()

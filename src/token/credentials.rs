@@ -1,6 +1,7 @@
-//! Finding the token in a request (RFC 6750 section 2, RFC 9449 section 7.1).
+//! Finds the token in a request (RFC 6750 section 2, RFC 9449 section 7.1).
 
 use std::borrow::Cow;
+use std::rc::Rc;
 
 use percent_encoding::percent_decode;
 
@@ -8,51 +9,57 @@ use crate::base::cause::Cause;
 use crate::base::headers::{RequestHead, is_visible_ascii};
 use crate::jose::Jws;
 
+/// These are a token's bytes. They are shared, so that a stage or a wait can keep them without a copy.
+pub type Token = Rc<[u8]>;
+
+/// This is the scheme of the `Authorization` header. A token in the query counts as `Bearer`.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Scheme {
     Bearer,
     Dpop,
 }
 
-/// What a resource takes beside a Bearer header.
+/// This says which ways of sending a token a resource takes, beside the `Bearer` header that all take.
 #[derive(Clone, Copy)]
 pub struct Accepts {
     pub query: bool,
     pub dpop: bool,
 }
 
-pub struct Credentials<'a> {
+/// This is the one token of a request, and the way in which it was sent. Nothing of it has been checked.
+pub struct Credentials {
     pub scheme: Scheme,
-    pub token: Cow<'a, [u8]>,
+    pub token: Token,
     pub in_query: bool,
 }
 
-impl<'a> Credentials<'a> {
-    pub fn find(head: &'a RequestHead, accepts: Accepts) -> Result<Option<Self>, Cause> {
-        let header = head.headers.single("authorization").map_err(|_| Cause::TwoTokens)?;
-        let in_header = header.map(from_header).transpose()?.flatten();
-        // Clients send `Bearer ` before they have a token, and sign in only on a 401.
-        let in_header =
-            in_header.filter(|(scheme, token)| !token.is_empty() && (accepts.dpop || *scheme == Scheme::Bearer));
-        let in_query = head.target().1.into_iter().flat_map(parameters).filter_map(token_in_parameter);
-        let mut in_query = in_query.filter(|token| !token.is_empty());
-        let found = match (in_header, in_query.next()) {
-            // Even where queries are not accepted: the backend might believe the one that went unchecked.
+impl Credentials {
+    /// Gives `None` if the request has no token that the resource accepts, and an error if it has several.
+    pub fn find(head: &RequestHead, accepts: Accepts) -> Result<Option<Self>, Cause> {
+        let in_header = token_in_header(head, accepts)?;
+        let mut in_query = tokens_in_query(head);
+        let credentials = match (in_header, in_query.next()) {
+            // Two tokens are refused even where queries are not accepted, because the backend might believe the one
+            // that went unchecked.
             (Some(_), Some(_)) => return Err(Cause::TwoTokens),
-            (Some((scheme, token)), None) => Self { scheme, token: Cow::Borrowed(token), in_query: false },
-            (None, Some(_)) if accepts.query && in_query.next().is_some() => return Err(Cause::TwoTokens),
-            (None, Some(token)) if accepts.query => Self { scheme: Scheme::Bearer, token, in_query: true },
+            (Some((scheme, token)), None) => Self { scheme, token: token.into(), in_query: false },
+            (None, Some(token)) if accepts.query => {
+                if in_query.next().is_some() {
+                    return Err(Cause::TwoTokens);
+                }
+                Self { scheme: Scheme::Bearer, token: token.into(), in_query: true }
+            }
             (None, _) => return Ok(None),
         };
-        if !is_visible_ascii(&found.token) {
-            return Err(fault_of(&found.token));
+        if !is_visible_ascii(&credentials.token) {
+            return Err(why_malformed(&credentials.token));
         }
-        Ok(Some(found))
+        Ok(Some(credentials))
     }
 }
 
 /// Says why something that has more than visible ASCII in it is refused.
-fn fault_of(token: &[u8]) -> Cause {
+fn why_malformed(token: &[u8]) -> Cause {
     if token.iter().any(u8::is_ascii_control) {
         return Cause::MalformedCredentials;
     }
@@ -62,17 +69,27 @@ fn fault_of(token: &[u8]) -> Cause {
     if repeats_scheme || jwts == 2 {
         return Cause::TwoTokens;
     }
-    // It is most likely a placeholder such as `<your token>`, and a client signs in only on a 401.
+    // What is left is most likely a placeholder such as `<your token>`. It gets a 401, on which a client signs in.
     Cause::MalformedToken
 }
 
-fn from_header(value: &[u8]) -> Result<Option<(Scheme, &[u8])>, Cause> {
-    // Envoy joins repeated Authorization headers with a comma. Other schemes have commas of their own.
+fn token_in_header(head: &RequestHead, accepts: Accepts) -> Result<Option<(Scheme, &[u8])>, Cause> {
+    let Some(value) = head.headers.single("authorization").map_err(|_| Cause::TwoTokens)? else { return Ok(None) };
+
+    // Envoy joins repeated `Authorization` headers with a comma, so a comma beside a token means two headers. Other
+    // schemes have commas of their own.
     if memchr::memchr(b',', value).is_some() {
         let has_token = value.split(|&byte| byte == b',').any(|part| split_scheme(part).is_some());
         return if has_token { Err(Cause::TwoTokens) } else { Ok(None) };
     }
-    Ok(split_scheme(value))
+
+    let Some((scheme, token)) = split_scheme(value) else { return Ok(None) };
+    // Clients send a bare `Bearer ` before they have a token. That counts as none, so that they get the 401 on which
+    // they sign in.
+    if token.is_empty() || (scheme == Scheme::Dpop && !accepts.dpop) {
+        return Ok(None);
+    }
+    Ok(Some((scheme, token)))
 }
 
 fn split_scheme(value: &[u8]) -> Option<(Scheme, &[u8])> {
@@ -89,29 +106,50 @@ fn parameters(query: &[u8]) -> impl Iterator<Item = &[u8]> {
     query.split(|&byte| byte == b'&')
 }
 
-fn token_in_parameter(parameter: &[u8]) -> Option<Cow<'_, [u8]>> {
-    let mut parts = parameter.splitn(2, |&byte| byte == b'=');
-    let is_token = percent_decode(parts.next()?).eq(*b"access_token");
-    is_token.then(|| percent_decode(parts.next().unwrap_or_default()).into())
+fn tokens_in_query(head: &RequestHead) -> impl Iterator<Item = Cow<'_, [u8]>> {
+    let (_, query) = head.target();
+    parameters(query.unwrap_or_default()).filter_map(token_in_parameter)
 }
 
-/// The request's path and query without what some backend could take for a token, if it has any.
+fn token_in_parameter(parameter: &[u8]) -> Option<Cow<'_, [u8]>> {
+    let mut parts = parameter.splitn(2, |&byte| byte == b'=');
+    let name = parts.next()?;
+    let value = parts.next()?;
+    if value.is_empty() || !percent_decode(name).eq(*b"access_token") {
+        return None;
+    }
+    Some(percent_decode(value).into())
+}
+
+/// Gives the request's path and query without what some backend could take for a token. It gives `None` if there is
+/// nothing to take out.
 pub fn without_query_token(head: &RequestHead) -> Option<Vec<u8>> {
     let (path, Some(query)) = head.target() else { return None };
-    // Some backends split a query at semicolons too, and PHP reads `access.token[]` as this name.
-    let has_token = |parameter: &[u8]| {
-        parameter.split(|&byte| byte == b';').any(|part| {
-            let name = percent_decode(part.split(|&byte| byte == b'=').next().unwrap_or_default()).decode_utf8_lossy();
-            let name = name.split('[').next().unwrap_or_default();
-            name.replace(['.', ' ', '+'], "_").eq_ignore_ascii_case("access_token")
-        })
-    };
-    parameters(query).any(has_token).then(|| {
-        let mut target = path.to_vec();
-        for kept in parameters(query).filter(|parameter| !has_token(parameter)) {
-            target.push(if target.len() == path.len() { b'?' } else { b'&' });
-            target.extend_from_slice(kept);
+    if !parameters(query).any(could_be_token) {
+        return None;
+    }
+    let mut target = path.to_vec();
+    let mut separator = b'?';
+    for parameter in parameters(query) {
+        if !could_be_token(parameter) {
+            target.push(separator);
+            target.extend_from_slice(parameter);
+            separator = b'&';
         }
-        target
-    })
+    }
+    Some(target)
+}
+
+/// Tells whether any backend could read a token from this parameter. Some split a query at semicolons too, and PHP
+/// reads `access.token[]` as `access_token`.
+fn could_be_token(parameter: &[u8]) -> bool {
+    for part in parameter.split(|&byte| byte == b';') {
+        let encoded_name = part.split(|&byte| byte == b'=').next().unwrap_or_default();
+        let name = percent_decode(encoded_name).decode_utf8_lossy();
+        let without_index = name.split('[').next().unwrap_or_default();
+        if without_index.replace(['.', ' ', '+'], "_").eq_ignore_ascii_case("access_token") {
+            return true;
+        }
+    }
+    false
 }

@@ -1,8 +1,8 @@
-//! A JWT access token (RFC 9068 section 4), up to its signature.
+//! Reads a JWT access token (RFC 9068 section 4), and checks it as far as its signature.
 
 use std::rc::Rc;
 
-use super::VerifiedClaims;
+use super::verified_claims::VerifiedClaims;
 use crate::base::cause::Cause;
 use crate::base::clock::{Moment, Now};
 use crate::base::json::Json;
@@ -10,14 +10,14 @@ use crate::issuer::Issuer;
 use crate::issuer::jwks_cache::JwksCache;
 use crate::jose::{Jwk, Jws, JwsError};
 
-/// A well-formed token that claims to be from one of the resource's issuers.
-pub struct Unverified<'a> {
+/// This JWT is well formed, and claims to be from one of the resource's issuers. Nothing in it is believed yet.
+pub struct UnverifiedJwt<'a> {
     jws: Jws<'a>,
     claims: Json,
     pub issuer: &'a Rc<Issuer>,
 }
 
-impl<'a> Unverified<'a> {
+impl<'a> UnverifiedJwt<'a> {
     pub fn parse(token: &'a [u8], issuers: &'a [Rc<Issuer>], is_id_token: bool) -> Result<Self, Cause> {
         let jws = Jws::parse(token).map_err(|error| match error {
             JwsError::NotJws => Cause::NotJwt,
@@ -38,30 +38,35 @@ impl<'a> Unverified<'a> {
         Ok(Self { jws, claims, issuer })
     }
 
-    /// No key could make it good, so it need not wait for one.
+    /// Tells whether it has expired by its own account. No key could make such a token good, so it never waits for one.
     pub fn has_expired(&self, now: Now) -> bool {
         self.issuer.has_expired(self.claims.get("exp").and_then(Json::as_number), now)
     }
 
-    /// Keys come from the issuer's set alone, never from `jku`, `x5u` or `jwk` (RFC 8725 section 3.10).
+    /// Checks the signature, and gives the claims with the key that verified them.
+    ///
+    /// Keys come from the issuer's set alone, never from the token's `jku`, `x5u` or `jwk` (RFC 8725 section 3.10).
     pub fn verify(
         self,
         jwks: &JwksCache,
         now: Moment,
         mut verifies: impl FnMut(&Jwk, &Jws<'_>) -> bool,
     ) -> Result<(VerifiedClaims, &Rc<Jwk>), Cause> {
-        let id = self.jws.key_id();
-        let named = || jwks.usable_keys(now).iter().filter(|key| id.is_none() || key.id.as_deref() == id.as_deref());
-        let fitting = named().filter(|key| key.allows(self.jws.algorithm));
-        match jwks.search.find(fitting, now, |key| verifies(key, &self.jws)) {
-            Some(key) => {
-                let mut verified = VerifiedClaims::read(self.issuer, self.claims)?;
-                let has_accepted_type = self.issuer.token_types.contains(&self.jws.media_type());
-                verified.is_access_token = has_accepted_type && !verified.claims_to_be_another_kind();
-                Ok((verified, key))
-            }
-            None if id.is_some() && named().next().is_some() => Err(Cause::BadSignature),
-            None => Err(Cause::UnknownKey),
-        }
+        let key_id = self.jws.key_id();
+        let keys = jwks.usable_keys(now);
+        // A token without a `kid` may be signed by any of the keys.
+        let is_named = |key: &Jwk| key_id.is_none() || key.id.as_deref() == key_id.as_deref();
+        let candidates = keys.iter().filter(|key| is_named(key) && key.allows(self.jws.algorithm));
+
+        let Some(key) = jwks.search.find(candidates, now, |key| verifies(key, &self.jws)) else {
+            // Only if the token names a key that is here is its signature bad. Otherwise a newer JWKS may verify it.
+            let names_known_key = key_id.is_some() && keys.iter().any(|key| is_named(key));
+            return Err(if names_known_key { Cause::BadSignature } else { Cause::UnknownKey });
+        };
+
+        let mut verified = VerifiedClaims::read(self.issuer, self.claims)?;
+        let has_accepted_type = self.issuer.token_types.contains(&self.jws.media_type());
+        verified.is_access_token = has_accepted_type && !verified.claims_to_be_another_kind();
+        Ok((verified, key))
     }
 }

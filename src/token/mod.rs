@@ -1,17 +1,39 @@
-//! From the credentials in a request to the caller whom rules apply to.
+//! Turns the credentials in a request into the caller whom rules apply to.
+//!
+//! A token goes through four types, and each can be made only from the one before:
+//!
+//! | Type | What is proved |
+//! |---|---|
+//! | `Credentials` | The request has exactly one token. |
+//! | `VerifiedClaims` | An issuer has said this of the token. The cache holds these. |
+//! | `ValidatedToken` | The claims are for this resource, at this time. |
+//! | `Caller` | The token is not revoked, and its sender has satisfied its binding. |
+
+mod caller;
+
+pub mod replay;
+
+pub mod dpop;
 
 pub mod cache;
-mod caller;
-mod credentials;
-pub mod dpop;
-pub mod jwt;
-pub mod replay;
+
 pub mod unsealed;
-mod unverified_contacts;
+
 mod validated;
+
+pub mod jwt;
+
 mod verified_claims;
 
+mod binding;
+mod credentials;
+mod standing;
+mod token_kinds;
+mod unverified_contacts;
+
+pub use binding::Binding;
 pub use caller::{Caller, Connection};
-pub use credentials::{Accepts, Credentials, Scheme, without_query_token};
-pub use validated::{Audience, ValidatedToken};
-pub use verified_claims::{Binding, Seal, VerifiedClaims};
+pub use credentials::{Accepts, Credentials, Scheme, Token, without_query_token};
+pub use standing::Audience;
+pub use validated::ValidatedToken;
+pub use verified_claims::{Seal, VerifiedClaims};

@@ -1,62 +1,89 @@
-//! An access token of `sign_in`, opened. Its inner token is checked as any other, on every request.
+//! Holds an access token of `sign_in` once it is opened. Its inner token is checked as any other, on every request.
 
 use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
-use super::{Seal, ValidatedToken, VerifiedClaims};
+use super::validated::ValidatedToken;
+use super::verified_claims::{CLIENT_CLAIMS, Seal, TokenMemo, VerifiedClaims};
 use crate::base::json::Json;
 use crate::base::scopes::ScopeSet;
 
+/// This is what one of the filter's own access tokens holds.
 pub struct Unsealed {
+    /// This is the issuer's token.
     pub inner: Rc<str>,
+    /// This is the identifier of the resource that it was issued for.
     pub resource: String,
-    /// That resource's place in the config, which says whose keys have opened it.
+    /// This is that resource's place in the config, which says whose keys have opened it.
     pub place: Rc<str>,
     pub client: String,
+    /// The user has consented to these scopes.
     pub consented: ScopeSet,
+    /// The user signed in at this time, in seconds since 1970.
     pub signed_in: f64,
-    /// What was made of the inner token's claims, for as long as the cache has those.
-    pub narrowed: RefCell<Option<(Weak<VerifiedClaims>, Rc<VerifiedClaims>)>>,
+    pub narrowed: RefCell<Option<Narrowed>>,
+}
+
+/// This keeps what `narrow` made of the inner token's claims, for as long as the cache has those claims.
+pub struct Narrowed {
+    from: Weak<VerifiedClaims>,
+    claims: Rc<VerifiedClaims>,
 }
 
 impl Unsealed {
-    /// The inner token's claims as the client's own: with its id, and only the scopes that `narrow` leaves.
-    pub fn narrow(&self, inner: &ValidatedToken, narrow: impl FnOnce(&VerifiedClaims) -> ScopeSet) -> ValidatedToken {
+    /// Makes the inner token's claims the client's own: they get its id, and only the scopes that `scopes_of` gives.
+    /// The issuer knows only the filter's one client, so its token speaks of that.
+    pub fn narrow(
+        &self,
+        inner: &ValidatedToken,
+        scopes_of: impl FnOnce(&VerifiedClaims) -> ScopeSet,
+    ) -> ValidatedToken {
         let inner = inner.shared();
         let mut kept = self.narrowed.borrow_mut();
-        if let Some((_, narrowed)) = kept.as_ref().filter(|(from, _)| from.as_ptr() == Rc::as_ptr(inner)) {
-            return ValidatedToken::within_seal(Rc::clone(narrowed));
+        if let Some(narrowed) = kept.as_ref()
+            && narrowed.from.as_ptr() == Rc::as_ptr(inner)
+        {
+            return ValidatedToken::within_seal(Rc::clone(&narrowed.claims));
         }
-        let scopes = narrow(inner);
-        let own = |(name, value): &(String, Json)| {
-            let value = match name.as_str() {
-                "client_id" | "azp" | "appid" | "cid" => self.client.as_str().into(),
-                "scope" | "scp" => scopes.as_str().into(),
-                _ => value.clone(),
-            };
-            (name.clone(), value)
-        };
-        let mut members: Vec<_> = inner.claims.members().unwrap_or_default().iter().map(own).collect();
-        members.extend(
-            inner.claims.get("client_id").is_none().then(|| ("client_id".to_owned(), self.client.as_str().into())),
-        );
-        let narrowed = Rc::new(VerifiedClaims {
+
+        let scopes = scopes_of(inner);
+        let claims = Rc::new(VerifiedClaims {
             issuer: Rc::clone(&inner.issuer),
-            claims: Json::Object(members),
+            claims: self.with_client_and_scopes(&inner.claims, &scopes),
             unverified: inner.unverified.clone(),
             scopes,
             binding: inner.binding.clone(),
             seal: Some(Seal { inner: Rc::clone(&self.inner), signed_in: self.signed_in }),
-            is_revoked: Default::default(),
-            names: Default::default(),
-            owner: Default::default(),
-            ..**inner
+            expires: inner.expires,
+            valid_from: inner.valid_from,
+            is_access_token: inner.is_access_token,
+            memo: TokenMemo::default(),
         });
-        *kept = Some((Rc::downgrade(inner), Rc::clone(&narrowed)));
-        ValidatedToken::within_seal(narrowed)
+        *kept = Some(Narrowed { from: Rc::downgrade(inner), claims: Rc::clone(&claims) });
+        ValidatedToken::within_seal(claims)
     }
 
-    /// With room for the narrowed claims, which an opaque token's size does not tell.
+    fn with_client_and_scopes(&self, claims: &Json, scopes: &ScopeSet) -> Json {
+        let members = claims.members().unwrap_or_default();
+        let mut narrowed = Vec::with_capacity(members.len() + 1);
+        for (name, value) in members {
+            let value = if CLIENT_CLAIMS.contains(&name.as_str()) {
+                self.client.as_str().into()
+            } else if name == "scope" || name == "scp" {
+                scopes.as_str().into()
+            } else {
+                value.clone()
+            };
+            narrowed.push((name.clone(), value));
+        }
+        if claims.get("client_id").is_none() {
+            narrowed.push(("client_id".to_owned(), self.client.as_str().into()));
+        }
+        Json::Object(narrowed)
+    }
+
+    /// Estimates the bytes that this takes in the cache. It leaves room for the narrowed claims, whose size an opaque
+    /// token's length does not tell.
     pub(super) fn weight(&self) -> usize {
         4096 + 4 * self.inner.len()
     }

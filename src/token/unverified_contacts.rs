@@ -5,8 +5,8 @@
 use crate::base::hash::Set;
 use crate::base::json::Json;
 
-/// The end of a flag's name, and the end of the name of the claim that it speaks of. What comes before is the same
-/// in both, as in `https://example.com/email_verified`.
+/// Each pair has the end of a flag's name, and the end of the name of the claim that it speaks of. What comes before is
+/// the same in both, as in `https://example.com/email_verified`.
 const FLAGS: [(&str, &str); 5] = [
     ("email_verified", "email"),
     ("verified_email", "email"),
@@ -16,7 +16,7 @@ const FLAGS: [(&str, &str); 5] = [
     ("phone_verified", "phone_number"),
 ];
 
-/// Removes them at any depth. Returns what was removed, each at the place where it stood.
+/// Removes the unverified claims at any depth. It returns what was removed, each at the path where it stood.
 pub(super) fn take(claims: &mut Json) -> Option<Json> {
     match claims {
         Json::Object(members) => take_from_object(members),
@@ -57,7 +57,7 @@ fn take_from_list(items: &mut [Json]) -> Option<Json> {
     if taken.is_empty() { None } else { Some(Json::List(taken)) }
 }
 
-/// Some issuers write a flag as text or as a number, and some write every claim as a list.
+/// Reads a flag. Some issuers write one as text or as a number, and some write every claim as a list.
 fn is_true_or_absent(flag: &Json) -> bool {
     match flag.one_or_many() {
         [Json::Null | Json::Bool(true)] => true,

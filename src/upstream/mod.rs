@@ -3,6 +3,8 @@
 mod assertion;
 mod exchange;
 
+use std::rc::Rc;
+
 pub use assertion::{Assertion, JWKS_PATH, SigningKey};
 pub use exchange::{Exchange, ExchangeGrant};
 
@@ -13,7 +15,7 @@ pub struct Upstream {
     /// A public MCP call without a token gets `headers` too.
     pub anonymous: bool,
     pub assertion: Option<Assertion>,
-    pub exchange: Option<Exchange>,
+    pub exchange: Option<Rc<Exchange>>,
 }
 
 impl Upstream {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::support::{Request, Site, call_with};
+use crate::support::{Request, Response, Site, call_with};
 
 fn per_minute(requests: u32) -> Value {
     json!({"requests": requests, "per_seconds": 60})
@@ -170,4 +170,21 @@ fn a_count_outlasts_a_new_order_of_methods() {
     let mut first = Site::new(with(json!(["GET", "POST"])));
     assert_eq!(passed(&mut first, &get("a")), 3);
     assert_eq!(passed(&mut beside(&first, with(json!(["post", "GET"]))), &get("a")), 0);
+}
+
+#[test]
+fn a_body_that_is_refused_after_its_json_has_passed_spends_no_allowance() {
+    let mut site = Site::new(json!({"mcp": {"tools": [{"name": "echo", "rate_limit": per_minute(1)}]}}));
+    let mut call = Request::call("echo").scope("read");
+    call.headers.0.retain(|(name, _)| name != "content-length");
+    let mut send_with_ending = |ending: &str| {
+        let id = site.open(&call);
+        site.proxy.send(id, Some((call.body.clone(), false)));
+        site.proxy.send(id, Some((ending.into(), true)));
+        let finished = site.finish(id, Response::new(200));
+        (finished.response.status(), finished.seen.body_forwarded.len())
+    };
+    assert_eq!(send_with_ending("{}"), (400, 0));
+    assert_eq!(send_with_ending("\n"), (200, call.body.len() + 1));
+    assert_eq!(send_with_ending("\n"), (429, 0));
 }

@@ -1,9 +1,11 @@
 //! One entry for many resources.
 
+use std::time::Duration;
+
 use oauth_resource_filter::config::Config;
 use serde_json::{Value, json};
 
-use crate::support::{ISSUER, Request, Response, Site, config, merged};
+use crate::support::{ISSUER, Request, Response, START, Site, config, merged};
 
 const WELL_KNOWN: &str = "/.well-known/oauth-protected-resource";
 const ID: &str = "0b9e3c1a-7f2d-4e5b-9a6c-1d2e3f4a5b6c";
@@ -270,4 +272,25 @@ fn a_template_takes_no_path_from_a_host_that_is_none_of_its_values() {
     assert_eq!(site.send(at("www.example.com/a/b/c")).logged("resource"), Some("https://www.example.com/"));
     assert_eq!(site.send(at("gw.example.com/a/b/c")).logged("resource"), Some("https://gw.example.com/a"));
     assert_eq!(site.send(at("other.example.com/a/b/c")).verdict(), (404, "variable"));
+}
+
+#[test]
+fn what_a_cached_token_has_proved_at_one_resource_counts_at_no_other() {
+    let listed = "https://rs.example.com/listed/mcp";
+    let other = "https://rs.example.com/other/mcp";
+    let mut site = site(&[entry(SERVERS, json!({})), entry(listed, json!({})), entry(other, json!({}))]);
+    let token = site.token(&json!({"aud": [SERVERS.replace("{id}", "a"), listed], "exp": START + 100}));
+    let (passes, is_foreign) = ((200, "token"), (401, "wrong_audience"));
+    for (path, verdict) in [
+        ("/servers/a/mcp", passes),
+        ("/servers/b/mcp", is_foreign),
+        ("/listed/mcp", passes),
+        ("/other/mcp", is_foreign),
+        ("/listed/mcp", passes),
+    ] {
+        assert_eq!(site.send(Request::get(path).bearer(&token)).verdict(), verdict, "{path}");
+    }
+    site.proxy.advance(Duration::from_secs(400));
+    assert_eq!(site.send(Request::get("/listed/mcp").bearer(&token)).verdict(), (401, "expired"));
+    assert_eq!(site.proxy.counter("cache.hit"), 5);
 }

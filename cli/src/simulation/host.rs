@@ -2,18 +2,18 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
-use std::fmt;
 use std::path::Path;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use oauth_resource_filter::base::headers::Headers;
 use oauth_resource_filter::base::shared_data::SharedData;
 use oauth_resource_filter::jose::{HostCheck, HostVerifier, decode_base64url, sha256_base64url};
-use oauth_resource_filter::pipeline::Host;
+use oauth_resource_filter::pipeline::{Host, Trace};
 use oauth_resource_filter::token::Connection;
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 
+use super::steps::sentences;
 use crate::input::text;
 use crate::outcome::Misuse;
 
@@ -21,27 +21,31 @@ pub fn now() -> Duration {
     SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
 }
 
+/// This is the host that the worker runs in. Its clock moves only when it is told to.
 pub struct StandIn<'a> {
     time: Cell<Duration>,
     body: &'a [u8],
     certificate_digest: Option<Vec<u8>>,
     shared_data: RefCell<HashMap<String, Vec<u8>>>,
+    /// These sentences tell a person what the worker has found.
     steps: RefCell<Vec<String>>,
+    /// These are the places of the rules that have applied.
+    rules: RefCell<Vec<String>>,
 }
 
 impl<'a> StandIn<'a> {
     pub fn new(time: Duration, body: &'a [u8], client_cert: Option<&Path>) -> Result<Self, Misuse> {
-        let digest = |path: &Path| {
-            let certificate = CertificateDer::from_pem_slice(&text::read(path)?)
-                .map_err(|_| Misuse(format!("--client-cert: {} holds no PEM certificate", path.display())))?;
-            Ok(decode_base64url(sha256_base64url(&certificate)))
+        let certificate_digest = match client_cert {
+            Some(path) => certificate_digest(path)?,
+            None => None,
         };
         Ok(Self {
             time: Cell::new(time),
             body,
-            certificate_digest: client_cert.map(digest).transpose()?.flatten(),
+            certificate_digest,
             shared_data: RefCell::default(),
             steps: RefCell::default(),
+            rules: RefCell::default(),
         })
     }
 
@@ -49,22 +53,33 @@ impl<'a> StandIn<'a> {
         self.time.set(self.time.get() + span);
     }
 
-    /// A dry run is sent several times, and a token is read again when its keys have come.
     pub fn note(&self, step: String) {
-        let mut steps = self.steps.borrow_mut();
-        if !steps.contains(&step) {
-            steps.push(step);
-        }
+        push_once(&self.steps, step);
     }
 
-    /// The places of the rules that the steps tell of.
+    /// Gives the places of the rules that have applied to the request.
     pub fn rules(&self) -> Vec<String> {
-        let place = |step: &String| Some(step.strip_prefix("the rule ")?.strip_suffix(" applies")?.to_owned());
-        self.steps.borrow().iter().filter_map(place).collect()
+        self.rules.borrow().clone()
     }
 
     pub fn into_steps(self) -> Vec<String> {
         self.steps.into_inner()
+    }
+}
+
+/// Gives the SHA-256 of the certificate in a PEM file, as Envoy reports a client's.
+fn certificate_digest(path: &Path) -> Result<Option<Vec<u8>>, Misuse> {
+    let certificate = CertificateDer::from_pem_slice(&text::read(path)?)
+        .map_err(|_| Misuse(format!("--client-cert: {} holds no PEM certificate", path.display())))?;
+    Ok(decode_base64url(sha256_base64url(&certificate)))
+}
+
+/// Adds an item unless it is there. Steps repeat, because a dry run is sent several times, and a token is read again
+/// when its keys have come.
+fn push_once(list: &RefCell<Vec<String>>, item: String) {
+    let mut list = list.borrow_mut();
+    if !list.contains(&item) {
+        list.push(item);
     }
 }
 
@@ -98,12 +113,17 @@ impl Host for StandIn<'_> {
         None
     }
 
-    fn trace(&self, check: fmt::Arguments<'_>) {
-        self.note(check.to_string());
+    fn trace(&self, step: Trace<'_>) {
+        if let Trace::RuleApplies(rule) = step {
+            push_once(&self.rules, rule.place.clone());
+        }
+        for sentence in sentences(step) {
+            self.note(sentence);
+        }
     }
 }
 
-/// Leaves every signature to the module's own code.
+/// This leaves every signature to the module's own code.
 impl HostVerifier for StandIn<'_> {
     fn verify_signature(&self, _check: &HostCheck<'_>) -> Option<bool> {
         None

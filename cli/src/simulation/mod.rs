@@ -15,6 +15,7 @@ mod driver;
 mod host;
 
 mod request;
+mod steps;
 
 pub use driver::{Ending, Issuers, Simulation};
 pub use host::{StandIn, now};

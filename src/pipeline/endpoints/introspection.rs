@@ -1,40 +1,57 @@
-//! `serve_introspection`: tells an authorized caller about the token in its form (RFC 7662 section 2).
+//! Tells an authorized caller about the token in its form, for `serve_introspection` (RFC 7662 section 2).
 
-use super::Answer;
+use crate::base::budget::BudgetOwner;
 use crate::base::cause::Cause;
 use crate::base::headers::is_visible_ascii;
-use crate::pipeline::outcome::{Outcome, Served};
 use crate::pipeline::runtime::context::Context;
-use crate::pipeline::runtime::step::{Step, or_else};
-use crate::pipeline::stages::{self, Matched};
+use crate::pipeline::runtime::step::{Step, StepResult, wait_for_body, when_settled};
+use crate::pipeline::stages::{self, Answer, Answered, Matched, Rejection};
+use crate::pipeline::telemetry::Served;
 use crate::pipeline::validation::validate;
 use crate::reply::introspection;
 use crate::reply::verdict::{Verdict, VerdictKind};
+use crate::token::{Token, ValidatedToken};
 
-pub(super) fn serve(matched: Matched, cx: &mut Context<'_>) -> Answer {
-    matched
-        .check_origin(cx)?
-        .then(cx, |matched, cx| match matched.head.method() {
-            b"POST" => stages::authorize(matched, cx),
-            _ => Err(Cause::WrongMethod("POST")),
-        })?
-        .then(cx, |_authorized, cx| Ok(Step::body(cx.config.limits.body_bytes)))?
-        .then(cx, |form, cx| describe(&introspection::token_in_form(&form)?, cx))
+/// Checks the caller's own token, and only then reads the form with the token that it asks about.
+pub(super) fn serve(matched: Matched, cx: &mut Context<'_>) -> StepResult<Answered, Rejection> {
+    if let Some(preflight) = matched.check_origin_and_denials(cx)? {
+        return Ok(Step::Done(preflight));
+    }
+    if matched.head.method() != b"POST" {
+        return Err(matched.reject(Cause::WrongMethod("POST"), cx.request));
+    }
+    stages::admit_to_endpoint(matched, cx)?.then(cx, |findings, cx| {
+        let answer = answer_form(findings.owner(), cx);
+        when_settled(answer, cx, |answer, _| match answer {
+            Ok(answer) => Ok(Step::Done(Answered { answer, findings })),
+            Err(cause) => Err(Rejection::new(cause, findings)),
+        })
+    })
 }
 
-fn describe(token: &[u8], cx: &mut Context<'_>) -> Answer {
-    let validated = match !token.is_empty() && is_visible_ascii(token) {
-        true => validate(token, cx).and_then(|step| step.then(cx, |validated, _| Ok(Step::Done(Some(validated))))),
-        false => Ok(Step::Done(None)),
-    };
-    // Not knowing is not the same as inactive.
-    let inactive = |cause, _: &mut Context<'_>| {
-        if Verdict::of(cause).kind == VerdictKind::Unavailable { Err(cause) } else { Ok(Step::Done(None)) }
-    };
-    or_else(validated, cx, inactive)?.then(cx, |validated, cx| {
-        let usable =
-            validated.filter(|validated| !validated.verified().binding.unknown && !validated.verified().is_revoked());
-        let reply = cx.request.origin.on_reply(introspection::answer(usable.as_ref()));
-        Ok(Step::Reply(Outcome::Served(Served::Introspection), reply))
+fn answer_form(owner: BudgetOwner, cx: &mut Context<'_>) -> StepResult<Answer> {
+    wait_for_body(cx.config.limits.body_bytes, owner).then(cx, |form, cx| {
+        let token = Token::from(introspection::token_in_form(&form)?);
+        if token.is_empty() || !is_visible_ascii(&token) {
+            return Ok(Step::Done(describe(None, cx)));
+        }
+        let validation = validate(&token, cx);
+        when_settled(validation, cx, |validated, cx| match validated {
+            Ok(validated) if is_usable(&validated) => Ok(Step::Done(describe(Some(&validated), cx))),
+            // If the issuer cannot be reached, the filter does not know. That is a 503, and not an inactive token.
+            Err(cause) if Verdict::of(cause).kind == VerdictKind::Unavailable => Err(cause),
+            _ => Ok(Step::Done(describe(None, cx))),
+        })
     })
+}
+
+/// Tells whether anyone could use the token. A binding that is known is left to the caller, who sees its sender.
+fn is_usable(validated: &ValidatedToken) -> bool {
+    let verified = validated.verified();
+    !verified.binding.unknown && !verified.is_revoked()
+}
+
+/// Makes the answer about an active token, or about an inactive one if there is none.
+fn describe(active: Option<&ValidatedToken>, cx: &Context<'_>) -> Answer {
+    Answer::served(Served::Introspection, cx.request.origin.on_reply(introspection::answer(active)))
 }

@@ -1,4 +1,4 @@
-//! The well-known documents, which need no token and never wait.
+//! Serves the well-known documents, which need no token and never wait.
 
 use std::rc::Rc;
 
@@ -6,36 +6,43 @@ use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::base::path::without_trailing_slash;
 use crate::issuer::discovery::{OAUTH_PATH, OPENID_PATH};
-use crate::pipeline::outcome::Served;
 use crate::pipeline::runtime::state::WorkerState;
+use crate::pipeline::telemetry::Served;
 use crate::policy::{HostResources, Resource};
 use crate::reply::metadata::{self, WELL_KNOWN};
 use crate::reply::{Reply, cors};
 
-pub(in crate::pipeline) enum Document<'a> {
-    /// With the identifier's path.
+/// This is the well-known document that a request's path asks for.
+pub enum WellKnown<'a> {
+    /// It asks for the metadata (RFC 9728) of the resource whose identifier has this path.
     Metadata(&'a [u8]),
-    /// The deprecated form, with what stands before the well-known path.
+    /// It asks for the same in the deprecated form, with the well-known path after this one. That is redirected.
     Appended(&'a [u8]),
+    /// It asks for an authorization server's metadata, which the filter relays from this resource's issuer.
     ServerMetadata(Rc<Resource>),
 }
 
-impl<'a> Document<'a> {
-    pub fn at(path: &'a [u8], host: HostResources<'a>) -> Option<Self> {
+impl<'a> WellKnown<'a> {
+    pub fn at(path: &'a [u8], host: HostResources<'_>) -> Option<Self> {
         let path = without_trailing_slash(path);
-        let inserted =
-            path.strip_prefix(WELL_KNOWN.as_bytes()).filter(|rest| rest.is_empty() || rest.starts_with(b"/"));
-        let relayed = || (path == OAUTH_PATH.as_bytes() || path == OPENID_PATH.as_bytes()).then(|| host.relay())?;
-        let appended = || path.strip_suffix(WELL_KNOWN.as_bytes()).map(Self::Appended);
-        inserted.map(Self::Metadata).or_else(appended).or_else(|| relayed().map(Self::ServerMetadata))
+        if let Some(rest) = path.strip_prefix(WELL_KNOWN.as_bytes())
+            && (rest.is_empty() || rest.starts_with(b"/"))
+        {
+            return Some(Self::Metadata(rest));
+        }
+        if let Some(start) = path.strip_suffix(WELL_KNOWN.as_bytes()) {
+            return Some(Self::Appended(start));
+        }
+        if path == OAUTH_PATH.as_bytes() || path == OPENID_PATH.as_bytes() {
+            return host.relay().map(Self::ServerMetadata);
+        }
+        None
     }
 
-    pub fn resource(&self, host: HostResources<'a>, head: &RequestHead) -> Result<Rc<Resource>, Cause> {
-        let mut query = head.target().1.unwrap_or_default().split(|&byte| byte == b'&');
+    /// Finds the resource that the document is about.
+    pub fn resource(&self, host: HostResources<'_>, head: &RequestHead) -> Result<Rc<Resource>, Cause> {
         let resource = match self {
-            Self::Metadata(_) if query.any(|parameter| parameter.starts_with(b"server_id=")) => {
-                return Err(Cause::ServerIdForm);
-            }
+            Self::Metadata(_) if has_server_id(head) => return Err(Cause::ServerIdForm),
             Self::Metadata(path) => host.published_at(path),
             Self::Appended(path) => host.published_at_or_below(path),
             Self::ServerMetadata(resource) => Some(Rc::clone(resource)),
@@ -47,18 +54,32 @@ impl<'a> Document<'a> {
         if !matches!(head.method(), b"GET" | b"HEAD") {
             return Err(Cause::WrongMethod("GET, HEAD, OPTIONS"));
         }
-        let serve = |body| metadata::serve(body, resource.metadata_max_age_seconds, head);
-        Ok(match self {
-            Self::Metadata(_) => (Served::Metadata, serve(metadata::document(resource).to_string().into_bytes())),
-            Self::Appended(_) => (
-                Served::Redirect,
-                cors::for_anyone(Reply::empty(301).with("location", metadata::metadata_url(resource))),
-            ),
-            Self::ServerMetadata(_) => {
-                let discovered = resource.issuers.first().and_then(|issuer| state.issuers.jwks(issuer)?.discovered());
-                let document = discovered.and_then(|discovered| discovered.document.clone());
-                (Served::ServerMetadata, serve(document.ok_or(Cause::DiscoveryUnavailable)?))
+        let max_age = resource.metadata_max_age_seconds;
+        match self {
+            Self::Metadata(_) => {
+                let document = metadata::document(resource).to_string().into_bytes();
+                Ok((Served::Metadata, metadata::serve(document, max_age, head)))
             }
-        })
+            Self::Appended(_) => {
+                let redirect = Reply::empty(301).with("location", metadata::metadata_url(resource));
+                Ok((Served::Redirect, cors::for_anyone(redirect)))
+            }
+            Self::ServerMetadata(_) => {
+                let document = issuers_document(resource, state).ok_or(Cause::DiscoveryUnavailable)?;
+                Ok((Served::ServerMetadata, metadata::serve(document, max_age, head)))
+            }
+        }
     }
+}
+
+/// Tells whether the request names its resource by `?server_id=`, a form that the filter refuses with an explanation.
+fn has_server_id(head: &RequestHead) -> bool {
+    let (_, query) = head.target();
+    query.unwrap_or_default().split(|&byte| byte == b'&').any(|parameter| parameter.starts_with(b"server_id="))
+}
+
+/// Gives the discovery document of the resource's first issuer, if this worker has fetched it.
+fn issuers_document(resource: &Resource, state: &WorkerState) -> Option<Vec<u8>> {
+    let issuer = resource.issuers.first()?;
+    state.issuers.jwks(issuer)?.discovered()?.document.clone()
 }

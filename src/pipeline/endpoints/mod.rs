@@ -1,24 +1,30 @@
-//! The paths that the filter answers itself.
+//! Answers the paths that are the filter's own. No request to one of these reaches the upstream.
 
 mod introspection;
 mod jwks;
-pub(super) mod metadata;
+pub mod metadata;
 
-use std::convert::Infallible;
+use std::rc::Rc;
 
 use super::runtime::context::Context;
-use super::runtime::step::StepResult;
+use super::runtime::step::{Step, StepResult, when_settled};
 use super::sign_in;
-use super::stages::Matched;
+use super::stages::{Answered, Decided, Matched, Rejection};
 use crate::policy::LocalEndpoint;
 
-/// It ends in a reply or a refusal: there is no value with which it could go on to the upstream.
-pub(super) type Answer = StepResult<Infallible>;
-
-pub(super) fn serve(endpoint: LocalEndpoint, matched: Matched, cx: &mut Context<'_>) -> Answer {
-    match endpoint {
-        LocalEndpoint::Introspection => introspection::serve(matched, cx),
-        LocalEndpoint::Jwks => jwks::serve(&matched.head, cx),
-        LocalEndpoint::SignIn(endpoint) => sign_in::serve(endpoint, matched.head, cx),
-    }
+/// Answers or refuses a request for one of a resource's local endpoints.
+pub fn serve(endpoint: LocalEndpoint, matched: Matched, cx: &mut Context<'_>) -> StepResult<Decided, Rejection> {
+    let answer = match endpoint {
+        // Only this endpoint takes a token, so only it has a caller among its findings.
+        LocalEndpoint::Introspection => {
+            return introspection::serve(matched, cx)?
+                .then(cx, |answered, _| Ok(Step::Done(Decided::Answered(answered))));
+        }
+        LocalEndpoint::Jwks => jwks::serve(&matched.head, cx).map(Step::Done),
+        LocalEndpoint::SignIn(endpoint) => sign_in::serve(endpoint, Rc::clone(&matched.head), cx),
+    };
+    when_settled(answer, cx, move |answer, cx| match answer {
+        Ok(answer) => Ok(Step::Done(Decided::Answered(Answered { answer, findings: matched.findings(cx.request) }))),
+        Err(cause) => Err(matched.reject(cause, cx.request)),
+    })
 }

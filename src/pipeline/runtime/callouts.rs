@@ -1,6 +1,6 @@
-//! The registry of a worker's HTTP callouts, queued and in flight.
+//! Keeps track of a worker's HTTP callouts, queued and in flight.
 //!
-//! No request makes a callout itself: the host would drop the response if that request's client went away.
+//! No request makes a callout itself, because the host would drop the response if that request's client went away.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::callout_queue::{CalloutKey, CalloutQueue};
 use super::timers::{Timer, Timers};
 use super::wake::Wake;
+use crate::base::budget::BudgetOwner;
 use crate::base::callout::{CalloutResult, HttpCallout};
 use crate::base::cause::Cause;
 use crate::base::clock::{Moment, Now};
@@ -18,24 +19,26 @@ use crate::pipeline::host::{CalloutId, StreamId};
 use crate::pipeline::telemetry::Telemetry;
 use crate::token::cache::TokenCache;
 
-/// The host times callouts out itself. This much later, one that it has lost counts as failed.
+/// The host times callouts out itself. If it has said nothing this much later, it has lost the callout, which then
+/// counts as failed.
 const LOST_AFTER: Duration = Duration::from_secs(1);
 
-/// Each has its own queue and bounds at each issuer, so that none delays another.
+/// This says what a callout is for. Each purpose has its own queue and bounds at each issuer, so that none delays
+/// another.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Purpose {
     Introspection,
-    /// Anyone can cause these, by bringing a made-up code to the callback.
+    /// It redeems an authorization code. Anyone can cause these, by bringing a made-up code to the callback.
     Code,
-    /// Only who has signed in can cause these.
+    /// It redeems a refresh token. Only someone who has signed in can cause these.
     Refresh,
     Exchange,
-    /// Introspection for `end_streams`.
+    /// It introspects the token of an open stream, for `end_streams`.
     OpenStream,
 }
 
 impl Purpose {
-    fn most_in_flight(self, limits: &Limits) -> usize {
+    fn max_in_flight(self, limits: &Limits) -> usize {
         match self {
             Self::Introspection | Self::Exchange => limits.introspection_calls,
             Self::Code | Self::Refresh | Self::OpenStream => limits.introspection_calls.div_ceil(4),
@@ -45,33 +48,53 @@ impl Purpose {
 
 type QueueId = (IssuerId, Purpose);
 
-/// A callout that requests wait for. All that name the same key share one.
-pub struct SharedCallout {
-    pub issuer: IssuerId,
-    pub purpose: Purpose,
-    /// Whose token it is about, if that is known.
-    pub owner: Option<u64>,
-    pub key: CalloutKey,
-    pub callout: HttpCallout,
-    pub read: ReadResponse,
+/// This is a callout that requests wait for, and that gives each of them a `T`.
+pub struct SharedCallout<T> {
+    pub request: CalloutRequest,
+    /// This reads the response. It runs once, even if every waiter has left, so that it can fill the cache.
+    pub read: ReadResponse<Result<T, Cause>>,
 }
 
-/// Runs once, even if every waiter has left.
-pub type ReadResponse = Box<dyn FnOnce(CalloutResult, Completion<'_>) -> Wake>;
+/// This says what to send, and in which queue it waits its turn.
+pub struct CalloutRequest {
+    pub issuer: IssuerId,
+    pub purpose: Purpose,
+    /// This says whose token the callout is about, if that is known.
+    pub owner: BudgetOwner,
+    /// All requests that name the same key, at one issuer and for one purpose, share one callout.
+    pub key: CalloutKey,
+    pub http: HttpCallout,
+}
 
+type ReadResponse<T> = Box<dyn FnOnce(CalloutResult, Completion<'_>) -> T>;
+
+/// This is a `SharedCallout` without its type, as the queues hold it.
+pub struct AnyCallout {
+    pub request: CalloutRequest,
+    read: ReadResponse<Wake>,
+}
+
+impl<T: 'static> From<SharedCallout<T>> for AnyCallout {
+    fn from(SharedCallout { request, read }: SharedCallout<T>) -> Self {
+        Self { request, read: Box::new(|result, completion| Wake::new(read(result, completion))) }
+    }
+}
+
+/// The code that reads a response gets this in place of a `Context`, because it runs for no one request.
 pub struct Completion<'a> {
     pub tokens: &'a mut TokenCache,
     pub telemetry: &'a mut Telemetry,
+    /// The callout was sent at this time.
     pub sent: Moment,
     pub now: Now,
 }
 
-/// Whom a response is for.
+/// This says whom a response is for.
 pub enum Finished {
-    /// A step of an issuer's discovery, or its JWKS.
+    /// It is a step of this issuer's discovery, or its JWKS.
     Fetch(IssuerId),
     Shared {
-        read: ReadResponse,
+        read: ReadResponse<Wake>,
         sent: Moment,
         waiters: Vec<StreamId>,
     },
@@ -79,13 +102,14 @@ pub enum Finished {
 
 enum InFlight {
     Fetch(IssuerId),
-    Shared { queue: QueueId, key: CalloutKey, read: ReadResponse, sent: Moment },
+    Shared { queue: QueueId, key: CalloutKey, read: ReadResponse<Wake>, sent: Moment },
 }
 
+/// These are all of one worker's callouts.
 pub struct Callouts {
-    /// For the host to dispatch.
+    /// The host is to dispatch these.
     pub outbox: VecDeque<(CalloutId, HttpCallout)>,
-    queues: Map<QueueId, CalloutQueue<(HttpCallout, ReadResponse)>>,
+    queues: Map<QueueId, CalloutQueue<(HttpCallout, ReadResponse<Wake>)>>,
     in_flight: Map<CalloutId, InFlight>,
     last_id: CalloutId,
     limits: Limits,
@@ -97,48 +121,59 @@ impl Callouts {
         Self { outbox: VecDeque::new(), queues: Map::default(), in_flight: Map::default(), last_id: 0, limits, seed }
     }
 
-    /// Returns the waiter that has had to make room, if any.
-    pub fn add_waiter(&mut self, shared: SharedCallout, waiter: Option<StreamId>) -> Result<Option<StreamId>, Cause> {
-        let SharedCallout { issuer, purpose, owner, key, callout, read } = shared;
-        let queue = self.queues.entry((issuer, purpose)).or_insert_with(|| CalloutQueue::new(self.seed));
-        queue.add_waiter(key, (callout, read), (waiter, owner), self.limits.waiting_requests)
+    /// Queues a callout, or joins the one with the same key. It returns the waiter that has had to make room, if any.
+    pub fn add_waiter(&mut self, callout: AnyCallout, waiter: Option<StreamId>) -> Result<Option<StreamId>, Cause> {
+        let CalloutRequest { issuer, purpose, owner, key, http } = callout.request;
+        let queue = self
+            .queues
+            .entry((issuer, purpose))
+            .or_insert_with(|| CalloutQueue::new(self.limits.waiting_requests, self.seed));
+        queue.add_waiter(key, (http, callout.read), waiter, owner)
     }
 
     pub fn remove_waiter(&mut self, waiter: StreamId) {
-        self.queues.values_mut().for_each(|queue| queue.remove_waiter(waiter));
+        for queue in self.queues.values_mut() {
+            queue.remove_waiter(waiter);
+        }
     }
 
-    pub fn send_fetch(&mut self, issuer: IssuerId, callout: HttpCallout, timers: &mut Timers, now: Moment) {
-        self.send(callout, InFlight::Fetch(issuer), timers, now);
+    /// Sends a step of an issuer's fetch at once. `issuers` paces those itself.
+    pub fn send_fetch(&mut self, issuer: IssuerId, http: HttpCallout, timers: &mut Timers, now: Moment) {
+        self.send(http, InFlight::Fetch(issuer), timers, now);
     }
 
-    /// As many as the bound on callouts in flight allows.
+    /// Sends as many queued callouts as the bounds on those in flight allow.
     pub fn send_queued(&mut self, timers: &mut Timers, now: Moment) {
         let mut due = Vec::new();
-        self.queues.retain(|id, queue| {
-            while let Some((key, (callout, read))) = queue.send_next(id.1.most_in_flight(&self.limits)) {
-                due.push((callout, InFlight::Shared { queue: id.clone(), key, read, sent: now }));
+        for (id, queue) in &mut self.queues {
+            let (_, purpose) = id;
+            while let Some((key, (http, read))) = queue.send_next(purpose.max_in_flight(&self.limits)) {
+                due.push((http, InFlight::Shared { queue: id.clone(), key, read, sent: now }));
             }
-            !queue.is_empty()
-        });
-        due.into_iter().for_each(|(callout, in_flight)| self.send(callout, in_flight, timers, now));
+        }
+        self.queues.retain(|_, queue| !queue.is_empty());
+        for (http, in_flight) in due {
+            self.send(http, in_flight, timers, now);
+        }
     }
 
-    fn send(&mut self, callout: HttpCallout, in_flight: InFlight, timers: &mut Timers, now: Moment) {
+    fn send(&mut self, http: HttpCallout, in_flight: InFlight, timers: &mut Timers, now: Moment) {
         self.last_id += 1;
         timers.set(Timer::Callout(self.last_id), now.after(self.limits.call_seconds + LOST_AFTER));
         self.in_flight.insert(self.last_id, in_flight);
-        self.outbox.push_back((self.last_id, callout));
+        self.outbox.push_back((self.last_id, http));
     }
 
+    /// Ends a callout, and says whom its response is for. It gives `None` for one that has already counted as lost.
     pub fn finish(&mut self, id: CalloutId, timers: &mut Timers) -> Option<Finished> {
         timers.cancel(Timer::Callout(id));
-        Some(match self.in_flight.remove(&id)? {
-            InFlight::Fetch(issuer) => Finished::Fetch(issuer),
+        match self.in_flight.remove(&id)? {
+            InFlight::Fetch(issuer) => Some(Finished::Fetch(issuer)),
             InFlight::Shared { queue, key, read, sent } => {
-                Finished::Shared { read, sent, waiters: self.queues.get_mut(&queue)?.finish(&key) }
+                let waiters = self.queues.get_mut(&queue)?.finish(&key);
+                Some(Finished::Shared { read, sent, waiters })
             }
-        })
+        }
     }
 
     pub fn is_in_flight(&self, id: CalloutId) -> bool {

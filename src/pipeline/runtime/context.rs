@@ -1,8 +1,6 @@
-//! What one event of one request is handled with.
+//! Gathers what the code needs to handle one event of one request.
 
-use std::fmt;
-
-use super::issuers::Proxy;
+use super::issuers::FetchContext;
 use super::state::WorkerState;
 use crate::base::clock::Now;
 use crate::config::Config;
@@ -10,9 +8,12 @@ use crate::jose::{Jwk, Jws};
 use crate::pipeline::host::{Host, StreamId};
 use crate::pipeline::request::Request;
 use crate::pipeline::telemetry::Counter;
+use crate::pipeline::trace::Trace;
 
+/// Stages and endpoints get this as `cx`. It is made anew for each event, so `now` moves on across a wait.
 pub struct Context<'a> {
     pub stream: StreamId,
+    /// Only the token endpoint changes this: it learns the request's resource from the body.
     pub request: &'a mut Request,
     pub config: &'a Config,
     pub state: &'a mut WorkerState,
@@ -21,24 +22,18 @@ pub struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub fn proxy(&self) -> Proxy<'a> {
-        Proxy { data: self.host, config: self.config, now: self.now }
+    pub fn for_fetching(&self) -> FetchContext<'a> {
+        FetchContext { data: self.host, config: self.config, now: self.now }
     }
 
-    /// For `explain`. The module is built without it.
-    pub fn trace(&self, check: fmt::Arguments<'_>) {
+    /// Tells `explain` of a step. In the module this compiles to nothing.
+    pub fn trace(&self, step: Trace<'_>) {
         if cfg!(not(target_arch = "wasm32")) {
-            self.host.trace(check);
+            self.host.trace(step);
         }
     }
 
-    pub fn trace_requirements(&self) {
-        if cfg!(not(target_arch = "wasm32")) {
-            let lines = self.request.requirements.account(self.request.asker(self.now));
-            lines.iter().for_each(|line| self.host.trace(format_args!("{line}")));
-        }
-    }
-
+    /// Checks a signature, by the host if it can and else in the module, and counts who did.
     pub fn verifies(&mut self, key: &Jwk, jws: &Jws<'_>) -> bool {
         let (is_good, by) = self.state.verifier.verify(self.host, key, jws);
         self.state.telemetry.count(Counter::Verified(by));

@@ -1,23 +1,23 @@
-//! What the requests of one worker share: its caches, timers and callouts, and the means by which a request waits.
+//! Holds what the requests of one worker share: its caches, timers and callouts, and the means by which a request waits.
 //!
 //! Each module imports only from those listed after it.
 
-pub(super) mod discovery;
+pub mod discovery;
 
-pub(super) mod step;
+pub mod step;
 
-pub(super) mod context;
+pub mod context;
 
-pub(super) mod state;
+pub mod state;
 
-pub(super) mod revocations;
+pub mod revocations;
 
-pub(super) mod issuers;
+pub mod issuers;
 
-pub(super) mod callouts;
+pub mod callouts;
 
 mod callout_queue;
 
-pub(super) mod timers;
+pub mod timers;
 
-pub(super) mod wake;
+pub mod wake;

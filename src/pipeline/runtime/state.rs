@@ -1,12 +1,12 @@
-//! What a worker's requests share, and the work that goes on between them.
+//! Holds what a worker's requests share, and does the work that goes on between their events.
 
 use std::rc::Rc;
 
-use super::callouts::{Callouts, Completion, Finished, SharedCallout};
-use super::issuers::{Issuers, PendingFetch, Proxy};
+use super::callouts::{AnyCallout, Callouts, Completion, Finished, SharedCallout};
+use super::issuers::{FetchContext, Issuers, PendingFetch};
 use super::revocations::LaterRevocations;
 use super::timers::{Timer, Timers};
-use super::wake::WakeQueue;
+use super::wake::{Wake, WakeQueue};
 use crate::base::budget::BufferBudget;
 use crate::base::callout::{CalloutError, CalloutResult};
 use crate::base::cause::Cause;
@@ -18,12 +18,21 @@ use crate::pipeline::host::{CalloutId, Host, StreamId};
 use crate::pipeline::telemetry::Telemetry;
 use crate::token::cache::TokenCache;
 
-/// What a request can wait for from an issuer.
+/// This is what a request can wait for from an issuer.
 pub enum IssuerWait {
+    /// It waits for a fetch of the issuer's documents, which any worker may make.
     Fetch(IssuerId, PendingFetch),
-    Callout(Box<SharedCallout>),
+    /// It waits for a callout about its own token, which this worker makes.
+    Callout(Box<AnyCallout>),
 }
 
+impl IssuerWait {
+    pub fn callout<T: 'static>(callout: SharedCallout<T>) -> Self {
+        Self::Callout(Box::new(callout.into()))
+    }
+}
+
+/// This is everything of a worker's that outlasts a request.
 pub struct WorkerState {
     pub tokens: TokenCache,
     pub verifier: Verifier,
@@ -40,11 +49,12 @@ pub struct WorkerState {
 }
 
 impl WorkerState {
-    pub fn new(host: &dyn Host, seed: u64, proxy: Proxy<'_>) -> Self {
-        let (config, mut seeds, mut telemetry) =
-            (proxy.config, fastrand::Rng::with_seed(seed), Telemetry::new(proxy.config));
+    pub fn new(host: &dyn Host, seed: u64, fetch: FetchContext<'_>) -> Self {
+        let config = fetch.config;
+        let mut seeds = fastrand::Rng::with_seed(seed);
+        let mut telemetry = Telemetry::new(config);
         Self {
-            issuers: Issuers::new(seeds.u64(..), &mut telemetry, proxy),
+            issuers: Issuers::new(seeds.u64(..), &mut telemetry, fetch),
             tokens: TokenCache::new(config.limits.cache_bytes, seeds.u64(..)),
             verifier: if config.uses_host_verifier { Verifier::after_self_test(host) } else { Verifier::default() },
             buffers: BufferBudget::new(config.limits.held_bytes),
@@ -58,19 +68,21 @@ impl WorkerState {
         }
     }
 
-    /// Without a waiter, it only sets the work going.
+    /// Starts the work that a wait needs, and has `waiter` woken when it is done. A dry run passes no waiter: it does
+    /// not wait, but the next request should find the result. This gives the issuer to name in `remove_waiter`.
     pub fn add_waiter(&mut self, wait: IssuerWait, waiter: Option<StreamId>, now: Moment) -> Result<IssuerId, Cause> {
         match wait {
             IssuerWait::Fetch(issuer, fetch) => {
-                self.needs_tick |=
-                    self.issuers.add_waiter(&issuer, fetch, waiter, self.limits.waiting_requests, now)?;
+                let can_start = self.issuers.add_waiter(&issuer, fetch, waiter, self.limits.waiting_requests, now)?;
+                self.needs_tick |= can_start;
                 Ok(issuer)
             }
-            IssuerWait::Callout(shared) => {
-                let issuer = Rc::clone(&shared.issuer);
+            IssuerWait::Callout(callout) => {
+                let issuer = Rc::clone(&callout.request.issuer);
                 self.needs_tick = true;
-                let displaced = self.callouts.add_waiter(*shared, waiter)?;
-                self.woken.extend(displaced.map(|other| (other, Err(Cause::TooManyWaiting))));
+                if let Some(displaced) = self.callouts.add_waiter(*callout, waiter)? {
+                    self.woken.push_back((displaced, Wake::failure(Cause::TooManyWaiting)));
+                }
                 Ok(issuer)
             }
         }
@@ -81,16 +93,17 @@ impl WorkerState {
         self.callouts.remove_waiter(waiter);
     }
 
-    /// Returns the streams whose deadline has passed.
-    pub fn tick(&mut self, proxy: Proxy<'_>) -> Vec<StreamId> {
-        let (mut overdue, now) = (Vec::new(), proxy.now.moment);
+    /// Fails lost callouts, and sends those that are due. It returns the streams whose deadline has passed.
+    pub fn tick(&mut self, fetch: FetchContext<'_>) -> Vec<StreamId> {
+        let now = fetch.now.moment;
+        let mut overdue = Vec::new();
         for timer in self.timers.expired(now) {
             match timer {
                 Timer::Stream(stream) => overdue.push(stream),
-                Timer::Callout(id) => self.on_callout_response(id, Err(CalloutError::NoResponse), proxy),
+                Timer::Callout(id) => self.on_callout_response(id, Err(CalloutError::NoResponse), fetch),
             }
         }
-        for (issuer, callout) in self.issuers.tick(&mut self.telemetry, &mut self.woken, proxy) {
+        for (issuer, callout) in self.issuers.tick(&mut self.telemetry, &mut self.woken, fetch) {
             self.callouts.send_fetch(issuer, callout, &mut self.timers, now);
         }
         self.callouts.send_queued(&mut self.timers, now);
@@ -98,29 +111,32 @@ impl WorkerState {
         overdue
     }
 
-    pub fn on_callout_response(&mut self, id: CalloutId, result: CalloutResult, proxy: Proxy<'_>) {
-        let now = proxy.now;
-        match self.callouts.finish(id, &mut self.timers) {
-            Some(Finished::Fetch(issuer)) => {
-                match self.issuers.on_response(&issuer, result, &mut self.telemetry, &mut self.woken, proxy) {
-                    Some(callout) => self.callouts.send_fetch(issuer, callout, &mut self.timers, now.moment),
+    pub fn on_callout_response(&mut self, id: CalloutId, result: CalloutResult, fetch: FetchContext<'_>) {
+        let now = fetch.now;
+        let Some(finished) = self.callouts.finish(id, &mut self.timers) else { return };
+        match finished {
+            Finished::Fetch(issuer) => {
+                match self.issuers.on_response(&issuer, result, &mut self.telemetry, &mut self.woken, fetch) {
+                    Some(next) => self.callouts.send_fetch(issuer, next, &mut self.timers, now.moment),
                     None => self.needs_tick |= self.issuers.has_backlog,
                 }
             }
-            Some(Finished::Shared { read, sent, waiters }) => {
-                let wake =
-                    read(result, Completion { tokens: &mut self.tokens, telemetry: &mut self.telemetry, sent, now });
-                self.woken.extend(waiters.into_iter().map(|waiter| (waiter, wake.clone())));
+            Finished::Shared { read, sent, waiters } => {
+                let completion = Completion { tokens: &mut self.tokens, telemetry: &mut self.telemetry, sent, now };
+                let wake = read(result, completion);
+                for waiter in waiters {
+                    self.woken.push_back((waiter, wake.clone()));
+                }
                 self.callouts.send_queued(&mut self.timers, now.moment);
             }
-            None => {}
         }
     }
 
-    /// Whether nothing is left of any request.
+    /// Tells whether nothing is left of any request.
     pub fn is_idle(&self) -> bool {
         let has_waiters = self.callouts.has_waiters() || self.issuers.has_waiters();
         let has_bodies = !self.buffers.is_unused();
-        !has_waiters && !has_bodies && self.woken.is_empty() && self.timers.len() == self.callouts.in_flight()
+        let has_stream_timers = self.timers.len() != self.callouts.in_flight();
+        !has_waiters && !has_bodies && !has_stream_timers && self.woken.is_empty()
     }
 }

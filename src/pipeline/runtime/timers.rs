@@ -1,16 +1,19 @@
-//! Every deadline in a worker.
+//! Keeps every deadline in a worker. The tick looks at them, so each is late by up to one tick.
 
 use crate::base::clock::Moment;
 use crate::base::hash::Map;
 use crate::pipeline::host::{CalloutId, StreamId};
 
+/// This names what a deadline is for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Timer {
-    /// For whatever the stream waits for.
+    /// A stream has one timer, for whatever it waits for.
     Stream(StreamId),
+    /// A callout has one, in case the host never reports its end.
     Callout(CalloutId),
 }
 
+/// These are the deadlines that are running.
 #[derive(Default)]
 pub struct Timers(Map<Timer, Moment>);
 
@@ -27,7 +30,8 @@ impl Timers {
         self.0.remove(&timer);
     }
 
-    /// Each stays until it is cancelled, so that one which is set anew in the meantime is not acted on.
+    /// Lists the timers that have run out, and leaves them set. A stream may get a new deadline before its turn comes,
+    /// so whoever acts on one asks `has_expired` again.
     pub fn expired(&self, now: Moment) -> Vec<Timer> {
         self.0.iter().filter(|(_, deadline)| now >= **deadline).map(|(timer, _)| *timer).collect()
     }

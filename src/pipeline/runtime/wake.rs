@@ -1,30 +1,39 @@
-//! What a request that waits is told when it goes on.
+//! Carries the result of a wait to the request that waited.
 
+use std::any::Any;
 use std::collections::VecDeque;
 use std::rc::Rc;
 
 use crate::base::cause::Cause;
-use crate::issuer::token_endpoint::Tokens;
 use crate::pipeline::host::StreamId;
-use crate::token::VerifiedClaims;
-use crate::token::cache::Credential;
 
+/// This is the value that a wait has brought, or the cause of its failure.
+///
+/// One queue serves every kind of wait, so the value's type is erased here. The function in `step.rs` that starts a
+/// wait knows the type, and gives the value back as that.
 #[derive(Clone)]
-pub enum WakeReason {
-    /// The issuer's JWKS is from a fetch that started after the request began to wait.
-    FreshJwks,
-    /// It is from a fetch that was under way already, and may lack a key that is newer still.
-    EarlierJwks,
-    Discovered,
-    /// `None` if the token is inactive.
-    Introspected(Option<Rc<VerifiedClaims>>),
-    Tokens(Rc<Tokens>),
-    Exchanged(Rc<Credential>),
-    Body(Vec<u8>),
+pub struct Wake(Result<Rc<dyn Any>, Cause>);
+
+impl Wake {
+    pub fn new<T: 'static>(result: Result<T, Cause>) -> Self {
+        match result {
+            Ok(value) => Self(Ok(Rc::new(value))),
+            Err(cause) => Self::failure(cause),
+        }
+    }
+
+    /// Ends any kind of wait, as a deadline does.
+    pub fn failure(cause: Cause) -> Self {
+        Self(Err(cause))
+    }
+
+    /// Gives the value back, copying it only if other requests have waited for it too. A value of another type would
+    /// be a fault in the filter, and refuses the request.
+    pub fn into_result<T: Clone + 'static>(self) -> Result<T, Cause> {
+        let value = self.0?.downcast::<T>().map_err(|_| Cause::Internal)?;
+        Ok(Rc::unwrap_or_clone(value))
+    }
 }
 
-/// Or why the wait has failed.
-pub type Wake = Result<WakeReason, Cause>;
-
-/// The streams that are due to go on.
+/// These streams are due to go on, in this order.
 pub type WakeQueue = VecDeque<(StreamId, Wake)>;

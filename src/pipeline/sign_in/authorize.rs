@@ -1,105 +1,153 @@
-//! Checks an authorization request, and always asks the user: the issuer knows only our one client, so its own consent
-//! says nothing of this one.
+//! Checks an authorization request (RFC 6749 section 4.1.1), and shows the consent page.
+//!
+//! The user is asked every time. The upstream issuer knows only the filter's one client, so a consent given there says
+//! nothing of the client that asks now.
 
 use std::rc::Rc;
 
 use super::replies;
-use super::server::{Server, requested_scopes};
+use super::request::SignInRequest;
+use super::scopes::requested_scopes;
 use crate::base::cause::Cause;
 use crate::base::form::Parameters;
 use crate::base::scopes::{ScopeSet, is_scope_token};
 use crate::jose::{decode_base64url, sha256_base64url};
-use crate::pipeline::endpoints::Answer;
-use crate::pipeline::outcome::{Outcome, Served};
 use crate::pipeline::runtime::context::Context;
-use crate::pipeline::runtime::step::Step;
+use crate::pipeline::stages::Answer;
+use crate::pipeline::telemetry::Served;
 use crate::policy::Resource;
 use crate::sign_in::cookies::LIFETIME_SECONDS;
 use crate::sign_in::pages::ConsentPage;
-use crate::sign_in::sealed::{Authorization, Consent, client_digest};
+use crate::sign_in::sealed::{Authorization, Consent, Registration, client_digest};
 use crate::sign_in::{are_same_redirect_uri, random_text};
 
-/// They have to fit in a cookie with the rest.
-const LONGEST_SCOPE: usize = 2048;
-const LONGEST_STATE: usize = 1536;
+// These parameters are bounded because they later have to fit in one cookie, with the rest of the request.
+const MAX_SCOPE_BYTES: usize = 2048;
+const MAX_STATE_BYTES: usize = 1536;
+const MAX_ACR_VALUES_BYTES: usize = 256;
+const MAX_AGE_DIGITS: usize = 10;
 
-pub(super) fn serve(server: &Server, cx: &Context<'_>) -> Answer {
-    let query = server.query();
+pub(super) fn serve(request: &SignInRequest, cx: &Context<'_>) -> Result<Answer, Cause> {
+    // Until the client and its redirect URI are known to be good, an error is shown to the user and sent nowhere.
+    let query = request.query();
     let client_id = query.get("client_id")?.unwrap_or_default();
-    let client = server.registration(client_id)?;
-    let redirect_uri = match (query.get("redirect_uri")?, client.redirect_uris.as_slice()) {
-        (Some(given), all) if all.iter().any(|own| are_same_redirect_uri(own, given)) => given,
-        (None, [only]) => only,
-        _ => return Err(Cause::RedirectUri),
-    };
-    if !server.settings.allows(redirect_uri) {
+    let client = request.open_registration(client_id)?;
+    let redirect_uri = registered_redirect_uri(&client, query.get("redirect_uri")?).ok_or(Cause::RedirectUri)?;
+    if !request.settings.allows(redirect_uri) {
         return Err(Cause::RedirectUri);
     }
+
+    // From here on, an error goes back to the client.
     let mut authorization = Authorization { redirect_uri: redirect_uri.to_owned(), ..Authorization::default() };
     authorization.grant.client = client_digest(client_id);
-    let resource = match read_request(server, &query, &mut authorization, cx) {
-        Ok(resource) => resource,
-        Err(cause) => {
-            return replies::error_to_client(server, &authorization, cause)
-                .map(|(outcome, reply)| Step::Reply(outcome, reply));
-        }
-    };
-
-    let (id, browser) = (random_text::<16>()?, random_text::<16>()?);
-    let expires = cx.now.unix_seconds as u64 + LIFETIME_SECONDS;
-    let consent = Consent { authorization, id, browser: sha256_base64url(browser.as_bytes()), expires };
-    let name = resource.metadata.iter().find(|(name, _)| name == "resource_name").and_then(|(_, name)| name.as_text());
-    let page = ConsentPage {
-        authorization: &consent.authorization,
-        client_name: &client.name,
-        resource_name: &name.map_or(resource.identifier.authority().into(), |name| resource.values.fill(name)),
-        issuer_host: &server.upstream_issuer.url.authority(),
-        action: &format!("{}/authorize", server.settings.path),
-        sealed: &server.seal(&consent)?,
-    };
-    let reply = replies::page(200, page.html()).with("set-cookie", server.cookie(&consent.id).set(&browser));
-    Ok(Step::Reply(Outcome::Served(Served::ConsentPage), reply))
+    match read_parameters(request, &query, &mut authorization, cx) {
+        Ok(resource) => consent_page(request, authorization, &client, &resource, cx),
+        Err(cause) => replies::error_to_client(request, &authorization, cause),
+    }
 }
 
-fn read_request(
-    server: &Server,
+/// Gives the redirect URI to use, if the client has registered it. A client with only one may leave it out.
+fn registered_redirect_uri<'a>(client: &'a Registration, given: Option<&'a str>) -> Option<&'a str> {
+    match (given, client.redirect_uris.as_slice()) {
+        (Some(given), registered) if registered.iter().any(|uri| are_same_redirect_uri(uri, given)) => Some(given),
+        (None, [only]) => Some(only),
+        _ => None,
+    }
+}
+
+/// Fills in `authorization` from the query, and gives the resource that it asks for. The `state` is read first, so
+/// that an error in any other parameter goes back with it.
+fn read_parameters(
+    request: &SignInRequest,
     query: &Parameters,
-    into: &mut Authorization,
+    authorization: &mut Authorization,
     cx: &Context<'_>,
 ) -> Result<Rc<Resource>, Cause> {
     let text = |name| query.get(name).map(Option::unwrap_or_default);
-    let require = |holds: bool, description| holds.then_some(()).ok_or(Cause::SignInRequest(description));
-    text("state")?.clone_into(&mut into.state);
-    require(into.state.len() <= LONGEST_STATE, "The state is longer than 1536 bytes")?;
+
+    authorization.state = text("state")?.to_owned();
+    if authorization.state.len() > MAX_STATE_BYTES {
+        return Err(Cause::SignInRequest("The state is longer than 1536 bytes"));
+    }
     match query.get("response_type")? {
         Some("code") => {}
         Some(_) => return Err(Cause::ResponseType),
         None => return Err(Cause::SignInRequest("The response_type is missing")),
     }
-    require(matches!(text("response_mode")?, "" | "query"), "The response_mode must be query")?;
-    text("code_challenge")?.clone_into(&mut into.code_challenge);
-    let is_digest = decode_base64url(&into.code_challenge).is_some_and(|digest| digest.len() == 32);
-    require(
-        is_digest && text("code_challenge_method")? == "S256",
-        "PKCE is required, with the code_challenge_method S256",
-    )?;
-    (into.acr_values, into.max_age) = (text("acr_values")?.into(), text("max_age")?.into());
-    require(
-        into.acr_values.len() <= 256 && into.acr_values.split_whitespace().all(is_scope_token),
-        "The acr_values are malformed",
-    )?;
-    require(
-        into.max_age.len() <= 10 && into.max_age.bytes().all(|byte| byte.is_ascii_digit()),
-        "The max_age must be a number of seconds",
-    )?;
+    if !matches!(text("response_mode")?, "" | "query") {
+        return Err(Cause::SignInRequest("The response_mode must be query"));
+    }
 
-    let resource = server.resource_named(query.get("resource").map_err(|_| Cause::UnknownTarget)?, cx)?;
-    require(text("scope")?.len() <= LONGEST_SCOPE, "The scope is longer than 2048 bytes")?;
-    let given = ScopeSet::parse(text("scope")?);
+    let code_challenge = text("code_challenge")?;
+    let is_sha256 = decode_base64url(code_challenge).is_some_and(|digest| digest.len() == 32);
+    if !is_sha256 || text("code_challenge_method")? != "S256" {
+        return Err(Cause::SignInRequest("PKCE is required, with the code_challenge_method S256"));
+    }
+    authorization.code_challenge = code_challenge.to_owned();
+
+    // A client sends these two after a step-up challenge (RFC 9470). They are passed on to the upstream issuer.
+    let acr_values = text("acr_values")?;
+    let max_age = text("max_age")?;
+    if acr_values.len() > MAX_ACR_VALUES_BYTES || !acr_values.split_whitespace().all(is_scope_token) {
+        return Err(Cause::SignInRequest("The acr_values are malformed"));
+    }
+    if max_age.len() > MAX_AGE_DIGITS || !max_age.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Err(Cause::SignInRequest("The max_age must be a number of seconds"));
+    }
+    authorization.acr_values = acr_values.to_owned();
+    authorization.max_age = max_age.to_owned();
+
+    let resource = request.resource_named(query.get("resource").map_err(|_| Cause::UnknownTarget)?, cx)?;
+    authorization.grant.scope = scope_to_ask_for(text("scope")?, &resource)?;
+    authorization.grant.resource = resource.identifier.to_string();
+    Ok(resource)
+}
+
+/// Gives the scopes that the user is asked to allow. A client that names none gets those that the resource requires.
+fn scope_to_ask_for(parameter: &str, resource: &Resource) -> Result<String, Cause> {
+    if parameter.len() > MAX_SCOPE_BYTES {
+        return Err(Cause::SignInRequest("The scope is longer than 2048 bytes"));
+    }
+    let given = ScopeSet::parse(parameter);
     let known = resource.known_among(&given);
     let asked = requested_scopes(given.as_str(), &|scope| known.contains(&scope))?;
-    into.grant.scope =
-        if asked.as_str().is_empty() { resource.requirement.scopes.join(" ") } else { asked.as_str().into() };
-    into.grant.resource = resource.identifier.to_string();
-    Ok(resource)
+    if asked.as_str().is_empty() {
+        return Ok(resource.requirement.scopes.join(" "));
+    }
+    Ok(asked.as_str().to_owned())
+}
+
+/// Makes the page that asks the user. Its form holds the sealed request, with the digest of a new cookie, so that only
+/// this browser can submit it.
+fn consent_page(
+    request: &SignInRequest,
+    authorization: Authorization,
+    client: &Registration,
+    resource: &Resource,
+    cx: &Context<'_>,
+) -> Result<Answer, Cause> {
+    let id = random_text::<16>()?;
+    let browser_secret = random_text::<16>()?;
+    let expires = cx.now.unix_seconds as u64 + LIFETIME_SECONDS;
+    let consent = Consent { authorization, id, browser: sha256_base64url(browser_secret.as_bytes()), expires };
+
+    let page = ConsentPage {
+        authorization: &consent.authorization,
+        client_name: &client.name,
+        resource_name: &display_name(resource),
+        issuer_host: &request.upstream_issuer.url.authority(),
+        action: &format!("{}/authorize", request.settings.path),
+        sealed: &request.seal(&consent)?,
+    };
+    let cookie = request.cookie(&consent.id).set(&browser_secret);
+    Ok(Answer::served(Served::ConsentPage, replies::page(200, page.html()).with("set-cookie", cookie)))
+}
+
+/// Gives the `resource_name` of the resource's metadata, or else its host.
+fn display_name(resource: &Resource) -> String {
+    let member = resource.metadata.iter().find(|(name, _)| name == "resource_name");
+    match member.and_then(|(_, value)| value.as_text()) {
+        Some(name) => resource.values.fill(name).into_owned(),
+        None => resource.identifier.authority().to_string(),
+    }
 }

@@ -1,80 +1,117 @@
-//! Where the issuer sends the browser back. It takes only the browser that consented.
+//! Takes the browser back from the upstream issuer, and sends it on to the client with a code of the filter's own.
+//!
+//! The issuer's code is not redeemed here. It travels inside ours, and is redeemed when the client redeems that. So
+//! the issuer sees to it that a code works only once, and the filter stores nothing.
 
 use super::replies;
-use super::server::Server;
+use super::request::SignInRequest;
 use crate::base::cause::Cause;
 use crate::base::form::Parameters;
 use crate::issuer::errors::known_error;
-use crate::pipeline::endpoints::Answer;
-use crate::pipeline::outcome::{Outcome, Served};
 use crate::pipeline::runtime::context::Context;
 use crate::pipeline::runtime::discovery::discovered;
-use crate::pipeline::runtime::step::Step;
+use crate::pipeline::runtime::step::{Step, StepResult};
+use crate::pipeline::stages::Answer;
+use crate::pipeline::telemetry::Served;
 use crate::sign_in::sealed::{AuthorizationCode, PendingLogin};
 
+/// The client has this long to redeem its code.
 const CODE_SECONDS: u64 = 60;
-const LONGEST_CODE: usize = 8192;
+const MAX_CODE_BYTES: usize = 8192;
 
-pub(super) fn serve(server: Server, cx: &mut Context<'_>) -> Answer {
-    let query = server.query();
+/// These errors are about the filter's own registration or request, which the client can do nothing about.
+const OUR_OWN_ERRORS: [&str; 5] =
+    ["invalid_client", "unauthorized_client", "invalid_request", "invalid_target", "invalid_resource"];
+
+pub(super) fn serve(request: SignInRequest, cx: &mut Context<'_>) -> StepResult<Answer> {
+    let query = request.query();
     let id = query.get("state")?.unwrap_or_default();
-    let flow = server.cookie(id).find(&server.head.headers).and_then(|sealed| server.open::<PendingLogin>(sealed));
-    let Some(flow) = flow.filter(|flow| flow.id == id && cx.now.unix_seconds < flow.expires as f64) else {
-        return other_browser(&server, &query);
+    let Some(login) = pending_login(&request, id, cx) else {
+        return refuse_other_browser(&request, &query).map(Step::Done);
     };
-    discovered(&server.upstream_issuer, "issuer", |found| Some(found.promises_iss), cx)?.then(
-        cx,
-        move |promises_iss, cx| {
-            let (cleared, authorization) = (server.cookie(&flow.id).clear(), flow.authorization.clone());
-            let (outcome, reply) = match issuers_code(&server, promises_iss, cx) {
-                Ok(issuers_code) => {
-                    let (mut code, now) = (AuthorizationCode { flow, issuers_code }, cx.now.unix_seconds as u64);
-                    (code.flow.expires, code.flow.authorization.grant.signed_in) = (now + CODE_SECONDS, now);
-                    code.flow.authorization.state.clear();
-                    (
-                        Outcome::Served(Served::Code),
-                        replies::to_client(&server, &authorization, &[("code", &server.seal(&code)?)])?,
-                    )
-                }
-                Err(cause) => replies::error_to_client(&server, &authorization, cause)?,
-            };
-            Ok(Step::Reply(outcome, reply.with("set-cookie", cleared)))
-        },
-    )
+
+    let promises_iss = discovered(&request.upstream_issuer, "issuer", |document| Some(document.promises_iss), cx)?;
+    promises_iss.then(cx, move |promises_iss, cx| {
+        let cleared_cookie = request.cookie(&login.id).clear();
+        let answer = match issuers_code(&request, &query, promises_iss, cx) {
+            Ok(issuers_code) => send_code(&request, login, issuers_code, cx)?,
+            Err(cause) => replies::error_to_client(&request, &login.authorization, cause)?,
+        };
+        Ok(Step::Done(replies::with_cookie(answer, cleared_cookie)))
+    })
 }
 
-/// Whoever has consented can send a victim to the issuer. The victim's code is then good for that sign-in, so the
-/// page reloads without it: left in the address bar, it would be one "send me that link" away from a token.
-fn other_browser(server: &Server, query: &Parameters) -> Answer {
+/// Opens the cookie of the sign-in with this id. Only the browser in which the user has consented has it.
+fn pending_login(request: &SignInRequest, id: &str, cx: &Context<'_>) -> Option<PendingLogin> {
+    let sealed = request.cookie(id).find(&request.head.headers)?;
+    let login = request.open::<PendingLogin>(sealed)?;
+    if login.id == id && cx.now.unix_seconds < login.expires as f64 { Some(login) } else { None }
+}
+
+/// Refuses a browser that has not consented, and gets the issuer's code out of its address bar.
+///
+/// An attacker who has consented can send a victim to the issuer's login. The victim's code is then good for the
+/// attacker's sign-in, so the attacker would only have to ask the victim for the link of this page.
+fn refuse_other_browser(request: &SignInRequest, query: &Parameters) -> Result<Answer, Cause> {
     if matches!(query.get("code"), Ok(None)) {
         return Err(Cause::OtherBrowser);
     }
-    let reply = replies::error_page(Cause::OtherBrowser).with("refresh", format!("0; url={}", server.callback()));
-    Ok(Step::Reply(Outcome::Refused(Cause::OtherBrowser), reply))
+    let reload_without_query = format!("0; url={}", request.callback());
+    let page = replies::error_page(Cause::OtherBrowser).with("refresh", reload_without_query);
+    Ok(Answer::refused(Cause::OtherBrowser, page))
 }
 
-fn issuers_code(server: &Server, promises_iss: bool, cx: &mut Context<'_>) -> Result<String, Cause> {
-    let (query, issuer) = (server.query(), &server.upstream_issuer);
-    let is_its_own = query.get("iss")?.map_or(!promises_iss, |named| issuer.may_have_responded_as(named));
-    let (error, reason) = match (query.get("error")?.map(known_error), query.get("code")?) {
-        _ if !is_its_own => ("server_error", "its iss is missing or another issuer's (RFC 9207)"),
-        (None, Some(code)) if code.len() <= LONGEST_CODE => return Ok(code.to_owned()),
-        (Some(Some("access_denied")), _) => return Err(Cause::IssuerRefused("access_denied")),
-        // The client can do nothing about our own registration or request.
-        (
-            Some(Some(
-                error @ ("invalid_client"
-                | "unauthorized_client"
-                | "invalid_request"
-                | "invalid_target"
-                | "invalid_resource"),
-            )),
-            _,
-        ) => ("server_error", error),
-        (Some(Some(error)), _) => (error, error),
-        (Some(None), _) => ("server_error", "it has an unknown error"),
-        (None, _) => ("server_error", "it has no usable code"),
+/// Reads the issuer's code from the query, or else the error to pass on to the client.
+fn issuers_code(
+    request: &SignInRequest,
+    query: &Parameters,
+    promises_iss: bool,
+    cx: &mut Context<'_>,
+) -> Result<String, Cause> {
+    let issuer = &request.upstream_issuer;
+    let is_from_issuer = match query.get("iss")? {
+        Some(named) => issuer.may_have_responded_as(named),
+        None => !promises_iss,
     };
-    cx.state.telemetry.warn_of_callback(issuer, reason, cx.now.moment);
-    Err(Cause::IssuerRefused(error))
+    let error = query.get("error")?;
+    let code = query.get("code")?;
+
+    let mut fail = |error_for_client, reason_for_log| {
+        cx.state.telemetry.warn_of_callback(issuer, reason_for_log, cx.now.moment);
+        Err(Cause::IssuerRefused(error_for_client))
+    };
+    if !is_from_issuer {
+        return fail("server_error", "its iss is missing or another issuer's (RFC 9207)");
+    }
+    if let Some(error) = error {
+        return match known_error(error) {
+            // The user has said no at the issuer, which is nothing to warn the operator of.
+            Some("access_denied") => Err(Cause::IssuerRefused("access_denied")),
+            Some(error) if OUR_OWN_ERRORS.contains(&error) => fail("server_error", error),
+            Some(error) => fail(error, error),
+            None => fail("server_error", "it has an unknown error"),
+        };
+    }
+    match code {
+        Some(code) if code.len() <= MAX_CODE_BYTES => Ok(code.to_owned()),
+        _ => fail("server_error", "it has no usable code"),
+    }
+}
+
+/// Seals the issuer's code with the pending login, and redirects the browser to the client with that.
+fn send_code(
+    request: &SignInRequest,
+    mut login: PendingLogin,
+    issuers_code: String,
+    cx: &Context<'_>,
+) -> Result<Answer, Cause> {
+    let authorization = login.authorization.clone();
+    let now = cx.now.unix_seconds as u64;
+    login.expires = now + CODE_SECONDS;
+    login.authorization.grant.signed_in = now;
+    // The state goes back beside the code, so leaving it out of the code keeps the URL short.
+    login.authorization.state.clear();
+
+    let code = request.seal(&AuthorizationCode { flow: login, issuers_code })?;
+    Ok(Answer::served(Served::Code, replies::to_client(request, &authorization, &[("code", &code)])?))
 }

@@ -1,94 +1,123 @@
-//! The user's decision. Only this leads to the issuer, and only this makes the cookie that the callback takes.
+//! Takes the user's decision from the consent page, and sends the browser on to the upstream issuer.
+//!
+//! Only this step makes the cookie that the callback requires, so nobody gets a code without the user's consent.
 
 use super::replies;
-use super::server::Server;
+use super::request::SignInRequest;
 use crate::base::cause::Cause;
 use crate::base::form::{Parameters, with_parameters};
 use crate::base::scopes::distinct;
 use crate::base::web_url::WebUrl;
 use crate::jose::sha256_base64url;
-use crate::pipeline::endpoints::Answer;
-use crate::pipeline::outcome::{Outcome, Served};
 use crate::pipeline::runtime::context::Context;
 use crate::pipeline::runtime::discovery::discovered;
-use crate::pipeline::runtime::step::Step;
+use crate::pipeline::runtime::step::{Step, StepResult};
+use crate::pipeline::stages::Answer;
+use crate::pipeline::telemetry::Served;
 use crate::sign_in::cookies::{LIFETIME_SECONDS, LONGEST_VALUE};
 use crate::sign_in::sealed::{Consent, PendingLogin};
 use crate::sign_in::{LoginTokenKind, random_text};
 
-pub(super) fn serve(server: Server, body: &[u8], cx: &mut Context<'_>) -> Answer {
+pub(super) fn serve(request: SignInRequest, body: &[u8], cx: &mut Context<'_>) -> StepResult<Answer> {
     let form = Parameters::parse(body);
-    let consent = form.get("consent")?.and_then(|sealed| server.open::<Consent>(sealed));
-    let consent = consent.filter(|consent| is_from_its_page(&server, consent, cx)).ok_or(Cause::OtherBrowser)?;
+    let sealed = form.get("consent")?.ok_or(Cause::OtherBrowser)?;
+    let consent = request.open::<Consent>(sealed).ok_or(Cause::OtherBrowser)?;
+    let has_expired = cx.now.unix_seconds >= consent.expires as f64;
+    if has_expired || !is_same_origin(&request) || !is_same_browser(&request, &consent) {
+        return Err(Cause::OtherBrowser);
+    }
+
     match form.get("decision")? {
-        Some("allow") => discovered(
-            &server.upstream_issuer,
-            "authorization_endpoint",
-            |found| found.authorization_endpoint.clone(),
-            cx,
-        )?
-        .then(cx, move |endpoint, cx| to_issuer(&server, consent, &endpoint, cx)),
-        Some("deny") => end(&server, &consent, Cause::ConsentDenied),
+        Some("allow") => {
+            let issuer = &request.upstream_issuer;
+            discovered(issuer, "authorization_endpoint", |document| document.authorization_endpoint.clone(), cx)?
+                .then(cx, move |endpoint, cx| send_to_issuer(&request, &consent, &endpoint, cx).map(Step::Done))
+        }
+        Some("deny") => end_sign_in(&request, &consent, Cause::ConsentDenied).map(Step::Done),
         _ => Err(Cause::SignInRequest("The decision must be allow or deny")),
     }
 }
 
-fn is_from_its_page(server: &Server, consent: &Consent, cx: &Context<'_>) -> bool {
-    let headers = &server.head.headers;
-    // On loopback there is no `__Host-` cookie, and a page on another port could set one of its own.
-    let own = server.resource.identifier.origin();
-    // Where a gateway puts `Referrer-Policy: no-referrer` on every page, our own form's `Origin` is null.
-    let is_vouched_for = headers.first("sec-fetch-site") == Some(b"same-origin");
-    let is_same_origin =
-        headers.all("origin").all(|origin| origin == own.as_bytes() || (origin == b"null" && is_vouched_for));
-    // After a double click, the cookie is the flow's already.
-    let is_ours = |value: &[u8]| {
-        sha256_base64url(value) == consent.browser
-            || server.open::<PendingLogin>(value).is_some_and(|flow| flow.id == consent.id)
-    };
-    is_same_origin
-        && cx.now.unix_seconds < consent.expires as f64
-        && server.cookie(&consent.id).find(headers).is_some_and(is_ours)
+/// Tells whether the form was posted by a page of our own. The cookie alone would not show that on loopback, where
+/// it has no `__Host-` prefix and a page on another port could set it.
+fn is_same_origin(request: &SignInRequest) -> bool {
+    let headers = &request.head.headers;
+    let own_origin = request.resource.identifier.origin();
+    // Where a gateway puts `Referrer-Policy: no-referrer` on every page, our own form's `Origin` is null. The
+    // browser's `Sec-Fetch-Site` then vouches for it.
+    let accepts_null = headers.first("sec-fetch-site") == Some(b"same-origin");
+    headers.all("origin").all(|origin| origin == own_origin.as_bytes() || (origin == b"null" && accepts_null))
 }
 
-fn end(server: &Server, consent: &Consent, cause: Cause) -> Answer {
-    let (outcome, reply) = replies::error_to_client(server, &consent.authorization, cause)?;
-    Ok(Step::Reply(outcome, reply.with("set-cookie", server.cookie(&consent.id).clear())))
+/// Tells whether this browser has the cookie that came with the consent page.
+fn is_same_browser(request: &SignInRequest, consent: &Consent) -> bool {
+    let Some(cookie) = request.cookie(&consent.id).find(&request.head.headers) else { return false };
+    if sha256_base64url(cookie) == consent.browser {
+        return true;
+    }
+    // After a double click, the first submission has already replaced the cookie with this sign-in's `PendingLogin`.
+    request.open::<PendingLogin>(cookie).is_some_and(|login| login.id == consent.id)
 }
 
-fn to_issuer(server: &Server, consent: Consent, endpoint: &WebUrl, cx: &Context<'_>) -> Answer {
-    let flow = PendingLogin {
+/// Sends the browser back to the client with an error, and clears its cookie.
+fn end_sign_in(request: &SignInRequest, consent: &Consent, cause: Cause) -> Result<Answer, Cause> {
+    let answer = replies::error_to_client(request, &consent.authorization, cause)?;
+    Ok(replies::with_cookie(answer, request.cookie(&consent.id).clear()))
+}
+
+/// Starts the filter's own authorization request at the upstream issuer, and keeps its secrets in the browser's cookie.
+fn send_to_issuer(
+    request: &SignInRequest,
+    consent: &Consent,
+    endpoint: &WebUrl,
+    cx: &Context<'_>,
+) -> Result<Answer, Cause> {
+    let login = PendingLogin {
         authorization: consent.authorization.clone(),
         id: consent.id.clone(),
         code_verifier: random_text::<32>()?,
         nonce: random_text::<16>()?,
         expires: cx.now.unix_seconds as u64 + LIFETIME_SECONDS,
     };
-    let (settings, request, sealed) = (&server.settings, &flow.authorization, server.seal(&flow)?);
+    let sealed = request.seal(&login)?;
     if sealed.len() > LONGEST_VALUE {
-        return end(server, &consent, Cause::SignInRequest("The state, scope and redirect_uri together are too long"));
+        let too_long = Cause::SignInRequest("The state, scope and redirect_uri together are too long");
+        return end_sign_in(request, consent, too_long);
     }
-    let asked = if settings.token == LoginTokenKind::IdToken { "openid" } else { &request.grant.scope };
-    let scopes = distinct(asked.split_whitespace().chain(settings.scopes.iter().map(String::as_str)));
-    let (callback, challenge, scope) =
-        (server.callback(), sha256_base64url(flow.code_verifier.as_bytes()), scopes.join(" "));
+    let redirect = replies::redirect(login_url(request, &login, endpoint));
+    Ok(replies::with_cookie(Answer::served(Served::Consent, redirect), request.cookie(&login.id).set(&sealed)))
+}
+
+fn login_url(request: &SignInRequest, login: &PendingLogin, endpoint: &WebUrl) -> String {
+    let settings = &request.settings;
+    let authorization = &login.authorization;
+
+    // An ID token grants no scopes, so for one of those the issuer is not asked for the resource's.
+    let needed = if settings.token == LoginTokenKind::IdToken { "openid" } else { &authorization.grant.scope };
+    let scopes = distinct(needed.split_whitespace().chain(settings.scopes.iter().map(String::as_str)));
+    let scope = scopes.join(" ");
+    let callback = request.callback();
+    let code_challenge = sha256_base64url(login.code_verifier.as_bytes());
+
+    // A parameter with an empty value is left out of the URL.
     let mut parameters = vec![
         ("response_type", "code"),
         ("client_id", &settings.client.id),
         ("redirect_uri", &callback),
         ("scope", &scope),
-        ("state", &flow.id),
-        ("code_challenge", &challenge),
+        ("state", &login.id),
+        ("code_challenge", &code_challenge),
         ("code_challenge_method", "S256"),
-        // Some issuers refuse one in a request that is not OpenID Connect's.
-        ("nonce", if scopes.contains(&"openid") { &flow.nonce } else { "" }),
-        ("resource", if settings.send_resource { &request.grant.resource } else { "" }),
-        ("acr_values", &request.acr_values),
-        ("max_age", &request.max_age),
+        // Some issuers refuse a nonce in a request that is not OpenID Connect's.
+        ("nonce", if scopes.contains(&"openid") { &login.nonce } else { "" }),
+        ("resource", if settings.send_resource { &authorization.grant.resource } else { "" }),
+        ("acr_values", &authorization.acr_values),
+        ("max_age", &authorization.max_age),
     ];
-    // What the operator has set wins over the client's `acr_values` and `max_age`.
-    parameters.retain(|(name, _)| !settings.parameters.iter().any(|(own, _)| own == name));
-    parameters.extend(settings.parameters.iter().map(|(name, value)| (name.as_str(), value.as_str())));
-    let reply = replies::redirect(with_parameters(endpoint.as_str(), &parameters));
-    Ok(Step::Reply(Outcome::Served(Served::Consent), reply.with("set-cookie", server.cookie(&flow.id).set(&sealed))))
+    // What the operator has set in `parameters` wins over the client's `acr_values` and `max_age`.
+    parameters.retain(|(name, _)| !settings.parameters.iter().any(|(configured, _)| configured == name));
+    for (name, value) in &settings.parameters {
+        parameters.push((name, value));
+    }
+    with_parameters(endpoint.as_str(), &parameters)
 }

@@ -1,9 +1,10 @@
-//! Checks a token request (RFC 6749 sections 4.1.3 and 6), before the issuer hears of it.
+//! Checks a token request (RFC 6749 sections 4.1.3 and 6), before the upstream issuer hears of it.
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
-use super::server::{Server, requested_scopes};
+use super::request::SignInRequest;
+use super::scopes::requested_scopes;
 use crate::base::cause::Cause;
 use crate::base::form::Parameters;
 use crate::base::scopes::ScopeSet;
@@ -11,84 +12,92 @@ use crate::jose::sha256_base64url;
 use crate::pipeline::runtime::context::Context;
 use crate::sign_in::sealed::{AuthorizationCode, Grant, RefreshToken, client_digest};
 
+/// This is a token request that has passed the filter's own checks.
 pub(super) struct TokenRequest {
+    /// The user has allowed the client this.
     pub grant: Grant,
-    /// For the new access token. A refresh may ask for less than the grant has.
+    /// The new access token is to have these scopes. A refresh may ask for fewer than the grant has.
     pub scopes: ScopeSet,
     pub redeems: Redeemed,
 }
 
-/// The issuer's own.
+/// This is the upstream issuer's own code or refresh token, which the client's held inside its seal.
 pub(super) enum Redeemed {
-    Code { code: String, verifier: String, nonce: String },
+    /// The verifier and the nonce are those of the filter's own request to the issuer.
+    Code {
+        code: String,
+        verifier: String,
+        nonce: String,
+    },
     RefreshToken(String),
 }
 
-pub(super) fn read(server: &Server, form: &Parameters, cx: &Context<'_>) -> Result<TokenRequest, Cause> {
-    let in_header = client_id_in_header(server);
+pub(super) fn read(request: &SignInRequest, form: &Parameters, cx: &Context<'_>) -> Result<TokenRequest, Cause> {
+    let in_header = client_id_in_header(request);
     let client_id = form.get("client_id")?.or(in_header.as_deref());
     let client_id = client_id.ok_or(Cause::SignInRequest("The client_id is missing"))?;
-    server.registration(client_id)?;
-    let request = match form.get("grant_type")? {
-        Some("authorization_code") => by_code(server, form, cx)?,
-        Some("refresh_token") => by_refresh_token(server, form)?,
+    request.open_registration(client_id)?;
+
+    let token_request = match form.get("grant_type")? {
+        Some("authorization_code") => by_code(request, form, cx)?,
+        Some("refresh_token") => by_refresh_token(request, form)?,
         Some(_) => return Err(Cause::GrantType),
         None => return Err(Cause::SignInRequest("The grant_type is missing")),
     };
-    if request.grant.client != client_digest(client_id) {
+    if token_request.grant.client != client_digest(client_id) {
         return Err(Cause::InvalidGrant("The grant is another client's"));
     }
-    match form.get("resource").map_err(|_| Cause::UnknownTarget)? {
-        Some(named) if server.resource_named(Some(named), cx)?.identifier.as_str() != request.grant.resource => {
-            Err(Cause::UnknownTarget)
-        }
-        _ => Ok(request),
+    if let Some(named) = form.get("resource").map_err(|_| Cause::UnknownTarget)?
+        && request.resource_named(Some(named), cx)?.identifier.as_str() != token_request.grant.resource
+    {
+        return Err(Cause::UnknownTarget);
     }
+    Ok(token_request)
 }
 
-/// Some libraries send it so, with an empty secret, whatever they have registered.
-fn client_id_in_header(server: &Server) -> Option<String> {
-    let (_, encoded) = server
-        .head
-        .headers
-        .first("authorization")?
-        .split_at_checked(6)
-        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"basic "))?;
-    Some(String::from_utf8(STANDARD.decode(encoded).ok()?).ok()?.split_once(':')?.0.to_owned())
+/// Reads the client id from a `Basic` header. Some libraries send it there, with an empty secret, whatever method
+/// they have registered.
+fn client_id_in_header(request: &SignInRequest) -> Option<String> {
+    let header = request.head.headers.first("authorization")?;
+    let (scheme, encoded) = header.split_at_checked("basic ".len())?;
+    if !scheme.eq_ignore_ascii_case(b"basic ") {
+        return None;
+    }
+    let decoded = String::from_utf8(STANDARD.decode(encoded).ok()?).ok()?;
+    let (client_id, _secret) = decoded.split_once(':')?;
+    Some(client_id.to_owned())
 }
 
-fn by_code(server: &Server, form: &Parameters, cx: &Context<'_>) -> Result<TokenRequest, Cause> {
+fn by_code(request: &SignInRequest, form: &Parameters, cx: &Context<'_>) -> Result<TokenRequest, Cause> {
     let sealed = form.get("code")?.ok_or(Cause::SignInRequest("The code is missing"))?;
     let verifier = form.get("code_verifier")?.ok_or(Cause::SignInRequest("The code_verifier is missing"))?;
-    let code = server.open::<AuthorizationCode>(sealed).filter(|code| cx.now.unix_seconds <= code.flow.expires as f64);
-    let AuthorizationCode { flow, issuers_code } =
-        code.ok_or(Cause::InvalidGrant("The code is unknown, or older than 60 seconds"))?;
-    // OAuth 2.1 lets a client leave it out, since PKCE does its work.
-    if form.get("redirect_uri")?.is_some_and(|uri| uri != flow.authorization.redirect_uri) {
+    let AuthorizationCode { flow: login, issuers_code } = match request.open::<AuthorizationCode>(sealed) {
+        Some(code) if cx.now.unix_seconds <= code.flow.expires as f64 => code,
+        _ => return Err(Cause::InvalidGrant("The code is unknown, or older than 60 seconds")),
+    };
+
+    // OAuth 2.1 lets a client leave the redirect URI out here, because PKCE does its work.
+    if form.get("redirect_uri")?.is_some_and(|uri| uri != login.authorization.redirect_uri) {
         return Err(Cause::InvalidGrant("The redirect_uri is not that of the authorization request"));
     }
-    if !(43..=128).contains(&verifier.len())
-        || sha256_base64url(verifier.as_bytes()) != flow.authorization.code_challenge
-    {
+    // A verifier has from 43 to 128 characters (RFC 7636 section 4.1).
+    let is_well_formed = (43..=128).contains(&verifier.len());
+    if !is_well_formed || sha256_base64url(verifier.as_bytes()) != login.authorization.code_challenge {
         return Err(Cause::InvalidGrant("The code_verifier does not fit the code_challenge"));
     }
-    let (grant, redeems) = (
-        flow.authorization.grant,
-        Redeemed::Code { code: issuers_code, verifier: flow.code_verifier, nonce: flow.nonce },
-    );
+
+    let grant = login.authorization.grant;
+    let redeems = Redeemed::Code { code: issuers_code, verifier: login.code_verifier, nonce: login.nonce };
     Ok(TokenRequest { scopes: ScopeSet::parse(&grant.scope), grant, redeems })
 }
 
-fn by_refresh_token(server: &Server, form: &Parameters) -> Result<TokenRequest, Cause> {
+fn by_refresh_token(request: &SignInRequest, form: &Parameters) -> Result<TokenRequest, Cause> {
     let sealed = form.get("refresh_token")?.ok_or(Cause::SignInRequest("The refresh_token is missing"))?;
     let RefreshToken { grant, inner } =
-        server.open(sealed).ok_or(Cause::InvalidGrant("The refresh_token is unknown"))?;
-    let held = ScopeSet::parse(&grant.scope);
-    let asked =
-        requested_scopes(form.get("scope")?.unwrap_or_default(), &|scope| !scope.is_empty() && held.contains(scope))?;
-    Ok(TokenRequest {
-        scopes: if asked.as_str().is_empty() { held } else { asked },
-        grant,
-        redeems: Redeemed::RefreshToken(inner),
-    })
+        request.open(sealed).ok_or(Cause::InvalidGrant("The refresh_token is unknown"))?;
+
+    let granted = ScopeSet::parse(&grant.scope);
+    let asked = requested_scopes(form.get("scope")?.unwrap_or_default(), &|scope| granted.contains(scope))?;
+    let scopes = if asked.as_str().is_empty() { granted } else { asked };
+    Ok(TokenRequest { scopes, grant, redeems: Redeemed::RefreshToken(inner) })
 }

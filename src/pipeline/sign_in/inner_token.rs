@@ -1,4 +1,4 @@
-//! The token in the issuer's answer that vouches for the user.
+//! Chooses and checks the token in the issuer's answer that vouches for the user. The filter's own token wraps it.
 
 use super::grants::Redeemed;
 use crate::base::cause::Cause;
@@ -6,85 +6,98 @@ use crate::base::json::Json;
 use crate::issuer::token_endpoint::Tokens;
 use crate::jose::Jws;
 use crate::pipeline::runtime::context::Context;
-use crate::pipeline::runtime::step::{Step, StepResult, or_else};
+use crate::pipeline::runtime::step::{Step, StepResult, when_settled};
 use crate::pipeline::validation::validate_inner;
 use crate::reply::verdict::{Verdict, VerdictKind};
 use crate::sign_in::LoginTokenKind;
-use crate::token::ValidatedToken;
+use crate::token::{Token, ValidatedToken};
 
 const NO_NEW_ID_TOKEN: Cause = Cause::InvalidGrant("The issuer gave no new ID token");
 
+/// This is the issuer's access token or ID token, whichever `sign_in.token` names.
 pub(super) struct InnerToken {
     pub text: String,
-    /// `None` while the issuer's keys or introspection are unavailable.
+    /// This is `None` if the issuer's keys or its introspection were unavailable.
     pub validated: Option<ValidatedToken>,
 }
 
 impl InnerToken {
-    /// Tells of a token that no request could use, now rather than by a 401 that starts another sign-in.
-    pub fn of(
-        tokens: &Tokens,
-        vouching: LoginTokenKind,
-        redeemed: &Redeemed,
-        cx: &mut Context<'_>,
-    ) -> StepResult<Self> {
-        let text = choose(tokens, vouching, redeemed, cx)?;
-        let renews_id_token = vouching == LoginTokenKind::IdToken && matches!(redeemed, Redeemed::RefreshToken(_));
-        let validated = validate_inner(text.as_bytes(), cx)
-            .and_then(|step| step.then(cx, |validated, _| Ok(Step::Done(Some(validated)))));
-        or_else(validated, cx, move |cause, cx| match (cause, Verdict::of(cause)) {
-            // The grant is spent by now, and the client must not lose what it has bought.
-            (_, Verdict { kind: VerdictKind::Unavailable, .. }) => Ok(Step::Done(None)),
-            // The issuer has sent the first one again. On a 503 the client would retry for ever.
-            (Cause::Expired, _) if renews_id_token => Err(NO_NEW_ID_TOKEN),
-            (Cause::IssuerClaims | Cause::Inactive, verdict) => Err(Cause::InvalidGrant(verdict.description)),
-            (_, verdict) => Err(unusable(verdict.description, cx)),
-        })?
-        .then(cx, |validated, _| Ok(Step::Done(Self { text, validated })))
+    /// Validates the token as each later request will. A token that no request could use is an error now, because
+    /// a 401 later would only start another sign-in.
+    pub fn of(tokens: &Tokens, kind: LoginTokenKind, redeemed: &Redeemed, cx: &mut Context<'_>) -> StepResult<Self> {
+        check_nonce(tokens, kind, redeemed)?;
+        let text = choose(tokens, kind, redeemed, cx)?;
+        let renews_id_token = kind == LoginTokenKind::IdToken && matches!(redeemed, Redeemed::RefreshToken(_));
+
+        let validation = validate_inner(&Token::from(text.as_bytes()), kind, cx);
+        when_settled(validation, cx, move |validated, cx| {
+            let cause = match validated {
+                Ok(validated) => return Ok(Step::Done(Self { text, validated: Some(validated) })),
+                Err(cause) => cause,
+            };
+            let verdict = Verdict::of(cause);
+            match cause {
+                // The token is issued unchecked during an outage. The code or refresh token is spent by now, so an
+                // error would sign the user out, and each request validates the token anyway.
+                _ if verdict.kind == VerdictKind::Unavailable => Ok(Step::Done(Self { text, validated: None })),
+                // The issuer has answered a refresh with the first ID token again. The client has to sign in anew,
+                // and on a 503 it would retry for ever.
+                Cause::Expired if renews_id_token => Err(NO_NEW_ID_TOKEN),
+                Cause::IssuerClaims | Cause::Inactive => Err(Cause::InvalidGrant(verdict.description)),
+                _ => Err(unusable(verdict.description, cx)),
+            }
+        })
     }
 
+    /// Gives the token's `exp`, in seconds since 1970, if that is known.
     pub fn expires(&self) -> Option<f64> {
-        let verified = self.validated.as_ref().and_then(|validated| validated.verified().expires);
-        verified.or_else(|| unverified_claims(&self.text)?.get("exp")?.as_number())
+        if let Some(expires) = self.validated.as_ref().and_then(|validated| validated.verified().expires) {
+            return Some(expires);
+        }
+        unverified_claims(&self.text)?.get("exp")?.as_number()
     }
 }
 
-fn choose(
-    tokens: &Tokens,
-    vouching: LoginTokenKind,
-    redeemed: &Redeemed,
-    cx: &mut Context<'_>,
-) -> Result<String, Cause> {
-    if let (Redeemed::Code { nonce, .. }, Some(id_token)) = (redeemed, &tokens.id_token) {
-        // At an issuer that ignores PKCE, only this tells a stolen code from ours (RFC 9700 section 4.5.3).
-        let claims = unverified_claims(id_token);
-        let named = claims.as_ref().and_then(|claims| claims.text_at("nonce")).filter(|named| !named.is_empty());
-        if named.map_or(vouching == LoginTokenKind::IdToken, |named| named != nonce) {
-            return Err(Cause::InvalidGrant("The ID token has the nonce of another sign-in"));
-        }
+/// Checks that an ID token that comes for a code has this sign-in's nonce. At an issuer that ignores PKCE, only this
+/// tells a stolen code from ours (RFC 9700 section 4.5.3).
+fn check_nonce(tokens: &Tokens, kind: LoginTokenKind, redeemed: &Redeemed) -> Result<(), Cause> {
+    let (Redeemed::Code { nonce, .. }, Some(id_token)) = (redeemed, &tokens.id_token) else { return Ok(()) };
+    let claims = unverified_claims(id_token).unwrap_or(Json::Null);
+    let is_ours = match claims.text_at("nonce") {
+        // An ID token without a nonce is tolerated only where it is not the token that counts.
+        None | Some("") => kind != LoginTokenKind::IdToken,
+        Some(named) => named == nonce,
+    };
+    if !is_ours {
+        return Err(Cause::InvalidGrant("The ID token has the nonce of another sign-in"));
     }
-    match (vouching, redeemed) {
-        (LoginTokenKind::AccessToken, _) => {
-            let bearer = tokens.access_token.clone().filter(|_| tokens.is_bearer);
-            bearer.ok_or_else(|| unusable("The answer has no bearer token", cx))
-        }
-        (_, Redeemed::RefreshToken(_)) => tokens.id_token.clone().ok_or(NO_NEW_ID_TOKEN),
-        (_, Redeemed::Code { .. }) => tokens.id_token.clone().ok_or_else(|| unusable("The answer has no ID token", cx)),
+    Ok(())
+}
+
+fn choose(tokens: &Tokens, kind: LoginTokenKind, redeemed: &Redeemed, cx: &mut Context<'_>) -> Result<String, Cause> {
+    match kind {
+        LoginTokenKind::AccessToken => match &tokens.access_token {
+            Some(token) if tokens.is_bearer => Ok(token.clone()),
+            _ => Err(unusable("The answer has no bearer token", cx)),
+        },
+        LoginTokenKind::IdToken => match (&tokens.id_token, redeemed) {
+            (Some(token), _) => Ok(token.clone()),
+            (None, Redeemed::RefreshToken(_)) => Err(NO_NEW_ID_TOKEN),
+            (None, Redeemed::Code { .. }) => Err(unusable("The answer has no ID token", cx)),
+        },
     }
 }
 
-/// They come straight from the token endpoint, and the signature is checked on every request.
+/// Reads a JWT's claims without its signature. That is safe here, because it comes straight from the token endpoint.
 fn unverified_claims(token: &str) -> Option<Json> {
     Json::parse_object(&Jws::parse(token.as_bytes()).ok()?.payload)
 }
 
+/// Logs why the issuer's token is of no use, and gives the cause for a 503: the fault is not the client's.
 pub(super) fn unusable(reason: &str, cx: &mut Context<'_>) -> Cause {
     if let Some(issuer) = cx.request.resource().issuers.first() {
-        cx.state.telemetry.warn_of_issuer(
-            issuer,
-            &format!("a sign-in got a token that is of no use: {reason}"),
-            cx.now.moment,
-        );
+        let line = format!("a sign-in got a token that is of no use: {reason}");
+        cx.state.telemetry.warn_of_issuer(issuer, &line, cx.now.moment);
     }
     Cause::TokenEndpointUnavailable
 }

@@ -1,8 +1,23 @@
-//! The endpoints of `sign_in`. A client registers, its user consents and logs in at the issuer, and it gets tokens.
+//! Serves the endpoints of `sign_in`, by which the filter is the authorization server that MCP clients talk to.
+//!
+//! One sign-in is six requests. The filter stores nothing between them: each hands the next a sealed value, whose
+//! contents `crate::sign_in::sealed` defines.
+//!
+//! | Request | Module | Takes | Gives |
+//! |---|---|---|---|
+//! | The client reads the metadata | `metadata` | | The endpoints |
+//! | The client registers | `register` | Its redirect URIs | A `Registration`, as its client id |
+//! | The browser comes to `authorize` | `authorize` | The client id | The consent page, with a `Consent` in its form |
+//! | The user allows | `consent` | The `Consent` | A `PendingLogin` in a cookie, and a redirect to the issuer |
+//! | The issuer sends the browser back | `callback` | That cookie, and the issuer's code | An `AuthorizationCode` for the client |
+//! | The client redeems that | `token` | The code, or a `RefreshToken` | An `AccessToken` around the issuer's token |
+//!
+//! `validation::sealed` opens that access token on each later request.
 
 mod authorize;
 mod callback;
 mod consent;
+mod metadata;
 mod register;
 mod token;
 
@@ -13,69 +28,58 @@ mod grants;
 
 mod replies;
 
-mod server;
+mod request;
+mod scopes;
 
 use std::rc::Rc;
 
-use self::server::Server;
-use super::endpoints::Answer;
+use self::request::SignInRequest;
 use super::runtime::context::Context;
-use super::runtime::step::{Step, or_else};
+use super::runtime::step::{Step, StepResult, wait_for_body, when_settled};
+use super::stages::Answer;
+use super::telemetry::Served;
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
-use crate::base::json::Json;
-use crate::pipeline::outcome::{Outcome, Served};
 use crate::policy::SignInEndpoint;
-use crate::reply::{cors, metadata};
+use crate::reply::cors;
 
-/// Anyone can send these. A token request has room for the largest token, sealed and encoded.
-const LARGEST_FORM: usize = 16 << 10;
+/// Anyone can send a form or a registration, so those are kept this small.
+const MAX_FORM_BYTES: usize = 16 << 10;
 
-pub fn serve(endpoint: SignInEndpoint, head: Rc<RequestHead>, cx: &mut Context<'_>) -> Answer {
-    use SignInEndpoint::*;
-    let is_page = matches!(endpoint, Authorize | Callback);
-    if head.is_preflight() && !is_page {
-        return Ok(Step::Reply(Outcome::Served(Served::Preflight), cors::for_anyone(cors::preflight(&head))));
+/// Answers a request to one of the endpoints. An error becomes a page for a browser, and JSON for a client.
+pub fn serve(endpoint: SignInEndpoint, head: Rc<RequestHead>, cx: &mut Context<'_>) -> StepResult<Answer> {
+    let is_for_browser = matches!(endpoint, SignInEndpoint::Authorize | SignInEndpoint::Callback);
+    if head.is_preflight() && !is_for_browser {
+        return Ok(Step::Done(Answer::served(Served::Preflight, cors::for_anyone(cors::preflight(&head)))));
     }
-    let server = Server::new(Rc::clone(&head), cx)?;
-    let answer = match (endpoint, head.method()) {
-        (Metadata, b"GET" | b"HEAD") => {
-            let reply =
-                metadata::serve(document(&server).to_string().into(), server.resource.metadata_max_age_seconds, &head);
-            Ok(Step::Reply(Outcome::Served(Served::ServerMetadata), reply))
+    let answer = dispatch(endpoint, SignInRequest::new(head, cx)?, cx);
+    when_settled(answer, cx, move |answer, _| match answer {
+        Ok(answer) => Ok(Step::Done(answer)),
+        Err(cause) if is_for_browser => Ok(Step::Done(Answer::refused(cause, replies::error_page(cause)))),
+        Err(cause) => Ok(Step::Done(Answer::refused(cause, replies::json_error(cause)))),
+    })
+}
+
+/// Chooses the step by endpoint and method, and waits for the body of those that have one.
+fn dispatch(endpoint: SignInEndpoint, request: SignInRequest, cx: &mut Context<'_>) -> StepResult<Answer> {
+    use SignInEndpoint::{Authorize, Callback, Metadata, Register, Token};
+    match (endpoint, request.head.method()) {
+        (Metadata, b"GET" | b"HEAD") => Ok(Step::Done(metadata::serve(&request))),
+        (Register, b"POST") => wait_for_body(MAX_FORM_BYTES, None)
+            .then(cx, move |body, _| register::serve(&request, &body).map(Step::Done)),
+        (Authorize, b"GET" | b"HEAD") => authorize::serve(&request, cx).map(Step::Done),
+        (Authorize, b"POST") => {
+            wait_for_body(MAX_FORM_BYTES, None).then(cx, |body, cx| consent::serve(request, &body, cx))
         }
-        (Register, b"POST") => Step::body(LARGEST_FORM).then(cx, move |body, _| register::serve(&server, &body)),
-        (Authorize, b"GET" | b"HEAD") => authorize::serve(&server, cx),
-        (Authorize, b"POST") => Step::body(LARGEST_FORM).then(cx, |body, cx| consent::serve(server, &body, cx)),
-        (Callback, b"GET") => callback::serve(server, cx),
-        (Token, b"POST") => Step::body(LARGEST_FORM + 2 * cx.config.limits.token_bytes)
-            .then(cx, |body, cx| token::serve(server, &body, cx)),
+        (Callback, b"GET") => callback::serve(request, cx),
+        (Token, b"POST") => {
+            // A token request also has room for the largest token, sealed and encoded.
+            let max_bytes = MAX_FORM_BYTES + 2 * cx.config.limits.token_bytes;
+            wait_for_body(max_bytes, None).then(cx, |body, cx| token::serve(request, &body, cx))
+        }
         (Metadata, _) => Err(Cause::WrongMethod("GET, HEAD, OPTIONS")),
         (Authorize, _) => Err(Cause::WrongMethod("GET, HEAD, POST")),
         (Callback, _) => Err(Cause::WrongMethod("GET")),
         (Register | Token, _) => Err(Cause::WrongMethod("POST")),
-    };
-    or_else(answer, cx, move |cause, _| {
-        Ok(Step::Reply(
-            Outcome::Refused(cause),
-            if is_page { replies::error_page(cause) } else { replies::json_error(cause) },
-        ))
-    })
-}
-
-/// RFC 8414 section 2.
-fn document(server: &Server) -> Json {
-    let endpoint = |path| Json::Text(format!("{}/{path}", server.issuer()));
-    Json::object([
-        ("issuer", Json::Text(server.issuer())),
-        ("authorization_endpoint", endpoint("authorize")),
-        ("token_endpoint", endpoint("token")),
-        ("registration_endpoint", endpoint("register")),
-        ("response_types_supported", Json::texts(["code"])),
-        ("response_modes_supported", Json::texts(["query"])),
-        ("grant_types_supported", Json::texts(["authorization_code", "refresh_token"])),
-        ("token_endpoint_auth_methods_supported", Json::texts(["none"])),
-        ("code_challenge_methods_supported", Json::texts(["S256"])),
-        ("authorization_response_iss_parameter_supported", Json::Bool(true)),
-    ])
+    }
 }

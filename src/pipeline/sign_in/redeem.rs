@@ -1,79 +1,85 @@
-//! The call to the issuer's token endpoint, with its own code or refresh token.
+//! Calls the upstream issuer's token endpoint, with the issuer's own code or refresh token.
 
 use std::rc::Rc;
 
 use super::grants::{Redeemed, TokenRequest};
-use super::server::Server;
+use super::request::SignInRequest;
 use crate::base::callout::CalloutResult;
 use crate::base::cause::Cause;
 use crate::base::web_url::WebUrl;
 use crate::issuer::token_endpoint::Tokens;
 use crate::issuer::{Issuer, token_endpoint};
-use crate::pipeline::runtime::callouts::{Completion, Purpose, SharedCallout};
+use crate::pipeline::runtime::callouts::{CalloutRequest, Completion, Purpose, SharedCallout};
 use crate::pipeline::runtime::context::Context;
-use crate::pipeline::runtime::state::IssuerWait;
-use crate::pipeline::runtime::step::{Awaited, Step, StepResult};
-use crate::pipeline::runtime::wake::{Wake, WakeReason};
+use crate::pipeline::runtime::step::{StepResult, wait_for_callout};
 use crate::sign_in::random_text;
 
+/// With these errors the issuer refuses the grant itself. The filter sends no scope to this endpoint, so
+/// `invalid_scope` is about the scopes of the grant.
+const REFUSALS_OF_GRANT: [&str; 6] =
+    ["invalid_grant", "invalid_scope", "access_denied", "interaction_required", "login_required", "consent_required"];
+
+/// Waits for the issuer's tokens.
 pub(super) fn redeem(
-    server: &Server,
-    request: &TokenRequest,
+    request: &SignInRequest,
+    token_request: &TokenRequest,
     endpoint: &WebUrl,
     cx: &Context<'_>,
 ) -> StepResult<Rc<Tokens>> {
-    let callback = server.callback();
-    let (purpose, mut form) = match &request.redeems {
-        Redeemed::Code { code, verifier, .. } => (
-            Purpose::Code,
-            vec![
-                ("grant_type", "authorization_code"),
-                ("code", code),
-                ("redirect_uri", &callback),
-                ("code_verifier", verifier),
-            ],
-        ),
+    let callback = request.callback();
+    let mut form: Vec<(&str, &[u8])> = Vec::new();
+    let purpose = match &token_request.redeems {
+        Redeemed::Code { code, verifier, .. } => {
+            form.push(("grant_type", b"authorization_code"));
+            form.push(("code", code.as_bytes()));
+            form.push(("redirect_uri", callback.as_bytes()));
+            form.push(("code_verifier", verifier.as_bytes()));
+            Purpose::Code
+        }
         Redeemed::RefreshToken(token) => {
-            (Purpose::Refresh, vec![("grant_type", "refresh_token"), ("refresh_token", token)])
+            form.push(("grant_type", b"refresh_token"));
+            form.push(("refresh_token", token.as_bytes()));
+            Purpose::Refresh
         }
     };
-    form.extend(server.settings.send_resource.then_some(("resource", request.grant.resource.as_str())));
-    let form: Vec<_> = form.into_iter().map(|(name, value)| (name, value.as_bytes())).collect();
-    // Sealed and in base64url, a token must still be within the limit.
-    let (issuer, most_bytes) = (Rc::clone(&server.upstream_issuer), cx.config.limits.token_bytes * 2 / 3);
-    let shared = SharedCallout {
-        owner: None,
+    if request.settings.send_resource {
+        form.push(("resource", token_request.grant.resource.as_bytes()));
+    }
+
+    let issuer = Rc::clone(&request.upstream_issuer);
+    let callout = CalloutRequest {
         issuer: Rc::clone(&issuer.id),
         purpose,
-        // A key of its own: a code works once, so two requests must not share its tokens.
+        owner: None,
+        // The key is random, so that no other request joins this callout. A code works once, and two requests with
+        // the same code must not both get its tokens.
         key: random_text::<16>()?.into_bytes().into(),
-        callout: server.settings.client.post(endpoint, &form),
-        read: Box::new(move |result, completion| read(&issuer, result, most_bytes, completion)),
+        http: request.settings.client.post(endpoint, &form),
     };
-    Ok(Step::wait(Awaited::Issuer(IssuerWait::Callout(Box::new(shared))), |wake, _| match wake? {
-        WakeReason::Tokens(tokens) => Ok(Step::Done(tokens)),
-        _ => Err(Cause::Internal),
+    // The issuer's token must still be within the limit once it is sealed and in base64url, which makes it larger.
+    let max_token_bytes = cx.config.limits.token_bytes * 2 / 3;
+    Ok(wait_for_callout(SharedCallout {
+        request: callout,
+        read: Box::new(move |result, completion| read(&issuer, result, max_token_bytes, completion)),
     }))
 }
 
-/// Only the issuer's word on the grant is `invalid_grant`, on which a client drops its refresh token.
-fn read(issuer: &Issuer, result: CalloutResult, most_bytes: usize, completion: Completion<'_>) -> Wake {
-    token_endpoint::read(result, most_bytes).map(|tokens| WakeReason::Tokens(tokens.into())).map_err(|failure| {
-        match failure.error {
-            // We send no scope here, so `invalid_scope` is about those of the grant.
-            Some(
-                "invalid_grant"
-                | "invalid_scope"
-                | "access_denied"
-                | "interaction_required"
-                | "login_required"
-                | "consent_required",
-            ) => Cause::InvalidGrant("The issuer refuses the grant: it is used up, expired or revoked"),
-            _ => {
-                let line = format!("a sign-in failed at the token endpoint: {}", failure.reason);
-                completion.telemetry.warn_of_issuer(issuer, &line, completion.now.moment);
-                Cause::TokenEndpointUnavailable
-            }
-        }
-    })
+/// Reads the issuer's answer. Only its refusal of the grant becomes `invalid_grant`, because a client drops its
+/// refresh token on that. Any other failure is a 503.
+fn read(
+    issuer: &Issuer,
+    result: CalloutResult,
+    max_token_bytes: usize,
+    completion: Completion<'_>,
+) -> Result<Rc<Tokens>, Cause> {
+    let failure = match token_endpoint::read(result, max_token_bytes) {
+        Ok(tokens) => return Ok(Rc::new(tokens)),
+        Err(failure) => failure,
+    };
+    if failure.error.is_some_and(|error| REFUSALS_OF_GRANT.contains(&error)) {
+        return Err(Cause::InvalidGrant("The issuer refuses the grant: it is used up, expired or revoked"));
+    }
+    let line = format!("a sign-in failed at the token endpoint: {}", failure.reason);
+    completion.telemetry.warn_of_issuer(issuer, &line, completion.now.moment);
+    Err(Cause::TokenEndpointUnavailable)
 }

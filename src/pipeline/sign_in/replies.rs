@@ -1,10 +1,10 @@
-//! What the endpoints answer: JSON for clients, pages and redirects for browsers.
+//! Makes what the endpoints answer: JSON for clients, pages and redirects for browsers.
 
-use super::server::Server;
+use super::request::SignInRequest;
 use crate::base::cause::Cause;
 use crate::base::form::with_parameters;
 use crate::base::json::Json;
-use crate::pipeline::outcome::Outcome;
+use crate::pipeline::stages::Answer;
 use crate::reply::verdict::{Verdict, VerdictKind};
 use crate::reply::{Refusal, Reply, cors};
 use crate::sign_in::pages;
@@ -18,17 +18,19 @@ pub(super) fn json_error(cause: Cause) -> Reply {
     cors::for_anyone(Refusal { cause, request: None }.reply())
 }
 
+/// Makes a page that no other site can frame, so that nobody is tricked into a click on Allow.
 pub(super) fn page(status: u16, html: String) -> Reply {
     Reply { body: html.into(), ..Reply::empty(status) }
         .with("content-type", "text/html; charset=utf-8")
         .with("content-security-policy", pages::content_security_policy())
         .with("x-frame-options", "DENY")
         .with("x-content-type-options", "nosniff")
-        // With `no-referrer`, the form's `Origin` would be null.
+        // This is not `no-referrer`, because the consent form would then be posted with `Origin: null`.
         .with("referrer-policy", "same-origin")
         .with("cache-control", "no-store")
 }
 
+/// Makes the page that tells a user what has gone wrong, and what to do about it.
 pub(super) fn error_page(cause: Cause) -> Reply {
     let Verdict { name, kind, description } = Verdict::of(cause);
     let (status, advice) = match (cause, kind) {
@@ -44,7 +46,7 @@ pub(super) fn error_page(cause: Cause) -> Reply {
         (_, VerdictKind::Unavailable) => (503, "Wait a moment, and reload this page."),
         _ => (kind.status_and_error().0, "Go back to the application and connect again."),
     };
-    // That description is for a client's developer.
+    // The usual description of this cause speaks to a client's developer, so the user gets another.
     let description = match cause {
         Cause::RedirectUri => "The application wants your access sent to an address that is not allowed",
         _ => description,
@@ -57,7 +59,7 @@ pub(super) fn error_page(cause: Cause) -> Reply {
     }
 }
 
-/// 303, so that a form is not posted on (RFC 9700 section 4.12).
+/// Redirects with a 303, so that the browser does not post a form again at the new address (RFC 9700 section 4.12).
 pub(super) fn redirect(location: String) -> Reply {
     Reply::empty(303)
         .with("location", location)
@@ -65,28 +67,33 @@ pub(super) fn redirect(location: String) -> Reply {
         .with("referrer-policy", "no-referrer")
 }
 
-/// The only way to a client's redirect URI, which must still be allowed.
-pub(super) fn to_client(
-    server: &Server,
-    authorization: &Authorization,
-    answer: &[(&str, &str)],
-) -> Result<Reply, Cause> {
-    let (Authorization { redirect_uri, state, .. }, issuer) = (authorization, server.issuer());
-    let parameters = [answer, &[("state", state), ("iss", &issuer)]].concat();
-    server
-        .settings
-        .allows(redirect_uri)
-        .then(|| redirect(with_parameters(redirect_uri, &parameters)))
-        .ok_or(Cause::RedirectUri)
+pub(super) fn with_cookie(answer: Answer, cookie: String) -> Answer {
+    Answer { outcome: answer.outcome, reply: answer.reply.with("set-cookie", cookie) }
 }
 
-/// RFC 6749 section 4.1.2.1.
+/// Redirects the browser to the client. This is the only way there, and it checks the redirect URI again, because the
+/// config may have changed since the sign-in began.
+pub(super) fn to_client(
+    request: &SignInRequest,
+    authorization: &Authorization,
+    result: &[(&str, &str)],
+) -> Result<Reply, Cause> {
+    if !request.settings.allows(&authorization.redirect_uri) {
+        return Err(Cause::RedirectUri);
+    }
+    let issuer = request.own_issuer();
+    let parameters = [result, &[("state", &authorization.state), ("iss", &issuer)]].concat();
+    Ok(redirect(with_parameters(&authorization.redirect_uri, &parameters)))
+}
+
+/// Redirects the browser to the client with an error (RFC 6749 section 4.1.2.1).
 pub(super) fn error_to_client(
-    server: &Server,
+    request: &SignInRequest,
     authorization: &Authorization,
     cause: Cause,
-) -> Result<(Outcome, Reply), Cause> {
+) -> Result<Answer, Cause> {
     let verdict = Verdict::of(cause);
-    let error = [("error", verdict.kind.status_and_error().1), ("error_description", verdict.description)];
-    Ok((Outcome::Refused(cause), to_client(server, authorization, &error)?))
+    let (_, error) = verdict.kind.status_and_error();
+    let reply = to_client(request, authorization, &[("error", error), ("error_description", verdict.description)])?;
+    Ok(Answer::refused(cause, reply))
 }

@@ -1,59 +1,108 @@
-//! A request that has no token, or one that is valid and that its sender has a right to.
+//! Defines the second stage: the request has no token, or a valid one that its sender has a right to.
 
 use std::rc::Rc;
 
 use super::matched::Matched;
+use super::results::Rejection;
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
-use crate::pipeline::request::digest;
+use crate::pipeline::findings::Findings;
+use crate::pipeline::request::Request;
 use crate::pipeline::runtime::context::Context;
-use crate::pipeline::runtime::step::{Step, StepResult};
+use crate::pipeline::runtime::step::{Step, StepResult, when_settled};
+use crate::pipeline::trace::Trace;
 use crate::pipeline::validation::validate;
-use crate::policy::Dpop;
+use crate::policy::{Dpop, Permit};
 use crate::token::dpop::{Presentation, Proof};
-use crate::token::{Caller, Credentials, Scheme, ValidatedToken};
+use crate::token::{Caller, Credentials, Scheme, Token, ValidatedToken};
 
+/// It is known who sends this request. No rule has been applied yet.
 pub(super) struct Authenticated {
     pub head: Rc<RequestHead>,
-    /// Not yet checked for replay.
-    pub proof: Option<Proof>,
+    /// A request without a token has no sender. It goes on, because it may ask for something public.
+    pub sender: Option<Sender>,
+}
+
+/// This is a caller, with what it has shown to become one.
+pub(super) struct Sender {
+    pub caller: Caller,
+    pub token: Token,
+    /// This has passed every check but the one for replay, which `commit` makes.
+    pub proof: Option<Box<Proof>>,
 }
 
 impl Authenticated {
-    pub fn new(Matched { head }: Matched, cx: &mut Context<'_>) -> StepResult<Self> {
-        let (accepts, dpop) = (cx.request.resource().accepts(), cx.request.resource().dpop);
-        let authentication = cx.request.authentication.insert(Default::default());
-        let Some(credentials) = Credentials::find(&head, accepts)? else {
-            return Ok(Step::Done(Self { head, proof: None }));
+    /// Validates the request's token. That waits if it takes keys or an answer from the issuer.
+    pub fn new(Matched { head, credentials }: Matched, cx: &mut Context<'_>) -> StepResult<Self, Rejection> {
+        let credentials = match credentials {
+            Ok(Some(credentials)) => credentials,
+            Ok(None) => return Ok(Step::Done(Self { head, sender: None })),
+            Err(cause) => return Err(Rejection::new(cause, Findings::new(&head, None, None, cx.request))),
         };
-        (authentication.scheme, authentication.is_in_query) = (Some(credentials.scheme), credentials.in_query);
-        if dpop == Dpop::Required && credentials.scheme == Scheme::Bearer {
-            return Err(Cause::ProofRequired);
-        }
-        let step = validate(&credentials.token, cx);
-        let has_id = matches!(&step, Ok(Step::Done(validated)) if validated.verified().claims.get("jti").is_some());
-        if let Some(audited) = cx.request.audited.as_mut().filter(|_| !has_id) {
-            audited.token_digest = Some(digest(&credentials.token));
-        }
-        step?.then(cx, |validated, cx| Self::check_binding(head, validated, cx))
+        let validation = validate_credentials(&credentials, cx);
+        when_settled(validation, cx, move |validated, cx| {
+            match validated.and_then(|validated| check_binding(validated, &credentials, &head, cx)) {
+                Ok(sender) => Ok(Step::Done(Self { head, sender: Some(sender) })),
+                Err(cause) => {
+                    let findings = Findings::new(&head, Some(&credentials.token), None, cx.request);
+                    Err(Rejection::new(cause, findings))
+                }
+            }
+        })
     }
 
-    fn check_binding(head: Rc<RequestHead>, validated: ValidatedToken, cx: &mut Context<'_>) -> StepResult<Self> {
-        let scopes = validated.verified().scopes.as_str();
-        cx.trace(format_args!("its issuer, time and audience are right; it grants {scopes:?}"));
-        let has_proof = cx.request.scheme() == Some(Scheme::Dpop);
-        let proof = has_proof.then(|| check_proof(&head, &validated, cx)).transpose()?;
-        let caller = Caller::new(validated, proof.as_ref(), cx.host)?;
-        cx.request.authentication.get_or_insert_default().caller = Some(caller);
-        cx.trace(format_args!("it is bound to nothing, or its binding is satisfied"));
-        Ok(Step::Done(Self { head, proof }))
+    pub fn caller(&self) -> Option<&Caller> {
+        self.sender.as_ref().map(|sender| &sender.caller)
+    }
+
+    /// Holds the caller to the resource's own requirement and to the route rules, with no regard to a body.
+    pub fn check_requirements(&self, cx: &Context<'_>) -> Result<Permit, Cause> {
+        let requirements = &cx.request.requirements;
+        let auth = cx.request.auth(self.caller(), cx.now);
+        cx.trace(Trace::RequirementsChecked(requirements, auth));
+        Permit::for_requirements(requirements, auth)
+    }
+
+    pub fn into_findings(self, request: &Request) -> Findings {
+        let Some(Sender { caller, token, proof }) = self.sender else {
+            return Findings::new(&self.head, None, None, request);
+        };
+        Findings { unrecorded_proof: proof, ..Findings::new(&self.head, Some(&token), Some(caller), request) }
     }
 }
 
-fn check_proof(head: &RequestHead, validated: &ValidatedToken, cx: &mut Context<'_>) -> Result<Proof, Cause> {
+fn validate_credentials(credentials: &Credentials, cx: &mut Context<'_>) -> StepResult<ValidatedToken> {
+    if cx.request.resource().dpop == Dpop::Required && credentials.scheme == Scheme::Bearer {
+        return Err(Cause::ProofRequired);
+    }
+    validate(&credentials.token, cx)
+}
+
+/// Checks that the sender has the key or the certificate that the token is bound to, if it is bound.
+fn check_binding(
+    validated: ValidatedToken,
+    credentials: &Credentials,
+    head: &RequestHead,
+    cx: &mut Context<'_>,
+) -> Result<Sender, Cause> {
+    cx.trace(Trace::TokenValidated(validated.verified()));
+    let proof = match credentials.scheme {
+        Scheme::Dpop => Some(Box::new(check_proof(&validated, &credentials.token, head, cx)?)),
+        Scheme::Bearer => None,
+    };
+    let caller = Caller::new(validated, proof.as_deref(), cx.host)?;
+    cx.trace(Trace::BindingSatisfied);
+    Ok(Sender { caller, token: Rc::clone(&credentials.token), proof })
+}
+
+fn check_proof(
+    validated: &ValidatedToken,
+    token: &[u8],
+    head: &RequestHead,
+    cx: &mut Context<'_>,
+) -> Result<Proof, Cause> {
     let resource = Rc::clone(cx.request.resource());
-    let token = Credentials::find(head, resource.accepts())?.ok_or(Cause::Internal)?.token;
-    let most_bytes = cx.config.limits.token_bytes;
-    let presented = Presentation { head, token: &token, resource: &resource.identifier, most_bytes };
+    let max_proof_bytes = cx.config.limits.token_bytes;
+    let presented = Presentation { head, token, resource: &resource.identifier, max_proof_bytes };
     Proof::check(&presented, validated, cx.now, |key, jws| cx.verifies(key, jws))
 }

@@ -1,95 +1,171 @@
-//! A request whose headers have passed every rule.
+//! Defines the third stage: the request's headers have passed every rule, and it is known whether its body has to.
 
 use std::rc::Rc;
 
 use super::authenticated::Authenticated;
-use super::{mcp_body, session};
+use super::mcp_body::{self, AnnouncedRefusal, BodyCheck};
+use super::results::{HeadPassed, Passed, Rejection};
+use super::session;
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
+use crate::pipeline::body_needs::BodyNeeds;
+use crate::pipeline::findings::{Findings, OpenSession};
+use crate::pipeline::request::Request;
 use crate::pipeline::runtime::context::Context;
-use crate::pipeline::runtime::step::{Step, StepResult};
-use crate::policy::rules::mcp_rules::{McpRules, ToolDenial};
+use crate::pipeline::{audit, end_streams, rate_limits};
+use crate::policy::rules::mcp_rules::McpRules;
 use crate::policy::{HeadPermit, Permit};
-use crate::token::replay;
+use crate::token::Caller;
 
-pub(in crate::pipeline) struct Authorized {
-    pub(super) head: Rc<RequestHead>,
-    pub(super) forwarding: Forwarding,
+/// This request may go to the upstream, as far as its headers can tell.
+pub(super) struct Authorized {
+    pub authenticated: Authenticated,
+    pub entitlement: Entitlement,
+    /// The request meets the resource's own requirement and the route rules. One that does not has come this far only
+    /// because its body may be public, or is needed to word its refusal.
+    pub meets_requirements: bool,
+    pub session: OpenSession,
+    pub announced_refusal: Option<Box<AnnouncedRefusal>>,
 }
 
-#[derive(Clone, Copy)]
-pub(in crate::pipeline) enum Forwarding {
-    Whole(Permit),
-    /// The body has yet to pass the MCP rules.
-    HeadOnly(HeadPermit),
+/// This says how much of a request may go to the upstream now.
+pub enum Entitlement {
+    /// All of it may go, and its body is not read.
+    Whole(Passed),
+    /// All of it may go. A copy of its body is read, to learn what its response will hold.
+    WholeWithCopy(Passed, BodyCheck),
+    /// Its headers may go. Its body is held back until it has passed this check.
+    HeadOnly(HeadPassed, BodyCheck),
 }
 
 impl Authorized {
-    pub(super) fn new(Authenticated { head, proof }: Authenticated, cx: &mut Context<'_>) -> StepResult<Self> {
-        let forwarding = check(&head, cx);
-        // Last, so that no refused request takes up room or uses up a proof. A dry run forwards the identity anyway.
-        if let Some(proof) = proof.filter(|_| forwarding.is_ok() || cx.request.is_dry_run()) {
-            let owner = cx.request.caller().ok_or(Cause::Internal)?.owner_tag();
-            replay::record(&proof, owner, cx.host, cx.config.limits.dpop_proofs, cx.now)
-                .inspect_err(|_| cx.request.authentication.get_or_insert_default().caller = None)?;
+    /// Applies the rules to the headers. This never waits.
+    pub fn new(authenticated: Authenticated, cx: &mut Context<'_>) -> Result<Self, Rejection> {
+        let verdict = authenticated.check_requirements(cx);
+        let checked = check_head(&authenticated.head, authenticated.caller(), verdict, cx);
+        let (entitlement, needs, session) = match checked {
+            Ok(checked) => checked,
+            Err(cause) => return Err(Rejection::new(cause, authenticated.into_findings(cx.request))),
+        };
+
+        // A dry run lets the headers go in any case, so it gains nothing from refusing them early.
+        let mut announced_refusal = None;
+        if let Entitlement::HeadOnly(_, check) = &entitlement
+            && !cx.request.is_dry_run()
+        {
+            announced_refusal = check.refuse_announced(authenticated.caller(), needs, cx);
         }
-        Ok(Step::Done(Self { head, forwarding: forwarding? }))
+        if let Some(refusal) = announced_refusal.take_if(|refusal| !refusal.needs_body) {
+            let findings = Findings { messages: Some(refusal.messages), ..authenticated.into_findings(cx.request) };
+            return Err(Rejection::new(refusal.cause, findings));
+        }
+        Ok(Self { authenticated, entitlement, meets_requirements: verdict.is_ok(), session, announced_refusal })
+    }
+
+    pub fn into_parts(self, request: &Request) -> (Entitlement, Findings) {
+        let mut findings = self.authenticated.into_findings(request);
+        findings.session = self.session;
+        if let Some(refusal) = self.announced_refusal {
+            findings.announced_refusal = Some(refusal.cause);
+            findings.messages = Some(refusal.messages);
+        }
+        (self.entitlement, findings)
     }
 }
 
-fn check(head: &RequestHead, cx: &mut Context<'_>) -> Result<Forwarding, Cause> {
-    let forwarding = apply_rules(head, cx)?;
-    session::open(head, cx)?;
-    if matches!(forwarding, Forwarding::HeadOnly(_)) && !cx.request.is_dry_run() {
-        mcp_body::authorize_announced(head, cx)?;
-    }
-    Ok(forwarding)
-}
-
-fn apply_rules(head: &RequestHead, cx: &Context<'_>) -> Result<Forwarding, Cause> {
-    let request = &cx.request;
-    let permit = Permit::for_requirements(&request.requirements, request.asker(cx.now));
-    cx.trace_requirements();
-    match request.mcp_rules() {
-        Some(rules) => apply_mcp_rules(head, rules, permit, cx),
-        None => permit.map(Forwarding::Whole),
-    }
-}
-
-/// `permit` is the verdict on a request whose body is not public.
-fn apply_mcp_rules(
+/// Decides how much of the request may go on, and opens the MCP session that it names. `verdict` is what the request
+/// gets if its body is not looked at.
+fn check_head(
     head: &RequestHead,
-    rules: &McpRules,
-    permit: Result<Permit, Cause>,
+    caller: Option<&Caller>,
+    verdict: Result<Permit, Cause>,
     cx: &Context<'_>,
-) -> Result<Forwarding, Cause> {
-    let (target, resource, caller) = (&cx.request.target, cx.request.resource(), cx.request.caller());
-    let is_endpoint = target.mcp().endpoint;
-    let listens_or_ends = || head.may_have_method("GET") || head.may_have_method("DELETE");
-    if caller.is_none() && is_endpoint && rules.public_discovery && listens_or_ends() {
+) -> Result<(Entitlement, BodyNeeds, OpenSession), Cause> {
+    let Some(rules) = cx.request.mcp_rules() else {
+        return Ok((Entitlement::Whole(Passed(verdict?)), BodyNeeds::default(), OpenSession::None));
+    };
+    refuse_anonymous_stream(head, caller, rules, cx.request)?;
+    let needs = body_needs(head, caller, rules, cx);
+    let entitlement = entitlement(head, caller, verdict, rules, needs, cx)?;
+    if hides_messages(head, needs, cx.request) {
+        let needs_token = caller.is_none() && verdict.is_err();
+        return Err(if needs_token { Cause::NoToken } else { Cause::UnexpectedBody });
+    }
+    let session = session::open(head, caller, cx)?;
+    Ok((entitlement, needs, session))
+}
+
+/// Asks each feature what it needs of this request's body.
+fn body_needs(head: &RequestHead, caller: Option<&Caller>, rules: &McpRules, cx: &Context<'_>) -> BodyNeeds {
+    let mut needs = BodyNeeds::default();
+    let may_carry_messages = head.may_have_method("POST") || is_upgrade(head);
+    if may_carry_messages {
+        audit::add_body_needs(&mut needs, cx.request);
+        end_streams::add_body_needs(&mut needs, cx.request);
+        rate_limits::add_body_needs(&mut needs, cx.request);
+        mcp_body::add_body_needs(&mut needs, rules, caller, cx);
+    }
+    needs
+}
+
+/// Decides from the features' needs whether the body is held back, copied or left alone.
+fn entitlement(
+    head: &RequestHead,
+    caller: Option<&Caller>,
+    verdict: Result<Permit, Cause>,
+    rules: &Rc<McpRules>,
+    needs: BodyNeeds,
+    cx: &Context<'_>,
+) -> Result<Entitlement, Cause> {
+    let request = &*cx.request;
+    let is_post = head.has_method("POST");
+    let holds_body = if verdict.is_ok() {
+        needs.before_forwarding && head.may_have_method("POST")
+    } else {
+        // The headers alone would be refused. The body is worth reading if it may change that, or the refusal.
+        let shapes_refusal = caller.is_some() && (needs.to_word_refusal || needs.to_record_refusal);
+        is_post && request.target.mcp().endpoint && (needs.may_be_public || shapes_refusal)
+    };
+    if holds_body {
+        let permit = HeadPermit::for_routes(&request.target, caller, cx.now)?;
+        return Ok(Entitlement::HeadOnly(HeadPassed(permit), BodyCheck::new(rules, head)));
+    }
+
+    let passed = Passed(verdict?);
+    // A dry run leaves responses as they are, so it needs no copy.
+    if needs.to_read_response && is_post && !request.is_dry_run() {
+        return Ok(Entitlement::WholeWithCopy(passed, BodyCheck::new(rules, head)));
+    }
+    Ok(Entitlement::Whole(passed))
+}
+
+/// Refuses a GET or a DELETE without a token under `public_discovery`. A client that has connected anonymously sends
+/// these as a matter of course, so they have a cause of their own, whose reply does not start a sign-in.
+fn refuse_anonymous_stream(
+    head: &RequestHead,
+    caller: Option<&Caller>,
+    rules: &McpRules,
+    request: &Request,
+) -> Result<(), Cause> {
+    if caller.is_some() || !rules.public_discovery || !request.target.mcp().endpoint {
+        return Ok(());
+    }
+    if head.may_have_method("GET") || head.may_have_method("DELETE") {
         return Err(Cause::AnonymousStream);
     }
-    let could_refuse = || {
-        let is_counted = !cx.request.requirements.rate_limits(resource.rate_limit.as_deref()).is_empty();
-        resource.audit.is_some() || is_counted || rules.could_refuse(cx.request.asker(cx.now))
-    };
-    let reads_body = match permit {
-        // `end_streams` has to know which calls only listen.
-        Ok(_) => head.may_have_method("POST") && ((resource.end_streams && is_endpoint) || could_refuse()),
-        Err(_) => {
-            let may_be_public = !target.mcp().elsewhere && rules.has_something_public();
-            let needs_the_call = caller.is_some() && (rules.denial != ToolDenial::Http || resource.audit.is_some());
-            head.has_method("POST") && is_endpoint && (may_be_public || needs_the_call)
-        }
-    };
-    let forwarding = match reads_body {
-        true => Forwarding::HeadOnly(HeadPermit::for_routes(target, caller, cx.now)?),
-        false => Forwarding::Whole(permit?),
-    };
-    // Messages sent in either of these ways would never be read.
-    let upgrades = head.headers.first("upgrade").is_some() && (is_endpoint || could_refuse());
-    if upgrades || (is_endpoint && head.has_body() && head.method() != b"POST") {
-        return Err(if caller.is_none() && permit.is_err() { Cause::NoToken } else { Cause::UnexpectedBody });
+    Ok(())
+}
+
+/// Tells whether the request could bring the server messages that the filter would never read: over an upgraded
+/// connection, or in the body of anything but a POST.
+fn hides_messages(head: &RequestHead, needs: BodyNeeds, request: &Request) -> bool {
+    let is_endpoint = request.target.mcp().endpoint;
+    if is_upgrade(head) && (is_endpoint || needs.before_forwarding) {
+        return true;
     }
-    Ok(forwarding)
+    is_endpoint && head.has_body() && head.method() != b"POST"
+}
+
+fn is_upgrade(head: &RequestHead) -> bool {
+    head.headers.first("upgrade").is_some()
 }

@@ -1,46 +1,53 @@
-//! A request whose resource and route rules are known.
+//! Defines the first stage: the request's resource and route rules are known, and its token has been looked for.
 
 use std::rc::Rc;
 
+use super::results::{Answer, Answered, Rejection};
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
-use crate::pipeline::outcome::{Outcome, Served};
-use crate::pipeline::request::Authentication;
+use crate::pipeline::findings::Findings;
+use crate::pipeline::request::{FoundCredentials, Request};
 use crate::pipeline::runtime::context::Context;
-use crate::pipeline::runtime::step::{Step, StepResult};
-use crate::policy::{Mode, Permit};
+use crate::pipeline::telemetry::Served;
 use crate::reply::cors::{self, Origin};
-use crate::token::{Accepts, Credentials, Scheme};
 
-pub(in crate::pipeline) struct Matched {
+/// This request belongs to a resource. Nothing about its sender is proved yet.
+pub struct Matched {
     pub head: Rc<RequestHead>,
+    pub credentials: FoundCredentials,
 }
 
 impl Matched {
-    /// Answers a preflight where that is the filter's to do, and refuses what no token could help.
-    pub fn check_origin(self, cx: &Context<'_>) -> StepResult<Self> {
-        let (request, is_preflight) = (&cx.request, self.head.is_preflight());
-        // MCP requires this of servers, against DNS rebinding.
-        if request.origin == Origin::Foreign && (is_preflight || request.resource().mcp.is_some()) {
-            return Err(Cause::ForeignOrigin);
+    /// Refuses what no token could help: a foreign `Origin`, or a route that denies. It gives the answer to a
+    /// preflight if that is the filter's to give, and `None` if the request goes on.
+    pub fn check_origin_and_denials(&self, cx: &Context<'_>) -> Result<Option<Answered>, Rejection> {
+        let request = &*cx.request;
+        let is_preflight = self.head.is_preflight();
+
+        // MCP requires servers to refuse a foreign origin, against DNS rebinding. Elsewhere the browser does that.
+        let is_mcp = request.resource().mcp.is_some();
+        if request.origin == Origin::Foreign && (is_preflight || is_mcp) {
+            return Err(self.reject(Cause::ForeignOrigin, request));
         }
-        if is_preflight && !request.is_dry_run() && (request.origin.is_managed() || request.endpoint.is_some()) {
-            let reply = request.origin.on_reply(cors::preflight(&self.head));
-            return Ok(Step::Reply(Outcome::Served(Served::Preflight), reply));
+
+        let handles_cors = request.origin.is_managed() || request.is_local();
+        if is_preflight && handles_cors && !request.is_dry_run() {
+            let answer = Answer::served(Served::Preflight, request.origin.on_reply(cors::preflight(&self.head)));
+            return Ok(Some(Answered { answer, findings: self.findings(request) }));
         }
-        request.requirements.prohibition().map_or(Ok(Step::Done(self)), Err)
+
+        if let Some(cause) = request.requirements.prohibition() {
+            return Err(self.reject(cause, request));
+        }
+        Ok(None)
     }
 
-    /// The permit of a request whose token is not the filter's to check.
-    pub(super) fn exemption(&self, cx: &mut Context<'_>) -> Option<Permit> {
-        let request = &mut cx.request;
-        Permit::without_credentials(&request.target, &self.head).or_else(|| {
-            let permit = Permit::unenforced(&request.target).filter(|_| request.resource().mode == Mode::Challenge)?;
-            // Whether there was one decides how another's denial is repaired.
-            let found = Credentials::find(&self.head, Accepts { dpop: true, ..request.resource().accepts() });
-            let scheme = (!matches!(found, Ok(None))).then_some(Scheme::Bearer);
-            request.authentication = Some(Authentication { scheme, ..Authentication::default() });
-            Some(permit)
-        })
+    /// Gives the findings of a request whose token has not been looked at.
+    pub fn findings(&self, request: &Request) -> Findings {
+        Findings::new(&self.head, None, None, request)
+    }
+
+    pub fn reject(&self, cause: Cause, request: &Request) -> Rejection {
+        Rejection::new(cause, self.findings(request))
     }
 }

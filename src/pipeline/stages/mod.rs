@@ -1,46 +1,77 @@
-//! The checks on a request, in their order. Each stage is consumed by the next, so none can be skipped or repeated.
+//! Runs the checks on a request, in their order.
+//!
+//! ```text
+//! Matched -> Authenticated -> Authorized -> Credentialed -> [body -> MCP rules] -> commit -> Permit
+//! ```
+//!
+//! Each stage is a type that holds what has been proved so far, and the next stage consumes it. So no check can be
+//! skipped or repeated, and none has to look anything up again. A stage that fails gives a `Rejection`.
+//!
+//! The stages only decide. What a request spends, its DPoP proof and its share of each rate limit, is spent in
+//! `commit`, which is also the only way to get a `Permit` out of this module.
 
-mod authenticated;
-mod authorized;
+pub mod commit;
+
 mod credentialed;
-mod matched;
+
+mod authorized;
+
 mod mcp_body;
-mod rate_limits;
 mod session;
 
-pub(super) use authorized::{Authorized, Forwarding};
-pub(super) use matched::Matched;
-pub(super) use mcp_body::authorize_body;
+mod authenticated;
+
+mod matched;
+
+mod results;
+
+pub use self::authorized::Entitlement;
+pub use self::credentialed::Forwarding;
+pub use self::matched::Matched;
+pub use self::mcp_body::BodyCheck;
+pub use self::results::{Answer, Answered, Passed, Rejection};
 
 use self::authenticated::Authenticated;
+use self::authorized::Authorized;
 use self::credentialed::Credentialed;
+use super::findings::Findings;
+use super::request::Handling;
 use super::runtime::context::Context;
 use super::runtime::step::{Step, StepResult};
-use crate::base::cause::Cause;
 
-/// A request's way to the upstream. `Forwarding::HeadOnly` leaves one more check to run: `authorize_body`.
-pub(super) fn to_upstream(matched: Matched, cx: &mut Context<'_>) -> StepResult<Forwarding> {
-    matched.check_origin(cx)?.then(cx, |matched, cx| match matched.exemption(cx) {
-        Some(permit) => Ok(Step::Done(Forwarding::Whole(rate_limits::count(permit, cx)?))),
-        None => Authenticated::new(matched, cx)?
-            .then(cx, Authorized::new)?
-            .then(cx, Credentialed::new)?
-            .then(cx, |Credentialed(forwarding), cx| count(forwarding, cx).map(Step::Done)),
-    })
+/// This is how a request's headers are decided, unless they are rejected.
+#[allow(clippy::large_enum_variant, reason = "it is taken apart at once, and a box would cost every request")]
+pub enum Decided {
+    ToUpstream(Forwarding),
+    Answered(Answered),
 }
 
-/// The way of a request to a local endpoint that takes a token.
-pub(super) fn authorize(matched: Matched, cx: &mut Context<'_>) -> StepResult<Authorized> {
-    Authenticated::new(matched, cx)?.then(cx, Authorized::new)?.then(cx, |authorized, cx| {
-        count(authorized.forwarding, cx)?;
-        Ok(Step::Done(authorized))
-    })
-}
-
-/// Counts a request that has passed every check. One whose body is still to come is counted with that.
-fn count(forwarding: Forwarding, cx: &Context<'_>) -> Result<Forwarding, Cause> {
-    match forwarding {
-        Forwarding::Whole(permit) => rate_limits::count(permit, cx).map(Forwarding::Whole),
-        Forwarding::HeadOnly(_) => Ok(forwarding),
+/// Takes a request for the upstream through the stages.
+pub fn to_upstream(matched: Matched, cx: &mut Context<'_>) -> StepResult<Decided, Rejection> {
+    if let Some(preflight) = matched.check_origin_and_denials(cx)? {
+        return Ok(Step::Done(Decided::Answered(preflight)));
     }
+    if let Handling::Exempt(permit) | Handling::LeftToOthers(permit) = cx.request.handling {
+        let entitlement = Entitlement::Whole(Passed(permit));
+        let forwarding = Forwarding { entitlement, token: None, findings: matched.findings(cx.request) };
+        return Ok(Step::Done(Decided::ToUpstream(forwarding)));
+    }
+    Authenticated::new(matched, cx)?.then(cx, |authenticated, cx| {
+        let authorized = Authorized::new(authenticated, cx)?;
+        Credentialed::new(authorized, cx)?
+            .then(cx, |credentialed, cx| Ok(Step::Done(Decided::ToUpstream(credentialed.into_forwarding(cx.request)))))
+    })
+}
+
+/// Takes a request for a local endpoint that needs a token through the stages, and spends what it costs. Its caller
+/// has to meet the endpoint's own rule, which routing has put among the request's requirements.
+pub fn admit_to_endpoint(matched: Matched, cx: &mut Context<'_>) -> StepResult<Findings, Rejection> {
+    Authenticated::new(matched, cx)?.then(cx, |authenticated, cx| {
+        let verdict = authenticated.check_requirements(cx);
+        let mut findings = authenticated.into_findings(cx.request);
+        match verdict.and_then(|permit| commit::spend(permit, &mut findings, cx)) {
+            Ok(()) => Ok(Step::Done(findings)),
+            Err(cause) => Err(Rejection::new(cause, findings)),
+        }
+    })
 }

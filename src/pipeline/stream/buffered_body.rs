@@ -1,49 +1,52 @@
-//! Buffers a request's body, within the limits.
+//! Buffers a request's body, within the limit for one body and the worker's budget for all.
 
 use crate::base::budget::Lease;
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::base::nesting::Nesting;
 
-pub struct BufferedBody {
+/// This is as much of one body as has arrived.
+pub(super) struct BufferedBody {
     pub bytes: Vec<u8>,
     declared_length: Option<u64>,
+    /// This follows the JSON's brackets, to find the end of a body that declares no length.
     nesting: Nesting,
-    most_bytes: usize,
+    max_bytes: usize,
     lease: Lease,
 }
 
 impl BufferedBody {
-    pub fn new(head: &RequestHead, lease: Lease, most_bytes: usize) -> Result<Self, Cause> {
+    pub fn new(head: &RequestHead, lease: Lease, max_bytes: usize) -> Result<Self, Cause> {
         let declared_length = head.headers.content_length();
-        if declared_length.is_some_and(|length| length > most_bytes as u64) {
+        if declared_length.is_some_and(|length| length > max_bytes as u64) {
             return Err(Cause::BodyTooLarge);
         }
-        Ok(Self { bytes: Vec::new(), declared_length, nesting: Nesting::default(), most_bytes, lease })
+        Ok(Self { bytes: Vec::new(), declared_length, nesting: Nesting::default(), max_bytes, lease })
     }
 
-    /// Accounts for a body of this size, wherever it is kept.
+    /// Accounts for a body of this size, whether it is kept here or in the proxy's buffer.
     pub fn reserve(&mut self, size: usize) -> Result<(), Cause> {
-        if size > self.most_bytes {
+        if size > self.max_bytes {
             return Err(Cause::BodyTooLarge);
         }
-        self.lease.resize(size).then_some(()).ok_or(Cause::HeldBytes)
+        if !self.lease.resize(size) {
+            return Err(Cause::HeldBytes);
+        }
+        Ok(())
     }
 
-    /// Adds a chunk, which is read only once there is room for it.
-    pub fn buffer_chunk(
-        &mut self,
-        size: usize,
-        is_last: bool,
-        read: impl FnOnce(usize) -> Vec<u8>,
-    ) -> Result<(), Cause> {
+    /// Adds a chunk of `size` bytes. It calls `read` for them only once there is room.
+    pub fn add_chunk(&mut self, size: usize, is_last: bool, read: impl FnOnce(usize) -> Vec<u8>) -> Result<(), Cause> {
         let total = self.bytes.len().saturating_add(size);
         let is_whole = is_last || self.declared_length == Some(total as u64);
         match self.reserve(total) {
-            // Or whoever fills the room would stop every sign-in and refresh, which come without a token.
+            Ok(()) => {}
+            // A small body that is complete is accepted even when the budget is spent, because it is decided at once
+            // and never held. Callers without a token share one quota, so one who filled it could block all others.
             Err(Cause::HeldBytes) if is_whole && self.lease.is_small(total) => {}
-            reserved => reserved?,
+            Err(cause) => return Err(cause),
         }
+
         let chunk = read(size);
         if chunk.len() != size {
             return Err(Cause::Internal);
@@ -52,9 +55,9 @@ impl BufferedBody {
             self.nesting.feed(&chunk);
         }
         if self.bytes.is_empty() {
-            self.bytes = chunk
+            self.bytes = chunk;
         } else {
-            self.bytes.extend_from_slice(&chunk)
+            self.bytes.extend_from_slice(&chunk);
         }
         Ok(())
     }
@@ -67,8 +70,11 @@ impl BufferedBody {
         self.declared_length.is_some()
     }
 
-    /// Whether all of its JSON is here, though the stream may not have ended.
+    /// Tells whether all of its JSON is here, though the stream may not have ended.
     pub fn looks_complete(&self) -> bool {
-        self.declared_length.map_or(self.nesting.is_closed(), |length| self.bytes.len() as u64 >= length)
+        match self.declared_length {
+            Some(length) => self.bytes.len() as u64 >= length,
+            None => self.nesting.is_closed(),
+        }
     }
 }

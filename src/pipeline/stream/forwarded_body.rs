@@ -1,174 +1,177 @@
-//! The body of a request whose headers have gone on.
+//! Decides what happens to each chunk of a request's body once its headers have gone on.
 
 use super::buffered_body::BufferedBody;
-use super::proxy_buffer::{LastEvent, ProxyBuffer};
-use super::stand_in;
+use super::held_body::{AfterEvent, HeldBody};
+use super::proxy_buffer::ProxyBuffer;
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::base::nesting::is_whitespace;
-use crate::mcp::BodyHeaders;
 use crate::pipeline::action::{Action, Flow, Record};
+use crate::pipeline::findings::Findings;
 use crate::pipeline::host::BodyEvent;
-use crate::pipeline::outcome::Outcome;
 use crate::pipeline::runtime::context::Context;
-use crate::pipeline::stages::{Forwarding, authorize_body};
+use crate::pipeline::stages::{BodyCheck, Entitlement, Passed, commit};
 use crate::policy::{HeadPermit, Permit};
 
+/// This is the state of a forwarded request's body. Only a state that has a `Permit` can let the client's bytes through.
 pub(super) enum ForwardedBody {
+    /// It flows, and is not read.
     Open(Permit),
-    /// It waits here and not in the proxy, whose buffer any later filter releases when it resumes.
-    Held(HeadPermit, BufferedBody, BodyHeaders),
-    /// Its JSON has passed, and waits here for the stream's end. Only whitespace may come first.
-    Passed(Permit, BufferedBody),
+    /// It flows, and a copy is read: for a dry run, or to learn whether a list is asked for.
+    Copied(Permit, BufferedBody, BodyCheck),
+    /// It is held back until it has passed.
+    Held(HeldBody),
     /// It has passed and gone on. Only whitespace may follow it.
     Released(Permit),
     /// It was refused, and a stand-in has gone on. Whatever follows is dropped.
     Replaced(HeadPermit),
-    /// It flows, and a copy is read: for a dry run, or to learn whether a list is asked for.
-    Copied(Permit, BufferedBody, BodyHeaders),
 }
 
-type Next = Result<(ForwardedBody, Action), Cause>;
+/// This is the body's next state, with what the host is to do now. An error refuses the request.
+pub(super) type Transition = Result<(ForwardedBody, Action), Cause>;
 
 impl ForwardedBody {
-    pub fn start(forwarding: Forwarding, head: &RequestHead, proxy: &ProxyBuffer, cx: &mut Context<'_>) -> Next {
-        let (request, most_bytes) = (&cx.request, cx.config.limits.body_bytes);
-        let buffer = || BufferedBody::new(head, cx.state.buffers.lease(request.owner()), most_bytes);
-        match forwarding {
-            Forwarding::Whole(permit) => {
-                let may_ask = head.has_method("POST") && request.mcp_rules().is_some_and(|mcp| mcp.reads_responses());
-                let allowed = allowed(permit, cx);
-                Ok(match (may_ask && !request.is_dry_run()).then(buffer) {
-                    Some(Ok(body)) => (copy(permit, body, BodyHeaders::of(&head.headers), proxy, cx).0, allowed),
-                    _ => (Self::Open(permit), allowed),
-                })
+    /// Commits to as much of the request as the stages have entitled it to, and says what to do with its headers.
+    pub fn start(
+        entitlement: Entitlement,
+        head: &RequestHead,
+        proxy: &ProxyBuffer,
+        findings: &mut Findings,
+        cx: &Context<'_>,
+    ) -> Transition {
+        let new_buffer = |findings: &Findings| {
+            BufferedBody::new(head, cx.state.buffers.lease(findings.owner()), cx.config.limits.body_bytes)
+        };
+        match entitlement {
+            Entitlement::Whole(passed) => {
+                let (permit, record) = commit::forward(passed, findings, cx)?;
+                Ok((Self::Open(permit), forward_with(permit, Some(record))))
             }
-            Forwarding::HeadOnly(head_permit) => {
-                let (body, headers) = (buffer()?, BodyHeaders::of(&head.headers));
-                match Permit::unenforced(&request.target) {
-                    Some(permit) => Ok(copy(permit, body, headers, proxy, cx)),
-                    None if proxy.has_ended => Ok(release(authorize_body(&[], &headers, cx)?, None, cx)),
-                    None => Ok((Self::Held(head_permit, body, headers), Flow::ForwardWithoutBody(head_permit).into())),
+            Entitlement::WholeWithCopy(passed, check) => {
+                let (permit, record) = commit::forward(passed, findings, cx)?;
+                // A body that is too large to copy flows unread. Its response is then treated as if it could hold anything.
+                let next = match new_buffer(findings) {
+                    Ok(body) => copy_chunk(permit, body, check, proxy, findings, cx).0,
+                    Err(_) => Self::Open(permit),
+                };
+                Ok((next, forward_with(permit, Some(record))))
+            }
+            Entitlement::HeadOnly(head_passed, check) => {
+                let body = new_buffer(findings)?;
+                if let Some(permit) = Permit::unenforced(&cx.request.target) {
+                    // A dry run holds nothing back. It reads a copy, and reports what it would have done.
+                    commit::forward_head(head_passed, findings, cx)?;
+                    return Ok(copy_chunk(permit, body, check, proxy, findings, cx));
                 }
+                if proxy.has_ended {
+                    let passed = check.authorize(&[], findings, cx)?;
+                    let (permit, record) = commit::forward(passed, findings, cx)?;
+                    return Ok((Self::Released(permit), forward_with(permit, Some(record))));
+                }
+                let permit = commit::forward_head(head_passed, findings, cx)?;
+                Ok((Self::Held(HeldBody::new(permit, body, check)), Flow::ForwardWithoutBody(permit).into()))
             }
         }
     }
 
-    /// The permit for this event, if nothing in it has to be looked at.
+    /// Gives the permit for this event, if nothing in it has to be looked at. This is the short way for most chunks.
     pub fn passes(&self, event: BodyEvent) -> Option<Permit> {
-        match (self, event) {
-            (Self::Open(permit), _)
-            | (Self::Released(permit), BodyEvent::Trailers | BodyEvent::Data { size: 0, .. }) => Some(*permit),
+        let has_bytes = matches!(event, BodyEvent::Data { size: 1.., .. });
+        match self {
+            Self::Open(permit) => Some(*permit),
+            Self::Released(permit) if !has_bytes => Some(*permit),
             _ => None,
         }
     }
 
-    pub fn is_held(&self) -> bool {
-        matches!(self, Self::Held(..) | Self::Passed(..))
-    }
-
-    pub fn held_bytes(&self) -> usize {
+    pub fn on_event(
+        self,
+        event: BodyEvent,
+        proxy: &mut ProxyBuffer,
+        findings: &mut Findings,
+        cx: &Context<'_>,
+    ) -> Transition {
         match self {
-            Self::Held(_, body, _) | Self::Passed(_, body) | Self::Copied(_, body, _) => body.held_bytes(),
-            _ => 0,
+            Self::Open(permit) => Ok((self, Flow::Forward(permit).into())),
+            Self::Copied(permit, body, check) => Ok(copy_chunk(permit, body, check, proxy, findings, cx)),
+            Self::Held(held) => {
+                let (after, action) = held.on_event(event, proxy, findings, cx)?;
+                let next = match after {
+                    AfterEvent::StillHeld(held) => Self::Held(held),
+                    AfterEvent::Released(permit) => Self::Released(permit),
+                    AfterEvent::Replaced(permit) => Self::Replaced(permit),
+                };
+                Ok((next, action))
+            }
+            Self::Released(permit) => {
+                if !is_whitespace(&cx.host.request_body(proxy.size)) {
+                    return Err(Cause::BrokenJson);
+                }
+                Ok((self, Flow::Forward(permit).into()))
+            }
+            Self::Replaced(permit) => {
+                let mut action = Action::from(Flow::ForwardWithoutBody(permit));
+                if proxy.size > 0 && event != BodyEvent::Trailers {
+                    action.body = Some(Vec::new());
+                }
+                Ok((self, action))
+            }
         }
     }
 
-    pub fn is_buffered(&self) -> bool {
-        self.is_held() || matches!(self, Self::Copied(..))
-    }
-
-    pub fn on_event(self, event: BodyEvent, proxy: &mut ProxyBuffer, cx: &mut Context<'_>) -> Next {
-        match self {
-            Self::Held(head_permit, mut body, headers) => {
-                let is_first_chunk = body.bytes.is_empty();
-                buffer_chunk(&mut body, proxy, cx)?;
-                if !proxy.has_ended && !body.looks_complete() {
-                    let emptied = Action { body: Some(Vec::new()), ..Flow::ForwardWithoutBody(head_permit).into() };
-                    return Ok((Self::Held(head_permit, body, headers), emptied));
-                }
-                let verdict = authorize_body(&body.bytes, &headers, cx);
-                if let (Err(cause), BodyEvent::Data { .. }) = (verdict, event)
-                    && let Some(action) = stand_in::for_refusal(cause, head_permit, body.bytes.len(), cx.request)
-                {
-                    return Ok((Self::Replaced(head_permit), action));
-                }
-                match verdict? {
-                    // It was shorter than declared, and no chunk is left to carry it.
-                    _ if event == BodyEvent::Trailers => Err(Cause::BrokenJson),
-                    // Envoy loses a replayed chunk that is paused, if trailers follow it.
-                    permit
-                        if proxy.has_ended || body.has_declared_length() || proxy.last == LastEvent::ResumedHeaders =>
-                    {
-                        Ok(release(permit, (!is_first_chunk).then_some(body.bytes), cx))
-                    }
-                    permit => Ok(await_end(permit, body, proxy)),
-                }
-            }
-            Self::Passed(permit, mut body) => {
-                let checked = body.bytes.len();
-                buffer_chunk(&mut body, proxy, cx)?;
-                match body.bytes.get(checked..).is_some_and(is_whitespace) {
-                    false => Err(Cause::BrokenJson),
-                    true if proxy.has_ended => Ok(release(permit, Some(body.bytes), cx)),
-                    true => Ok(await_end(permit, body, proxy)),
-                }
-            }
-            Self::Replaced(head_permit) => {
-                let body = (proxy.size > 0 && event != BodyEvent::Trailers).then(Vec::new);
-                Ok((self, Action { body, ..Flow::ForwardWithoutBody(head_permit).into() }))
-            }
-            Self::Released(_) if !is_whitespace(&cx.host.request_body(proxy.size)) => Err(Cause::BrokenJson),
-            Self::Released(permit) | Self::Open(permit) => Ok((self, Flow::Forward(permit).into())),
-            Self::Copied(permit, body, headers) => Ok(copy(permit, body, headers, proxy, cx)),
-        }
-    }
-
-    /// Gives up on a body that is late, or whose room another caller needs.
-    pub fn give_up(self, cause: Cause, cx: &Context<'_>) -> Next {
+    /// Gives up on a body that is late, or whose room another caller needs. A held one is refused. A copied one flows
+    /// already, so only its copy is dropped, and the stream is left as it is.
+    pub fn give_up(self, cause: Cause, findings: &mut Findings, cx: &Context<'_>) -> Transition {
         let Self::Copied(permit, ..) = self else { return Err(cause) };
-        let (open, action) = stop_copying(permit, Err(cause), cx);
-        // It flows already, so there is nothing to resume.
-        Ok((open, Action { flow: Flow::Pause, ..action }))
+        let record = dry_run_record(Err(cause), findings, cx);
+        Ok((Self::Open(permit), Action { record, ..Flow::Pause.into() }))
+    }
+
+    pub fn is_held(&self) -> bool {
+        matches!(self, Self::Held(_))
+    }
+
+    /// Gives the module's buffer of the body, if it is held or copied.
+    pub fn buffer(&self) -> Option<&BufferedBody> {
+        match self {
+            Self::Held(held) => Some(&held.body),
+            Self::Copied(_, body, _) => Some(body),
+            Self::Open(_) | Self::Released(_) | Self::Replaced(_) => None,
+        }
     }
 }
 
-fn buffer_chunk(body: &mut BufferedBody, proxy: &ProxyBuffer, cx: &Context<'_>) -> Result<(), Cause> {
-    body.buffer_chunk(proxy.size, proxy.has_ended, |size| cx.host.request_body(size))
+fn forward_with(permit: Permit, record: Option<Record>) -> Action {
+    Action { record, ..Flow::Forward(permit).into() }
 }
 
-fn allowed(permit: Permit, cx: &Context<'_>) -> Action {
-    Action { record: Some(Record::of(cx.request, Outcome::Allowed(permit.basis()))), ..Flow::Forward(permit).into() }
-}
-
-/// `body` goes in place of the chunk that completed it.
-fn release(permit: Permit, body: Option<Vec<u8>>, cx: &Context<'_>) -> (ForwardedBody, Action) {
-    (ForwardedBody::Released(permit), Action { body, ..allowed(permit, cx) })
-}
-
-/// Only after a paused chunk does Envoy let the trailers' callback write the body.
-fn await_end(permit: Permit, body: BufferedBody, proxy: &mut ProxyBuffer) -> (ForwardedBody, Action) {
-    proxy.size = 0;
-    (ForwardedBody::Passed(permit, body), Action { body: Some(Vec::new()), ..Flow::Pause.into() })
-}
-
-fn copy(
+/// Adds what the proxy has to the copy, and applies the rules to it once it is complete. The chunk goes on either way.
+fn copy_chunk(
     permit: Permit,
     mut body: BufferedBody,
-    headers: BodyHeaders,
+    check: BodyCheck,
     proxy: &ProxyBuffer,
-    cx: &mut Context<'_>,
+    findings: &mut Findings,
+    cx: &Context<'_>,
 ) -> (ForwardedBody, Action) {
-    let buffered = buffer_chunk(&mut body, proxy, cx);
-    if buffered.is_ok() && !proxy.has_ended && !body.looks_complete() {
-        return (ForwardedBody::Copied(permit, body, headers), Flow::Forward(permit).into());
-    }
-    let verdict = buffered.and_then(|()| authorize_body(&body.bytes, &headers, cx));
-    stop_copying(permit, verdict, cx)
+    let verdict = match body.add_chunk(proxy.size, proxy.has_ended, |size| cx.host.request_body(size)) {
+        Ok(()) if !proxy.has_ended && !body.looks_complete() => {
+            return (ForwardedBody::Copied(permit, body, check), forward_with(permit, None));
+        }
+        Ok(()) => check.authorize(&body.bytes, findings, cx),
+        Err(cause) => Err(cause),
+    };
+    (ForwardedBody::Open(permit), forward_with(permit, dry_run_record(verdict, findings, cx)))
 }
 
-fn stop_copying(permit: Permit, verdict: Result<Permit, Cause>, cx: &Context<'_>) -> (ForwardedBody, Action) {
-    let outcome = verdict.map_or_else(Outcome::Reported, |permit| Outcome::Allowed(permit.basis()));
-    let record = cx.request.is_dry_run().then(|| Record::of(cx.request, outcome));
-    (ForwardedBody::Open(permit), Action { record, ..Flow::Forward(permit).into() })
+/// Takes the last step of a dry run, now that its copy is decided. Any other copied request took that step with its
+/// headers, and gets no second record.
+fn dry_run_record(verdict: Result<Passed, Cause>, findings: &mut Findings, cx: &Context<'_>) -> Option<Record> {
+    if !cx.request.is_dry_run() {
+        return None;
+    }
+    match verdict.and_then(|passed| commit::forward(passed, findings, cx)) {
+        Ok((_, record)) => Some(record),
+        Err(cause) => Some(commit::refuse(cause, findings, cx)),
+    }
 }

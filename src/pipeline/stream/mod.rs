@@ -1,73 +1,82 @@
-//! Runs a request's stages, keeps them while they wait, and turns what they decide into actions.
+//! Runs a request's stages, keeps them while they wait, and turns what they decide into actions for the host.
 
 mod forwarded_body;
 
-mod stand_in;
+mod held_body;
 
 mod buffered_body;
 mod proxy_buffer;
+mod stand_in;
 
 use std::rc::Rc;
 
 use self::buffered_body::BufferedBody;
-use self::forwarded_body::ForwardedBody;
+use self::forwarded_body::{ForwardedBody, Transition};
 use self::proxy_buffer::{LastEvent, ProxyBuffer};
-use super::action::{Action, Flow, Identity, Record};
-use super::edits::HeadEdits;
+use super::action::{Action, Flow, HeadEdits, Identity};
 use super::endpoints;
+use super::findings::Findings;
 use super::host::{BodyEvent, StreamId};
-use super::outcome::Outcome;
+use super::request::Handling;
 use super::runtime::context::Context;
 use super::runtime::state::WorkerState;
 use super::runtime::step::{Awaited, Continuation, Step, StepResult};
 use super::runtime::timers::Timer;
-use super::runtime::wake::{Wake, WakeReason};
-use super::stages::{self, Forwarding, Matched};
+use super::runtime::wake::Wake;
+use super::stages::{self, Answered, Decided, Matched, Rejection, commit};
+use crate::base::budget::BudgetOwner;
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::issuer::IssuerId;
 use crate::policy::Permit;
 
+/// This is how far one request has come.
 #[derive(Default)]
-pub(super) struct Stream {
-    state: State,
+pub struct Stream {
+    state: StreamState,
     proxy: ProxyBuffer,
+    /// The stages leave these here when they have decided the headers. Until then they are empty.
+    pub findings: Findings,
 }
 
 #[derive(Default)]
-enum State {
-    /// With its headers held.
-    Waiting(Waiting),
+enum StreamState {
+    /// Its headers are held until an issuer has answered.
+    WaitingForIssuer(IssuerId, Suspended),
+    /// Its headers are held until its whole body has come. The bytes stay in the proxy's buffer meanwhile.
+    WaitingForBody(AwaitedBody, Suspended),
+    /// Its headers have gone to the upstream.
     Forwarded(ForwardedBody),
+    /// It has had its reply, from the filter or from somebody else. Nothing more of it goes on.
     #[default]
     Answered,
 }
 
-struct Waiting {
-    on: WaitingOn,
+/// These are a request's stages, stopped at a wait.
+struct Suspended {
     head: Rc<RequestHead>,
-    resume: Continuation<Forwarding>,
+    resume: Continuation<Decided, Rejection>,
 }
 
-enum WaitingOn {
-    Issuer(IssuerId),
-    /// The bytes stay in the proxy's buffer until all have come.
-    Body(BufferedBody),
+/// This accounts for a body that a local endpoint waits for.
+struct AwaitedBody {
+    buffer: BufferedBody,
+    owner: BudgetOwner,
 }
 
 impl Stream {
-    pub fn on_head(&mut self, head: RequestHead, cx: &mut Context<'_>) -> Action {
+    /// Starts the request on its way: through the stages, or to a local endpoint.
+    pub fn on_head(&mut self, matched: Matched, cx: &mut Context<'_>) -> Action {
+        let head = Rc::clone(&matched.head);
         self.proxy.has_ended = head.ends_stream;
-        let head = Rc::new(head);
-        let matched = Matched { head: Rc::clone(&head) };
-        let step = match cx.request.endpoint {
-            None => stages::to_upstream(matched, cx),
-            Some(endpoint) => {
-                endpoints::serve(endpoint, matched, cx).and_then(|step| step.then(cx, |never, _| match never {}))
-            }
+        let step = match cx.request.handling {
+            Handling::Local(endpoint) => endpoints::serve(endpoint, matched, cx),
+            _ => stages::to_upstream(matched, cx),
         };
         let mut action = self.follow(step, Rc::clone(&head), cx);
-        if self.is_answered() || cx.request.endpoint.is_some() {
+
+        // A request that has not gone on is still logged, so its query is cleaned for the access log.
+        if self.is_answered() || cx.request.is_local() {
             action.edits = HeadEdits::without_query(&head);
         } else if self.is_waiting() {
             action.edits = HeadEdits::without_query_token(&head);
@@ -77,201 +86,262 @@ impl Stream {
 
     pub fn on_body(&mut self, event: BodyEvent, cx: &mut Context<'_>) -> Action {
         self.proxy.add(event);
-        let is_first = self.proxy.last != LastEvent::PausedChunk;
         let action = match std::mem::take(&mut self.state) {
-            State::Forwarded(body) => {
-                let next = body.on_event(event, &mut self.proxy, cx);
-                self.forward(next, cx)
+            StreamState::Forwarded(body) => {
+                let transition = body.on_event(event, &mut self.proxy, &mut self.findings, cx);
+                self.apply(transition, cx)
             }
-            State::Waiting(waiting @ Waiting { on: WaitingOn::Body(_), .. }) => {
-                if is_first {
-                    cx.state.timers.set(Timer::Stream(cx.stream), cx.now.moment.after(cx.config.limits.body_seconds));
+            StreamState::WaitingForBody(body, suspended) => {
+                let is_first_chunk = self.proxy.last != LastEvent::PausedChunk;
+                if is_first_chunk {
+                    start_body_timer(cx);
                 }
-                self.await_body(waiting, cx)
+                self.await_body(body, suspended, cx)
             }
-            // The proxy was to withhold it. After a paused chunk, no request can be resumed safely.
-            State::Waiting(waiting) if cx.request.endpoint.is_none() => self.fail(waiting, Cause::Internal, cx),
-            // Going on with a chunk would release headers that wait.
-            other => self.leave_as(other),
+            // The proxy was told to withhold this body during the wait, and has not. After a paused chunk, a request
+            // cannot be resumed safely, so it is refused.
+            StreamState::WaitingForIssuer(issuer, suspended) if !cx.request.is_local() => {
+                cx.state.remove_waiter(&issuer, cx.stream);
+                self.resume(suspended, Wake::failure(Cause::Internal), cx)
+            }
+            // The chunk is paused, because letting it go would release headers that must stay.
+            other => self.stay(other),
         };
         self.proxy.last = if action.flow == Flow::Pause { LastEvent::PausedChunk } else { LastEvent::Continued };
         action
     }
 
+    /// Goes on with the stages, now that the issuer has answered or failed.
     pub fn on_wake(&mut self, wake: Wake, cx: &mut Context<'_>) -> Action {
         match std::mem::take(&mut self.state) {
-            State::Waiting(Waiting { on: WaitingOn::Issuer(_), head, resume }) => {
+            StreamState::WaitingForIssuer(_, suspended) => {
                 if self.proxy.last == LastEvent::Continued {
                     self.proxy.last = LastEvent::ResumedHeaders;
                 }
-                self.follow(resume(wake, cx), head, cx)
+                self.resume(suspended, wake, cx)
             }
-            other => self.leave_as(other),
+            other => self.stay(other),
         }
     }
 
+    /// Gives up on whatever the stream has been waiting for.
     pub fn on_deadline(&mut self, cx: &mut Context<'_>) -> Action {
         match std::mem::take(&mut self.state) {
-            State::Waiting(waiting) => {
-                let cause = match waiting.on {
-                    WaitingOn::Issuer(_) => Cause::WaitTimeout,
-                    WaitingOn::Body(_) if self.proxy.last == LastEvent::PausedChunk => Cause::BodyTimeout,
-                    WaitingOn::Body(_) => Cause::BodyWithheld,
-                };
-                self.fail(waiting, cause, cx)
+            StreamState::WaitingForIssuer(issuer, suspended) => {
+                cx.state.remove_waiter(&issuer, cx.stream);
+                self.resume(suspended, Wake::failure(Cause::WaitTimeout), cx)
             }
-            State::Forwarded(body) => self.forward(body.give_up(Cause::BodyTimeout, cx), cx),
-            State::Answered => Flow::Pause.into(),
+            StreamState::WaitingForBody(_, suspended) => {
+                let has_begun = self.proxy.last == LastEvent::PausedChunk;
+                let cause = if has_begun { Cause::BodyTimeout } else { Cause::BodyWithheld };
+                self.resume(suspended, Wake::failure(cause), cx)
+            }
+            StreamState::Forwarded(body) => {
+                let transition = body.give_up(Cause::BodyTimeout, &mut self.findings, cx);
+                self.apply(transition, cx)
+            }
+            StreamState::Answered => Flow::Pause.into(),
         }
     }
 
+    /// Gives up the room that the stream's body takes, because another caller needs it.
     pub fn give_up_body(&mut self, cx: &mut Context<'_>) -> Action {
         match std::mem::take(&mut self.state) {
-            State::Waiting(waiting @ Waiting { on: WaitingOn::Body(_), .. }) => {
-                self.fail(waiting, Cause::HeldBytes, cx)
+            StreamState::WaitingForBody(_, suspended) => self.resume(suspended, Wake::failure(Cause::HeldBytes), cx),
+            StreamState::Forwarded(body) if body.buffer().is_some() => {
+                let transition = body.give_up(Cause::HeldBytes, &mut self.findings, cx);
+                self.apply(transition, cx)
             }
-            State::Forwarded(body) if body.is_buffered() => self.forward(body.give_up(Cause::HeldBytes, cx), cx),
-            other => self.leave_as(other),
+            other => self.stay(other),
         }
     }
 
-    fn leave_as(&mut self, state: State) -> Action {
+    fn stay(&mut self, state: StreamState) -> Action {
         self.state = state;
         Flow::Pause.into()
     }
 
-    fn fail(&mut self, Waiting { on, head, resume }: Waiting, cause: Cause, cx: &mut Context<'_>) -> Action {
-        if let WaitingOn::Issuer(issuer) = on {
-            cx.state.remove_waiter(&issuer, cx.stream);
-        }
-        self.follow(resume(Err(cause), cx), head, cx)
+    fn resume(&mut self, Suspended { head, resume }: Suspended, wake: Wake, cx: &mut Context<'_>) -> Action {
+        let step = resume(wake, cx);
+        self.follow(step, head, cx)
     }
 
-    /// Acts on what the stages have come to.
-    fn follow(&mut self, step: StepResult<Forwarding>, head: Rc<RequestHead>, cx: &mut Context<'_>) -> Action {
-        let action = match step {
-            Ok(Step::Wait(awaited, resume)) => {
-                return match self.start_waiting(awaited, &head, cx) {
-                    Ok(on @ WaitingOn::Body(_)) => self.await_body(Waiting { on, head, resume }, cx),
-                    Ok(on) => self.leave_as(State::Waiting(Waiting { on, head, resume })),
-                    Err(cause) => self.follow(resume(Err(cause), cx), head, cx),
-                };
-            }
-            Ok(Step::Done(forwarding)) => {
-                let next = ForwardedBody::start(forwarding, &head, &self.proxy, cx);
-                if next.as_ref().is_ok_and(|(body, _)| body.is_buffered()) {
-                    cx.state.timers.set(Timer::Stream(cx.stream), cx.now.moment.after(cx.config.limits.body_seconds));
+    /// Acts on what the stages have come to: it waits, forwards, answers or refuses.
+    fn follow(&mut self, step: StepResult<Decided, Rejection>, head: Rc<RequestHead>, cx: &mut Context<'_>) -> Action {
+        let mut token = None;
+        let mut action = match step {
+            Ok(Step::Wait(awaited, resume)) => return self.wait(awaited, Suspended { head, resume }, cx),
+            Ok(Step::Done(Decided::ToUpstream(forwarding))) => {
+                self.findings = forwarding.findings;
+                token = forwarding.token;
+                let transition =
+                    ForwardedBody::start(forwarding.entitlement, &head, &self.proxy, &mut self.findings, cx);
+                let action = self.apply(transition, cx);
+                if self.reads_body() {
+                    start_body_timer(cx);
                 }
-                self.forward(next, cx)
+                action
             }
-            Ok(Step::Reply(outcome, reply)) => self.decide(outcome, Flow::Reply(reply), cx),
-            Err(cause) => self.refuse(cause, cx),
+            Ok(Step::Done(Decided::Answered(Answered { answer, findings }))) => {
+                self.findings = findings;
+                self.finish(StreamState::Answered, cx);
+                let record = commit::record(answer.outcome, &self.findings, cx);
+                Action { record: Some(record), ..Flow::Reply(answer.reply).into() }
+            }
+            Err(Rejection { cause, findings }) => {
+                self.findings = *findings;
+                self.refuse(cause, cx)
+            }
         };
-        let edits = (!self.is_answered()).then(|| HeadEdits::for_request(cx.config, cx.request, &head));
-        // Now, and not with the outcome: a later filter may answer, or the client leave, before the body has come.
-        Action { identity: Some(Identity::of(cx.request)), edits, ..action }
-    }
 
-    fn start_waiting(&self, awaited: Awaited, head: &RequestHead, cx: &mut Context<'_>) -> Result<WaitingOn, Cause> {
-        let (timer, limits, now) = (Timer::Stream(cx.stream), &cx.config.limits, cx.now.moment);
-        match awaited {
-            Awaited::Issuer(wait) => {
-                let waiter = (!cx.request.is_dry_run()).then_some(cx.stream);
-                let issuer = cx.state.add_waiter(wait, waiter, now)?;
-                waiter.ok_or(Cause::Undecided)?;
-                // One deadline covers every wait for an issuer in a row.
-                cx.state.timers.set_unless_running(timer, now.after(limits.wait_seconds));
-                Ok(WaitingOn::Issuer(issuer))
-            }
-            Awaited::Body { most_bytes } => {
-                let body = BufferedBody::new(head, cx.state.buffers.lease(cx.request.owner()), most_bytes)?;
-                // A proxy that withholds the body never sends the first chunk.
-                let has_begun = self.proxy.last == LastEvent::PausedChunk;
-                cx.state
-                    .timers
-                    .set(timer, now.after(if has_begun { limits.body_seconds } else { limits.wait_seconds }));
-                Ok(WaitingOn::Body(body))
-            }
+        // The identity is logged now, and not with the outcome: a later filter may answer, or the client may leave,
+        // before the body has come.
+        action.identity = Some(Identity::new(cx.request.resource(), self.findings.caller()));
+        if !self.is_answered() {
+            action.edits = Some(HeadEdits::for_request(cx.config, cx.request, &self.findings, token.as_ref(), &head));
         }
-    }
-
-    fn await_body(&mut self, mut waiting: Waiting, cx: &mut Context<'_>) -> Action {
-        let WaitingOn::Body(body) = &mut waiting.on else { return self.fail(waiting, Cause::Internal, cx) };
-        let reserved = body.reserve(self.proxy.size);
-        if reserved.is_ok() && !self.proxy.has_ended {
-            return self.leave_as(State::Waiting(waiting));
-        }
-        cx.state.timers.cancel(Timer::Stream(cx.stream));
-        let wake = reserved.map(|()| WakeReason::Body(cx.host.request_body(self.proxy.size)));
-        self.follow((waiting.resume)(wake, cx), waiting.head, cx)
-    }
-
-    fn forward(&mut self, next: Result<(ForwardedBody, Action), Cause>, cx: &mut Context<'_>) -> Action {
-        let (body, action) = match next {
-            Ok(next) => next,
-            Err(cause) => return self.refuse(cause, cx),
-        };
-        if !body.is_buffered() {
-            cx.state.timers.cancel(Timer::Stream(cx.stream));
-        }
-        self.state = State::Forwarded(body);
         action
     }
 
-    pub fn refuse(&mut self, cause: Cause, cx: &mut Context<'_>) -> Action {
-        match Permit::unenforced(&cx.request.target).filter(|_| cx.request.is_dry_run()) {
-            Some(permit) => self.decide(Outcome::Reported(cause), Flow::Forward(permit), cx),
-            None => self.decide(Outcome::Refused(cause), Flow::Reply(cx.request.refusal(cause, cx.now)), cx),
+    /// Starts a wait, with its deadline. If it cannot start, the stages hear of that as they would of its failure.
+    fn wait(&mut self, awaited: Awaited, suspended: Suspended, cx: &mut Context<'_>) -> Action {
+        let timer = Timer::Stream(cx.stream);
+        let limits = &cx.config.limits;
+        let now = cx.now.moment;
+        match awaited {
+            // A dry run must not delay a request. It only sets the work going, for the next request's sake.
+            Awaited::Issuer(wait) if cx.request.is_dry_run() => {
+                let cause = cx.state.add_waiter(wait, None, now).err().unwrap_or(Cause::Undecided);
+                self.resume(suspended, Wake::failure(cause), cx)
+            }
+            Awaited::Issuer(wait) => match cx.state.add_waiter(wait, Some(cx.stream), now) {
+                Ok(issuer) => {
+                    // One deadline covers every wait for an issuer in a row.
+                    cx.state.timers.set_unless_running(timer, now.after(limits.wait_seconds));
+                    self.stay(StreamState::WaitingForIssuer(issuer, suspended))
+                }
+                Err(cause) => self.resume(suspended, Wake::failure(cause), cx),
+            },
+            Awaited::Body { max_bytes, owner } => {
+                match BufferedBody::new(&suspended.head, cx.state.buffers.lease(owner), max_bytes) {
+                    Ok(buffer) => {
+                        // A proxy that withholds the body never sends its first chunk, so that has the shorter deadline.
+                        let has_begun = self.proxy.last == LastEvent::PausedChunk;
+                        let allowed = if has_begun { limits.body_seconds } else { limits.wait_seconds };
+                        cx.state.timers.set(timer, now.after(allowed));
+                        self.await_body(AwaitedBody { buffer, owner }, suspended, cx)
+                    }
+                    Err(cause) => self.resume(suspended, Wake::failure(cause), cx),
+                }
+            }
         }
     }
 
-    fn decide(&mut self, outcome: Outcome, flow: Flow, cx: &mut Context<'_>) -> Action {
-        cx.state.timers.cancel(Timer::Stream(cx.stream));
-        self.state = match flow {
-            Flow::Forward(permit) => State::Forwarded(ForwardedBody::Open(permit)),
-            _ => State::Answered,
+    /// Accounts for what the proxy has of an awaited body, and goes on with the stages once that is all of it.
+    fn await_body(&mut self, mut body: AwaitedBody, suspended: Suspended, cx: &mut Context<'_>) -> Action {
+        let bytes = match body.buffer.reserve(self.proxy.size) {
+            Ok(()) if !self.proxy.has_ended => return self.stay(StreamState::WaitingForBody(body, suspended)),
+            Ok(()) => Ok(cx.host.request_body(self.proxy.size)),
+            Err(cause) => Err(cause),
         };
-        Action { record: Some(Record::of(cx.request, outcome)), ..flow.into() }
+        cx.state.timers.cancel(Timer::Stream(cx.stream));
+        self.resume(suspended, Wake::new(bytes), cx)
     }
 
-    /// The client has left, or someone else has answered.
+    /// Moves a forwarded body to its next state, or refuses the request.
+    fn apply(&mut self, transition: Transition, cx: &mut Context<'_>) -> Action {
+        match transition {
+            Ok((body, action)) if body.buffer().is_some() => {
+                self.state = StreamState::Forwarded(body);
+                action
+            }
+            Ok((body, action)) => {
+                self.finish(StreamState::Forwarded(body), cx);
+                action
+            }
+            Err(cause) => self.refuse(cause, cx),
+        }
+    }
+
+    /// Refuses the request. A dry run only reports that, and lets it go on.
+    pub fn refuse(&mut self, cause: Cause, cx: &mut Context<'_>) -> Action {
+        let record = Some(commit::refuse(cause, &mut self.findings, cx));
+        if cx.request.is_dry_run()
+            && let Some(permit) = Permit::unenforced(&cx.request.target)
+        {
+            self.finish(StreamState::Forwarded(ForwardedBody::Open(permit)), cx);
+            return Action { record, ..Flow::Forward(permit).into() };
+        }
+        self.finish(StreamState::Answered, cx);
+        Action { record, ..Flow::Reply(self.findings.refusal(cause, cx.request, cx.now)).into() }
+    }
+
+    /// Enters a state in which the stream waits for nothing, and so has no deadline.
+    fn finish(&mut self, state: StreamState, cx: &mut Context<'_>) {
+        cx.state.timers.cancel(Timer::Stream(cx.stream));
+        self.state = state;
+    }
+
+    /// Stops whatever the stream waits for, because its client has left or somebody else has answered.
     pub fn abandon(&mut self, id: StreamId, state: &mut WorkerState) {
-        if let State::Waiting(Waiting { on: WaitingOn::Issuer(issuer), .. }) = std::mem::take(&mut self.state) {
+        if let StreamState::WaitingForIssuer(issuer, _) = std::mem::take(&mut self.state) {
             state.remove_waiter(&issuer, id);
         }
         state.timers.cancel(Timer::Stream(id));
     }
 
-    /// The permit for this event, if nothing in it has to be looked at.
-    pub fn passes(&self, event: BodyEvent) -> Option<Permit> {
-        if let State::Forwarded(body) = &self.state { body.passes(event) } else { None }
-    }
-
-    pub fn held_bytes(&self) -> usize {
+    fn forwarded_body(&self) -> Option<&ForwardedBody> {
         match &self.state {
-            State::Waiting(Waiting { on: WaitingOn::Body(body), .. }) => body.held_bytes(),
-            State::Forwarded(body) => body.held_bytes(),
-            _ => 0,
+            StreamState::Forwarded(body) => Some(body),
+            _ => None,
         }
     }
 
+    /// Gives the permit for this event, if nothing in it has to be looked at.
+    pub fn passes(&self, event: BodyEvent) -> Option<Permit> {
+        self.forwarded_body()?.passes(event)
+    }
+
+    /// Gives how much of the worker's budget for buffers the request's body takes.
+    pub fn held_bytes(&self) -> usize {
+        match &self.state {
+            StreamState::WaitingForBody(body, _) => body.buffer.held_bytes(),
+            StreamState::Forwarded(body) => body.buffer().map_or(0, BufferedBody::held_bytes),
+            StreamState::WaitingForIssuer(..) | StreamState::Answered => 0,
+        }
+    }
+
+    /// Gives whom the stream's buffers count against.
+    pub fn owner(&self) -> BudgetOwner {
+        match &self.state {
+            StreamState::WaitingForBody(body, _) => body.owner,
+            _ => self.findings.owner(),
+        }
+    }
+
+    /// Tells whether the body is held back or copied, so that rules have yet to be applied to it.
     pub fn reads_body(&self) -> bool {
-        matches!(&self.state, State::Forwarded(body) if body.is_buffered())
-    }
-
-    pub fn is_forwarded(&self) -> bool {
-        matches!(self.state, State::Forwarded(_))
-    }
-
-    pub fn is_waiting(&self) -> bool {
-        matches!(self.state, State::Waiting(_))
+        self.forwarded_body().is_some_and(|body| body.buffer().is_some())
     }
 
     pub fn holds_body(&self) -> bool {
-        matches!(&self.state, State::Forwarded(body) if body.is_held())
+        self.forwarded_body().is_some_and(ForwardedBody::is_held)
+    }
+
+    pub fn is_forwarded(&self) -> bool {
+        self.forwarded_body().is_some()
+    }
+
+    pub fn is_waiting(&self) -> bool {
+        matches!(self.state, StreamState::WaitingForIssuer(..) | StreamState::WaitingForBody(..))
     }
 
     pub fn is_answered(&self) -> bool {
-        matches!(self.state, State::Answered)
+        matches!(self.state, StreamState::Answered)
     }
+}
+
+/// Gives the client `body_seconds` from now to send the rest of its body.
+fn start_body_timer(cx: &mut Context<'_>) {
+    cx.state.timers.set(Timer::Stream(cx.stream), cx.now.moment.after(cx.config.limits.body_seconds));
 }

@@ -1,28 +1,41 @@
-//! What the proxy holds of a request's body because a chunk was answered with a pause.
+//! Tracks what the proxy holds of a request's body, which it does when a chunk is answered with a pause.
 
 use crate::pipeline::host::BodyEvent;
 
+/// This is the state of the proxy's buffer for one stream, as its events have shown it.
 #[derive(Default, Clone, Copy)]
 pub(super) struct ProxyBuffer {
     pub size: usize,
     pub last: LastEvent,
+    /// The client has sent the whole request.
     pub has_ended: bool,
 }
 
+/// This says how the stream's last event was answered.
 #[derive(Default, Clone, Copy, PartialEq)]
 pub(super) enum LastEvent {
     #[default]
     Continued,
     PausedChunk,
-    /// The next chunk may be one that the proxy replays, with the trailers in the same go.
+    /// The headers were resumed after a wait. The next chunk may be one that the proxy has kept back meanwhile and now
+    /// replays, with the trailers in the same go.
     ResumedHeaders,
 }
 
 impl ProxyBuffer {
     pub fn add(&mut self, event: BodyEvent) {
-        (self.size, self.has_ended) = match event {
-            BodyEvent::Data { size, is_last } => (size, is_last),
-            BodyEvent::Trailers => (if self.last == LastEvent::PausedChunk { self.size } else { 0 }, true),
-        };
+        match event {
+            BodyEvent::Data { size, is_last } => {
+                self.size = size;
+                self.has_ended = is_last;
+            }
+            BodyEvent::Trailers => {
+                // Trailers bring no bytes, so the buffer is empty unless the last chunk is still in it.
+                if self.last != LastEvent::PausedChunk {
+                    self.size = 0;
+                }
+                self.has_ended = true;
+            }
+        }
     }
 }

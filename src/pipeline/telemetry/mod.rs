@@ -1,13 +1,15 @@
 //! Counts and log lines, gathered here so that a request costs no call to the host for them.
 
-pub(super) mod series;
+pub mod series;
+
+mod outcome;
 
 use std::rc::Rc;
 use std::time::Duration;
 
 use log::Level;
+pub use outcome::{Outcome, Served};
 
-use super::outcome::{Outcome, Served};
 use crate::base::cause::Cause;
 use crate::base::clock::Moment;
 use crate::base::hash::Map;
@@ -85,7 +87,7 @@ enum Topic {
 }
 
 #[derive(Default)]
-pub(super) struct Telemetry {
+pub struct Telemetry {
     report: Report,
     /// When each topic's window closes, and what has been logged in it.
     windows: Map<Topic, (Moment, Vec<String>)>,

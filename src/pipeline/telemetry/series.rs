@@ -2,11 +2,11 @@
 
 use strum::IntoEnumIterator;
 
+use super::outcome::{Outcome, Served};
 use super::{Counter, Report};
 use crate::base::cause::Cause;
 use crate::config::Config;
 use crate::jose::VerifiedBy;
-use crate::pipeline::outcome::{Outcome, Served};
 use crate::policy::{Basis, Mode};
 
 /// Prometheus sees no increase in a series that first appears at 1, so an alert would miss the first failure.

@@ -1,39 +1,49 @@
-//! From a token to a `ValidatedToken`, by its signature or by introspection.
+//! Turns a token into a `ValidatedToken`, by its signature or by introspection.
 
-mod introspection;
 mod sealed;
 mod signature;
+
+pub mod introspection;
+
 mod source;
 
 use std::rc::Rc;
 
-pub(super) use self::introspection::callout as introspection_callout;
 use self::introspection::introspect;
 use self::signature::Signature;
-use self::source::Source;
+use self::source::TokenSource;
 use super::runtime::context::Context;
-use super::runtime::issuers::PendingFetch;
-use super::runtime::state::IssuerWait;
-use super::runtime::step::{Awaited, Step, StepResult};
-use super::runtime::wake::WakeReason;
+use super::runtime::issuers::JwksAge;
+use super::runtime::step::{Step, StepResult, wait_for_jwks};
 use crate::base::cause::Cause;
-use crate::sign_in::is_sealed;
-use crate::token::{ValidatedToken, VerifiedClaims};
+use crate::sign_in::{LoginTokenKind, is_sealed};
+use crate::token::{Token, ValidatedToken, VerifiedClaims};
 
-pub(super) fn validate(token: &[u8], cx: &mut Context<'_>) -> StepResult<ValidatedToken> {
+/// Validates a token that a client has sent, for the request's resource.
+pub fn validate(token: &Token, cx: &mut Context<'_>) -> StepResult<ValidatedToken> {
     if token.len() > cx.config.limits.token_bytes {
         return Err(Cause::TokenTooLarge);
     }
-    if cx.request.resource().sign_in.is_none() || !is_sealed(token) {
-        return with_present_keys(token, Source::Client, false, cx)?.then(cx, unless_revoked_later);
+    if let Some(sign_in) = &cx.request.resource().sign_in
+        && is_sealed(token)
+    {
+        let sign_in = Rc::clone(sign_in);
+        let unsealed = sealed::open(token, &sign_in, cx)?;
+        let inner = Rc::clone(&unsealed.inner).into();
+        return validate_inner(&inner, sign_in.token, cx)?
+            .then(cx, move |inner, cx| refuse_if_revoked_later(sealed::narrow(&unsealed, &inner, cx), cx));
     }
-    let unsealed = sealed::open(token, cx)?;
-    validate_inner(unsealed.inner.as_bytes(), cx)?
-        .then(cx, move |inner, cx| unless_revoked_later(sealed::narrow(&unsealed, &inner, cx), cx))
+    with_present_keys(token, TokenSource::Client, JwksAge::Earlier, cx)?.then(cx, refuse_if_revoked_later)
 }
 
-/// A listener that drains starts requests under its old config. What the newest config revokes holds for those too.
-fn unless_revoked_later(validated: ValidatedToken, cx: &mut Context<'_>) -> StepResult<ValidatedToken> {
+/// Validates a token that the resource's sign-in has got from its issuer.
+pub fn validate_inner(token: &Token, kind: LoginTokenKind, cx: &mut Context<'_>) -> StepResult<ValidatedToken> {
+    with_present_keys(token, TokenSource::SignIn(kind), JwksAge::Earlier, cx)
+}
+
+/// Applies the newest config's `revoked` list. A listener that drains still starts requests under its old config,
+/// whose own list does not have what has been revoked since.
+fn refuse_if_revoked_later(validated: ValidatedToken, cx: &mut Context<'_>) -> StepResult<ValidatedToken> {
     let verified = validated.verified();
     if let Some(list) = cx.state.revocations.for_request(cx.request.resource(), &verified.issuer, cx.host)
         && verified.is_named_in(&list)
@@ -43,66 +53,72 @@ fn unless_revoked_later(validated: ValidatedToken, cx: &mut Context<'_>) -> Step
     Ok(Step::Done(validated))
 }
 
-/// For a token that the resource's sign-in has got from its issuer.
-pub(super) fn validate_inner(token: &[u8], cx: &mut Context<'_>) -> StepResult<ValidatedToken> {
-    let vouching = cx.request.resource().sign_in.as_ref().ok_or(Cause::Internal)?.token;
-    with_present_keys(token, Source::SignIn(vouching), false, cx)
-}
-
+/// Tries the keys that the worker has. If they lack the token's key and may be out of date, it waits for a fetch and
+/// tries again.
 fn with_present_keys(
-    token: &[u8],
-    source: Source,
-    are_fresh: bool,
+    token: &Token,
+    source: TokenSource,
+    age: JwksAge,
     cx: &mut Context<'_>,
 ) -> StepResult<ValidatedToken> {
     match signature::verify(token, source, cx)? {
-        Signature::Good(verified) => signed(token, verified, source, cx),
-        Signature::ByUnknownKey(issuer) if !are_fresh => {
-            let token = token.to_vec();
-            Ok(Step::wait(Awaited::Issuer(IssuerWait::Fetch(issuer, PendingFetch::Jwks)), move |wake, cx| {
-                with_present_keys(&token, source, matches!(wake?, WakeReason::FreshJwks), cx)
-            }))
+        Signature::Good(verified) => validate_signed(token, verified, source, cx),
+        Signature::ByUnknownKey(_) if age == JwksAge::Fresh => Err(Cause::UnknownKey),
+        Signature::ByUnknownKey(issuer) => {
+            let token = Rc::clone(token);
+            wait_for_jwks(&issuer).then(cx, move |age, cx| with_present_keys(&token, source, age, cx))
         }
-        Signature::ByUnknownKey(_) => Err(Cause::UnknownKey),
-        Signature::Absent => {
-            let issuers = source.issuers(cx.request.resource());
-            let issuer = issuers.iter().find(|issuer| issuer.introspection.is_some() && !source.is_id_token());
-            introspect(token, &Rc::clone(issuer.ok_or(Cause::NotJwt)?), None, cx)?
-                .then(cx, move |verified, cx| for_this_request(verified, source, cx).map(Step::Done))
-        }
+        Signature::Absent => validate_opaque(token, source, cx),
     }
 }
 
-fn signed(
-    token: &[u8],
+/// Validates a JWT whose signature is good. Its issuer is asked about it too, if the config says so.
+fn validate_signed(
+    token: &Token,
     verified: Rc<VerifiedClaims>,
-    source: Source,
+    source: TokenSource,
     cx: &mut Context<'_>,
 ) -> StepResult<ValidatedToken> {
     let validated = for_this_request(verified, source, cx)?;
     let issuer = &validated.verified().issuer;
-    if source.is_id_token() || !issuer.introspection.as_ref().is_some_and(|settings| settings.jwts) {
+    let introspects_jwts = issuer.introspection.as_ref().is_some_and(|settings| settings.jwts);
+    if source.is_id_token() || !introspects_jwts {
         return Ok(Step::Done(validated));
     }
     introspect(token, issuer, Some(validated.verified().owner()), cx)?.then(cx, |answer, cx| {
-        validated.confirmed_by(&answer, &cx.request.resource().audience(), cx.now).map(Step::Done)
+        let confirmed = validated.confirmed_by(&answer, &cx.request.resource().audience(), cx.now)?;
+        Ok(Step::Done(confirmed))
     })
 }
 
+/// Validates a token without a signature, by asking the first issuer that has introspection.
+fn validate_opaque(token: &Token, source: TokenSource, cx: &mut Context<'_>) -> StepResult<ValidatedToken> {
+    if source.is_id_token() {
+        return Err(Cause::NotJwt);
+    }
+    let issuers = source.issuers(cx.request.resource());
+    let issuer = Rc::clone(issuers.iter().find(|issuer| issuer.introspection.is_some()).ok_or(Cause::NotJwt)?);
+    introspect(token, &issuer, None, cx)?
+        .then(cx, move |verified, cx| for_this_request(verified, source, cx).map(Step::Done))
+}
+
+/// Checks that the claims are good for this request's resource, at this time.
 fn for_this_request(
     verified: Rc<VerifiedClaims>,
-    source: Source,
+    source: TokenSource,
     cx: &mut Context<'_>,
 ) -> Result<ValidatedToken, Cause> {
     if verified.issuer.revoked.is_given_up() {
         return Err(Cause::RevokedListGivenUp);
     }
     if verified.issuer.is_tenant() {
-        cx.state.issuers.note_use(&verified.issuer, cx.proxy());
+        cx.state.issuers.note_use(&verified.issuer, cx.for_fetching());
     }
     let resource = cx.request.resource();
-    match resource.sign_in.as_ref().filter(|_| source.is_id_token()) {
-        Some(sign_in) => ValidatedToken::of_id_token(verified, &sign_in.client.id, &resource.values, cx.now),
-        None => ValidatedToken::new(verified, &resource.audience(), cx.now),
+    if source.is_id_token()
+        && let Some(sign_in) = &resource.sign_in
+    {
+        return ValidatedToken::of_id_token(verified, &sign_in.client.id, &resource.values, cx.now);
     }
+    ValidatedToken::new(verified, &resource.audience(), cx.now)
 }

@@ -1,73 +1,88 @@
-//! A JWT's signature, against the cache and the issuer's JWKS as they are now.
+//! Checks a JWT's signature against the cache and the issuer's JWKS as they are now. It never waits.
 
 use std::rc::Rc;
 
-use super::source::Source;
+use super::source::TokenSource;
 use crate::base::cause::Cause;
-use crate::issuer::IssuerId;
+use crate::issuer::Issuer;
 use crate::pipeline::runtime::context::Context;
 use crate::pipeline::telemetry::Counter;
+use crate::pipeline::trace::Trace;
 use crate::token::VerifiedClaims;
-use crate::token::jwt::Unverified;
+use crate::token::jwt::UnverifiedJwt;
 
+/// This is what can be said of a token's signature, short of refusing it.
 pub(super) enum Signature {
     Good(Rc<VerifiedClaims>),
-    /// A fetch of this issuer's JWKS may bring the key.
-    ByUnknownKey(IssuerId),
-    /// It is no JWT, or its issuer publishes no keys.
+    /// None of the worker's keys fits, but a fetch of this issuer's JWKS may bring one.
+    ByUnknownKey(Rc<Issuer>),
+    /// The token is no JWT, or its issuer publishes no keys, so only introspection can tell.
     Absent,
 }
 
-pub(super) fn verify(token: &[u8], source: Source, cx: &mut Context<'_>) -> Result<Signature, Cause> {
+pub(super) fn verify(token: &[u8], source: TokenSource, cx: &mut Context<'_>) -> Result<Signature, Cause> {
     if let Some(verified) = cached(token, source, cx) {
         cx.state.telemetry.count(Counter::Cache { hit: true });
         return Ok(Signature::Good(verified));
     }
-    let unverified = match Unverified::parse(token, source.issuers(cx.request.resource()), source.is_id_token()) {
+
+    let jwt = match UnverifiedJwt::parse(token, source.issuers(cx.request.resource()), source.is_id_token()) {
+        Ok(jwt) => jwt,
         Err(Cause::NotJwt) => return Ok(Signature::Absent),
-        parsed => parsed?,
+        Err(cause) => return Err(cause),
     };
-    let (issuer, has_expired) = (unverified.issuer, unverified.has_expired(cx.now));
-    cx.trace(format_args!("the token is a JWT of {}, whose algorithm and type are accepted", issuer.url));
+    let issuer = jwt.issuer;
+    cx.trace(Trace::JwtAccepted(issuer));
+
+    // An expired token is not worth taking on a new tenant for.
+    let has_expired = jwt.has_expired(cx.now);
     if has_expired && cx.state.issuers.jwks(issuer).is_none() {
         return Err(Cause::Expired);
     }
-    cx.state.issuers.admit(issuer, cx.proxy())?;
+    cx.state.issuers.admit(issuer, cx.for_fetching())?;
     let jwks = cx.state.issuers.jwks(issuer).ok_or(Cause::Internal)?;
     if jwks.publishes_no_keys() {
         return Ok(Signature::Absent);
     }
     if cx.state.issuers.awaits_renewal(issuer) {
-        return Ok(Signature::ByUnknownKey(Rc::clone(&issuer.id)));
+        return Ok(Signature::ByUnknownKey(Rc::clone(issuer)));
     }
+
+    // A token counts once, however many keys are tried on it.
     let mut verified_by = None;
-    let verified = unverified.verify(jwks, cx.now.moment, |key, jws| {
+    let result = jwt.verify(jwks, cx.now.moment, |key, jws| {
         let (is_good, by) = cx.state.verifier.verify(cx.host, key, jws);
         verified_by = Some(by);
         is_good
     });
-    let verified = verified.map(|(verified, key)| (Rc::new(verified), Rc::clone(key)));
     if let Some(by) = verified_by {
         cx.state.telemetry.count(Counter::Cache { hit: false });
         cx.state.telemetry.count(Counter::Verified(by));
     }
-    match verified {
+
+    match result {
         Ok((verified, key)) => {
-            cx.trace(format_args!("its signature is good, by the key {:?}", key.id.as_deref().unwrap_or_default()));
+            cx.trace(Trace::SignatureVerified(key));
+            let verified = Rc::new(verified);
             if !has_expired {
-                cx.state.tokens.keep_signed(token, &verified, &key);
+                cx.state.tokens.keep_signed(token, &verified, key);
             }
             Ok(Signature::Good(verified))
         }
         Err(Cause::UnknownKey) if has_expired => Err(Cause::Expired),
-        Err(Cause::UnknownKey) if issuer.fetches_keys() => Ok(Signature::ByUnknownKey(Rc::clone(&issuer.id))),
+        Err(Cause::UnknownKey) if issuer.fetches_keys() => Ok(Signature::ByUnknownKey(Rc::clone(issuer))),
         Err(cause) => Err(cause),
     }
 }
 
-fn cached(token: &[u8], source: Source, cx: &mut Context<'_>) -> Option<Rc<VerifiedClaims>> {
+/// Gives the token's cached claims, if verifying it anew for this resource would come to the same.
+///
+/// One cache serves all resources. So the entry counts only if this resource would choose the same issuer for the
+/// token, and only while that issuer's keys are recent enough to be used.
+fn cached(token: &[u8], source: TokenSource, cx: &mut Context<'_>) -> Option<Rc<VerifiedClaims>> {
     let verified = Rc::clone(cx.state.tokens.signed(token)?);
     let issuer = source.issuers(cx.request.resource()).iter().find(|issuer| issuer.is_named_by(&verified.claims))?;
-    let has_keys = !cx.state.issuers.jwks(issuer)?.usable_keys(cx.now.moment).is_empty();
-    (issuer.url == verified.issuer.url && issuer.id == verified.issuer.id && has_keys).then_some(verified)
+    let is_same_issuer = issuer.url == verified.issuer.url && issuer.id == verified.issuer.id;
+    let has_usable_keys = !cx.state.issuers.jwks(issuer)?.usable_keys(cx.now.moment).is_empty();
+    if is_same_issuer && has_usable_keys { Some(verified) } else { None }
 }

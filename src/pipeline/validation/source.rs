@@ -1,4 +1,4 @@
-//! Where a token comes from, which decides whose it may be and what kind.
+//! Says where a token comes from, which decides whose it may be and of what kind.
 
 use std::rc::Rc;
 
@@ -6,16 +6,22 @@ use crate::issuer::Issuer;
 use crate::policy::Resource;
 use crate::sign_in::LoginTokenKind;
 
+/// This says who has handed the filter a token.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Source {
+pub(super) enum TokenSource {
+    /// A client has sent it, so it must be an access token of one of the resource's issuers.
     Client,
-    /// The first issuer's token endpoint, now or before the token was sealed.
+    /// The first issuer's token endpoint has given it to `sign_in`, just now or before it was sealed.
     SignIn(LoginTokenKind),
 }
 
-impl Source {
+impl TokenSource {
+    /// Gives the issuers that such a token may be from.
     pub fn issuers(self, resource: &Resource) -> &[Rc<Issuer>] {
-        if self == Self::Client { &resource.issuers } else { resource.issuers.get(..1).unwrap_or_default() }
+        match self {
+            Self::Client => &resource.issuers,
+            Self::SignIn(_) => resource.issuers.get(..1).unwrap_or_default(),
+        }
     }
 
     pub fn is_id_token(self) -> bool {

@@ -1,68 +1,51 @@
-//! The streams of one worker thread, and the events of their requests.
+//! Defines the `Worker`, which takes all of the host's events for one thread and one config.
+//!
+//! This file has its state. Each of the first five modules adds the methods for one kind of event.
 
-mod end;
+mod request_events;
+mod response_events;
+mod root_events;
+
+mod end_streams;
 mod replaced;
-mod respond;
-mod routing;
-mod wake;
 
-pub use wake::TICK;
+mod routing;
+mod streams;
 
 use std::time::Duration;
 
-use self::end::{Ending, FormerCaller};
-use self::routing::Routed;
+pub use root_events::TICK;
+
+use self::streams::{EndReason, OpenStream, OpenStreams, ResourceStream};
 use super::action::{Action, Flow};
-use super::audit;
-use super::edits::HeadEdits;
-use super::host::{BodyEvent, Host, StreamId};
-use super::request::Request;
+use super::host::{Host, StreamId};
 use super::runtime::context::Context;
-use super::runtime::issuers::Proxy;
+use super::runtime::issuers::FetchContext;
 use super::runtime::state::WorkerState;
 use super::stream::Stream;
 use super::telemetry::Report;
-use super::watch::Watch;
-use crate::base::cause::Cause;
 use crate::base::clock::{Clock, Moment, Now};
 use crate::base::hash::Map;
-use crate::base::headers::RequestHead;
 use crate::config::Config;
-use crate::issuer::revoked::Digest;
 use crate::jose::Verifier;
-use crate::mcp::rewrite::Rewriter;
-use crate::policy::{Basis, Permit};
-use crate::reply::grpc;
 
+/// This is the whole core, as the host drives it. It does no I/O: each method takes an event, and returns an action.
 pub struct Worker {
     config: Config,
     clock: Clock,
     state: WorkerState,
-    entries: Map<StreamId, Entry>,
-    /// Streams whose deadline had passed at the last tick.
+    streams: OpenStreams,
+    /// The deadlines of these streams had passed at the last tick.
     overdue: Vec<StreamId>,
-    ending: Vec<(StreamId, Ending)>,
+    /// These streams are to be ended, as soon as the host turns to them.
+    ending: Vec<(StreamId, EndReason)>,
+    /// The host may resume this many more streams in the present event.
     resumes_left: usize,
-    last_watch: Option<Moment>,
+    /// The tokens of open streams were last checked at this time.
+    last_token_check: Option<Moment>,
     /// A request has started since `last_active` was set, which happens once a second.
     has_new_requests: bool,
     last_active: Moment,
-}
-
-enum Entry {
-    /// It belongs to no resource.
-    Outside(Permit),
-    Inside(Box<Inside>),
-}
-
-struct Inside {
-    request: Request,
-    stream: Stream,
-    rewriter: Option<Rewriter>,
-    watch: Option<Box<Watch>>,
-    former_caller: Option<FormerCaller>,
-    /// The later `revoked` list that it was last checked against.
-    passed_list: Option<Digest>,
 }
 
 impl Worker {
@@ -70,108 +53,27 @@ impl Worker {
         let mut clock = Clock::default();
         clock.agree(host);
         let now = clock.read(host.time_since_epoch());
-        let state = WorkerState::new(host, seed, Proxy { data: host, config: &config, now });
+        let state = WorkerState::new(host, seed, FetchContext { data: host, config: &config, now });
         Self {
             config,
             clock,
             state,
-            entries: Map::default(),
+            streams: OpenStreams::default(),
             overdue: Vec::new(),
             ending: Vec::new(),
             resumes_left: 0,
-            last_watch: None,
+            last_token_check: None,
             has_new_requests: false,
             last_active: now.moment,
         }
     }
 
-    pub fn request_head(&mut self, id: StreamId, head: RequestHead, host: &dyn Host) -> Action {
-        self.has_new_requests = true;
-        if self.state.revocations.publisher.is_in_doubt() {
-            let now = self.now(host);
-            self.state.revocations.publisher.on_request(&self.config, host, now);
-        }
-        let request = match routing::route(&head, &self.config, &self.state) {
-            Routed::ToResource(request) => request,
-            Routed::Decided(mut action) => {
-                if matches!(action.flow, Flow::Reply(_)) {
-                    action.edits = HeadEdits::without_query(&head);
-                }
-                match action.flow {
-                    Flow::Forward(permit) => drop(self.entries.insert(id, Entry::Outside(permit))),
-                    Flow::Reply(reply) if grpc::is_request(&head) => action.flow = Flow::Reply(grpc::translate(reply)),
-                    _ => {}
-                }
-                let now = self.now(host);
-                return self.noted(action, now);
-            }
-        };
-        let watch = request.resource().end_streams.then(|| Watch::new(&request, &head, self.now(host))).flatten();
-        let inside = Inside {
-            request,
-            stream: Stream::default(),
-            rewriter: None,
-            watch,
-            former_caller: None,
-            passed_list: None,
-        };
-        self.entries.insert(id, Entry::Inside(Box::new(inside)));
-        self.with_stream(id, host, |stream, cx| {
-            let resource = cx.request.resource();
-            cx.trace(format_args!("it belongs to {} ({})", resource.identifier, resource.place));
-            for (name, value) in resource.values.iter() {
-                cx.trace(format_args!("{{{name}}} is {value}, in the template {}", resource.configured));
-            }
-            for rule in cx.request.requirements.rules() {
-                cx.trace(format_args!("the rule {} applies", rule.place));
-            }
-            stream.on_head(head, cx)
-        })
-    }
-
-    pub fn request_body(&mut self, id: StreamId, event: BodyEvent, host: &dyn Host) -> Action {
-        let permit = self.entries.get(&id).and_then(|entry| match entry {
-            Entry::Outside(permit) => Some(*permit),
-            Entry::Inside(inside) => inside.stream.passes(event),
-        });
-        let has_bytes = matches!(event, BodyEvent::Data { size: 1.., .. });
-        match permit {
-            Some(permit) if has_bytes && permit.basis() == Basis::PublicWithoutBody => {
-                self.close(id);
-                let now = self.now(host);
-                self.noted(routing::refusal(Cause::PublicPath), now)
-            }
-            Some(permit) => Flow::Forward(permit).into(),
-            None => self.with_stream(id, host, |stream, cx| stream.on_body(event, cx)),
-        }
-    }
-
-    /// Whether the proxy is to keep the body back for as long as the headers are paused.
-    pub fn withholds_body(&self, id: StreamId) -> bool {
-        self.inside(id).is_none_or(|inside| inside.request.endpoint.is_none())
-    }
-
-    /// What to remove from a request's trailers, which some backends merge with its headers.
-    pub fn trailer_edits<'a>(&self, id: StreamId, names: impl Iterator<Item = &'a str> + Clone) -> HeadEdits {
-        let mut edits = match self.entries.get(&id) {
-            Some(Entry::Outside(permit)) if permit.basis() == Basis::PublicHost => HeadEdits::default(),
-            Some(Entry::Inside(inside)) if inside.request.mcp_rules().is_some() && !inside.request.is_dry_run() => {
-                HeadEdits::for_mcp_trailers(&self.config, names.clone())
-            }
-            _ => HeadEdits::against_forgery(&self.config, names.clone()),
-        };
-        if let Some(inside) = self.inside(id) {
-            edits.remove_upstreams(inside.request.resource(), names);
-        }
-        edits
-    }
-
+    /// Forgets a stream that has ended, and whatever it waited for.
     pub fn close(&mut self, id: StreamId) {
-        if let Some(Entry::Inside(mut inside)) = self.entries.remove(&id) {
-            inside.stream.abandon(id, &mut self.state);
-            if inside.watch.is_some() {
-                self.state.callouts.remove_waiter(id);
-            }
+        let Some(OpenStream::Inside(mut inside)) = self.streams.remove(id) else { return };
+        inside.stream.abandon(id, &mut self.state);
+        if inside.revalidation.is_some() {
+            self.state.callouts.remove_waiter(id);
         }
     }
 
@@ -183,10 +85,12 @@ impl Worker {
         self.state.verifier
     }
 
+    /// Gives the counts and log lines that have gathered since the last call.
     pub fn take_report(&mut self) -> Report {
         self.state.telemetry.take()
     }
 
+    /// Gives the age of each issuer's keys, by its URL in the config.
     pub fn key_ages(&mut self, host: &dyn Host) -> Map<&str, Duration> {
         let now = self.now(host).moment;
         self.state.issuers.key_ages(now)
@@ -200,20 +104,16 @@ impl Worker {
         self.state.tokens.bytes()
     }
 
-    /// Whether nothing is left of any request.
+    /// Tells whether nothing is left of any request.
     pub fn is_idle(&self) -> bool {
-        self.entries.is_empty() && self.overdue.is_empty() && self.state.is_idle()
+        self.streams.is_empty() && self.overdue.is_empty() && self.state.is_idle()
     }
 
     fn now(&mut self, host: &dyn Host) -> Now {
         self.clock.read(host.time_since_epoch())
     }
 
-    fn inside(&self, id: StreamId) -> Option<&Inside> {
-        if let Entry::Inside(inside) = self.entries.get(&id)? { Some(inside) } else { None }
-    }
-
-    /// Pauses a stream that is unknown: it has had its reply.
+    /// Handles one event of a stream that belongs to a resource. An unknown stream has had its reply, and is paused.
     fn with_stream(
         &mut self,
         id: StreamId,
@@ -221,18 +121,19 @@ impl Worker {
         event: impl FnOnce(&mut Stream, &mut Context<'_>) -> Action,
     ) -> Action {
         let now = self.now(host);
-        let Some(Entry::Inside(inside)) = self.entries.get_mut(&id) else { return Flow::Pause.into() };
-        let Inside { request, stream, .. } = inside.as_mut();
-        let mut action = event(
-            stream,
-            &mut Context { stream: id, request, config: &self.config, state: &mut self.state, host, now },
-        );
-        action.record.iter_mut().for_each(|record| record.audit = audit::line(request, record.outcome, now));
-        self.noted(action, now)
+        let Some(ResourceStream { request, stream, .. }) = self.streams.inside_mut(id) else {
+            return Flow::Pause.into();
+        };
+        let mut cx = Context { stream: id, request, config: &self.config, state: &mut self.state, host, now };
+        let action = event(stream, &mut cx);
+        self.report(action, now)
     }
 
-    fn noted(&mut self, mut action: Action, now: Now) -> Action {
-        action.identity.take_if(|_| !self.config.writes_filter_state);
+    /// Counts an action's outcome, and keeps it from access logs if `filter_state` is off. Every action passes here.
+    fn report(&mut self, mut action: Action, now: Now) -> Action {
+        if !self.config.writes_filter_state {
+            action.identity = None;
+        }
         if let Some(record) = &mut action.record {
             record.is_for_access_logs = self.config.writes_filter_state;
             self.state.telemetry.note_request(record.outcome, record.resource.as_deref(), now.moment);

@@ -1,43 +1,48 @@
-//! What a config gives back once a later one is loaded. The proxy keeps it for as long as one of its streams is open.
+//! Gives back the memory of a config that a later one has replaced. The proxy keeps it while one of its streams is open.
 //!
-//! It may get requests again: from a listener that drains, or because the proxy goes back to it. So it drops only what
+//! Such a config may get requests again: from a listener that drains, or because the proxy goes back to it. So it drops only what
 //! it can do without, and passes no request with less checking.
 
 use std::time::Duration;
 
-use super::{Entry, Worker};
+use super::Worker;
 use crate::base::clock::Now;
 use crate::base::hash::Set;
 use crate::issuer::revoked;
 use crate::pipeline::host::Host;
 
-/// What the `revoked` lists in a VM may take before replaced configs give theirs up. Lists share what they have in
+/// The `revoked` lists in a VM may take this much before replaced configs give theirs up. Lists share what they have in
 /// common, so this takes many configs with long lists that are mostly different.
-const MOST_LIST_BYTES: usize = 32 << 20;
+const MAX_LIST_BYTES: usize = 32 << 20;
 
 /// A replaced config that has had requests again drops its cache once it has had none for this long.
 const IDLE_AFTER: Duration = Duration::from_secs(60);
 
 impl Worker {
-    /// This worker's config has just been loaded. `earlier` are the other workers in its VM, oldest first.
+    /// Has the workers that this one replaces release what they can. The host calls this when the config has loaded,
+    /// with the other workers in the VM, oldest first.
     pub fn take_over_from(&self, earlier: &mut [&mut Self], host: &dyn Host) {
         let resources: Set<&str> = self.config.resources.iter().map(|resource| &*resource.configured).collect();
         for worker in earlier.iter_mut() {
             let is_same_plugin = worker.state.revocations.publisher.plugin == self.state.revocations.publisher.plugin;
-            if is_same_plugin || worker.config.resources.iter().any(|own| resources.contains(&*own.configured)) {
+            let shares_resource =
+                worker.config.resources.iter().any(|resource| resources.contains(&*resource.configured));
+            if is_same_plugin || shares_resource {
                 worker.state.revocations.publisher.on_replaced();
                 worker.release_memory();
             }
         }
+
+        // The config that has been idle longest gives up its lists first.
         earlier.sort_by_key(|worker| worker.last_active);
         for worker in earlier {
-            if revoked::bytes_in_use() > MOST_LIST_BYTES {
+            if revoked::bytes_in_use() > MAX_LIST_BYTES {
                 worker.state.revocations.publisher.give_up_replaced_lists(&worker.config, host);
             }
         }
     }
 
-    /// The proxy drops this config.
+    /// Withdraws what this config has published. The host calls this when the proxy drops the config.
     pub fn retire(&self, host: &dyn Host) {
         self.state.revocations.publisher.retire(&self.config, host);
     }
@@ -54,17 +59,16 @@ impl Worker {
 
     fn release_memory(&mut self) {
         self.state.tokens.clear();
-        // The issuer of a stream under `end_streams` may be asked about its token, which takes that tenant's endpoint.
+        // The tenants of streams under `end_streams` are kept, because their issuers may be asked about those tokens.
         let mut watched = Set::default();
-        for entry in self.entries.values() {
-            if let Entry::Inside(inside) = entry
-                && inside.watch.is_some()
-                && let Some(caller) = inside.request.caller()
+        for (_, inside) in self.streams.all_inside() {
+            if inside.revalidation.is_some()
+                && let Some(caller) = inside.stream.findings.caller()
             {
                 watched.insert(&caller.issuer.id);
             }
         }
         self.state.issuers.forget_tenants_but(&watched);
-        self.entries.shrink_to_fit();
+        self.streams.shrink_to_fit();
     }
 }

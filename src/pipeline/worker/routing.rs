@@ -1,80 +1,103 @@
-//! Sorts a request by host and path: a resource's, a well-known document's, or nobody's.
+//! Sorts a request by its host and path: it is a resource's, a well-known document's, or nobody's.
 
 use std::rc::Rc;
 
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::config::Config;
-use crate::pipeline::action::{Action, Flow, Identity, Record};
-use crate::pipeline::edits::HeadEdits;
-use crate::pipeline::endpoints::metadata::Document;
-use crate::pipeline::outcome::{Outcome, Served};
-use crate::pipeline::request::Request;
+use crate::pipeline::action::{Action, Flow, HeadEdits, Identity, Record};
+use crate::pipeline::endpoints::metadata::WellKnown;
+use crate::pipeline::request::{FoundCredentials, Request};
 use crate::pipeline::runtime::state::WorkerState;
+use crate::pipeline::telemetry::{Outcome, Served};
 use crate::policy::routing::virtual_hosts::canonical_host;
 use crate::policy::{HostResources, Located, Permit, Resource};
 use crate::reply::cors::{self, Origin};
 use crate::reply::{Refusal, Reply};
 
+/// This is where routing sends a request.
 #[allow(clippy::large_enum_variant, reason = "it is taken apart at once, and a box would cost every request")]
-pub enum Routed {
-    /// It has stages or a local endpoint to go through.
-    ToResource(Request),
-    Decided(Action),
+pub(super) enum Routed {
+    /// It has the stages or a local endpoint to go through.
+    ToResource(Request, FoundCredentials),
+    /// Nothing more has to be checked.
+    Settled(Action),
 }
 
-pub fn route(head: &RequestHead, config: &Config, state: &WorkerState) -> Routed {
-    let (policy, name) = (&config.policy, canonical_host(head.authority()));
-    if let Some(permit) = policy.public_host(&name) {
-        return forward(Outcome::Allowed(permit.basis()), permit, None);
+pub(super) fn route(head: &RequestHead, config: &Config, state: &WorkerState) -> Routed {
+    let policy = &config.policy;
+    let host_name = canonical_host(head.authority());
+    if let Some(permit) = policy.public_host(&host_name) {
+        return Routed::Settled(settled(Outcome::Allowed(permit.basis()), None, Flow::Forward(permit)));
     }
-    let host = HostResources::of(&name, &policy.virtual_hosts);
-    let without_identity = || Some(HeadEdits::for_outside(config, head));
-    let report = |cause, permit| forward(Outcome::Reported(cause), permit, without_identity());
-    if let Some(document) = Document::at(head.target().0, host) {
-        return match (document.resource(host, head), policy.dry_run()) {
-            (Err(cause), Some(permit)) => report(cause, permit),
-            _ if head.is_preflight() => serve(Served::Preflight, None, cors::for_anyone(cors::preflight(head))),
-            (Err(cause), None) => refuse(cause),
-            (Ok(resource), _) => match document.serve(&resource, head, state) {
-                Ok((served, reply)) => serve(served, Some(&resource), reply),
-                Err(cause) => refuse(cause),
-            },
-        };
+
+    let host = HostResources::of(&host_name, &policy.virtual_hosts);
+    let (path, _) = head.target();
+    if let Some(document) = WellKnown::at(path, host) {
+        return Routed::Settled(serve_well_known(document, host, head, config, state));
     }
-    match policy.locate(host, head) {
-        Ok(Located::Endpoint(target, endpoint)) => Routed::ToResource(Request::new(target, Some(endpoint), head)),
-        Ok(Located::Inside(target)) => {
-            let mut request = Request::new(target, None, head);
-            if Origin::is_stranger_to(head, request.resource(), policy.virtual_hosts.ignores_host) {
-                request.origin = Origin::Foreign;
-            }
-            Routed::ToResource(request)
+
+    let (target, endpoint) = match policy.locate(host, head) {
+        Ok(Located::Inside(target)) => (target, None),
+        Ok(Located::Endpoint(target, endpoint)) => (target, Some(endpoint)),
+        Ok(Located::Outside(permit)) => {
+            return Routed::Settled(forward_outside(Outcome::Allowed(permit.basis()), permit, head, config));
         }
-        Ok(Located::Outside(permit)) => forward(Outcome::Allowed(permit.basis()), permit, without_identity()),
-        Err(cause) => policy.dry_run().map_or_else(|| refuse(cause), |permit| report(cause, permit)),
+        Err(cause) => return Routed::Settled(refuse_or_report(cause, head, config)),
+    };
+    let resource = target.resource();
+    let is_stranger = endpoint.is_none() && Origin::is_stranger_to(head, resource, policy.virtual_hosts.ignores_host);
+    let origin = if is_stranger { Origin::Foreign } else { Origin::of(head, resource) };
+    let (request, credentials) = Request::new(target, endpoint, origin, head);
+    Routed::ToResource(request, credentials)
+}
+
+fn serve_well_known(
+    document: WellKnown<'_>,
+    host: HostResources<'_>,
+    head: &RequestHead,
+    config: &Config,
+    state: &WorkerState,
+) -> Action {
+    let resource = document.resource(host, head);
+    // In a dry run, a document that the filter does not have is left to the upstream, and so is its preflight.
+    let is_left_to_upstream = resource.is_err() && config.policy.dry_run().is_some();
+    if head.is_preflight() && !is_left_to_upstream {
+        return serve(Served::Preflight, None, cors::for_anyone(cors::preflight(head)));
+    }
+    let resource = match resource {
+        Ok(resource) => resource,
+        Err(cause) => return refuse_or_report(cause, head, config),
+    };
+    match document.serve(&resource, head, state) {
+        Ok((served, reply)) => serve(served, Some(&resource), reply),
+        Err(cause) => refusal(cause),
     }
 }
 
-fn decided(outcome: Outcome, resource: Option<&Rc<Resource>>, flow: Flow) -> Action {
-    let identity = resource.map(|resource| Identity { resource: Rc::clone(resource), caller: None });
-    Action { identity, record: Some(Record::bare(outcome, resource)), ..flow.into() }
+/// Refuses a request that belongs to no resource, or only reports that if the whole config is a dry run.
+fn refuse_or_report(cause: Cause, head: &RequestHead, config: &Config) -> Action {
+    match config.policy.dry_run() {
+        Some(permit) => forward_outside(Outcome::Reported(cause), permit, head, config),
+        None => refusal(cause),
+    }
 }
 
-fn forward(outcome: Outcome, permit: Permit, edits: Option<HeadEdits>) -> Routed {
-    Routed::Decided(Action { edits, ..decided(outcome, None, Flow::Forward(permit)) })
+fn forward_outside(outcome: Outcome, permit: Permit, head: &RequestHead, config: &Config) -> Action {
+    Action { edits: Some(HeadEdits::for_outside(config, head)), ..settled(outcome, None, Flow::Forward(permit)) }
 }
 
-fn serve(served: Served, resource: Option<&Rc<Resource>>, reply: Reply) -> Routed {
-    Routed::Decided(decided(Outcome::Served(served), resource, Flow::Reply(reply)))
+fn serve(served: Served, resource: Option<&Rc<Resource>>, reply: Reply) -> Action {
+    settled(Outcome::Served(served), resource, Flow::Reply(reply))
 }
 
-fn refuse(cause: Cause) -> Routed {
-    Routed::Decided(refusal(cause))
-}
-
-/// A refusal that no resource stands behind.
-pub fn refusal(cause: Cause) -> Action {
+/// Makes a refusal that no resource stands behind, and that so has no challenge.
+pub(super) fn refusal(cause: Cause) -> Action {
     let reply = cors::for_anyone(Refusal { cause, request: None }.reply());
-    decided(Outcome::Refused(cause), None, Flow::Reply(reply))
+    settled(Outcome::Refused(cause), None, Flow::Reply(reply))
+}
+
+fn settled(outcome: Outcome, resource: Option<&Rc<Resource>>, flow: Flow) -> Action {
+    let identity = resource.map(|resource| Identity::new(resource, None));
+    Action { identity, record: Some(Record::new(outcome, resource)), ..flow.into() }
 }

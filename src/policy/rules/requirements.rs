@@ -1,88 +1,140 @@
-//! All that the matching rules ask of one request.
+//! Collects all that the matching rules ask of one request, and checks a caller against it.
 
 use std::rc::Rc;
 
 use super::arguments::CallArguments;
 use super::rate_limit::RateLimit;
-use super::requirement::{ArgumentFailures, Failure};
+use super::requirement::{ArgumentFailures, AuthContext, Requirement, Shortfall};
+use super::rule::{Effect, Rule};
 use crate::base::cause::Cause;
 use crate::base::hash::Set;
 use crate::base::json::Json;
 use crate::base::scopes::distinct;
-use crate::policy::{AuthContext, Effect, Requirement, Resource, Rule};
+use crate::policy::Resource;
 
-/// Only ever grows, so that reading a request in one more way can never let more through.
-/// Only a `Target` makes them, so nothing else can earn a `Permit` by leaving some out.
+/// Up to this many rules are told apart by a search, and further ones by a hash set. Most requests meet only a few.
+const SEARCHED_RULES: usize = 8;
+/// `ways` lists no more than this many, because alternatives multiply.
+const MAX_WAYS: usize = 16;
+
+/// These are the requirements of one request. They only ever grow, so that reading a request in one more way can never
+/// let more through. Only a `Target` makes them, so nothing else can earn a `Permit` by leaving some out.
 #[derive(Debug, Clone)]
 pub struct Requirements {
-    /// The resource's own requirement applies: something about the request is not public.
-    own: bool,
-    unlisted: bool,
+    /// The resource's own requirement applies, because something about the request is not public.
+    includes_own: bool,
+    /// The request names a tool, prompt or resource that no rule lists.
+    is_unlisted: bool,
     rules: Vec<Rc<Rule>>,
-    /// The addresses of all but the first few rules, for a request that meets thousands.
-    further: Set<usize>,
-    /// One for each call that has met a rule with conditions on arguments.
+    /// This has the addresses of the rules past the first `SEARCHED_RULES`, for a request that meets thousands.
+    further_rules: Set<usize>,
+    /// This has an entry for each call that has met a rule with conditions on arguments.
     calls: Vec<(Rc<Rule>, Vec<Option<String>>)>,
-    /// Each rule with a rate limit, once for each message that has met it. A route's has the number 0.
+    /// This has each rule with a rate limit, once for each message that has met it, with that message's number.
+    /// Messages count from 1, and a route's rule has the number 0.
     rated: Vec<(Rc<Rule>, u64)>,
     messages: u64,
 }
 
-/// What a challenge and an error message say.
+/// This is one requirement that holds for the request.
+struct Applicable<'a> {
+    /// It stands here in the config.
+    place: &'a str,
+    requirement: &'a Requirement,
+    arguments: &'a ArgumentFailures,
+}
+
+/// A challenge and an error message tell the client that it needs this.
 #[derive(Default)]
 pub struct ChallengeNeeds<'a> {
     pub scopes: Vec<&'a str>,
-    /// The classes that every rule accepts, in the first one's order of preference.
+    /// Every rule accepts these classes. They are in the first rule's order of preference.
     pub acr_values: Vec<&'a str>,
     pub max_auth_age_seconds: Option<u64>,
+    /// This says which argument is wrong, if that is why the request is refused.
     pub of_arguments: Option<&'a str>,
 }
 
+/// This is a part of the requirement at `place` that has decided its result. `explain` tells of these.
+pub enum DecidingPart<'a> {
+    /// The call's arguments fail the requirement's own conditions, or those of one of its alternatives.
+    FailedArguments { place: &'a str, alternative: Option<usize>, detail: &'a str },
+    /// This alternative gives the result of the whole `any_of`.
+    Alternative { place: &'a str, index: usize, holds: bool },
+}
+
+/// This is one way to meet requirements: the scopes that it takes, or `None` if it takes no token.
+type Way<'a> = Option<Vec<&'a str>>;
+
 impl Requirements {
-    pub fn none() -> Self {
+    pub(in crate::policy) fn none() -> Self {
         Self {
-            own: false,
-            unlisted: false,
+            includes_own: false,
+            is_unlisted: false,
             rules: Vec::new(),
-            further: Set::default(),
+            further_rules: Set::default(),
             calls: Vec::new(),
             rated: Vec::new(),
             messages: 0,
         }
     }
 
+    /// Adds the resource's own requirement.
     pub fn require_own(&mut self) {
-        self.own = true;
+        self.includes_own = true;
     }
 
     pub fn mark_unlisted(&mut self) {
-        self.unlisted = true;
+        self.is_unlisted = true;
     }
 
+    /// Says that the rules which are added from here on are the next message's.
     pub fn start_message(&mut self) {
         self.messages += 1;
     }
 
+    /// Adds a rule. Adding it again changes nothing, except that another message counts against its rate limit.
     pub fn add(&mut self, rule: &Rc<Rule>) {
-        const FEW: usize = 8;
-        self.own |= rule.is_private;
-        let is_known = self.rules.iter().take(FEW).any(|own| Rc::ptr_eq(own, rule))
-            || (self.rules.len() >= FEW && !self.further.insert(Rc::as_ptr(rule).addr()));
-        if !is_known {
-            self.rules.push(Rc::clone(rule));
-        }
-        let mut of_this_message =
-            self.rated.iter().rev().take_while(|(_, message)| is_known && *message == self.messages);
-        if rule.rate_limit.is_some() && !of_this_message.any(|(own, _)| Rc::ptr_eq(own, rule)) {
+        self.includes_own |= rule.is_private;
+        let is_new = self.insert(rule);
+        if rule.rate_limit.is_some() && (is_new || !self.is_rated_for_this_message(rule)) {
             self.rated.push((Rc::clone(rule), self.messages));
         }
     }
 
-    pub fn add_call(&mut self, rule: &Rc<Rule>, given: &CallArguments<'_>, claims: Option<&Json>) -> Result<(), Cause> {
-        if let Some(requirement) = rule.requirement().filter(|requirement| requirement.has_arguments()) {
-            let failures = requirement.with_alternatives().map(|one| one.arguments.failure(given, claims));
-            self.calls.push((Rc::clone(rule), failures.collect::<Result<_, _>>()?));
+    /// Puts a rule among `rules` unless it is there, and tells whether it was new.
+    fn insert(&mut self, rule: &Rc<Rule>) -> bool {
+        if self.rules.iter().take(SEARCHED_RULES).any(|known| Rc::ptr_eq(known, rule)) {
+            return false;
         }
+        if self.rules.len() >= SEARCHED_RULES && !self.further_rules.insert(Rc::as_ptr(rule).addr()) {
+            return false;
+        }
+        self.rules.push(Rc::clone(rule));
+        true
+    }
+
+    fn is_rated_for_this_message(&self, rule: &Rc<Rule>) -> bool {
+        let mut of_this_message = self.rated.iter().rev().take_while(|(_, message)| *message == self.messages);
+        of_this_message.any(|(rated, _)| Rc::ptr_eq(rated, rule))
+    }
+
+    /// Checks a call's arguments under a rule's conditions, and keeps the result, because the body is not kept.
+    pub fn add_call(
+        &mut self,
+        rule: &Rc<Rule>,
+        arguments: &CallArguments<'_>,
+        claims: Option<&Json>,
+    ) -> Result<(), Cause> {
+        let Some(requirement) = rule.requirement() else { return Ok(()) };
+        if !requirement.has_arguments() {
+            return Ok(());
+        }
+        let mut failures = Vec::with_capacity(1 + requirement.any_of.len());
+        for part in requirement.with_alternatives() {
+            failures.push(part.arguments.failure(arguments, claims)?);
+        }
+        self.calls.push((Rc::clone(rule), failures));
         Ok(())
     }
 
@@ -91,119 +143,164 @@ impl Requirements {
     }
 
     pub fn needs_token(&self) -> bool {
-        self.own || self.rules.iter().filter_map(|rule| rule.requirement()).any(Requirement::needs_token)
+        self.includes_own || self.rules.iter().filter_map(|rule| rule.requirement()).any(Requirement::needs_token)
     }
 
-    /// What no token could overcome.
+    /// Gives the cause for refusing the request that no token could overcome, if there is one.
     pub fn prohibition(&self) -> Option<Cause> {
-        let denied = self.rules.iter().any(|rule| matches!(rule.effect, Effect::Deny));
-        denied.then_some(Cause::Denied).or(self.unlisted.then_some(Cause::Unlisted))
+        if self.rules.iter().any(|rule| matches!(rule.effect, Effect::Deny)) {
+            return Some(Cause::Denied);
+        }
+        if self.is_unlisted {
+            return Some(Cause::Unlisted);
+        }
+        None
     }
 
-    /// Each with its place in the config.
-    fn each<'a>(
-        &'a self,
-        resource: &'a Resource,
-    ) -> impl Iterator<Item = (&'a str, &'a Requirement, &'a ArgumentFailures)> {
-        let uncalled = self.rules.iter().filter(|rule| !self.calls.iter().any(|(called, _)| Rc::ptr_eq(called, rule)));
-        let rules = uncalled
-            .map(|rule| (rule, [].as_slice()))
-            .chain(self.calls.iter().map(|(rule, failures)| (rule, failures.as_slice())));
-        let own = self.own.then_some((resource.place.as_ref(), resource.requirement.as_ref(), [].as_slice()));
-        own.into_iter()
-            .chain(rules.filter_map(|(rule, failures)| Some((rule.place.as_str(), rule.requirement()?, failures))))
+    /// Lists each requirement that holds: the resource's own, the rules', and then the rules' again for each call
+    /// whose arguments they have checked. It is an iterator, so that checking a request allocates nothing.
+    fn applicable<'a>(&'a self, resource: &'a Resource) -> impl Iterator<Item = Applicable<'a>> {
+        let of_rule = |rule: &'a Rule, arguments: &'a ArgumentFailures| {
+            Some(Applicable { place: &rule.place, requirement: rule.requirement()?, arguments })
+        };
+        let own = if self.includes_own {
+            Some(Applicable { place: &resource.place, requirement: &resource.requirement, arguments: &[] })
+        } else {
+            None
+        };
+        let without_calls =
+            self.rules.iter().filter(|rule| !self.has_call(rule)).filter_map(move |rule| of_rule(rule, &[]));
+        let with_calls = self.calls.iter().filter_map(move |(rule, failures)| of_rule(rule, failures));
+        own.into_iter().chain(without_calls).chain(with_calls)
     }
 
-    fn failure<'a>(&'a self, asker: AuthContext<'a>) -> Option<Failure<'a>> {
-        self.each(asker.resource)
-            .filter_map(|(_, one, arguments)| one.failure(asker, arguments))
-            .min_by_key(Failure::rank)
+    fn has_call(&self, rule: &Rc<Rule>) -> bool {
+        self.calls.iter().any(|(called, _)| Rc::ptr_eq(called, rule))
     }
 
-    pub fn check(&self, asker: AuthContext<'_>) -> Result<(), Cause> {
-        match (asker.caller, self.prohibition()) {
-            (None, prohibition) if self.needs_token() || prohibition.is_some() => Err(Cause::NoToken),
-            (_, Some(cause)) => Err(cause),
-            (_, None) => self.failure(asker).map_or(Ok(()), |failure| Err(failure.cause)),
+    /// Gives the shortfall that the client hears of, among those of all requirements.
+    fn shortfall<'a>(&'a self, auth: AuthContext<'a>) -> Option<Shortfall<'a>> {
+        self.applicable(auth.resource)
+            .filter_map(|applicable| applicable.requirement.failure(auth, applicable.arguments))
+            .min_by_key(Shortfall::rank)
+    }
+
+    /// Checks the caller against every requirement, and says why the request is refused if one is not met.
+    pub fn check(&self, auth: AuthContext<'_>) -> Result<(), Cause> {
+        let prohibition = self.prohibition();
+        // Whoever has no token learns only that one is needed, and not what the rules deny or leave unlisted.
+        if auth.caller.is_none() && (self.needs_token() || prohibition.is_some()) {
+            return Err(Cause::NoToken);
+        }
+        if let Some(cause) = prohibition {
+            return Err(cause);
+        }
+        match self.shortfall(auth) {
+            Some(shortfall) => Err(shortfall.cause),
+            None => Ok(()),
         }
     }
 
-    /// Whether they are met, or could be with further scopes or a stronger login.
-    pub fn could_be_met_by_login(&self, asker: AuthContext<'_>) -> bool {
-        self.prohibition().is_none() && self.each(asker.resource).all(|(_, one, _)| one.has_the_claims(asker))
+    /// Tells whether they are met, or could be with further scopes or a stronger login.
+    pub fn could_be_met_by_login(&self, auth: AuthContext<'_>) -> bool {
+        self.prohibition().is_none()
+            && self.applicable(auth.resource).all(|applicable| applicable.requirement.has_the_claims(auth))
     }
 
-    pub fn needs<'a>(&'a self, asker: AuthContext<'a>) -> ChallengeNeeds<'a> {
+    /// Works out what a token would need to meet them all. Of alternatives, the deciding one counts.
+    pub fn needs<'a>(&'a self, auth: AuthContext<'a>) -> ChallengeNeeds<'a> {
         let mut asked: Vec<&Requirement> = Vec::new();
-        for (_, requirement, arguments) in self.each(asker.resource) {
-            let deciding =
-                requirement.deciding_alternative(asker, arguments).and_then(|(place, _)| requirement.any_of.get(place));
-            asked.extend([requirement].into_iter().chain(deciding));
+        for Applicable { requirement, arguments, .. } in self.applicable(auth.resource) {
+            asked.push(requirement);
+            if let Some(deciding) = requirement.deciding_alternative(auth, arguments)
+                && let Some(alternative) = requirement.any_of.get(deciding.index)
+            {
+                asked.push(alternative);
+            }
         }
-        let lists = || asked.iter().map(|requirement| &requirement.acr).filter(|list| !list.is_empty());
         ChallengeNeeds {
             scopes: distinct(asked.iter().flat_map(|requirement| &requirement.scopes).map(String::as_str)),
-            acr_values: lists()
-                .take(1)
-                .flatten()
-                .filter(|acr| lists().all(|list| list.contains(acr)))
-                .map(String::as_str)
-                .collect(),
+            acr_values: common_acr_values(&asked),
             max_auth_age_seconds: asked.iter().filter_map(|requirement| requirement.max_auth_age_seconds).min(),
-            of_arguments: self.failure(asker).and_then(|failure| failure.detail),
+            of_arguments: self.shortfall(auth).and_then(|shortfall| shortfall.detail),
         }
     }
 
-    /// The scopes of each way to meet them; `None` for a way that takes no token.
-    pub fn ways<'a>(&'a self, resource: &'a Resource) -> Vec<Option<Vec<&'a str>>> {
-        const MOST: usize = 16;
-        let with = |way: &Option<Vec<&'a str>>, more: &'a Requirement| {
-            let scopes = way.iter().flatten().copied().chain(more.scopes.iter().map(String::as_str));
-            (way.is_some() || more.asks_of_token() || more.arguments.uses_claims()).then(|| distinct(scopes))
-        };
-        let mut ways = vec![(self.own || self.prohibition().is_some()).then(Vec::new)];
-        for (_, requirement, _) in self.each(resource) {
+    /// Lists the ways to meet them, one for each choice of alternatives. A tool's `securitySchemes` shows these.
+    pub fn ways<'a>(&'a self, resource: &'a Resource) -> Vec<Way<'a>> {
+        let takes_token = self.includes_own || self.prohibition().is_some();
+        let mut ways: Vec<Way<'a>> = vec![if takes_token { Some(Vec::new()) } else { None }];
+        for Applicable { requirement, .. } in self.applicable(resource) {
             let alternatives =
                 if requirement.any_of.is_empty() { std::slice::from_ref(requirement) } else { &requirement.any_of };
-            for way in std::mem::take(&mut ways)
-                .iter()
-                .flat_map(|way| alternatives.iter().map(|one| with(&with(way, requirement), one)))
-            {
-                ways.extend((ways.len() < MOST && !ways.contains(&way)).then_some(way));
+            for earlier in std::mem::take(&mut ways) {
+                let with_requirement = extend_way(&earlier, requirement);
+                for alternative in alternatives {
+                    let way = extend_way(&with_requirement, alternative);
+                    if ways.len() < MAX_WAYS && !ways.contains(&way) {
+                        ways.push(way);
+                    }
+                }
             }
         }
         ways
     }
 
-    /// Each with the number of requests that count against it.
+    /// Lists the rate limits that hold, each with the number of requests that count against it. Each message of a
+    /// batch counts against the resource's limit and a route's, and against the limits of the rules that it meets.
     pub fn rate_limits<'a>(&'a self, of_resource: Option<&'a RateLimit>) -> Vec<(&'a RateLimit, u64)> {
-        let mut limits = Vec::from_iter(of_resource.map(|limit| (limit, self.messages.max(1))));
-        for (limit, message) in
-            self.rated.iter().filter_map(|(rule, message)| Some((rule.rate_limit.as_ref()?, *message)))
-        {
-            match limits.iter_mut().find(|(own, _)| std::ptr::eq(*own, limit)) {
+        let all_messages = self.messages.max(1);
+        let mut limits = Vec::new();
+        if let Some(limit) = of_resource {
+            limits.push((limit, all_messages));
+        }
+        for (rule, message) in &self.rated {
+            let Some(limit) = &rule.rate_limit else { continue };
+            let is_of_route = *message == 0;
+            match limits.iter_mut().find(|(listed, _)| std::ptr::eq(*listed, limit)) {
                 Some((_, count)) => *count += 1,
-                None => limits.push((limit, if message == 0 { self.messages.max(1) } else { 1 })),
+                None => limits.push((limit, if is_of_route { all_messages } else { 1 })),
             }
         }
         limits
     }
 
-    /// For `explain`: each condition or alternative that decides.
-    pub fn account(&self, asker: AuthContext<'_>) -> Vec<String> {
-        let mut lines = Vec::new();
-        for (place, requirement, arguments) in self.each(asker.resource) {
-            for (number, failure) in
-                arguments.iter().enumerate().filter_map(|(number, failure)| Some((number, failure.as_ref()?)))
-            {
-                let alternative = number.checked_sub(1).map(|number| format!(".any_of[{number}]")).unwrap_or_default();
-                lines.push(format!("{place}{alternative}.arguments does not hold: {failure}"));
+    /// Lists each condition on arguments that has failed, and each alternative that has decided.
+    pub fn deciding_parts<'a>(&'a self, auth: AuthContext<'a>) -> Vec<DecidingPart<'a>> {
+        let mut parts = Vec::new();
+        for Applicable { place, requirement, arguments } in self.applicable(auth.resource) {
+            for (index, failure) in arguments.iter().enumerate() {
+                if let Some(detail) = failure {
+                    parts.push(DecidingPart::FailedArguments { place, alternative: index.checked_sub(1), detail });
+                }
             }
-            lines.extend(requirement.deciding_alternative(asker, arguments).map(|(number, failure)| match failure {
-                None => format!("the alternative {place}.any_of[{number}] holds"),
-                Some(_) => format!("no alternative holds, and {place}.any_of[{number}] gives the answer"),
-            }));
+            if let Some(deciding) = requirement.deciding_alternative(auth, arguments) {
+                parts.push(DecidingPart::Alternative {
+                    place,
+                    index: deciding.index,
+                    holds: deciding.shortfall.is_none(),
+                });
+            }
         }
-        lines
+        parts
     }
+}
+
+/// Gives the classes that every requirement with an `acr` accepts, in the first one's order.
+fn common_acr_values<'a>(requirements: &[&'a Requirement]) -> Vec<&'a str> {
+    let Some(first) = requirements.iter().find(|requirement| !requirement.acr.is_empty()) else { return Vec::new() };
+    let is_accepted_by_all = |acr: &&String| {
+        requirements.iter().all(|requirement| requirement.acr.is_empty() || requirement.acr.contains(acr))
+    };
+    first.acr.iter().filter(is_accepted_by_all).map(String::as_str).collect()
+}
+
+/// Adds what one more requirement asks to a way, leaving its alternatives aside.
+fn extend_way<'a>(way: &Way<'a>, requirement: &'a Requirement) -> Way<'a> {
+    let takes_token = way.is_some() || requirement.asks_of_token() || requirement.arguments.uses_claims();
+    if !takes_token {
+        return None;
+    }
+    let earlier_scopes = way.as_deref().unwrap_or_default().iter().copied();
+    Some(distinct(earlier_scopes.chain(requirement.scopes.iter().map(String::as_str))))
 }

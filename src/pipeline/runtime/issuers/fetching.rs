@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::{Issuers, Proxy};
+use super::{FetchContext, Issuers};
 use crate::base::callout::{CalloutResult, HttpCallout};
 use crate::issuer::IssuerId;
 use crate::pipeline::runtime::wake::WakeQueue;
@@ -19,16 +19,16 @@ impl Issuers {
         &mut self,
         telemetry: &mut Telemetry,
         woken: &mut WakeQueue,
-        proxy: Proxy<'_>,
+        cx: FetchContext<'_>,
     ) -> Vec<(IssuerId, HttpCallout)> {
         let (now, interval) =
-            (proxy.now.moment, FOLLOW_INTERVAL.max(FOLLOW_INTERVAL_AN_ISSUER * self.states.len() as u32));
+            (cx.now.moment, FOLLOW_INTERVAL.max(FOLLOW_INTERVAL_AN_ISSUER * self.states.len() as u32));
         let mut due = Vec::new();
         self.pacing.clear_fetches();
         self.forget_idle_tenants(now);
         self.has_backlog = false;
         for (id, state) in &mut self.states {
-            state.follow(interval, woken, proxy);
+            state.follow(interval, woken, cx);
             if state.is_in_use && state.jwks.is_fetching() {
                 self.pacing.add_fetch(&state.cluster);
             }
@@ -39,7 +39,7 @@ impl Issuers {
         }
         due.sort_unstable();
         due.into_iter()
-            .filter_map(|(.., id)| Some((Rc::clone(&id), self.start_fetch(&id, telemetry, woken, proxy)?)))
+            .filter_map(|(.., id)| Some((Rc::clone(&id), self.start_fetch(&id, telemetry, woken, cx)?)))
             .collect()
     }
 
@@ -48,20 +48,20 @@ impl Issuers {
         id: &str,
         telemetry: &mut Telemetry,
         woken: &mut WakeQueue,
-        proxy: Proxy<'_>,
+        cx: FetchContext<'_>,
     ) -> Option<HttpCallout> {
         let state = self.states.get_mut(id)?;
         match state.is_in_use {
             true if !self.pacing.has_room(&state.cluster, state.is_awaited()) => self.has_backlog = true,
-            false if !self.pacing.has_room_for_new_tenant(proxy.now.moment) => {}
+            false if !self.pacing.has_room_for_new_tenant(cx.now.moment) => {}
             is_in_use => {
-                let progress = state.start_fetch(self.random.u64(..), proxy)?;
+                let progress = state.start_fetch(self.random.u64(..), cx)?;
                 if is_in_use {
                     self.pacing.add_fetch(&state.cluster)
                 } else {
-                    self.pacing.add_new_tenant(proxy.now.moment)
+                    self.pacing.add_new_tenant(cx.now.moment)
                 }
-                return state.advance(progress, telemetry, woken, proxy);
+                return state.advance(progress, telemetry, woken, cx);
             }
         }
         None
@@ -74,10 +74,10 @@ impl Issuers {
         result: CalloutResult,
         telemetry: &mut Telemetry,
         woken: &mut WakeQueue,
-        proxy: Proxy<'_>,
+        cx: FetchContext<'_>,
     ) -> Option<HttpCallout> {
         let state = self.states.get_mut(id)?;
-        let progress = state.jwks.on_response(result, proxy.now.moment, &proxy.config.limits);
-        state.advance(progress, telemetry, woken, proxy)
+        let progress = state.jwks.on_response(result, cx.now.moment, &cx.config.limits);
+        state.advance(progress, telemetry, woken, cx)
     }
 }

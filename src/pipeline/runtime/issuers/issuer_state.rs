@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::records::{Proxy, Status};
+use super::records::{FetchContext, Status};
 use super::sharing::Sharing;
 use crate::base::callout::HttpCallout;
 use crate::base::cause::Cause;
@@ -12,7 +12,7 @@ use crate::base::hash::{Map, Set};
 use crate::issuer::Issuer;
 use crate::issuer::jwks_cache::{JwksCache, Progress};
 use crate::pipeline::host::StreamId;
-use crate::pipeline::runtime::wake::{WakeQueue, WakeReason};
+use crate::pipeline::runtime::wake::{Wake, WakeQueue};
 use crate::pipeline::telemetry::{Counter, Telemetry};
 
 /// How long a tenant is believed not to exist.
@@ -25,6 +25,15 @@ const RENEWAL_WAIT: Duration = Duration::from_secs(2);
 pub enum PendingFetch {
     Jwks,
     Discovery,
+}
+
+/// This tells a request that has waited for a JWKS how new the worker's keys are.
+#[derive(Clone, Copy, PartialEq)]
+pub enum JwksAge {
+    /// They are from a fetch that started after the request began to wait.
+    Fresh,
+    /// They are from a fetch that was under way already, and may lack a key that is newer still.
+    Earlier,
 }
 
 pub(super) struct IssuerState {
@@ -49,15 +58,15 @@ pub(super) struct IssuerState {
 
 impl IssuerState {
     /// Starts with what the proxy knows of it.
-    pub fn new(issuer: &Rc<Issuer>, seed: u64, proxy: Proxy<'_>) -> Self {
+    pub fn new(issuer: &Rc<Issuer>, seed: u64, cx: FetchContext<'_>) -> Self {
         let first_url = issuer.configured_urls().next().filter(|_| !issuer.needs_discovery()).unwrap_or(&issuer.url);
         let mut state = Self {
             issuer: Rc::clone(issuer),
             jwks: JwksCache::new(Rc::clone(issuer), seed),
-            sharing: Sharing::new(issuer, proxy.config),
-            cluster: proxy.config.clusters.candidates(first_url).concat().into(),
+            sharing: Sharing::new(issuer, cx.config),
+            cluster: cx.config.clusters.candidates(first_url).concat().into(),
             is_in_use: !issuer.is_tenant(),
-            last_used: proxy.now.moment,
+            last_used: cx.now.moment,
             not_found_until: Moment::default(),
             last_followed: Moment::default(),
             renewal_deadline: None,
@@ -66,15 +75,15 @@ impl IssuerState {
             is_wanted: false,
         };
         if issuer.fetches_keys() || issuer.needs_discovery() {
-            state.is_in_use |= state.sharing.documents.adopt(&mut state.jwks, issuer, proxy);
-            state.follow(Duration::ZERO, &mut WakeQueue::new(), proxy);
+            state.is_in_use |= state.sharing.documents.adopt(&mut state.jwks, issuer, cx);
+            state.follow(Duration::ZERO, &mut WakeQueue::new(), cx);
         }
-        let is_overdue = state.jwks.key_age(proxy.now.moment).is_some_and(|age| age > issuer.refresh);
-        if issuer.is_tenant() && is_overdue && !state.sharing.has_failed_lately(proxy.now) {
+        let is_overdue = state.jwks.key_age(cx.now.moment).is_some_and(|age| age > issuer.refresh);
+        if issuer.is_tenant() && is_overdue && !state.sharing.has_failed_lately(cx.now) {
             // A flood of made-up tenants can delay the fetch of one that is not in use.
             let wait =
-                if state.is_in_use { RENEWAL_WAIT.min(proxy.config.limits.wait_seconds / 2) } else { Duration::MAX };
-            state.renewal_deadline = Some(proxy.now.moment.after(wait));
+                if state.is_in_use { RENEWAL_WAIT.min(cx.config.limits.wait_seconds / 2) } else { Duration::MAX };
+            state.renewal_deadline = Some(cx.now.moment.after(wait));
         }
         state
     }
@@ -86,7 +95,7 @@ impl IssuerState {
     /// Those who waited try the keys that there are.
     fn end_renewal(&mut self, woken: &mut WakeQueue) {
         if self.renewal_deadline.take().is_some() {
-            woken.extend(self.jwks_waiters.drain().map(|(waiter, _)| (waiter, Ok(WakeReason::EarlierJwks))));
+            woken.extend(self.jwks_waiters.drain().map(|(waiter, _)| (waiter, Wake::new(Ok(JwksAge::Earlier)))));
         }
     }
 
@@ -123,15 +132,15 @@ impl IssuerState {
     }
 
     /// Looks at what other workers have fetched: once in `interval`, or each time while requests wait.
-    pub fn follow(&mut self, interval: Duration, woken: &mut WakeQueue, proxy: Proxy<'_>) {
-        let is_time = self.has_waiters() || proxy.now.moment.since(self.last_followed) >= interval;
+    pub fn follow(&mut self, interval: Duration, woken: &mut WakeQueue, cx: FetchContext<'_>) {
+        let is_time = self.has_waiters() || cx.now.moment.since(self.last_followed) >= interval;
         if is_time && !self.jwks.is_fetching() && (self.issuer.fetches_keys() || self.issuer.needs_discovery()) {
-            self.last_followed = proxy.now.moment;
-            let ended = self.sharing.follow(&mut self.jwks, &self.issuer, proxy);
-            let (status, at) = ended.unwrap_or((Status::Running, proxy.now.moment));
+            self.last_followed = cx.now.moment;
+            let ended = self.sharing.follow(&mut self.jwks, &self.issuer, cx);
+            let (status, at) = ended.unwrap_or((Status::Running, cx.now.moment));
             self.wake(status, at, woken);
         }
-        if self.renewal_deadline.is_some_and(|deadline| proxy.now.moment >= deadline) {
+        if self.renewal_deadline.is_some_and(|deadline| cx.now.moment >= deadline) {
             self.end_renewal(woken);
         }
         let started = self.jwks.fetches_started();
@@ -139,13 +148,13 @@ impl IssuerState {
     }
 
     /// `None` if another worker has come first.
-    pub fn start_fetch(&mut self, id: u64, proxy: Proxy<'_>) -> Option<Progress> {
-        if !self.sharing.claim(id, self.jwks.schedule.failures, proxy) {
+    pub fn start_fetch(&mut self, id: u64, cx: FetchContext<'_>) -> Option<Progress> {
+        if !self.sharing.claim(id, self.jwks.schedule.failures, cx) {
             self.last_followed = Moment::default();
             return None;
         }
         let is_awaited = std::mem::take(&mut self.is_wanted) || self.has_waiters();
-        Some(self.jwks.start(proxy.now.moment, is_awaited))
+        Some(self.jwks.start(cx.now.moment, is_awaited))
     }
 
     /// Takes a step of this worker's own fetch. Returns its next callout.
@@ -154,7 +163,7 @@ impl IssuerState {
         progress: Progress,
         telemetry: &mut Telemetry,
         woken: &mut WakeQueue,
-        proxy: Proxy<'_>,
+        cx: FetchContext<'_>,
     ) -> Option<HttpCallout> {
         let (status, callout, failure) = match progress {
             Progress::Callout(callout) => (Status::Running, Some(callout), None),
@@ -162,7 +171,7 @@ impl IssuerState {
             Progress::Failed(reason) => (Status::Failed, None, Some(reason)),
             Progress::NotFound => (Status::NotFound, None, None),
         };
-        self.sharing.publish(status, &mut self.jwks, (&self.issuer, self.is_in_use), proxy);
+        self.sharing.publish(status, &mut self.jwks, (&self.issuer, self.is_in_use), cx);
         if status != Status::Running {
             telemetry.count(if status == Status::NotFound {
                 Counter::IssuerNotFound
@@ -170,10 +179,10 @@ impl IssuerState {
                 Counter::Fetch { succeeded: failure.is_none() }
             });
             for line in self.jwks.take_notes().iter().chain(&failure) {
-                telemetry.warn_of_issuer(&self.issuer, line, proxy.now.moment);
+                telemetry.warn_of_issuer(&self.issuer, line, cx.now.moment);
             }
         }
-        self.wake(status, proxy.now.moment, woken);
+        self.wake(status, cx.now.moment, woken);
         callout
     }
 
@@ -181,8 +190,7 @@ impl IssuerState {
     fn wake(&mut self, status: Status, at: Moment, woken: &mut WakeQueue) {
         let failure = |otherwise| if status == Status::NotFound { Cause::UnknownIssuer } else { otherwise };
         if self.jwks.discovered().is_some() || status != Status::Running {
-            let wake =
-                self.jwks.discovered().map(|_| WakeReason::Discovered).ok_or(failure(Cause::DiscoveryUnavailable));
+            let wake = Wake::new(self.jwks.discovered().map(|_| ()).ok_or(failure(Cause::DiscoveryUnavailable)));
             woken.extend(self.discovery_waiters.drain().map(|waiter| (waiter, wake.clone())));
         }
         if status == Status::NotFound {
@@ -196,12 +204,12 @@ impl IssuerState {
         let this_fetch = self.jwks.fetches_started();
         self.jwks_waiters.retain(|&waiter, arrived_during| {
             let wake = match (status, arrived_during.is_some_and(|fetch| fetch < this_fetch)) {
-                (Status::Succeeded, true) => Ok(WakeReason::FreshJwks),
-                (Status::Succeeded, false) => Ok(WakeReason::EarlierJwks),
+                (Status::Succeeded, true) => Ok(JwksAge::Fresh),
+                (Status::Succeeded, false) => Ok(JwksAge::Earlier),
                 (Status::Failed, true) | (Status::NotFound, _) => Err(failure(Cause::KeysUnavailable)),
                 (Status::Failed, false) | (Status::Running, _) => return true,
             };
-            woken.push_back((waiter, wake));
+            woken.push_back((waiter, Wake::new(wake)));
             false
         });
     }

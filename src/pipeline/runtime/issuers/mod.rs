@@ -17,8 +17,8 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use foldhash::fast::SeedableRandomState;
-pub use issuer_state::PendingFetch;
-pub use records::Proxy;
+pub use issuer_state::{JwksAge, PendingFetch};
+pub use records::FetchContext;
 
 use self::issuer_state::IssuerState;
 use self::pacing::Pacing;
@@ -42,15 +42,15 @@ pub struct Issuers {
 }
 
 impl Issuers {
-    pub fn new(seed: u64, telemetry: &mut Telemetry, proxy: Proxy<'_>) -> Self {
+    pub fn new(seed: u64, telemetry: &mut Telemetry, cx: FetchContext<'_>) -> Self {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut states = HashMap::with_hasher(seeded(random.u64(..)));
-        for issuer in &proxy.config.issuers {
+        for issuer in &cx.config.issuers {
             if let KeySource::Inline(keys) = &issuer.keys {
-                keys.skipped.iter().for_each(|line| telemetry.warn_of_issuer(issuer, line, proxy.now.moment));
+                keys.skipped.iter().for_each(|line| telemetry.warn_of_issuer(issuer, line, cx.now.moment));
             }
             if !issuer.differs_by_tenant() {
-                states.insert(Rc::clone(&issuer.id), IssuerState::new(issuer, random.u64(..), proxy));
+                states.insert(Rc::clone(&issuer.id), IssuerState::new(issuer, random.u64(..), cx));
             }
         }
         Self { states, unused: 0, unfetched: 0, pacing: Pacing::default(), has_backlog: false, random }

@@ -11,7 +11,7 @@ use crate::config::Config;
 use crate::issuer::{Issuer, KeySource};
 
 #[derive(Clone, Copy)]
-pub struct Proxy<'a> {
+pub struct FetchContext<'a> {
     pub data: &'a dyn SharedData,
     pub config: &'a Config,
     pub now: Now,

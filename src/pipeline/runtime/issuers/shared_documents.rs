@@ -1,6 +1,6 @@
 //! An issuer's last good discovery document and JWKS, in shared data.
 
-use super::records::{self, Document, Documents, Proxy};
+use super::records::{self, Document, Documents, FetchContext};
 use crate::base::shared_data::SharedData;
 use crate::base::shared_table::{self, RecordKey};
 use crate::config::Config;
@@ -24,7 +24,12 @@ impl SharedDocuments {
     }
 
     /// Takes the documents that are newer than this worker's. Tells whether the issuer is known to be in use.
-    pub fn adopt(&mut self, jwks: &mut JwksCache, issuer: &Issuer, Proxy { data, config, now }: Proxy<'_>) -> bool {
+    pub fn adopt(
+        &mut self,
+        jwks: &mut JwksCache,
+        issuer: &Issuer,
+        FetchContext { data, config, now }: FetchContext<'_>,
+    ) -> bool {
         let Some(documents) = shared_table::get::<Documents>(data, &self.key) else { return false };
         let usable = |document: Option<Document>, held: u64| {
             let document = document.filter(|document| document.asked > held || now.moment_of(held).is_none())?;
@@ -56,25 +61,25 @@ impl SharedDocuments {
         started: u64,
         jwks: &mut JwksCache,
         (issuer, is_in_use): (&Issuer, bool),
-        proxy: Proxy<'_>,
+        cx: FetchContext<'_>,
     ) {
         let Some(fetched) = jwks.take_fetched() else { return };
         let (place, url, body) = match fetched {
             Fetched::Discovery(body) => (0, &issuer.url, body),
             Fetched::Jwks(text) => (1, jwks.key_url().unwrap_or(&issuer.url), text.into_bytes()),
         };
-        let fresh = Document { asked: started, source: records::source(url, proxy.config), body };
+        let fresh = Document { asked: started, source: records::source(url, cx.config), body };
         self.asked.get_mut(place).into_iter().for_each(|asked| *asked = started);
-        let is_newest = shared_table::update(proxy.data, &self.key, &mut |found: Option<Documents>| {
+        let is_newest = shared_table::update(cx.data, &self.key, &mut |found: Option<Documents>| {
             let mut documents = found.unwrap_or_default();
             let old = if place == 0 { &mut documents.discovery } else { &mut documents.jwks };
-            let is_later = |old: Document| old.asked > fresh.asked && proxy.now.moment_of(old.asked).is_some();
+            let is_later = |old: Document| old.asked > fresh.asked && cx.now.moment_of(old.asked).is_some();
             documents.is_in_use |= is_in_use;
             (!old.replace(fresh.clone()).is_some_and(is_later)).then_some(documents)
         });
         // This fetch was so slow that another worker has made a later one.
         if !is_newest {
-            self.adopt(jwks, issuer, proxy);
+            self.adopt(jwks, issuer, cx);
         }
     }
 

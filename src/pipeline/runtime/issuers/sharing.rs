@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::records::{self, Attempt, Proxy, Status};
+use super::records::{self, Attempt, FetchContext, Status};
 use super::shared_documents::SharedDocuments;
 use crate::base::clock::{Moment, Now};
 use crate::base::shared_table::{self, RecordKey};
@@ -37,21 +37,21 @@ impl Sharing {
     }
 
     /// Brings `jwks` up to what other workers have done. Tells how a fetch of theirs has ended, and when.
-    pub fn follow(&mut self, jwks: &mut JwksCache, issuer: &Issuer, proxy: Proxy<'_>) -> Option<(Status, Moment)> {
-        let attempt = shared_table::get::<Attempt>(proxy.data, &self.attempt_key);
+    pub fn follow(&mut self, jwks: &mut JwksCache, issuer: &Issuer, cx: FetchContext<'_>) -> Option<(Status, Moment)> {
+        let attempt = shared_table::get::<Attempt>(cx.data, &self.attempt_key);
         let earlier = std::mem::replace(&mut self.seen, attempt);
         let attempt = attempt.filter(|attempt| Some(*attempt) != earlier)?;
-        let (started, updated) = (proxy.now.moment_of(attempt.started)?, proxy.now.moment_of(attempt.updated)?);
+        let (started, updated) = (cx.now.moment_of(attempt.started)?, cx.now.moment_of(attempt.updated)?);
         if earlier.is_none_or(|earlier| earlier.id != attempt.id) {
             jwks.note_start(started);
         }
-        self.documents.adopt(jwks, issuer, proxy);
+        self.documents.adopt(jwks, issuer, cx);
         self.lease_end = Moment::default();
         match attempt.status() {
             Status::Running => {
                 // The end of a fetch is not published once another worker has taken over.
                 jwks.schedule.failures = jwks.schedule.failures.max(attempt.failures);
-                let limits = &proxy.config.limits;
+                let limits = &cx.config.limits;
                 self.lease_end =
                     updated.after((limits.call_seconds + Duration::from_secs(1)).min(limits.wait_seconds / 2));
                 return None;
@@ -68,13 +68,13 @@ impl Sharing {
     }
 
     /// Whether this worker is the one to fetch. It is not if another has done anything since it last looked.
-    pub fn claim(&mut self, id: u64, failures: u32, proxy: Proxy<'_>) -> bool {
-        let started = proxy.now.unix_millis();
+    pub fn claim(&mut self, id: u64, failures: u32, cx: FetchContext<'_>) -> bool {
+        let started = cx.now.unix_millis();
         let own = Attempt { id, started, updated: started, failures, ..Attempt::default() };
         let is_ours =
-            shared_table::update(proxy.data, &self.attempt_key, &mut |found| (found == self.seen).then_some(own));
+            shared_table::update(cx.data, &self.attempt_key, &mut |found| (found == self.seen).then_some(own));
         if is_ours {
-            (self.own, self.seen) = (Some((own, proxy.now.moment)), Some(own));
+            (self.own, self.seen) = (Some((own, cx.now.moment)), Some(own));
         }
         is_ours
     }
@@ -85,13 +85,13 @@ impl Sharing {
         status: Status,
         jwks: &mut JwksCache,
         (issuer, is_in_use): (&Issuer, bool),
-        proxy: Proxy<'_>,
+        cx: FetchContext<'_>,
     ) {
         let Some((mut own, _)) = self.own else { return };
-        self.documents.publish(own.started, jwks, (issuer, is_in_use), proxy);
-        (own.updated, own.status, own.failures) = (proxy.now.unix_millis(), status.into(), jwks.schedule.failures);
+        self.documents.publish(own.started, jwks, (issuer, is_in_use), cx);
+        (own.updated, own.status, own.failures) = (cx.now.unix_millis(), status.into(), jwks.schedule.failures);
         let is_still_ours = |found: Option<Attempt>| found.is_none_or(|found| found.id == own.id).then_some(own);
-        if shared_table::update(proxy.data, &self.attempt_key, &mut { is_still_ours }) {
+        if shared_table::update(cx.data, &self.attempt_key, &mut { is_still_ours }) {
             self.seen = Some(own);
         }
     }

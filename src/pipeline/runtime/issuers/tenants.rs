@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::issuer_state::IssuerState;
 use super::pacing::NEW_TENANTS_A_SECOND;
-use super::{Issuers, Proxy};
+use super::{FetchContext, Issuers};
 use crate::base::cause::Cause;
 use crate::base::clock::Moment;
 use crate::base::hash::Set;
@@ -19,15 +19,15 @@ const MOST_UNUSED: usize = 512;
 
 impl Issuers {
     /// Makes sure that `jwks` knows it. Only for an issuer that a token needs.
-    pub fn admit(&mut self, issuer: &Rc<Issuer>, proxy: Proxy<'_>) -> Result<(), Cause> {
+    pub fn admit(&mut self, issuer: &Rc<Issuer>, cx: FetchContext<'_>) -> Result<(), Cause> {
         if issuer.is_tenant() && !self.states.contains_key(&issuer.id) {
-            let state = IssuerState::new(issuer, self.random.u64(..), proxy);
+            let state = IssuerState::new(issuer, self.random.u64(..), cx);
             // No more than can start while a request waits.
             let most_unfetched =
-                NEW_TENANTS_A_SECOND * (proxy.config.limits.wait_seconds.as_secs() as usize).saturating_sub(1).max(1);
+                NEW_TENANTS_A_SECOND * (cx.config.limits.wait_seconds.as_secs() as usize).saturating_sub(1).max(1);
             if state.is_in_use {
-                self.make_room(proxy.config.limits.issuers);
-            } else if proxy.now.moment < state.not_found_until {
+                self.make_room(cx.config.limits.issuers);
+            } else if cx.now.moment < state.not_found_until {
                 return Err(Cause::UnknownIssuer);
             } else if self.unused >= MOST_UNUSED || self.unfetched >= most_unfetched {
                 return Err(Cause::TooManyNewIssuers);
@@ -37,7 +37,7 @@ impl Issuers {
             self.states.insert(Rc::clone(&issuer.id), state);
         }
         let exists = !issuer.is_tenant()
-            || self.states.get(&issuer.id).is_some_and(|state| proxy.now.moment >= state.not_found_until);
+            || self.states.get(&issuer.id).is_some_and(|state| cx.now.moment >= state.not_found_until);
         exists.then_some(()).ok_or(Cause::UnknownIssuer)
     }
 
@@ -46,12 +46,12 @@ impl Issuers {
     }
 
     /// A token of this tenant has passed.
-    pub fn note_use(&mut self, issuer: &Issuer, proxy: Proxy<'_>) {
+    pub fn note_use(&mut self, issuer: &Issuer, cx: FetchContext<'_>) {
         let Some(state) = self.states.get_mut(&issuer.id) else { return };
-        state.last_used = proxy.now.moment;
+        state.last_used = cx.now.moment;
         if !state.is_in_use {
-            state.sharing.documents.mark_in_use(proxy.data);
-            self.make_room(proxy.config.limits.issuers);
+            state.sharing.documents.mark_in_use(cx.data);
+            self.make_room(cx.config.limits.issuers);
             self.states.get_mut(&issuer.id).into_iter().for_each(|state| state.is_in_use = true);
         }
     }

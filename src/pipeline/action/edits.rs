@@ -1,0 +1,248 @@
+//! Works out what changes in a request's headers on its way to the upstream.
+
+use std::borrow::Cow;
+use std::rc::Rc;
+
+use super::other_targets;
+use crate::base::headers::{Edit, RequestHead, same_to_backends};
+use crate::base::secret::Secret;
+use crate::config::Config;
+use crate::mcp::method::Method;
+use crate::mcp::{mirror, session};
+use crate::pipeline::findings::{Findings, OpenSession};
+use crate::pipeline::request::{Presented, Request};
+use crate::policy::{IdentityHeader, Mode, Resource};
+use crate::reply::identity;
+use crate::token::{Caller, Token, without_query_token};
+
+/// These are the edits to one request's headers or trailers. The usual request only loses its token and gains an
+/// identity, and for that nothing is allocated.
+#[derive(Default)]
+pub struct HeadEdits {
+    drops_authorization: bool,
+    others: Vec<Edit<'static>>,
+    /// The resource's identity headers are added for this caller.
+    identity: Option<(Rc<Resource>, Caller)>,
+    /// These are the upstream's credentials. They are kept apart, so that `explain` can leave their values out.
+    secrets: Vec<(String, Secret)>,
+}
+
+impl HeadEdits {
+    /// Removes what a client has sent under the name of an identity header, in headers or in trailers.
+    pub fn against_forgery<'a>(config: &Config, sent: impl Iterator<Item = &'a str>) -> Self {
+        let mut edits = Self::default();
+        edits.remove_in_any_variant(&config.identity_names, sent);
+        edits
+    }
+
+    /// Makes the edits for a request that belongs to no resource.
+    pub fn for_outside(config: &Config, head: &RequestHead) -> Self {
+        let mut edits = Self::against_forgery(config, head.headers.names());
+        if config.policy.enforces {
+            edits.remove_other_targets(config, head, None);
+        }
+        edits
+    }
+
+    /// Takes the query off a request that the filter answers. Access logs record it, and it may hold a token or a code.
+    pub fn without_query(head: &RequestHead) -> Option<Self> {
+        let (path, query) = head.target();
+        Self::for_access_log(head, if query.is_some() { Some(path.to_vec()) } else { None })
+    }
+
+    /// Takes the token out of the query of a request that waits. Its client may leave before anything else is edited,
+    /// and the access log would then record the token.
+    pub fn without_query_token(head: &RequestHead) -> Option<Self> {
+        Self::for_access_log(head, without_query_token(head))
+    }
+
+    fn for_access_log(head: &RequestHead, new_target: Option<Vec<u8>>) -> Option<Self> {
+        let mut edits = Self::default();
+        if let Some(target) = new_target {
+            edits.others.push(Edit::set(":path", target));
+        }
+        // Envoy's default format logs this header in place of the path, so it goes too.
+        if head.headers.first(other_targets::ORIGINAL_PATH).is_some() {
+            edits.others.push(Edit::remove(other_targets::ORIGINAL_PATH));
+        }
+        if edits.others.is_empty() { None } else { Some(edits) }
+    }
+
+    /// Makes the edits for the trailers of a request that belongs to a resource.
+    pub(in crate::pipeline) fn for_trailers<'a>(
+        config: &Config,
+        request: &Request,
+        sent: impl Iterator<Item = &'a str> + Clone,
+    ) -> Self {
+        let mut edits = Self::against_forgery(config, sent.clone());
+        // MCP's own headers are checked only as headers, so they must not reach the server as trailers.
+        if request.mcp_rules().is_some() && !request.is_dry_run() {
+            let checked = [session::HEADER, session::LAST_EVENT_ID, "mcp-method", "mcp-name"];
+            edits.remove_in_any_variant(&checked, sent.clone());
+        }
+        edits.remove_upstream_names(request.resource(), sent);
+        edits
+    }
+
+    /// Makes the edits for the headers of a request that goes to its resource's upstream. `token` is the caller's.
+    pub(in crate::pipeline) fn for_request(
+        config: &Config,
+        request: &Request,
+        findings: &Findings,
+        token: Option<&Token>,
+        head: &RequestHead,
+    ) -> Self {
+        let resource = request.resource();
+        let mut edits = Self::against_forgery(config, head.headers.names());
+        if let Some(caller) = findings.caller() {
+            edits.identity = Some((Rc::clone(resource), caller.clone()));
+        }
+        if resource.mode != Mode::Enforce {
+            return edits;
+        }
+
+        if request.is_protected() {
+            edits.edit_credentials(request, findings.caller(), token, head);
+        }
+        if resource.sessions.are_bound() {
+            edits.unseal_session(&findings.session, head);
+        }
+        edits.edit_for_mcp_rules(request, findings, head);
+        edits.remove_other_targets(config, head, Some(resource));
+        // A preflight needs no token, so a `_method` in its query must not turn it into the request that it asks about.
+        if head.is_preflight() && head.methods_in_query().next().is_some() {
+            let (path, _) = head.target();
+            edits.others.push(Edit::set(":path", path));
+        }
+        edits.remove_upstream_names(resource, head.headers.names());
+        for (name, secret) in findings.upstream_headers.list() {
+            edits.secrets.push((name.to_owned(), secret.clone()));
+        }
+        edits
+    }
+
+    /// Takes the caller's token off the request, or under `forward_token` puts it where the upstream expects it.
+    fn edit_credentials(
+        &mut self,
+        request: &Request,
+        caller: Option<&Caller>,
+        token: Option<&Token>,
+        head: &RequestHead,
+    ) {
+        // Even under `forward_token`, credentials that have not been checked go, so that the upstream cannot believe them.
+        let forwards_token = request.resource().forward_token && caller.is_some();
+        if !forwards_token {
+            self.drops_authorization = head.headers.first("authorization").is_some();
+            if head.headers.first("dpop").is_some() {
+                self.others.push(Edit::remove("dpop"));
+            }
+        }
+        if let Some(target) = without_query_token(head) {
+            self.others.push(Edit::set(":path", target));
+        }
+
+        // The header is left as it is, unless the issuer's token came inside a seal or in the query.
+        if forwards_token
+            && let (Some(caller), Some(token)) = (caller, token)
+            && (caller.seal.is_some() || request.presented == Presented::InQuery)
+        {
+            self.others.push(Edit::set("authorization", [b"Bearer ", &*caller.issuers_token(token)].concat()));
+        }
+    }
+
+    /// Replaces the sealed ids that the client has sent with those that the upstream knows.
+    fn unseal_session(&mut self, session: &OpenSession, head: &RequestHead) {
+        // The header goes even where no session was opened. A sealed id shows the upstream's own id, so a client
+        // could otherwise send that on a path where it is not checked.
+        self.remove_in_any_variant(&[session::HEADER], head.headers.names());
+        match session {
+            OpenSession::None | OpenSession::MayStartInStream => {}
+            OpenSession::Owned { id } => self.others.push(Edit::set(session::HEADER, id.as_slice())),
+            OpenSession::Ownerless { id, last_event_id } => {
+                self.others.push(Edit::set(session::HEADER, id.as_slice()));
+                self.remove_in_any_variant(&[session::LAST_EVENT_ID], head.headers.names());
+                if let Some(event_id) = last_event_id {
+                    self.others.push(Edit::set(session::LAST_EVENT_ID, event_id.as_slice()));
+                }
+            }
+        }
+    }
+
+    fn edit_for_mcp_rules(&mut self, request: &Request, findings: &Findings, head: &RequestHead) {
+        let Some(rules) = request.mcp_rules() else { return };
+        // These headers name something that is refused, so no server or later filter may act on them.
+        if findings.announced_refusal.is_some() {
+            for name in head.headers.names() {
+                if mirror::is_mirror(name) {
+                    self.remove(name);
+                }
+            }
+        }
+
+        // A response that the filter has to rewrite must not be compressed. A client that names no method in its
+        // headers is older than `cacheScope`, so its results need no rewriting for that.
+        let guards_result =
+            rules.guards_cacheable_results() && Method::mirrored(&head.headers).is_some_and(Method::is_cacheable);
+        if guards_result || rules.rewrites_lists() || findings.session.may_seal_events() {
+            self.others.push(Edit::set("accept-encoding", "identity"));
+        }
+    }
+
+    fn remove_other_targets(&mut self, config: &Config, head: &RequestHead, resource: Option<&Resource>) {
+        self.remove_in_any_variant(&other_targets::PATH_HEADERS, head.headers.names());
+        if !config.policy.virtual_hosts.ignores_host {
+            for name in other_targets::naming_other_hosts(head, resource) {
+                self.remove(name);
+            }
+        }
+    }
+
+    /// Removes what a client has sent under the name of one of the upstream's credentials.
+    fn remove_upstream_names<'a>(&mut self, resource: &Resource, sent: impl Iterator<Item = &'a str>) {
+        let Some(upstream) = &resource.upstream else { return };
+        for name in sent {
+            let is_removed_already = self.drops_authorization && name == "authorization";
+            if !is_removed_already && upstream.header_names().any(|ours| same_to_backends(ours, name)) {
+                self.remove(name);
+            }
+        }
+    }
+
+    /// Removes each header that some backend would take for one of `ours`, such as `x_auth_subject`.
+    fn remove_in_any_variant<'a>(&mut self, ours: &[impl AsRef<str>], sent: impl Iterator<Item = &'a str>) {
+        for name in sent {
+            if ours.iter().any(|ours| same_to_backends(ours.as_ref(), name)) {
+                self.remove(name);
+            }
+        }
+    }
+
+    fn remove(&mut self, name: &str) {
+        self.others.push(Edit::Remove(name.to_owned().into()));
+    }
+
+    /// Tells whether this header's value is a credential of the upstream's.
+    pub fn is_secret(&self, name: &str) -> bool {
+        self.secrets.iter().any(|(secret_name, _)| secret_name == name)
+    }
+
+    /// Lists the edits in the order in which they are to be made. The identity and the secrets come last, and are
+    /// simply added, because whatever stood under their names has been removed by then.
+    pub fn iter(&self) -> impl Iterator<Item = Edit<'_>> {
+        let authorization = if self.drops_authorization { Some(Edit::remove("authorization")) } else { None };
+        let identity = self.identity.iter().flat_map(|(resource, caller)| {
+            resource.identity_headers.iter().filter_map(|header| identity_edit(header, caller))
+        });
+        let secrets = self.secrets.iter().map(|(name, secret)| Edit::Add(name, secret.expose().as_bytes().into()));
+        authorization.into_iter().chain(self.others.iter().cloned()).chain(identity).chain(secrets)
+    }
+}
+
+/// Adds one identity header, unless the caller has no value for it.
+fn identity_edit<'a>(header: &'a IdentityHeader, caller: &'a Caller) -> Option<Edit<'a>> {
+    let value = match identity::value(header, caller)? {
+        Cow::Borrowed(text) => Cow::Borrowed(text.as_bytes()),
+        Cow::Owned(text) => Cow::Owned(text.into_bytes()),
+    };
+    Some(Edit::Add(&header.name, value))
+}

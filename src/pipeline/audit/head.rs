@@ -1,0 +1,41 @@
+//! Keeps what the audit record needs of a request's headers, which are gone by the time that its body is decided.
+
+use crate::base::headers::RequestHead;
+use crate::jose::sha256_base64url;
+use crate::mcp::session;
+use crate::policy::Resource;
+use crate::token::Caller;
+
+const MAX_REQUEST_ID_CHARACTERS: usize = 128;
+
+/// This holds no secret: the session id and the token are here only as digests.
+pub struct AuditedHead {
+    pub(super) request_id: Option<String>,
+    pub(super) session_digest: Option<String>,
+    /// This is set for a token that has no `jti`, or has not passed.
+    pub(super) token_digest: Option<String>,
+}
+
+impl AuditedHead {
+    /// Gives `None` for a resource without `audit`, which then pays nothing.
+    pub fn of(
+        head: &RequestHead,
+        token: Option<&[u8]>,
+        caller: Option<&Caller>,
+        resource: &Resource,
+    ) -> Option<Box<Self>> {
+        resource.audit.as_ref()?;
+        let request_id = head.headers.first("x-request-id").map(String::from_utf8_lossy);
+        let has_token_id = caller.is_some_and(|caller| caller.claims.get("jti").is_some());
+        Some(Box::new(Self {
+            request_id: request_id.map(|id| id.chars().take(MAX_REQUEST_ID_CHARACTERS).collect()),
+            session_digest: head.headers.first(session::HEADER).map(digest),
+            token_digest: if has_token_id { None } else { token.map(digest) },
+        }))
+    }
+}
+
+/// Makes a short hash that tells secrets apart, and gives none of them away.
+fn digest(secret: &[u8]) -> String {
+    sha256_base64url(secret).chars().take(22).collect()
+}

@@ -1,0 +1,36 @@
+//! Counts a request against each `rate_limit` that holds for it. `policy::rules::rate_limit` has the algorithm.
+
+use super::body_needs::BodyNeeds;
+use super::request::Request;
+use super::runtime::context::Context;
+use crate::base::cause::Cause;
+use crate::policy::rules::rate_limit::{RateLimit, RateLimiter};
+use crate::policy::{Basis, Permit, Requirements};
+use crate::token::Caller;
+
+/// Has the body read if the resource or a route has a limit, because each message of a batch counts.
+pub fn add_body_needs(needs: &mut BodyNeeds, request: &Request) {
+    needs.before_forwarding |= !request.requirements.rate_limits(own_limit(request)).is_empty();
+}
+
+/// Counts the request against all of its limits, or refuses it and counts it against none.
+pub fn count(
+    permit: Permit,
+    requirements: &Requirements,
+    caller: Option<&Caller>,
+    cx: &Context<'_>,
+) -> Result<(), Cause> {
+    let limits = requirements.rate_limits(own_limit(cx.request));
+    if limits.is_empty() || permit.basis() == Basis::Preflight {
+        return Ok(());
+    }
+    let resource = cx.request.resource();
+    let limiter =
+        RateLimiter { data: cx.host, resource, caller, most_counts: cx.config.limits.rate_counts, now: cx.now };
+    limiter.take(&limits)
+}
+
+/// Gives the resource's own limit. A public path is outside that, as it is outside the resource's requirement.
+fn own_limit(request: &Request) -> Option<&RateLimit> {
+    if request.is_protected() { request.resource().rate_limit.as_deref() } else { None }
+}

@@ -1,0 +1,87 @@
+//! Edits a response's headers: for CORS, to repair a denial, and to seal the session id.
+
+use super::responder::{is_from_another_instance, is_from_upstream};
+use crate::base::clock::{Clock, Now};
+use crate::base::headers::{Edit, Headers};
+use crate::mcp::session;
+use crate::pipeline::action::SUBJECT_KEY;
+use crate::pipeline::findings::{Findings, OpenSession};
+use crate::pipeline::host::Host;
+use crate::pipeline::request::{Handling, Presented, Request};
+use crate::pipeline::telemetry::{Counter, Telemetry};
+use crate::reply::challenge::scopes_to_sign_in;
+use crate::reply::repair::ForeignDenial;
+
+/// Lists the edits to a response's headers. The usual response needs none, and only its status is read for it: each
+/// call to the host costs time, the one for the clock too.
+pub fn header_edits(
+    request: &Request,
+    findings: &Findings,
+    host: &dyn Host,
+    telemetry: &mut Telemetry,
+    clock: &mut Clock,
+) -> Vec<Edit<'static>> {
+    let mut edits = request.origin.on_response();
+    if !request.is_protected() {
+        return edits;
+    }
+    if matches!(host.response_status(), Some(401 | 403)) && !is_from_another_instance(host) {
+        edits.extend(repair_denial(request, findings, host, clock.read(host.time_since_epoch())));
+        telemetry.count(Counter::Repaired);
+    }
+    let is_checked_here = !matches!(request.handling, Handling::LeftToOthers(_));
+    if request.presented == Presented::InQuery
+        && is_checked_here
+        && let Some(edit) = keep_from_shared_caches(&host.response_headers())
+    {
+        edits.push(edit);
+    }
+    if request.binds_sessions()
+        && let Some(edit) = seal_session(request, findings, &host.response_headers())
+    {
+        edits.push(edit);
+    }
+    edits
+}
+
+/// Gives somebody else's 401 or 403 the challenge and the CORS headers that a client needs to sign in.
+fn repair_denial(request: &Request, findings: &Findings, host: &dyn Host, now: Now) -> Vec<Edit<'static>> {
+    let resource = request.resource();
+    let headers = &host.response_headers();
+    let code_details = &host.response_details();
+    let needs = findings.requirements(request).needs(request.auth(findings.caller(), now));
+    // An earlier instance of the filter may have taken the token off the request. It has then logged its subject.
+    let had_token = request.presented != Presented::Nothing || host.filter_state(SUBJECT_KEY).is_some();
+
+    let scopes = &scopes_to_sign_in(resource, &needs);
+    let mut edits = Vec::from_iter(ForeignDenial { resource, scopes, had_token, headers, code_details }.edits());
+    edits.extend(request.origin.on_denial(headers, is_from_upstream(code_details)));
+    edits
+}
+
+/// Makes the response to a request with a token in its URL private, as RFC 6750 section 2.3 asks.
+fn keep_from_shared_caches(headers: &Headers) -> Option<Edit<'static>> {
+    let mut directives: Vec<&[u8]> = vec![b"private"];
+    for directive in headers.items("cache-control") {
+        if directive.eq_ignore_ascii_case(b"private") || directive.eq_ignore_ascii_case(b"no-store") {
+            return None;
+        }
+        if !directive.is_empty() && !directive.eq_ignore_ascii_case(b"public") {
+            directives.push(directive);
+        }
+    }
+    Some(Edit::set("cache-control", directives.join(b", ".as_slice())))
+}
+
+/// Replaces the upstream's session id with one that is sealed for the caller. An id that cannot be sealed is removed.
+fn seal_session(request: &Request, findings: &Findings, headers: &Headers) -> Option<Edit<'static>> {
+    let id = headers.first(session::HEADER)?;
+    // A session that began without a token keeps its ownerless id after its client has signed in. Servers repeat the
+    // id in every response, and it should not change in the middle of a session.
+    let stays_ownerless = matches!(&findings.session, OpenSession::Ownerless { id: opened, .. } if opened == id);
+    let owner = if stays_ownerless { None } else { findings.caller() };
+    match request.session_sealer().seal(id, owner) {
+        Some(sealed) => Some(Edit::set(session::HEADER, sealed)),
+        None => Some(Edit::remove(session::HEADER)),
+    }
+}

@@ -1,0 +1,10 @@
+//! Works out what changes in a response on its way to the client.
+
+mod headers;
+mod rewriting;
+
+mod responder;
+
+pub use headers::header_edits;
+pub use responder::{is_from_another_instance, is_from_upstream};
+pub use rewriting::{list_filter, rewriter};

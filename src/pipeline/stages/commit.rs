@@ -1,0 +1,69 @@
+//! Takes the last step of every request: it records the DPoP proof, counts the rates and writes the record.
+//!
+//! Nothing is spent before this, so a request that a stage refuses uses up no proof and no allowance.
+
+use super::results::{HeadPassed, Passed};
+use crate::base::cause::Cause;
+use crate::pipeline::action::Record;
+use crate::pipeline::findings::Findings;
+use crate::pipeline::runtime::context::Context;
+use crate::pipeline::telemetry::Outcome;
+use crate::pipeline::{audit, rate_limits};
+use crate::policy::{HeadPermit, Permit};
+use crate::token::replay::UsedProofs;
+
+/// Lets a request that has passed every check go to the upstream. This can still refuse it, for a replayed proof or a
+/// spent allowance.
+pub fn forward(Passed(permit): Passed, findings: &mut Findings, cx: &Context<'_>) -> Result<(Permit, Record), Cause> {
+    spend(permit, findings, cx)?;
+    Ok((permit, record(Outcome::Allowed(permit.basis()), findings, cx)))
+}
+
+/// Lets a request's headers go ahead of its body. They carry the caller's identity, so the proof is recorded now. The
+/// rates and the record wait for `forward`, because they depend on the body.
+pub fn forward_head(
+    HeadPassed(permit): HeadPassed,
+    findings: &mut Findings,
+    cx: &Context<'_>,
+) -> Result<HeadPermit, Cause> {
+    record_proof(findings, cx)?;
+    Ok(permit)
+}
+
+/// Writes the record of a request that is refused, or that a dry run would have refused.
+pub fn refuse(mut cause: Cause, findings: &mut Findings, cx: &Context<'_>) -> Record {
+    // A dry run forwards a refused request with its caller's identity, so that uses up the proof too.
+    let is_dry_run = cx.request.is_dry_run();
+    if is_dry_run && let Err(of_proof) = record_proof(findings, cx) {
+        cause = of_proof;
+    }
+    // A proof that could not be recorded may be a replay, so its sender is not known to be the token's owner.
+    if matches!(cause, Cause::ProofReplayed | Cause::ProofStoreFull | Cause::ProofStale) {
+        findings.caller = None;
+    }
+    record(if is_dry_run { Outcome::Reported(cause) } else { Outcome::Refused(cause) }, findings, cx)
+}
+
+/// Writes the record of a request, with its audit line if the resource has `audit`.
+pub fn record(outcome: Outcome, findings: &Findings, cx: &Context<'_>) -> Record {
+    let resource = cx.request.resource();
+    let mut record = Record::new(outcome, Some(resource));
+    record.tool = findings.summary().and_then(|summary| summary.tool.clone());
+    if let Some(head) = &findings.audited_head {
+        let messages = findings.summary().map(|summary| summary.audited.as_slice()).unwrap_or_default();
+        record.audit = audit::line(resource, head, findings.caller(), messages, outcome, cx.now);
+    }
+    record
+}
+
+/// Uses up the request's proof and its share of each rate limit. The proof comes first, so that whoever replays a
+/// request cannot spend its owner's allowance.
+pub(super) fn spend(permit: Permit, findings: &mut Findings, cx: &Context<'_>) -> Result<(), Cause> {
+    record_proof(findings, cx)?;
+    rate_limits::count(permit, findings.requirements(cx.request), findings.caller(), cx)
+}
+
+fn record_proof(findings: &mut Findings, cx: &Context<'_>) -> Result<(), Cause> {
+    let (Some(proof), Some(caller)) = (findings.unrecorded_proof.take(), findings.caller()) else { return Ok(()) };
+    UsedProofs::new(cx.host, cx.config.limits.dpop_proofs).record(&proof, caller.owner_tag(), cx.now)
+}

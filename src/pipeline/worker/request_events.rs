@@ -1,0 +1,114 @@
+//! Takes the events of a stream's request: its headers, its body and its trailers.
+
+use std::rc::Rc;
+
+use super::Worker;
+use super::routing::{self, Routed};
+use super::streams::{OpenStream, ResourceStream};
+use crate::base::cause::Cause;
+use crate::base::headers::RequestHead;
+use crate::pipeline::action::{Action, Flow, HeadEdits};
+use crate::pipeline::end_streams::{StreamRevalidation, StreamRevocation};
+use crate::pipeline::host::{BodyEvent, Host, StreamId};
+use crate::pipeline::request::{FoundCredentials, Request};
+use crate::pipeline::stages::Matched;
+use crate::pipeline::stream::Stream;
+use crate::pipeline::trace::Trace;
+use crate::policy::Basis;
+use crate::reply::grpc;
+
+impl Worker {
+    /// Takes a request's headers. Every request starts here.
+    pub fn request_head(&mut self, id: StreamId, head: RequestHead, host: &dyn Host) -> Action {
+        self.has_new_requests = true;
+        // A request may be the only sign that the proxy has put a replaced config back in service.
+        if self.state.revocations.publisher.is_in_doubt() {
+            let now = self.now(host);
+            self.state.revocations.publisher.on_request(&self.config, host, now);
+        }
+        match routing::route(&head, &self.config, &self.state) {
+            Routed::ToResource(request, credentials) => self.start_stages(id, request, credentials, head, host),
+            Routed::Settled(action) => self.settle_by_routing(id, action, &head, host),
+        }
+    }
+
+    fn start_stages(
+        &mut self,
+        id: StreamId,
+        request: Request,
+        credentials: FoundCredentials,
+        head: RequestHead,
+        host: &dyn Host,
+    ) -> Action {
+        let revalidation = match &credentials {
+            Ok(Some(credentials)) => StreamRevalidation::new(&request, &credentials.token, &head, || self.now(host)),
+            _ => None,
+        };
+        let inside = ResourceStream {
+            request,
+            stream: Stream::default(),
+            rewriter: None,
+            revalidation,
+            revocation: StreamRevocation::default(),
+        };
+        self.streams.insert(id, OpenStream::Inside(Box::new(inside)));
+
+        self.with_stream(id, host, |stream, cx| {
+            cx.trace(Trace::ResourceFound(cx.request.resource()));
+            for rule in cx.request.requirements.rules() {
+                cx.trace(Trace::RuleApplies(rule));
+            }
+            stream.on_head(Matched { head: Rc::new(head), credentials }, cx)
+        })
+    }
+
+    /// Finishes the action for a request that needs no stage: one for metadata, or one that belongs to no resource.
+    fn settle_by_routing(&mut self, id: StreamId, mut action: Action, head: &RequestHead, host: &dyn Host) -> Action {
+        match action.flow {
+            Flow::Forward(permit) => self.streams.insert(id, OpenStream::Outside(permit)),
+            Flow::Reply(reply) => {
+                action.edits = HeadEdits::without_query(head);
+                action.flow = Flow::Reply(if grpc::is_request(head) { grpc::translate(reply) } else { reply });
+            }
+            Flow::ForwardWithoutBody(_) | Flow::Pause | Flow::Reset => {}
+        }
+        let now = self.now(host);
+        self.report(action, now)
+    }
+
+    /// Takes a chunk of a request's body, or the news that trailers end it.
+    pub fn request_body(&mut self, id: StreamId, event: BodyEvent, host: &dyn Host) -> Action {
+        let permit = match self.streams.get(id) {
+            Some(OpenStream::Outside(permit)) => Some(*permit),
+            Some(OpenStream::Inside(inside)) => inside.stream.passes(event),
+            None => None,
+        };
+        let Some(permit) = permit else {
+            return self.with_stream(id, host, |stream, cx| stream.on_body(event, cx));
+        };
+
+        // The headers passed as those of a public request without a body, and now a body has come after all.
+        let has_bytes = matches!(event, BodyEvent::Data { size: 1.., .. });
+        if has_bytes && permit.basis() == Basis::PublicWithoutBody {
+            self.close(id);
+            let now = self.now(host);
+            return self.report(routing::refusal(Cause::PublicPath), now);
+        }
+        Flow::Forward(permit).into()
+    }
+
+    /// Tells whether the proxy is to keep the body back for as long as the headers are paused. Only a local endpoint
+    /// takes its body meanwhile.
+    pub fn withholds_body(&self, id: StreamId) -> bool {
+        self.streams.inside(id).is_none_or(|inside| !inside.request.is_local())
+    }
+
+    /// Says what to remove from a request's trailers, which some backends merge with its headers.
+    pub fn trailer_edits<'a>(&self, id: StreamId, names: impl Iterator<Item = &'a str> + Clone) -> HeadEdits {
+        match self.streams.get(id) {
+            Some(OpenStream::Inside(inside)) => HeadEdits::for_trailers(&self.config, &inside.request, names),
+            Some(OpenStream::Outside(permit)) if permit.basis() == Basis::PublicHost => HeadEdits::default(),
+            _ => HeadEdits::against_forgery(&self.config, names),
+        }
+    }
+}
