@@ -11,7 +11,7 @@ use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::base::path::{Interpretations, PatternForm};
 use crate::policy::permit::{Basis, Permit};
-use crate::policy::target::Target;
+use crate::policy::target::{Reading, Target};
 
 /// All of a config's resources by host and path, and what becomes of a request that is for none of them.
 pub struct Policy {
@@ -103,9 +103,10 @@ impl Policy {
                 continue;
             }
             let opening = Opening::of(&self.public_paths, form, path, head);
-            target.add_interpretation((head.method(), head), (form, path), &route_path, opening);
+            let reading = Reading { method: head.method(), path, form, written_path: &route_path };
+            target.add_interpretation(reading, head, opening);
             if let Some(method) = overriding_method.as_deref() {
-                target.add_interpretation((method, head), (form, path), &route_path, opening);
+                target.add_interpretation(Reading { method, ..reading }, head, opening);
             }
         }
 
