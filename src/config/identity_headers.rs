@@ -1,53 +1,67 @@
-//! `identity_headers`.
+//! Reads `identity_headers`, which names the headers that carry claims to the upstream.
 
-use super::reader::common_types::Claim;
-use super::reader::field::Field;
-use super::reader::value_type::{MapOf, ValueType, value_type};
+use std::rc::Rc;
+
+use super::reader::{ClaimKey, Field, MapOf, ValueType, value_type};
 use crate::base::headers::{is_token, same_to_backends};
-use crate::policy::{IdentityHeader, IdentitySource};
+use crate::base::scopes::distinct;
+use crate::policy::{IdentityHeader, IdentitySource, Resource};
 
-value_type!(IdentityHeaders -> Vec<IdentityHeader>, like MapOf<Claim>, identity_headers);
+/// HTTP, OAuth or MCP gives each of these headers a meaning of its own.
+const RESERVED_HEADERS: [&str; 17] = [
+    "authorization",
+    "connection",
+    "content-encoding",
+    "content-length",
+    "content-type",
+    "dpop",
+    "expect",
+    "host",
+    "keep-alive",
+    "mcp-method",
+    "mcp-name",
+    "mcp-session-id",
+    "origin",
+    "te",
+    "trailer",
+    "transfer-encoding",
+    "upgrade",
+];
 
-fn identity_headers(field: &Field<'_>) -> Option<Vec<IdentityHeader>> {
+value_type! {
+    /// Reads `identity_headers`.
+    IdentityHeaderMap -> Vec<IdentityHeader>, like MapOf<ClaimKey>, read_headers
+}
+
+fn read_headers(field: &Field<'_>) -> Option<Vec<IdentityHeader>> {
     let mut headers: Vec<IdentityHeader> = Vec::new();
-    for (name, claim) in field.entries()? {
-        if let Some(cause) = refusal_of_name(name) {
-            claim.complain(format!("this header {cause}"));
+    for (name, member) in field.entries()? {
+        if let Some(cause) = why_header_cannot_be_set(name) {
+            member.complain(format!("this header {cause}"));
         } else if headers.iter().any(|other| same_to_backends(&other.name, name)) {
-            claim.complain("this header is repeated, in another spelling");
-        } else if let Some(claim) = Claim::read(&claim) {
+            member.complain("this header is repeated, in another spelling");
+        } else if let Some(claim) = ClaimKey::read(&member) {
             headers.push(IdentityHeader { name: name.to_ascii_lowercase(), source: IdentitySource::Claim(claim) });
         }
     }
     Some(headers)
 }
 
-/// Why the filter cannot set a header of this name.
-pub fn refusal_of_name(name: &str) -> Option<&'static str> {
-    const RESERVED: [&str; 17] = [
-        "authorization",
-        "connection",
-        "content-encoding",
-        "content-length",
-        "content-type",
-        "dpop",
-        "expect",
-        "host",
-        "keep-alive",
-        "mcp-method",
-        "mcp-name",
-        "mcp-session-id",
-        "origin",
-        "te",
-        "trailer",
-        "transfer-encoding",
-        "upgrade",
-    ];
-    match is_token(name) {
-        false => Some("is not a valid header name"),
-        true => RESERVED
-            .iter()
-            .any(|reserved| same_to_backends(reserved, name))
-            .then_some("has a meaning of its own, and cannot carry a claim or a secret"),
+/// Returns why the filter cannot set a header of this name, or `None` if it can.
+pub fn why_header_cannot_be_set(name: &str) -> Option<&'static str> {
+    if !is_token(name) {
+        return Some("is not a valid header name");
     }
+    if RESERVED_HEADERS.iter().any(|reserved| same_to_backends(reserved, name)) {
+        return Some("has a meaning of its own, and cannot carry a claim or a secret");
+    }
+    None
+}
+
+/// Returns the names of the default identity headers and of every resource's, without repeats.
+pub fn all_names(resources: &[Rc<Resource>]) -> Vec<String> {
+    let default_headers = IdentityHeader::defaults();
+    let configured_headers = resources.iter().flat_map(|resource| resource.identity_headers.iter());
+    let names = default_headers.iter().chain(configured_headers).map(|header| header.name.as_str());
+    distinct(names).into_iter().map(str::to_owned).collect()
 }

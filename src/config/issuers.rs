@@ -1,13 +1,13 @@
-//! `issuers`, and the default settings of the authorization servers that it leaves out.
+//! Builds an issuer for each URL in some resource's `authorization_servers`.
+//!
+//! An issuer has the settings of its entry in `issuers`, or the default settings if it has no entry.
 
 use std::rc::Rc;
 
 use super::issuer_keys::{IssuerEntry, IssuerKeys};
-use super::outline::ResourceOutline;
-use super::reader::field::Field;
-use super::reader::section::{Joined, Section};
-use super::reader::value_type::ValueType;
-use super::settings::Settings;
+use super::reader::{Field, Joined, Section, ValueType};
+use super::resources::ResourceDraft;
+use super::settings::ResourceSettings;
 use super::templates::issuer_templates;
 use crate::base::hash::{Map, Set};
 use crate::base::limits::Limits;
@@ -15,62 +15,106 @@ use crate::base::web_url::WebUrl;
 use crate::issuer::Issuer;
 use crate::policy::Mode;
 
-/// `all_read`: no resource is missing from `drafts`, so an issuer that none of them names is a mistake.
+/// Lists the issuers in the order in which resources first name them.
+#[derive(Default)]
+struct NamedIssuers<'a> {
+    issuers: Vec<Issuer>,
+    index_by_url: Map<&'a str, usize>,
+}
+
+/// Returns the issuers that the resources name. `entries` are the items of `issuers`.
+///
+/// Unless `has_every_resource`, a resource with an error is missing from `drafts`. An entry that seems to be unused may
+/// be that resource's, so it is then not reported.
 pub fn read(
     entries: &[Field<'_>],
-    drafts: &[ResourceOutline<'_>],
-    settings: &[Settings],
-    all_read: bool,
+    drafts: &[ResourceDraft<'_>],
+    has_every_resource: bool,
     limits: &Limits,
 ) -> Option<Vec<Rc<Issuer>>> {
-    let defaults = IssuerKeys::defaults()?;
-    let mut ids: Map<&str, usize> = Map::default();
-    let mut issuers: Vec<Issuer> = Vec::new();
-    for (draft, settings) in drafts.iter().zip(settings) {
-        for (position, url) in draft.servers.iter().enumerate() {
-            let id = *ids.entry(url.as_str()).or_insert_with(|| {
-                issuers.push(defaults.clone().issuer(url.clone(), None));
-                issuers.len() - 1
-            });
-            let issuer = issuers.get_mut(id)?;
-            issuer.checks_tokens |= settings.mode != Mode::Challenge;
-            issuer.issues_tokens |= position == 0 && settings.sign_in.is_some();
-            let exchange = settings.upstream.as_ref().and_then(|upstream| upstream.exchange.as_ref());
-            issuer.issues_tokens |= exchange.is_some_and(|exchange| exchange.endpoint.is_none());
-            issuer.relayed |= position == 0 && draft.relay_server_metadata;
+    let mut named = NamedIssuers::with_default_settings(drafts)?;
+    let mut seen_urls = Set::default();
+
+    for entry in entries {
+        let Some(Joined(name, keys)) = IssuerEntry::read(entry) else { continue };
+        let url = name.issuer;
+        keys.check_tenants(entry);
+        let inline_jwks = IssuerKeys::read_inline_jwks(entry, limits);
+        issuer_templates::check_entry(entry, &url);
+        if !seen_urls.insert(url.to_string()) {
+            entry.at("issuer").complain("this issuer is repeated");
         }
-    }
-    let mut seen = Set::default();
-    for field in entries {
-        let Some(Joined(name, keys)) = IssuerEntry::read(field) else { continue };
-        let inline_jwks = keys.check(field, limits);
-        issuer_templates::check_entry(field, &name.issuer);
-        if !seen.insert(name.issuer.to_string()) {
-            field.at("issuer").complain("this issuer is repeated");
-        }
-        let Some(issuer) = ids.get(name.issuer.as_str()).and_then(|&id| issuers.get_mut(id)) else {
-            if all_read {
-                field.at("issuer").complain(unused(&name.issuer, &issuers));
+
+        let Some(issuer) = named.get_mut(&url) else {
+            if has_every_resource {
+                entry.at("issuer").complain(unused_issuer_error(&url, &named.issuers));
             }
             continue;
         };
-        let Issuer { checks_tokens, relayed, issues_tokens, .. } = *issuer;
-        *issuer = Issuer { checks_tokens, relayed, issues_tokens, ..keys.issuer(name.issuer, inline_jwks) };
-        for (key, is_set) in [("claims", !issuer.claims.is_empty()), ("revoked", !issuer.revoked.is_empty())] {
-            if is_set && all_read && !checks_tokens {
-                field.at(key).complain(
-                    "cannot be enforced: every resource of this issuer is in `challenge` mode, which checks no tokens. \
-                     Remove it, or set `mode: enforce`",
-                );
-            }
+        // The entry replaces the default settings, but not what the resources use the issuer for.
+        *issuer = Issuer {
+            checks_tokens: issuer.checks_tokens,
+            relayed: issuer.relayed,
+            issues_tokens: issuer.issues_tokens,
+            ..keys.into_issuer(url, inline_jwks)
+        };
+        if has_every_resource && !issuer.checks_tokens {
+            refuse_unenforceable(entry, issuer);
         }
     }
-    Some(issuers.into_iter().map(Rc::new).collect())
+    Some(named.issuers.into_iter().map(Rc::new).collect())
 }
 
-fn unused(url: &WebUrl, issuers: &[Issuer]) -> String {
-    let bare = |url: &WebUrl| url.as_str().trim_end_matches('/').to_ascii_lowercase();
-    let near = issuers.iter().find(|issuer| bare(&issuer.url) == bare(url));
-    let hint = near.map(|issuer| format!("; did you mean {}? They must be equal letter for letter", issuer.url));
-    format!("is in no resource's authorization_servers{}", hint.unwrap_or_default())
+impl<'a> NamedIssuers<'a> {
+    fn with_default_settings(drafts: &'a [ResourceDraft<'_>]) -> Option<Self> {
+        let default_keys = IssuerKeys::defaults()?;
+        let mut named = Self::default();
+        for draft in drafts {
+            for (position, url) in draft.outline.issuer_urls.iter().enumerate() {
+                if !named.index_by_url.contains_key(url.as_str()) {
+                    named.index_by_url.insert(url.as_str(), named.issuers.len());
+                    named.issuers.push(default_keys.clone().into_issuer(url.clone(), None));
+                }
+                note_uses(named.get_mut(url)?, &draft.settings, position == 0);
+            }
+        }
+        Some(named)
+    }
+
+    fn get_mut(&mut self, url: &WebUrl) -> Option<&mut Issuer> {
+        self.issuers.get_mut(*self.index_by_url.get(url.as_str())?)
+    }
+}
+
+/// Notes what one resource uses an issuer for. `sign_in` and `relay_server_metadata` use only its first issuer.
+fn note_uses(issuer: &mut Issuer, settings: &ResourceSettings, is_first_issuer: bool) {
+    let exchange = settings.upstream.as_ref().and_then(|upstream| upstream.exchange.as_ref());
+    let exchanges_at_discovered_endpoint = exchange.is_some_and(|exchange| exchange.endpoint.is_none());
+    let signs_users_in = is_first_issuer && settings.sign_in.is_some();
+
+    issuer.checks_tokens |= settings.mode != Mode::Challenge;
+    issuer.issues_tokens |= signs_users_in || exchanges_at_discovered_endpoint;
+    issuer.relayed |= is_first_issuer && settings.relay_server_metadata;
+}
+
+/// Refuses the keys that would do nothing for an issuer whose tokens no resource checks.
+fn refuse_unenforceable(entry: &Field<'_>, issuer: &Issuer) {
+    const CAUSE: &str = "cannot be enforced: every resource of this issuer is in `challenge` mode, which checks no \
+        tokens. Remove it, or set `mode: enforce`";
+    if !issuer.claims.is_empty() {
+        entry.at("claims").complain(CAUSE);
+    }
+    if !issuer.revoked.is_empty() {
+        entry.at("revoked").complain(CAUSE);
+    }
+}
+
+/// Returns the error for an entry that no resource names. It points out a URL that differs only in case or final slash.
+fn unused_issuer_error(url: &WebUrl, issuers: &[Issuer]) -> String {
+    let loose_form = |url: &WebUrl| url.as_str().trim_end_matches('/').to_ascii_lowercase();
+    let hint = match issuers.iter().find(|issuer| loose_form(&issuer.url) == loose_form(url)) {
+        Some(similar) => format!("; did you mean {}? They must be equal letter for letter", similar.url),
+        None => String::new(),
+    };
+    format!("is in no resource's authorization_servers{hint}")
 }

@@ -1,63 +1,77 @@
-//! Reads the values that are compared letter for letter.
+//! Reads the values that the filter compares letter for letter, and reports those that look like patterns.
 
 use std::marker::PhantomData;
 
+use serde_json::{Value, json};
+
 use super::guards::syntax;
-use super::reader::common_types::{Path, Scalar, Text};
-use super::reader::field::Field;
-use super::reader::section::section;
-use super::reader::value_type::{Definitions, MapOf, NonEmpty, ValueType, value_type};
+use super::reader::{
+    AbsolutePath, ClaimScalar, Definitions, Field, MapOf, NonEmpty, Text, ValueType, section, value_type,
+};
 use crate::base::json::Json;
 use crate::issuer::claims::{ClaimName, ClaimRule};
 
 section! {
+    /// Holds the key of `{literal: TEXT}`.
     struct LiteralKey as "literal" {
         /// Text that is meant as it stands, though it looks like another language's pattern.
         literal: Text = required,
     }
 }
 
-/// A value, or `{literal: TEXT}` for one that would otherwise be taken for a mistake.
-pub struct OrLiteral<K>(PhantomData<K>);
+/// Reads a value, or `{literal: TEXT}` for one that the guards would otherwise take for an error.
+pub struct OrLiteral<T>(PhantomData<T>);
 
-impl<K: ValueType> ValueType for OrLiteral<K> {
-    type Value = K::Value;
+impl<T: ValueType> ValueType for OrLiteral<T> {
+    type Value = T::Value;
 
-    fn read(field: &Field<'_>) -> Option<K::Value> {
-        match field.get("literal") {
-            Some(literal) => LiteralKey::read(field).and_then(|_| K::read(&literal)),
-            None => K::read(field),
-        }
+    fn read(field: &Field<'_>) -> Option<T::Value> {
+        let Some(literal) = field.get("literal") else {
+            return T::read(field);
+        };
+        // Reading the section refuses any other key, and a literal that is not text.
+        LiteralKey::read(field)?;
+        T::read(&literal)
     }
 
-    fn schema(definitions: &mut Definitions) -> serde_json::Value {
-        serde_json::json!({ "anyOf": [K::schema(definitions), LiteralKey::schema(definitions)] })
+    fn schema(definitions: &mut Definitions) -> Value {
+        json!({ "anyOf": [T::schema(definitions), LiteralKey::schema(definitions)] })
     }
 }
 
 value_type! {
-    /// An entry of a list of allowed texts, which is compared letter for letter.
-    Literal -> String,
-    like OrLiteral<Text>,
-    exact::<Text>
-}
-
-value_type!(ClaimValue -> Json, like OrLiteral<Scalar>, exact::<Scalar>);
-
-fn exact<K: ValueType>(field: &Field<'_>) -> Option<K::Value> {
-    syntax::check(field, syntax::in_allowed_value, true);
-    syntax::check(field, syntax::star_in_value, false);
-    OrLiteral::<K>::read(field)
+    /// Reads an entry of a list of allowed texts.
+    ExactText -> String, like OrLiteral<Text>, read_exact::<Text>
 }
 
 value_type! {
-    /// A path that decides which guards a request meets.
-    GuardedPath -> String,
-    like OrLiteral<Path>,
-    |field| OrLiteral::<Path>::read(field).inspect(|_| syntax::check(field, syntax::in_path, true))
+    /// Reads an allowed value of a claim or an argument.
+    ExactValue -> Json, like OrLiteral<ClaimScalar>, read_exact::<ClaimScalar>
 }
 
-value_type!(Claims -> Vec<ClaimRule>, like MapOf<NonEmpty<ClaimValue>>, |field| {
-    let rule = |(name, any_of): (String, _)| ClaimRule { name: ClaimName::new(&name), any_of };
-    Some(MapOf::<NonEmpty<ClaimValue>>::read(field)?.into_iter().map(rule).collect())
-});
+value_type! {
+    /// Reads a path that decides which guards a request meets.
+    GuardedPath -> String, like OrLiteral<AbsolutePath>, read_guarded_path
+}
+
+value_type! {
+    /// Reads `claims`, which gives the allowed values for each claim.
+    RequiredClaims -> Vec<ClaimRule>, like MapOf<NonEmpty<ExactValue>>, read_claims
+}
+
+fn read_exact<T: ValueType>(field: &Field<'_>) -> Option<T::Value> {
+    syntax::complain(field, syntax::advice_for_negation);
+    syntax::warn(field, syntax::advice_for_star);
+    OrLiteral::<T>::read(field)
+}
+
+fn read_guarded_path(field: &Field<'_>) -> Option<String> {
+    let path = OrLiteral::<AbsolutePath>::read(field)?;
+    syntax::complain(field, syntax::advice_for_path);
+    Some(path)
+}
+
+fn read_claims(field: &Field<'_>) -> Option<Vec<ClaimRule>> {
+    let entries = MapOf::<NonEmpty<ExactValue>>::read(field)?;
+    Some(entries.into_iter().map(|(name, any_of)| ClaimRule { name: ClaimName::new(&name), any_of }).collect())
+}

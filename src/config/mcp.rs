@@ -1,32 +1,32 @@
-//! `mcp`.
+//! Reads a resource's `mcp` section.
 
 use std::rc::Rc;
 
+use super::guards::lists::RuleByName;
 use super::literals::GuardedPath;
-use super::reader::common_types::Flag;
-use super::reader::section::section;
-use super::reader::value_type::{NonEmpty, value_type};
-use super::rules::{MethodRules, PromptRules, ToolRules, UriRuleList};
-use super::sessions::SessionSecrets;
+use super::reader::{Field, Flag, NonEmpty, ValueType, section, value_type};
+use super::rules::{MethodRuleList, PromptRuleList, ToolRuleList, UriRuleList};
+use super::sessions::SessionSecretsSetting;
 use crate::base::pattern::Pattern;
 use crate::policy::rules::mcp_rules::{McpRules, ToolDenial, normalize_method};
 use crate::policy::rules::uri::{UriReadings, UriRules};
 use crate::policy::{NameRules, Sessions};
 
 section! {
+    /// Holds the keys of `mcp`.
     struct McpKeys as "mcp" {
         /// The endpoints, exactly. By default, the identifier's path.
         paths: NonEmpty<GuardedPath>,
         /// The first match wins, and a tool that none matches is refused.
-        tools: ToolRules,
+        tools: ToolRuleList,
         /// The first match wins, and a prompt that none matches is refused.
-        prompts: PromptRules,
+        prompts: PromptRuleList,
         /// The first match wins, and a URI that none matches is refused.
         resources: UriRuleList,
         /// With standard, an encoded # or ? in a URI is data.
-        uri_readings: Readings = "strict",
+        uri_readings: UriReadingsName = "strict",
         /// Rules by JSON-RPC method.
-        methods: MethodRules,
+        methods: MethodRuleList,
         /// The handshake and the lists need no token.
         public_discovery: Flag = false,
         /// Lists show a caller only what it may use.
@@ -34,32 +34,46 @@ section! {
         /// Each listed tool says what it needs.
         security_schemes: Flag = false,
         /// How a tool call is refused.
-        denial: Denials = "http",
+        denial: ToolDenialName = "http",
         /// Secrets of 32 bytes or more that bind a session to its owner, or auto, or none.
-        session_secrets: SessionSecrets,
+        session_secrets: SessionSecretsSetting,
     }
 }
 
-value_type!(Readings -> UriReadings, one of ["strict" => UriReadings::Strict, "standard" => UriReadings::Standard]);
-value_type!(Denials -> ToolDenial, one of ["http" => ToolDenial::Http, "tool_result" => ToolDenial::ToolResult, "auto" => ToolDenial::Auto]);
-
+/// Holds a compiled `mcp` section, which several resources may inherit.
 #[derive(Clone)]
 pub struct McpSettings {
+    /// These are the endpoints. With `None`, each resource has one at its identifier's path.
     pub paths: Option<Vec<String>>,
     pub rules: Rc<McpRules>,
     pub sessions: Sessions,
 }
 
-value_type!(Mcp -> McpSettings, like McpKeys, |field| {
+value_type! {
+    /// Reads `mcp`.
+    McpSection -> McpSettings, like McpKeys, read_mcp
+}
+
+value_type! {
+    /// Reads `uri_readings`.
+    UriReadingsName -> UriReadings, one of ["strict" => UriReadings::Strict, "standard" => UriReadings::Standard]
+}
+
+value_type! {
+    /// Reads `denial`.
+    ToolDenialName -> ToolDenial,
+    one of ["http" => ToolDenial::Http, "tool_result" => ToolDenial::ToolResult, "auto" => ToolDenial::Auto]
+}
+
+fn read_mcp(field: &Field<'_>) -> Option<McpSettings> {
     let keys = McpKeys::read(field)?;
     let methods = keys.methods.unwrap_or_default();
-    let normalized = |pattern: &Pattern| Pattern::new(normalize_method(&String::from_utf8_lossy(pattern.as_bytes())));
     let rules = McpRules {
         tools: keys.tools.map(NameRules::new),
         prompts: keys.prompts.map(NameRules::new),
         resources: keys.resources.map(UriRules::new),
         uri_readings: keys.uri_readings,
-        normalized_methods: NameRules::new(methods.iter().map(|(pattern, rule)| (normalized(pattern), Rc::clone(rule))).collect()),
+        normalized_methods: NameRules::new(methods.iter().map(with_normalized_pattern).collect()),
         methods: NameRules::new(methods),
         public_discovery: keys.public_discovery,
         hide_forbidden: keys.hide_forbidden,
@@ -68,4 +82,10 @@ value_type!(Mcp -> McpSettings, like McpKeys, |field| {
         overview: Default::default(),
     };
     Some(McpSettings { paths: keys.paths, rules: Rc::new(rules), sessions: keys.session_secrets.unwrap_or_default() })
-});
+}
+
+/// Returns the same rule with a pattern that matches normalized method names.
+fn with_normalized_pattern((pattern, rule): &RuleByName) -> RuleByName {
+    let normalized = normalize_method(&String::from_utf8_lossy(pattern.as_bytes()));
+    (Pattern::new(normalized), Rc::clone(rule))
+}

@@ -1,4 +1,6 @@
 //! Reads the config document, reports its errors, and compiles it into what the other modules use.
+//!
+//! `compile` is the place to start. Each feature has a file that declares its keys, and `reader` has the means to do so.
 //
 // Each module imports only from those listed after it.
 
@@ -10,9 +12,17 @@ mod top;
 
 mod virtual_hosts;
 
+mod public_paths;
+
 mod issuers;
 
-mod public_paths;
+mod issuer_keys;
+
+mod revoked;
+
+mod clusters;
+
+mod limits;
 
 mod resources;
 
@@ -28,6 +38,8 @@ mod requirements;
 
 mod arguments;
 
+mod conditions;
+
 mod rate_limit;
 
 mod audit;
@@ -38,13 +50,13 @@ mod upstream;
 
 mod identity_headers;
 
-mod issuer_keys;
+mod serve_introspection;
 
-mod revoked;
+mod metadata;
 
-mod clusters;
+mod cors_origins;
 
-mod limits;
+mod implies;
 
 mod templates;
 
@@ -61,7 +73,5 @@ mod reader;
 pub use clusters::Clusters;
 pub use compile::Config;
 pub use limits::default_limits;
-pub use reader::document;
-pub use reader::field::{Environment, Problem, child_place, suggest};
-pub use reader::secret_record::{SecretPurpose, SecretRecord};
+pub use reader::{Environment, Problem, SecretPurpose, SecretRecord, child_place, document, suggest};
 pub use schema::schema;

@@ -1,69 +1,87 @@
-//! `public_paths`.
+//! Reads `public_paths`, the paths that need no token on any host.
 
 use std::rc::Rc;
 
-use super::guards::syntax;
+use super::guards::{method_names, syntax};
 use super::literals::OrLiteral;
-use super::reader::common_types::PathWithStars;
-use super::reader::field::Field;
-use super::reader::section::section;
-use super::reader::value_type::{NonEmpty, ValueType, value_type};
-use super::rules::Method;
-use super::templates::variables::LITERAL_BRACES;
+use super::reader::{Field, NonEmpty, PathWithStars, ValueType, section, value_type};
+use super::rules::HttpMethodName;
+use super::templates::braces::LITERAL_BRACES;
 use crate::base::path::ExactPath;
 use crate::base::pattern::PathPattern;
 use crate::base::variables::replace_names;
 use crate::policy::{PublicPath, Resource};
 
 section! {
+    /// Holds the keys of an entry that names its methods.
     struct PublicPathKeys as "public_path" {
         /// The whole path. * is any run of characters, and /a/* matches /a too.
         path: OrLiteral<PathWithStars> = required,
         /// The methods that need no token, with any body. GET covers HEAD.
-        methods: NonEmpty<OrLiteral<Method>> = required,
+        methods: NonEmpty<OrLiteral<HttpMethodName>> = required,
     }
 }
 
-value_type!(PublicPathEntry -> PublicPath, like OrLiteral<PathWithStars> | PublicPathKeys, |field| {
-    let has_keys = field.value.members().is_some() && field.get("literal").is_none();
-    let (entry, path_field) = if has_keys {
+value_type! {
+    /// Reads one entry of `public_paths`: a pattern, or `{path, methods}`.
+    PublicPathEntry -> PublicPath, like OrLiteral<PathWithStars> | PublicPathKeys, read_entry
+}
+
+/// Reads the entries, and refuses each that would open an MCP endpoint.
+pub fn read(entries: &[Field<'_>], resources: &[Rc<Resource>]) -> Vec<PublicPath> {
+    let mut public_paths = Vec::new();
+    for field in entries {
+        let Some(entry) = PublicPathEntry::read(field) else { continue };
+        if let Some(resource) = resources.iter().find(|resource| may_cover_an_endpoint(&entry.path, resource)) {
+            field.complain(format!("covers an MCP endpoint of {}: make tools public under `mcp`", resource.place));
+        } else {
+            public_paths.push(entry);
+        }
+    }
+    public_paths
+}
+
+fn read_entry(field: &Field<'_>) -> Option<PublicPath> {
+    let names_methods = field.is_object() && !field.has("literal");
+    let entry = if names_methods {
         let PublicPathKeys { path, methods } = PublicPathKeys::read(field)?;
-        (PublicPath { path, methods: Some(methods) }, field.at("path"))
+        PublicPath { path, methods: Some(methods) }
     } else {
-        (PublicPath { path: OrLiteral::<PathWithStars>::read(field)?, methods: None }, field.clone())
+        PublicPath { path: OrLiteral::<PathWithStars>::read(field)?, methods: None }
     };
-    // An entry that matches nothing opens nothing.
-    syntax::check(&path_field, syntax::in_path, false);
-    syntax::check(&path_field, |path| path.contains('{').then(|| LITERAL_BRACES.into()), false);
+
+    // These flaws are only warnings, since an entry that matches nothing opens nothing.
+    let path_field = if names_methods { field.at("path") } else { field.clone() };
+    syntax::warn(&path_field, syntax::advice_for_path);
+    syntax::warn(&path_field, advice_for_braces);
     for method in field.items_at("methods") {
-        syntax::check(&method, |name| syntax::in_http_method(name).map(|_| "is no HTTP method. Name each".into()), false);
+        syntax::warn(&method, method_names::advice_for_public_method);
     }
     Some(entry)
-});
-
-pub fn read(list: &[Field<'_>], resources: &[Rc<Resource>]) -> Vec<PublicPath> {
-    let read_one = |field: &Field<'_>| {
-        let entry = PublicPathEntry::read(field)?;
-        let is_covered =
-            |one: &&Rc<Resource>| one.mcp_endpoints.iter().any(|endpoint| may_cover(&entry.path, endpoint));
-        match resources.iter().find(is_covered) {
-            Some(resource) => {
-                field.refuse(format!("covers an MCP endpoint of {}: make tools public under `mcp`", resource.place))
-            }
-            None => Some(entry),
-        }
-    };
-    list.iter().filter_map(read_one).collect()
 }
 
-/// For some values, if the endpoint is a template's.
-fn may_cover(pattern: &PathPattern, endpoint: &ExactPath) -> bool {
-    let wanted = String::from_utf8_lossy(pattern.written.as_bytes());
-    let wanted = wanted.split('/').map(Some).chain(std::iter::repeat(None));
-    let example = endpoint.written.split('/').zip(wanted).map(|(own, wanted)| {
-        let value = wanted.map_or("x".into(), |wanted| wanted.replace('*', "x"));
-        replace_names(own, &|_| Some(&value)).into_owned()
-    });
-    pattern.covers(endpoint)
-        || (endpoint.written.contains('{') && pattern.covers(&ExactPath::new(&example.collect::<Vec<_>>().join("/"))))
+/// Checks a public path for braces. It belongs to no resource, so it has no variables.
+fn advice_for_braces(path: &str) -> Option<String> {
+    if path.contains('{') { Some(LITERAL_BRACES.into()) } else { None }
+}
+
+/// Returns whether the pattern matches an MCP endpoint of the resource, for some values if that is a template.
+fn may_cover_an_endpoint(pattern: &PathPattern, resource: &Resource) -> bool {
+    resource.mcp_endpoints.iter().any(|endpoint| {
+        let has_variables = endpoint.written.contains('{');
+        pattern.covers(endpoint) || (has_variables && pattern.covers(&filled_to_match(endpoint, pattern)))
+    })
+}
+
+/// Fills each variable of an endpoint with the value that is most likely to match: the pattern's own segment there.
+fn filled_to_match(endpoint: &ExactPath, pattern: &PathPattern) -> ExactPath {
+    let pattern_text = String::from_utf8_lossy(pattern.written.as_bytes());
+    let mut pattern_segments = pattern_text.split('/');
+
+    let mut segments = Vec::new();
+    for segment in endpoint.written.split('/') {
+        let value = pattern_segments.next().unwrap_or("x").replace('*', "x");
+        segments.push(replace_names(segment, &|_| Some(&value)).into_owned());
+    }
+    ExactPath::new(&segments.join("/"))
 }

@@ -1,40 +1,73 @@
-//! What a rule, or one of its alternatives, asks.
+//! Reads what a rule, or one alternative in an `any_of`, requires of a request.
 
-use super::arguments::ArgumentRules;
-use super::literals::Claims;
-use super::reader::common_types::{Scopes, SomeScopes, WholeSeconds};
-use super::reader::field::Field;
-use super::reader::section::section;
-use super::reader::value_type::{NonEmpty, value_type};
+use super::arguments::ArgumentsSection;
+use super::literals::RequiredClaims;
+use super::reader::{Field, NonEmpty, NonEmptyScopes, ScopeList, ValueType, WholeSeconds, section, value_type};
 use crate::base::scopes::distinct;
 use crate::policy::Requirement;
 use crate::policy::rules::arguments::Presence;
 
 section! {
+    /// Holds the keys that both a rule and an alternative may have.
     struct RequirementKeys as "alternative" {
         /// All of these, on top of the resource's.
-        scopes: Scopes,
+        scopes: ScopeList,
         /// Each claim, by name or JSON pointer, must have one of its values.
-        claims: Claims,
+        claims: RequiredClaims,
         /// The login must have been of one of these classes.
-        acr: SomeScopes,
+        acr: NonEmptyScopes,
         /// The login must be no older than this.
         max_auth_age_seconds: WholeSeconds,
         /// For a tool or a prompt: what each argument, by name or JSON pointer, must be.
-        arguments: ArgumentRules,
+        arguments: ArgumentsSection,
     }
 }
 
-value_type!(Alternative -> Requirement, like RequirementKeys, |field| {
-    let alternative = RequirementKeys::read(field)?.requirement(Vec::new());
-    let says_nothing = alternative.is_empty();
-    (!says_nothing).then_some(alternative).or_else(|| field.refuse("asks for nothing, so the other alternatives would never count"))
-});
+/// Reads a rule's `any_of`.
+pub type AnyOf = NonEmpty<AlternativeEntry>;
 
-pub type AnyOf = NonEmpty<Alternative>;
+value_type! {
+    /// Reads one entry of `any_of`.
+    AlternativeEntry -> Requirement, like RequirementKeys, read_alternative
+}
+
+value_type! {
+    /// Reads a resource's own `any_of`, which can have no conditions on arguments.
+    ResourceAlternatives -> Vec<Requirement>, like AnyOf, read_resource_alternatives
+}
+
+fn read_alternative(field: &Field<'_>) -> Option<Requirement> {
+    let alternative = RequirementKeys::read(field)?.compile(Vec::new());
+    if alternative.is_empty() {
+        return field.refuse("asks for nothing, so the other alternatives would never count");
+    }
+    Some(alternative)
+}
+
+fn read_resource_alternatives(field: &Field<'_>) -> Option<Vec<Requirement>> {
+    for alternative in field.list()? {
+        refuse_arguments(&alternative);
+    }
+    AnyOf::read(field)
+}
+
+/// Refuses `arguments` in a requirement and its alternatives, where they are not about a call of a tool or a prompt.
+pub fn refuse_arguments(field: &Field<'_>) {
+    let refuse_in = |requirement: &Field<'_>| {
+        if let Some(arguments) = requirement.get("arguments") {
+            arguments.complain("only a rule under `tools` or `prompts` can have conditions on arguments");
+        }
+    };
+
+    refuse_in(field);
+    for alternative in field.items_at("any_of") {
+        refuse_in(&alternative);
+    }
+}
 
 impl RequirementKeys {
-    pub fn requirement(self, any_of: Vec<Requirement>) -> Requirement {
+    /// Compiles the keys into a requirement that has these alternatives.
+    pub fn compile(self, any_of: Vec<Requirement>) -> Requirement {
         let mut requirement = Requirement {
             scopes: self.scopes.unwrap_or_default(),
             claims: self.claims.unwrap_or_default(),
@@ -43,37 +76,41 @@ impl RequirementKeys {
             arguments: self.arguments.unwrap_or_default(),
             any_of,
         };
-        // `"*"` forbids what neither the rule nor the alternative that holds names.
-        let (own, all) = (allowed_keys([&requirement]), allowed_keys(requirement.with_alternatives()));
-        let is_closed = requirement.arguments.only_keys.is_some();
-        for alternative in &mut requirement.any_of {
-            if is_closed || alternative.arguments.only_keys.is_some() {
-                let mut keys = allowed_keys([&*alternative]);
-                keys.retain(|key| !own.contains(key));
-                alternative.arguments.only_keys = Some([own.clone(), keys].concat());
-            }
-        }
-        if is_closed {
-            requirement.arguments.only_keys = Some(all);
-        }
+        fill_in_allowed_keys(&mut requirement);
         requirement
     }
 }
 
-fn allowed_keys<'a>(requirements: impl IntoIterator<Item = &'a Requirement>) -> Vec<String> {
-    let named = requirements
-        .into_iter()
-        .flat_map(|one| &one.arguments.named)
-        .filter(|argument| argument.presence != Presence::Absent);
-    distinct(named.filter_map(|argument| Some(argument.name.steps().first()?.as_str())))
-        .into_iter()
-        .map(str::to_owned)
-        .collect()
+/// Lists the arguments that are allowed beside `"*": {absent: true}`.
+///
+/// That entry forbids each argument that is named neither by the rule nor by the alternative that holds.
+fn fill_in_allowed_keys(rule: &mut Requirement) {
+    let rule_keys = named_keys([&*rule]);
+    let rule_forbids_others = rule.arguments.only_keys.is_some();
+    if rule_forbids_others {
+        rule.arguments.only_keys = Some(named_keys(rule.with_alternatives()));
+    }
+
+    for alternative in &mut rule.any_of {
+        if rule_forbids_others || alternative.arguments.only_keys.is_some() {
+            let mut further_keys = named_keys([&*alternative]);
+            further_keys.retain(|key| !rule_keys.contains(key));
+            alternative.arguments.only_keys = Some([rule_keys.clone(), further_keys].concat());
+        }
+    }
 }
 
-/// For a place that has no call to look at.
-pub fn refuse_arguments(field: &Field<'_>) {
-    for found in [field.clone()].iter().chain(&field.items_at("any_of")).filter_map(|one| one.get("arguments")) {
-        found.complain("only a rule under `tools` or `prompts` can have conditions on arguments");
+/// Returns the top-level keys of the arguments that the requirements name and do not forbid, without repeats.
+fn named_keys<'a>(requirements: impl IntoIterator<Item = &'a Requirement>) -> Vec<String> {
+    let mut keys = Vec::new();
+    for requirement in requirements {
+        for argument in &requirement.arguments.named {
+            if argument.presence != Presence::Absent
+                && let Some(key) = argument.name.steps().first()
+            {
+                keys.push(key.as_str());
+            }
+        }
     }
+    distinct(keys).into_iter().map(str::to_owned).collect()
 }

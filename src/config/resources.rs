@@ -1,81 +1,133 @@
-//! `resources`: each one's own keys over the defaults, joined to its issuers.
+//! Reads `resources`: each one's own keys over `defaults`. It then joins each resource to its issuers.
 
 use std::rc::Rc;
 
 use super::guards::syntax;
 use super::literals::GuardedPath;
-use super::outline::ResourceOutline;
-use super::reader::common_types::Identifier;
-use super::reader::field::Field;
-use super::reader::section::{Joined, Section, section};
-use super::reader::value_type::NonEmpty;
-use super::settings::Settings;
-use super::templates::variables::{self, has_braces};
+use super::outline::{BuiltResource, ResourceOutline};
+use super::reader::{Field, IdentifierUrl, Joined, NonEmpty, Section, section};
+use super::settings::ResourceSettings;
+use super::templates::{braces, variables};
 use super::{sessions, upstream};
 use crate::base::hash::Map;
 use crate::base::path::ExactPath;
 use crate::base::scopes::distinct;
+use crate::base::variables::Variable;
 use crate::base::web_url::WebUrl;
 use crate::issuer::Issuer;
+use crate::policy::routing::virtual_hosts::canonical_host;
 use crate::policy::{Dpop, IdentityHeader, Mode, Requirement, Resource};
 
 section! {
-    /// The keys that cannot stand under `defaults`.
+    /// Holds the keys of a resource that cannot stand under `defaults`.
     struct OwnKeys as "resource" {
         /// The identifier: the public URL, without a query.
-        resource: Identifier = required,
+        resource: IdentifierUrl = required,
         /// The prefixes that it covers. By default, the identifier's path.
         paths: NonEmpty<GuardedPath>,
     }
 }
 
-pub type ResourceKeys = Joined<OwnKeys, Settings>;
+/// Reads all the keys of one entry of `resources`.
+pub type ResourceKeys = Joined<OwnKeys, ResourceSettings>;
 
-/// `inherited` has the keys of `defaults` that hold braces.
-pub fn read<'a>(
+/// Holds a resource that has been read, but not yet joined to the rest of the config.
+pub struct ResourceDraft<'a> {
+    pub outline: ResourceOutline<'a>,
+    pub settings: ResourceSettings,
+}
+
+/// Reads each entry of `resources`. An entry without a usable identifier or issuer is left out.
+pub fn read<'a>(root: &Field<'a>, defaults: &ResourceSettings) -> Vec<ResourceDraft<'a>> {
+    let mut defaults_with_braces = default_entries(root);
+    defaults_with_braces.retain(|(_, field)| braces::has_braces(field.value));
+
+    let list = root.at("resources");
+    let Some(list) = list.non_empty() else { return Vec::new() };
+    list.read_items(|field| read_draft(field, defaults, &defaults_with_braces)).unwrap_or_default()
+}
+
+/// Returns the keys and values of `defaults`. There are none if it is not an object.
+pub fn default_entries<'a>(root: &Field<'a>) -> Vec<(&'a str, Field<'a>)> {
+    let defaults = root.at("defaults");
+    if defaults.is_object() { defaults.entries().unwrap_or_default() } else { Vec::new() }
+}
+
+fn read_draft<'a>(
     field: &Field<'a>,
-    (defaults, inherited): (&Settings, &[(&'a str, Field<'a>)]),
-) -> Option<(ResourceOutline<'a>, Settings)> {
-    let own = OwnKeys::read_keys(field.object(&ResourceKeys::keys())?, None);
-    let settings = Settings::read_over(field, Some(defaults))?;
-    let servers = settings.authorization_servers.clone();
-    let servers = servers.or_else(|| field.at("authorization_servers").refuse("is required"));
+    defaults: &ResourceSettings,
+    defaults_with_braces: &[(&'a str, Field<'a>)],
+) -> Option<ResourceDraft<'a>> {
+    let own_keys = OwnKeys::read_keys(field.object(&ResourceKeys::keys())?, None);
+    let settings = ResourceSettings::read_over(field, Some(defaults))?;
+    if settings.authorization_servers.is_none() {
+        field.at("authorization_servers").complain("is required");
+    }
     if settings.mode == Mode::Challenge {
         refuse_unenforceable(field, &settings);
     }
-    let OwnKeys { resource: identifier, paths } = own?;
-    let variables = variables::declared(field, &identifier, &settings.variables);
-    variables::check_identifier(&field.at("resource"), &identifier);
-    let inherited = inherited.iter().filter(|(key, _)| field.value.get(key).is_none());
-    for (key, value) in field.entries()?.iter().filter(|(_, value)| has_braces(value.value)).chain(inherited) {
-        variables::check_key(key, value, &variables);
+    let OwnKeys { resource: identifier, paths } = own_keys?;
+
+    let variables = variables::of_identifier(field, &identifier, &settings.variables);
+    braces::check_identifier(&field.at("resource"), &identifier);
+    check_braces(field, defaults_with_braces, &variables);
+    let paths = paths.unwrap_or_else(|| default_paths(field, &identifier));
+
+    let issuer_urls = settings.authorization_servers.clone()?;
+    if issuer_urls.is_empty() {
+        return None;
     }
-    if paths.is_none() && syntax::in_path(identifier.path()).is_some() {
-        field.at("resource").complain(
-            "has another router's placeholder or pattern, which matches only itself. Write a {variable} in its \
-                 place. If it is meant as it stands, add `paths: [{literal: PATH}]`",
-        );
-    }
-    let paths = paths.unwrap_or_else(|| vec![identifier.request_target()]);
-    Some((
-        ResourceOutline {
-            field: field.clone(),
-            identifier,
-            paths,
-            servers: servers.filter(|all| !all.is_empty())?,
-            variables,
-            listed_hosts: settings.hosts.clone(),
-            relay_server_metadata: settings.relay_server_metadata,
-            root_alias: settings.root_alias,
-        },
-        settings,
-    ))
+    let hosts = match &settings.hosts {
+        Some(hosts) => Rc::clone(hosts),
+        None => Rc::new(vec![canonical_host(identifier.authority().as_bytes()).into_owned()]),
+    };
+
+    let outline = ResourceOutline {
+        field: field.clone(),
+        identifier,
+        hosts,
+        lists_hosts: settings.hosts.is_some(),
+        paths,
+        issuer_urls,
+        variables,
+        relay_server_metadata: settings.relay_server_metadata,
+        root_alias: settings.root_alias,
+    };
+    Some(ResourceDraft { outline, settings })
 }
 
-fn refuse_unenforceable(field: &Field<'_>, settings: &Settings) {
-    let present = [
+/// Checks the braces in a resource's own keys, and then in those that it inherits.
+fn check_braces<'a>(resource: &Field<'a>, defaults_with_braces: &[(&'a str, Field<'a>)], variables: &[Rc<Variable>]) {
+    for (key, field) in resource.entries().unwrap_or_default() {
+        if braces::has_braces(field.value) {
+            braces::check_key(key, &field, variables);
+        }
+    }
+    for (key, field) in defaults_with_braces {
+        if !resource.has(key) {
+            braces::check_key(key, field, variables);
+        }
+    }
+}
+
+/// Returns the identifier's path for a resource without `paths`, and checks it as it would be checked there.
+fn default_paths(resource: &Field<'_>, identifier: &WebUrl) -> Vec<String> {
+    if syntax::advice_for_path(identifier.path()).is_some() {
+        resource.at("resource").complain(
+            "has another router's placeholder or pattern, which matches only itself. Write a {variable} in its \
+             place. If it is meant as it stands, add `paths: [{literal: PATH}]`",
+        );
+    }
+    vec![identifier.request_target()]
+}
+
+/// Refuses the keys that would do nothing with `mode: challenge`.
+fn refuse_unenforceable(field: &Field<'_>, settings: &ResourceSettings) {
+    let has_guarded_route =
+        settings.routes.iter().any(|route| !route.rule.is_public() || route.rule.rate_limit.is_some());
+    let keys = [
         ("claims", !settings.claims.is_empty()),
-        ("routes", settings.routes.iter().any(|route| !route.rule.is_public() || route.rule.rate_limit.is_some())),
+        ("routes", has_guarded_route),
         ("any_of", settings.any_of.is_some()),
         ("rate_limit", settings.rate_limit.is_some()),
         ("audit", settings.audit.is_some()),
@@ -83,45 +135,59 @@ fn refuse_unenforceable(field: &Field<'_>, settings: &Settings) {
         ("dpop", settings.dpop != Dpop::Disabled),
         ("serve_introspection", settings.serve_introspection.is_some()),
     ];
-    for (key, _) in present.into_iter().filter(|(_, present)| *present) {
-        field.at(key).complain("cannot be enforced with `mode: challenge`, which checks no tokens");
+    for (key, is_set) in keys {
+        if is_set {
+            field.at(key).complain("cannot be enforced with `mode: challenge`, which checks no tokens");
+        }
     }
 }
 
-/// One resource for each draft, in the same order.
-pub fn build(drafts: &[ResourceOutline<'_>], settings: &[Settings], issuers: &[Rc<Issuer>]) -> Vec<Rc<Resource>> {
-    let by_url: Map<&str, &Rc<Issuer>> = issuers.iter().map(|issuer| (issuer.url.as_str(), issuer)).collect();
+/// Joins each draft to its issuers. It returns one resource for each draft, in the same order.
+pub fn build<'a>(drafts: &'a [ResourceDraft<'a>], issuers: &[Rc<Issuer>]) -> Vec<BuiltResource<'a>> {
+    let issuers_by_url: Map<&str, &Rc<Issuer>> = issuers.iter().map(|issuer| (issuer.url.as_str(), issuer)).collect();
     let default_headers = Rc::new(IdentityHeader::defaults());
-    let build_one = |(draft, settings): (&ResourceOutline<'_>, &Settings)| {
-        let urls = distinct(draft.servers.iter().map(WebUrl::as_str));
-        let issuers: Vec<_> = urls.iter().filter_map(|url| by_url.get(url).copied().cloned()).collect();
-        if issuers.iter().filter(|issuer| issuer.introspection.is_some()).count() > 1 {
-            let cause = "at most one may have `introspection`: an opaque token does not say whose it is";
-            draft.field.at("authorization_servers").complain(cause);
-        }
-        let resource = resource(draft, settings, issuers, &default_headers);
-        upstream::check(&draft.field, &resource);
 
-        Rc::new(resource)
-    };
-    drafts.iter().zip(settings).map(build_one).collect()
+    let mut built = Vec::new();
+    for draft in drafts {
+        let outline = &draft.outline;
+        let resource = compile(draft, issuers_of(outline, &issuers_by_url), &default_headers);
+        if resource.end_streams && resource.mode != Mode::Enforce {
+            outline.field.at("end_streams").complain("needs `mode: enforce`");
+        }
+        upstream::check(&outline.field, &resource);
+        built.push(BuiltResource { outline, resource: Rc::new(resource) });
+    }
+    built
 }
 
-fn resource(
-    draft: &ResourceOutline<'_>,
-    settings: &Settings,
-    issuers: Vec<Rc<Issuer>>,
-    default_headers: &Rc<Vec<IdentityHeader>>,
-) -> Resource {
-    let endpoints = settings
-        .mcp
-        .iter()
-        .flat_map(|mcp| mcp.paths.clone().unwrap_or_else(|| vec![draft.identifier.request_target()]));
+/// Returns a resource's issuers, without repeats.
+fn issuers_of(outline: &ResourceOutline<'_>, issuers_by_url: &Map<&str, &Rc<Issuer>>) -> Vec<Rc<Issuer>> {
+    let mut issuers = Vec::new();
+    for url in distinct(outline.issuer_urls.iter().map(WebUrl::as_str)) {
+        if let Some(&issuer) = issuers_by_url.get(url) {
+            issuers.push(Rc::clone(issuer));
+        }
+    }
+
+    if issuers.iter().filter(|issuer| issuer.introspection.is_some()).count() > 1 {
+        let cause = "at most one may have `introspection`: an opaque token does not say whose it is";
+        outline.field.at("authorization_servers").complain(cause);
+    }
+    issuers
+}
+
+fn compile(draft: &ResourceDraft<'_>, issuers: Vec<Rc<Issuer>>, default_headers: &Rc<Vec<IdentityHeader>>) -> Resource {
+    let ResourceDraft { outline, settings } = draft;
+    let mcp_paths = match &settings.mcp {
+        Some(mcp) => mcp.paths.clone().unwrap_or_else(|| vec![outline.identifier.request_target()]),
+        None => Vec::new(),
+    };
+
     Resource {
-        place: draft.field.place.as_str().into(),
-        configured: draft.identifier.as_str().into(),
+        place: outline.field.place.as_str().into(),
+        configured: outline.identifier.as_str().into(),
         values: Default::default(),
-        identifier: draft.identifier.clone(),
+        identifier: outline.identifier.clone(),
         issuers,
         audiences: settings.audiences.clone(),
         requirement: Rc::new(Requirement {
@@ -135,8 +201,8 @@ fn resource(
         realm: settings.realm.clone(),
         routes: settings.routes.clone(),
         mcp: settings.mcp.as_ref().map(|mcp| Rc::clone(&mcp.rules)),
-        mcp_endpoints: endpoints.map(|path| ExactPath::new(&path)).collect(),
-        sessions: sessions::of(settings.mcp.as_ref().map(|mcp| &mcp.sessions), settings.sign_in.as_deref()),
+        mcp_endpoints: mcp_paths.iter().map(|path| ExactPath::new(path)).collect(),
+        sessions: sessions::of_resource(settings.mcp.as_ref().map(|mcp| &mcp.sessions), settings.sign_in.as_deref()),
         mode: settings.mode,
         challenges_all_scopes: settings.challenge_scopes,
         identity_headers: Rc::clone(settings.identity_headers.as_ref().unwrap_or(default_headers)),

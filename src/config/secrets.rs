@@ -1,11 +1,7 @@
 //! Reads a secret, which the config holds itself or names as `{env: NAME}`, and adds it to the reader's record.
 
-use super::guards::syntax;
-use super::reader::common_types::Text;
-use super::reader::field::Field;
-use super::reader::secret_record::{SecretOrigin, SecretPurpose};
-use super::reader::section::section;
-use super::reader::value_type::{ValueType, value_type};
+use super::guards::placeholders;
+use super::reader::{Field, SecretOrigin, SecretPurpose, Text, ValueType, section, value_type};
 use crate::base::json::Json;
 use crate::base::secret::Secret;
 
@@ -62,7 +58,7 @@ fn read(field: &Field<'_>, purpose: SecretPurpose) -> Option<Secret> {
 
 fn read_inline(field: &Field<'_>) -> Option<String> {
     let text = field.text()?;
-    if syntax::is_unexpanded(&text) || syntax::is_reference(&text) {
+    if placeholders::is_unexpanded(&text) || placeholders::is_reference(&text) {
         return field.refuse(
             "is a placeholder or a reference that nothing replaces, and would itself be the secret. Write {env: NAME}",
         );

@@ -1,73 +1,89 @@
-//! `sign_in`: its keys, what it cannot stand beside, and its endpoints on each host.
+//! Reads `sign_in`, and adds its endpoints to each host of its resource.
 
 use std::rc::Rc;
 
-use super::issuer_keys::AuthMethods;
-use super::outline::ResourceOutline;
-use super::reader::common_types::{Flag, Path, Scopes, Text};
-use super::reader::section::section;
-use super::reader::value_type::{List, MapOf, NonEmpty, value_type};
+use super::outline::{BuiltResource, first_issuer_id};
+use super::reader::{
+    AbsolutePath, AuthMethodName, Field, Flag, ListOf, MapOf, NonEmpty, ScopeList, Text, ValueType, section, value_type,
+};
 use super::secrets::{SealingSecret, SecretText};
+use super::templates::variables::has_listed_values;
 use crate::base::json::Json;
 use crate::base::variables::{Values, Variable, VariableKind, names_in};
 use crate::base::web_url::WebUrl;
 use crate::issuer::client::Client;
 use crate::issuer::discovery::OAUTH_PATH;
+use crate::policy::routing::templates::Template;
 use crate::policy::routing::virtual_hosts::{VirtualHost, VirtualHosts};
 use crate::policy::{Dpop, LocalEndpoint, Mode, Resource, SignInEndpoint};
 use crate::sign_in::{AllowedUri, LoginTokenKind, SealingKeys, SignIn, derive_session_secrets};
 
-/// Each host of a template is laid out as the config loads, with a callback of its own.
-const MOST_HOSTS: usize = 10_000;
+/// Bounds the hosts of one template, since each is laid out as the config loads, with a callback of its own.
+const MAX_HOSTS: usize = 10_000;
+
+/// The filter sets these parameters of the authorization request itself, or depends on their absence.
+const RESERVED_PARAMETERS: &str = "response_type response_mode client_id client_secret redirect_uri state nonce scope \
+    code_challenge code_challenge_method request request_uri";
 
 section! {
+    /// Holds the keys of `sign_in`.
     struct SignInKeys as "sign_in" {
         /// The filter's id at the resource's first issuer.
         client_id: Text = required,
         /// A string, or {env: NAME}.
         client_secret: SecretText,
         /// Where the credentials go.
-        auth_method: AuthMethods = "client_secret_basic",
+        auth_method: AuthMethodName = "client_secret_basic",
         /// Of 32 bytes or more each. The first seals, and all open.
         secrets: NonEmpty<SealingSecret> = required,
         /// The origin and this path are the issuer that clients see.
-        path: Path = "/oauth",
+        path: AbsolutePath = "/oauth",
         /// Allowed beside loopback. Exact, or with * in the path.
-        redirect_uris: List<RedirectUri> = [],
+        redirect_uris: ListOf<RedirectUriEntry> = [],
         /// Which of the issuer's tokens vouches for the user.
-        token: Tokens = "access",
+        token: LoginTokenName = "access",
         /// Asked of the issuer, beside the client's or openid.
-        scopes: Scopes = [],
+        scopes: ScopeList = [],
         /// More for the issuer's authorization request.
-        parameters: MapOf<Parameter> = {},
+        parameters: MapOf<ParameterValue> = {},
         /// Pass RFC 8707's resource on to the issuer.
         send_resource: Flag = false,
     }
 }
 
-value_type!(Tokens -> LoginTokenKind, one of ["access" => LoginTokenKind::AccessToken, "id" => LoginTokenKind::IdToken]);
+value_type! {
+    /// Reads `sign_in`.
+    SignInSection -> Rc<SignIn>, like SignInKeys, read_sign_in
+}
 
-value_type!(RedirectUri -> AllowedUri, like Text, |field| {
-    AllowedUri::new(&field.text()?).map_err(|reason| field.complain(format!("the URI {reason}"))).ok()
-});
+value_type! {
+    /// Reads `token`.
+    LoginTokenName -> LoginTokenKind, one of ["access" => LoginTokenKind::AccessToken, "id" => LoginTokenKind::IdToken]
+}
 
-value_type!(Parameter -> String, like Text | Flag, |field| match field.value {
-    Json::Bool(flag) => Some(flag.to_string()),
-    _ => field.text(),
-});
+value_type! {
+    /// Reads an entry of `redirect_uris`.
+    RedirectUriEntry -> AllowedUri, like Text, read_redirect_uri
+}
 
-value_type!(SignInSettings -> Rc<SignIn>, like SignInKeys, |field| {
-    const OURS: &str = "response_type response_mode client_id client_secret redirect_uri state nonce scope \
-        code_challenge code_challenge_method request request_uri";
+value_type! {
+    /// Reads a value of `parameters`.
+    ParameterValue -> String, like Text | Flag, read_parameter_value
+}
+
+fn read_sign_in(field: &Field<'_>) -> Option<Rc<SignIn>> {
     let keys = SignInKeys::read(field)?;
     for (name, _) in &keys.parameters {
-        if OURS.split(' ').any(|own| own == name) || (name == "resource" && keys.send_resource) {
-            field.at("parameters").at(name).complain("the filter sets this parameter itself, or depends on its absence");
+        let is_reserved = RESERVED_PARAMETERS.split(' ').any(|reserved| reserved == name);
+        if is_reserved || (name == "resource" && keys.send_resource) {
+            let cause = "the filter sets this parameter itself, or depends on its absence";
+            field.at("parameters").at(name).complain(cause);
         }
     }
     if WebUrl::parse(&format!("https://x{}", keys.path)).is_err() || keys.path.contains(['{', '}']) {
         field.at("path").complain("has a character that a URL cannot hold");
     }
+
     Some(Rc::new(SignIn {
         client: Client { id: keys.client_id, secret: keys.client_secret, auth_method: keys.auth_method },
         keys: SealingKeys::derive(&keys.secrets)?,
@@ -79,108 +95,167 @@ value_type!(SignInSettings -> Rc<SignIn>, like SignInKeys, |field| {
         parameters: keys.parameters,
         send_resource: keys.send_resource,
     }))
-});
+}
 
-pub fn place(virtual_hosts: &mut VirtualHosts, drafts: &[ResourceOutline<'_>], resources: &[Rc<Resource>]) {
-    for (draft, resource) in drafts.iter().zip(resources) {
-        let Some(sign_in) = &resource.sign_in else { continue };
-        let in_host = || {
-            draft
-                .variables
-                .iter()
-                .filter(|one| names_in(resource.identifier.host()).any(|name| name.eq_ignore_ascii_case(&one.name)))
-        };
-        let has_open_host = in_host().any(|variable| !matches!(variable.kind, VariableKind::OneOf(_)));
-        if let Some(cause) = conflict(resource, sign_in, has_open_host) {
-            draft.field.at("sign_in").complain(cause);
-            continue;
+fn read_redirect_uri(field: &Field<'_>) -> Option<AllowedUri> {
+    match AllowedUri::new(&field.text()?) {
+        Ok(uri) => Some(uri),
+        Err(reason) => field.refuse(format!("the URI {reason}")),
+    }
+}
+
+fn read_parameter_value(field: &Field<'_>) -> Option<String> {
+    match field.value {
+        Json::Bool(flag) => Some(flag.to_string()),
+        _ => field.text(),
+    }
+}
+
+/// Adds the endpoints of every resource's sign-in to its hosts.
+pub fn add_endpoints(virtual_hosts: &mut VirtualHosts, resources: &[BuiltResource<'_>]) {
+    for built in resources {
+        if let Some(sign_in) = &built.resource.sign_in {
+            add_to_each_host(virtual_hosts, built, sign_in);
         }
-        let count = |variable: &Rc<Variable>| match &variable.kind {
-            VariableKind::OneOf(listed) => listed.len(),
-            _ => 1,
-        };
-        if in_host().map(count).fold(1, usize::saturating_mul) > MOST_HOSTS {
-            draft.field.at("sign_in").complain(format!(
-                "would serve more than {MOST_HOSTS} hosts, one for each choice of the host's variables: list fewer \
-                 values, or move a variable into the path"
-            ));
-            continue;
-        }
-        for values in Values::choices(in_host()) {
-            let filled = if values.is_empty() { Rc::clone(resource) } else { Rc::new(resource.fill(values.clone())) };
-            for host in draft.hosts().iter().map(|host| values.fill_bytes(host)).filter(|host| !host.contains(&b'{')) {
-                let templates = virtual_hosts.templates.iter();
-                let relays = templates
-                    .filter(|one| one.relays)
-                    .flat_map(|one| &one.hosts)
-                    .any(|shape| shape.match_whole(&host, Some(Values::default())).flatten().is_some());
-                let virtual_host = virtual_hosts.by_host.entry(host).or_default();
-                if relays || virtual_host.relay.is_some() {
-                    draft.field.at("sign_in").complain("cannot share a host with `relay_server_metadata`");
-                }
-                add(virtual_host, sign_in, &filled).unwrap_or_else(|cause| draft.field.at("sign_in").complain(cause));
+    }
+    for virtual_host in virtual_hosts.by_host.values_mut() {
+        add_metadata_at_root(virtual_host);
+    }
+}
+
+fn add_to_each_host(virtual_hosts: &mut VirtualHosts, built: &BuiltResource<'_>, sign_in: &Rc<SignIn>) {
+    let BuiltResource { outline, resource } = built;
+    let field = outline.field.at("sign_in");
+
+    let host_variables = variables_in_host(built);
+    if let Some(cause) = first_conflict(resource, sign_in, &host_variables) {
+        field.complain(cause);
+        return;
+    }
+    if count_choices(&host_variables) > MAX_HOSTS {
+        field.complain(format!(
+            "would serve more than {MAX_HOSTS} hosts, one for each choice of the host's variables: list fewer \
+             values, or move a variable into the path"
+        ));
+        return;
+    }
+
+    for values in Values::choices(host_variables.into_iter()) {
+        let filled = if values.is_empty() { Rc::clone(resource) } else { Rc::new(resource.fill(values.clone())) };
+        for host in outline.hosts.iter() {
+            let host = values.fill_bytes(host);
+            let has_variable_left = host.contains(&b'{');
+            if has_variable_left {
+                continue;
+            }
+
+            let is_relayed_by_template = virtual_hosts.templates.iter().any(|template| relays_on(template, &host));
+            let virtual_host = virtual_hosts.by_host.entry(host).or_default();
+            if is_relayed_by_template || virtual_host.relay.is_some() {
+                field.complain("cannot share a host with `relay_server_metadata`");
+            }
+            if let Err(cause) = add_to_host(virtual_host, sign_in, &filled) {
+                field.complain(cause);
             }
         }
     }
-    for virtual_host in virtual_hosts.by_host.values_mut().filter(|host| host.sign_ins.len() == 1) {
-        let only = virtual_host.sign_ins.values().flatten().next().cloned();
-        virtual_host
-            .endpoints
-            .extend(only.map(|first| (OAUTH_PATH.into(), (LocalEndpoint::SignIn(SignInEndpoint::Metadata), first))));
+}
+
+/// Returns the variables that are in the host of the resource's identifier.
+fn variables_in_host<'a>(built: &BuiltResource<'a>) -> Vec<&'a Rc<Variable>> {
+    let host = built.outline.identifier.host();
+    let is_in_host = |variable: &Variable| names_in(host).any(|name| name.eq_ignore_ascii_case(&variable.name));
+    built.outline.variables.iter().filter(|variable| is_in_host(variable)).collect()
+}
+
+/// Returns in how many ways the listed values of these variables can be combined.
+fn count_choices(variables: &[&Rc<Variable>]) -> usize {
+    let mut count: usize = 1;
+    for variable in variables {
+        if let VariableKind::OneOf(values) = &variable.kind {
+            count = count.saturating_mul(values.len());
+        }
     }
+    count
 }
 
-fn conflict(resource: &Resource, sign_in: &SignIn, has_open_host: bool) -> Option<&'static str> {
-    let (issuer, by_id_token) = (resource.issuers.first()?, sign_in.token == LoginTokenKind::IdToken);
-    let conflicts = [
-        (resource.mode != Mode::Enforce, "needs `mode: enforce`"),
-        (
-            !resource.identifier.is_https() && !resource.identifier.is_loopback(),
-            "needs an https resource, or one on loopback: codes and cookies would travel in the clear",
-        ),
-        (
-            !issuer.url.is_https() && !issuer.url.is_loopback(),
-            "needs an https issuer, or one on loopback: users would send their passwords in the clear",
-        ),
-        (
-            issuer.url.is_template(),
-            "is not possible with an issuer that has a variable: one client is registered at one issuer",
-        ),
-        (
-            has_open_host,
-            "needs the values of a variable in the host to be listed under `variables`: each host has its own callback",
-        ),
-        (resource.dpop == Dpop::Required, "issues bearer tokens, which `dpop: required` would refuse"),
-        (
-            by_id_token && resource.requirement.claims.is_empty() && issuer.claims.is_empty(),
-            "with `token: id`, anyone who has an account at the issuer could enter: say who may with `claims`, on the resource or its issuer",
-        ),
-        (by_id_token && resource.forward_token, "with `token: id` there is no access token for `forward_token`"),
-    ];
-    conflicts.into_iter().find(|(holds, _)| *holds).map(|(_, cause)| cause)
+/// Returns whether a template relays its issuer's metadata on this host.
+fn relays_on(template: &Template, host: &[u8]) -> bool {
+    template.relays
+        && template.hosts.iter().any(|shape| matches!(shape.match_whole(host, Some(Values::default())), Some(Some(_))))
 }
 
-fn add(virtual_host: &mut VirtualHost, sign_in: &Rc<SignIn>, resource: &Rc<Resource>) -> Result<(), String> {
+/// Returns the first reason why the resource cannot have this sign-in, if there is one.
+fn first_conflict(resource: &Resource, sign_in: &SignIn, host_variables: &[&Rc<Variable>]) -> Option<&'static str> {
+    let issuer = resource.issuers.first()?;
+    let is_in_the_clear = |url: &WebUrl| !url.is_https() && !url.is_loopback();
+    let uses_id_token = sign_in.token == LoginTokenKind::IdToken;
+
+    let cause = if resource.mode != Mode::Enforce {
+        "needs `mode: enforce`"
+    } else if is_in_the_clear(&resource.identifier) {
+        "needs an https resource, or one on loopback: codes and cookies would travel in the clear"
+    } else if is_in_the_clear(&issuer.url) {
+        "needs an https issuer, or one on loopback: users would send their passwords in the clear"
+    } else if issuer.url.is_template() {
+        "is not possible with an issuer that has a variable: one client is registered at one issuer"
+    } else if !host_variables.iter().all(|variable| has_listed_values(variable)) {
+        "needs the values of a variable in the host to be listed under `variables`: each host has its own callback"
+    } else if resource.dpop == Dpop::Required {
+        "issues bearer tokens, which `dpop: required` would refuse"
+    } else if uses_id_token && resource.requirement.claims.is_empty() && issuer.claims.is_empty() {
+        "with `token: id`, anyone who has an account at the issuer could enter: say who may with `claims`, on the \
+         resource or its issuer"
+    } else if uses_id_token && resource.forward_token {
+        "with `token: id` there is no access token for `forward_token`"
+    } else {
+        return None;
+    };
+    Some(cause)
+}
+
+/// Adds a sign-in to one host. The first resource with its path brings the endpoints, and later ones share them.
+fn add_to_host(virtual_host: &mut VirtualHost, sign_in: &Rc<SignIn>, resource: &Rc<Resource>) -> Result<(), String> {
     let sharers = virtual_host.sign_ins.entry(sign_in.path.clone()).or_default();
     if !sharers.iter().any(|other| Rc::ptr_eq(other, resource)) {
         sharers.push(Rc::clone(resource));
     }
-    if let Some(first) = sharers.first().filter(|first| !Rc::ptr_eq(first, resource)) {
-        let site = |one: &Resource| {
-            (one.identifier.written_origin().to_owned(), one.issuers.first().map(|issuer| Rc::clone(&issuer.id)))
-        };
-        let is_equal = first.sign_in.as_ref() == Some(sign_in) && site(first) == site(resource);
-        return is_equal.then_some(()).ok_or(format!(
-            "{} has another sign-in or issuer at this host and path: give one its own `path`",
-            first.place
-        ));
+    if let Some(first) = sharers.first()
+        && !Rc::ptr_eq(first, resource)
+    {
+        return check_can_share(first, resource);
     }
+
     for (path, endpoint) in SignInEndpoint::all(&sign_in.path) {
-        let earlier =
-            virtual_host.endpoints.insert(path.clone().into(), (LocalEndpoint::SignIn(endpoint), Rc::clone(resource)));
-        if let Some((LocalEndpoint::Introspection, other)) = earlier {
+        let entry = (LocalEndpoint::SignIn(endpoint), Rc::clone(resource));
+        if let Some((LocalEndpoint::Introspection, other)) = virtual_host.endpoints.insert(path.clone().into(), entry) {
             return Err(format!("{} already serves at {path}", other.place));
         }
     }
     Ok(())
+}
+
+/// Checks that two resources with sign-ins at one host and path have the same sign-in, origin and issuer.
+fn check_can_share(first: &Resource, other: &Resource) -> Result<(), String> {
+    let is_same = first.sign_in == other.sign_in
+        && first.identifier.written_origin() == other.identifier.written_origin()
+        && first_issuer_id(first) == first_issuer_id(other);
+    if !is_same {
+        return Err(format!(
+            "{} has another sign-in or issuer at this host and path: give one its own `path`",
+            first.place
+        ));
+    }
+    Ok(())
+}
+
+/// Serves a sign-in's metadata at the bare well-known path too, if it is the host's only sign-in.
+fn add_metadata_at_root(virtual_host: &mut VirtualHost) {
+    if virtual_host.sign_ins.len() != 1 {
+        return;
+    }
+    if let Some(resource) = virtual_host.sign_ins.values().flatten().next() {
+        let endpoint = LocalEndpoint::SignIn(SignInEndpoint::Metadata);
+        virtual_host.endpoints.insert(OAUTH_PATH.into(), (endpoint, Rc::clone(resource)));
+    }
 }

@@ -1,33 +1,32 @@
-//! The keys at the top of the document.
+//! Declares the keys at the top of the document.
 
 use super::clusters::ClusterNames;
 use super::issuer_keys::IssuerEntry;
 use super::public_paths::PublicPathEntry;
-use super::reader::common_types::{Flag, Host};
-use super::reader::section::{Section, section};
-use super::reader::value_type::{Later, List, NonEmpty, Nullable, value_type};
+use super::reader::{Field, Flag, HostName, Later, ListOf, NonEmpty, Nullable, Section, section, value_type};
 use super::resources::ResourceKeys;
-use super::settings::Settings;
+use super::settings::ResourceSettings;
 use crate::base::limits::Limits;
 
 section! {
+    /// Holds the keys at the top of the document.
     struct TopKeys as "top" {
         /// The protected resources.
         resources: Later<NonEmpty<ResourceKeys>> = required,
         /// Keys that every resource inherits. Its own key replaces one whole.
-        defaults: Nullable<Defaults> = {},
+        defaults: Nullable<DefaultSettings> = {},
         /// Settings for the authorization servers that need any.
-        issuers: Nullable<Later<List<IssuerEntry>>>,
+        issuers: Nullable<Later<ListOf<IssuerEntry>>>,
         /// For each origin that the filter calls, its Envoy cluster.
         clusters: Nullable<ClusterNames> = {},
         /// Paths that need no token: a pattern for GET and HEAD, or {path, methods}.
-        public_paths: Nullable<Later<List<PublicPathEntry>>>,
+        public_paths: Nullable<Later<ListOf<PublicPathEntry>>>,
         /// What a request outside every resource gets; deny is 404.
         unmatched: AllowsUnmatched,
         /// Hosts that pass untouched.
-        public_hosts: Nullable<Later<List<Host>>>,
+        public_hosts: Nullable<Later<ListOf<HostName>>>,
         /// Hosts on other machines that a URL may name with plain http.
-        plain_http_hosts: Nullable<List<Host>> = [],
+        plain_http_hosts: Nullable<ListOf<HostName>> = [],
         /// With module, Envoy's own signature check is never used.
         verifier: UsesHostVerifier = "auto",
         /// With false, nothing is written for access logs.
@@ -39,6 +38,21 @@ section! {
     }
 }
 
-value_type!(Defaults -> Settings, like Settings, |field| Settings::read_over(field.object(&Settings::keys())?, None));
-value_type!(AllowsUnmatched -> bool, one of ["deny" => false, "allow" => true]);
-value_type!(UsesHostVerifier -> bool, one of ["auto" => true, "module" => false]);
+value_type! {
+    /// Reads `defaults`.
+    DefaultSettings -> ResourceSettings, like ResourceSettings, read_defaults
+}
+
+value_type! {
+    /// Reads `unmatched`.
+    AllowsUnmatched -> bool, one of ["deny" => false, "allow" => true]
+}
+
+value_type! {
+    /// Reads `verifier`.
+    UsesHostVerifier -> bool, one of ["auto" => true, "module" => false]
+}
+
+fn read_defaults(field: &Field<'_>) -> Option<ResourceSettings> {
+    ResourceSettings::read_over(field.object(&ResourceSettings::keys())?, None)
+}

@@ -1,15 +1,14 @@
-//! `upstream`.
+//! Reads `upstream`, the credentials that the upstream gets in place of the caller's token.
 
 use std::rc::Rc;
 
-use super::identity_headers::refusal_of_name;
-use super::issuer_keys::AuthMethods;
-use super::reader::common_types::{Flag, Scopes, Text, Url};
-use super::reader::field::Field;
-use super::reader::section::section;
-use super::reader::value_type::{List, MapOf, NonEmpty, value_type};
+use super::identity_headers::why_header_cannot_be_set;
+use super::reader::{
+    AuthMethodName, Field, Flag, HttpUrl, ListOf, MapOf, NonEmpty, ScopeList, Text, ValueType, section, value_type,
+};
 use super::secrets::{CalloutSecret, SecretText};
 use crate::base::headers::same_to_backends;
+use crate::base::json::Json;
 use crate::base::secret::Secret;
 use crate::issuer::claims::ClaimName;
 use crate::issuer::client::Client;
@@ -18,9 +17,10 @@ use crate::sign_in::LoginTokenKind;
 use crate::upstream::{Assertion, Exchange, ExchangeGrant, SigningKey, Upstream};
 
 section! {
+    /// Holds the keys of `upstream`.
     struct UpstreamKeys as "upstream" {
         /// Header names and their secrets.
-        headers: MapOf<HeaderValue> = {},
+        headers: MapOf<HeaderSecret> = {},
         /// A public MCP call without a token gets those headers too.
         anonymous: Flag = false,
         /// A JWT that the filter signs, which says who is calling.
@@ -31,30 +31,32 @@ section! {
 }
 
 section! {
+    /// Holds the keys of `upstream.assertion`.
     struct AssertionKeys as "assertion" {
         /// P-256 or Ed25519, as PKCS#8 PEM. The first signs, and all are published.
-        keys: NonEmpty<PrivateKey> = required,
+        keys: NonEmpty<SigningKeyPem> = required,
         /// Where it goes.
         header: Text = "x-auth-assertion",
         /// Its aud. By default, the resource.
         audience: Text,
         /// Further claims of the token, by name or JSON pointer.
-        claims: List<Text> = [],
+        claims: ListOf<Text> = [],
     }
 }
 
 section! {
+    /// Holds the keys of `upstream.exchange`.
     struct ExchangeKeys as "exchange" {
         /// The filter's id at the issuer.
         client_id: Text = required,
         /// A string, or {env: NAME}.
         client_secret: CalloutSecret = required,
         /// Where the credentials go.
-        auth_method: AuthMethods = "client_secret_basic",
+        auth_method: AuthMethodName = "client_secret_basic",
         /// By default it is discovered.
-        endpoint: Url,
+        endpoint: HttpUrl,
         /// RFC 8693, or Entra ID's grant.
-        grant: Grants = "token-exchange",
+        grant: ExchangeGrantName = "token-exchange",
         /// The issuer's name for the kind of token that callers send. By default, RFC 8693's for an access token.
         subject_token_type: Text,
         /// Whom the new token is for, by the issuer's name for it.
@@ -62,43 +64,76 @@ section! {
         /// Whom the new token is for, by its URI.
         resource: Text,
         /// Asked for the new token.
-        scopes: Scopes = [],
+        scopes: ScopeList = [],
     }
 }
 
-value_type!(Grants -> ExchangeGrant, one of ["token-exchange" => ExchangeGrant::TokenExchange, "on-behalf-of" => ExchangeGrant::OnBehalfOf]);
+value_type! {
+    /// Reads `upstream`.
+    UpstreamSection -> Rc<Upstream>, like UpstreamKeys, read_upstream
+}
 
-value_type!(HeaderValue -> Secret, like SecretText, |field| {
-    let cause = "has a line break or another control character, which a header cannot hold: a file's last line often ends in one";
-    Some(SecretText::read(field)?).filter(|secret| !secret.expose().contains(char::is_control)).or_else(|| field.refuse(cause))
-});
+value_type! {
+    /// Reads a value of `headers`.
+    HeaderSecret -> Secret, like SecretText, read_header_secret
+}
 
-value_type!(PrivateKey -> Rc<SigningKey>, like SecretText, |field| {
-    let secret = SecretText::read(field)?;
-    #[cfg(not(target_arch = "wasm32"))]
-    if field.secret_record().is_unresolved_at(&field.place) {
-        return SigningKey::throwaway().map(Rc::new);
-    }
-    let cause = "must be a P-256 or Ed25519 private key in PKCS#8 PEM: make one with `openssl genpkey -algorithm ed25519`";
-    SigningKey::from_pem(secret.expose()).map(Rc::new).or_else(|| field.refuse(cause))
-});
+value_type! {
+    /// Reads an entry of `assertion.keys`.
+    SigningKeyPem -> Rc<SigningKey>, like SecretText, read_signing_key
+}
 
-value_type!(UpstreamSettings -> Rc<Upstream>, like UpstreamKeys, |field| {
+value_type! {
+    /// Reads `exchange.grant`.
+    ExchangeGrantName -> ExchangeGrant,
+    one of ["token-exchange" => ExchangeGrant::TokenExchange, "on-behalf-of" => ExchangeGrant::OnBehalfOf]
+}
+
+fn read_upstream(field: &Field<'_>) -> Option<Rc<Upstream>> {
     let keys = UpstreamKeys::read(field)?;
     Some(Rc::new(Upstream {
         headers: keys.headers.into_iter().map(|(name, secret)| (name.to_ascii_lowercase(), secret)).collect(),
         anonymous: keys.anonymous,
-        assertion: keys.assertion.map(|keys| keys.compile(&field.at("assertion"))),
-        exchange: keys.exchange.map(|keys| keys.compile(&field.at("exchange")).into()),
+        assertion: keys.assertion.map(|assertion| assertion.compile(&field.at("assertion"))),
+        exchange: keys.exchange.map(|exchange| Rc::new(exchange.compile(&field.at("exchange")))),
     }))
-});
+}
+
+fn read_header_secret(field: &Field<'_>) -> Option<Secret> {
+    let secret = SecretText::read(field)?;
+    if secret.expose().contains(char::is_control) {
+        return field.refuse(
+            "has a line break or another control character, which a header cannot hold: a file's last line often ends in one",
+        );
+    }
+    Some(secret)
+}
+
+fn read_signing_key(field: &Field<'_>) -> Option<Rc<SigningKey>> {
+    let secret = SecretText::read(field)?;
+
+    // The placeholder for an unset variable is not a key, so the tool makes one up.
+    #[cfg(not(target_arch = "wasm32"))]
+    if field.secret_record().is_unresolved_at(&field.place) {
+        return SigningKey::throwaway().map(Rc::new);
+    }
+
+    match SigningKey::from_pem(secret.expose()) {
+        Some(key) => Some(Rc::new(key)),
+        None => field.refuse(
+            "must be a P-256 or Ed25519 private key in PKCS#8 PEM: make one with `openssl genpkey -algorithm ed25519`",
+        ),
+    }
+}
 
 impl AssertionKeys {
     fn compile(self, field: &Field<'_>) -> Assertion {
         let mut claims: Vec<(String, ClaimName)> = Vec::new();
-        for claim in self.claims.iter().map(|written| ClaimName::new(written)) {
+        for name_or_pointer in &self.claims {
+            // A nested claim goes to the top of the assertion, under the last step of its pointer.
+            let claim = ClaimName::new(name_or_pointer);
             let name = claim.steps().last().cloned().unwrap_or_default();
-            if Assertion::OWN_CLAIMS.contains(&name.as_str()) || claims.iter().any(|(own, _)| *own == name) {
+            if Assertion::OWN_CLAIMS.contains(&name.as_str()) || claims.iter().any(|(earlier, _)| *earlier == name) {
                 field.at("claims").complain("names a claim that the assertion has already");
             }
             claims.push((name, claim));
@@ -109,24 +144,7 @@ impl AssertionKeys {
 
 impl ExchangeKeys {
     fn compile(self, field: &Field<'_>) -> Exchange {
-        if self.endpoint.as_ref().is_some_and(|url| url.is_template()) {
-            field.at("endpoint").complain("takes no variable: leave it out, and each tenant's is discovered");
-        }
-        if self.grant == ExchangeGrant::OnBehalfOf
-            && (self.scopes.is_empty() || self.audience.is_some() || self.resource.is_some())
-        {
-            field
-                .at("scopes")
-                .complain("`on-behalf-of` names its target by `scopes` alone, such as api://app/.default");
-        }
-        if let Some(subject_type) = &self.subject_token_type {
-            let field = field.at("subject_token_type");
-            if self.grant == ExchangeGrant::OnBehalfOf {
-                field.complain("is not sent with `on-behalf-of`: remove it");
-            } else if !subject_type.contains(':') {
-                field.complain("must be a whole URI, such as urn:ietf:params:oauth:token-type:jwt");
-            }
-        }
+        self.check(field);
         Exchange {
             client: Client { id: self.client_id, secret: Some(self.client_secret), auth_method: self.auth_method },
             endpoint: self.endpoint,
@@ -137,42 +155,70 @@ impl ExchangeKeys {
             scope: self.scopes.join(" "),
         }
     }
+
+    /// Refuses a variable in the endpoint, and the keys that do not fit the grant.
+    fn check(&self, field: &Field<'_>) {
+        if self.endpoint.as_ref().is_some_and(|url| url.is_template()) {
+            field.at("endpoint").complain("takes no variable: leave it out, and each tenant's is discovered");
+        }
+
+        let is_on_behalf_of = self.grant == ExchangeGrant::OnBehalfOf;
+        let has_scopes_alone = !self.scopes.is_empty() && self.audience.is_none() && self.resource.is_none();
+        if is_on_behalf_of && !has_scopes_alone {
+            let cause = "`on-behalf-of` names its target by `scopes` alone, such as api://app/.default";
+            field.at("scopes").complain(cause);
+        }
+
+        if let Some(subject_token_type) = &self.subject_token_type {
+            let field = field.at("subject_token_type");
+            if is_on_behalf_of {
+                field.complain("is not sent with `on-behalf-of`: remove it");
+            } else if !subject_token_type.contains(':') {
+                field.complain("must be a whole URI, such as urn:ietf:params:oauth:token-type:jwt");
+            }
+        }
+    }
 }
 
-/// Notes what the resource's other keys rule out.
-pub fn check(field: &Field<'_>, resource: &Resource) {
-    if resource.end_streams && resource.mode != Mode::Enforce {
-        field.at("end_streams").complain("needs `mode: enforce`");
+/// Refuses an `upstream` that conflicts with the resource's other keys.
+pub fn check(resource_field: &Field<'_>, resource: &Resource) {
+    let Some(upstream) = &resource.upstream else { return };
+    let field = resource_field.at("upstream");
+    check_header_names(&field, upstream, resource);
+
+    if resource.mode != Mode::Enforce {
+        field.complain("needs `mode: enforce`");
     }
-    let (field, Some(upstream)) = (field.at("upstream"), &resource.upstream) else { return };
-    let mut taken: Vec<&str> = resource.identity_headers.iter().map(|header| header.name.as_str()).collect();
-    taken.extend(resource.forward_token.then_some("authorization"));
-    for name in upstream.header_names() {
-        let repeated = taken
-            .iter()
-            .any(|other| same_to_backends(other, name))
-            .then_some("has two sources, counting `forward_token` and the identity headers");
-        if let Some(cause) = refusal_of_name(name).filter(|_| name != "authorization").or(repeated) {
-            field.complain(format!("the header {} {cause}", crate::base::json::Json::from(name)));
+    if upstream.exchange.is_some() {
+        if resource.issuers.len() > 1 {
+            field.complain("`exchange` needs a resource with one issuer: its client is registered at one");
         }
-        taken.push(name);
+        if resource.sign_in.as_ref().is_some_and(|sign_in| sign_in.token == LoginTokenKind::IdToken) {
+            field.complain("with `token: id` under `sign_in`, there is no access token for `exchange`");
+        }
     }
-    let (exchanges, by_id_token) = (
-        upstream.exchange.is_some(),
-        resource.sign_in.as_ref().is_some_and(|own| own.token == LoginTokenKind::IdToken),
-    );
-    let has_own_jwks = resource.metadata.iter().any(|(name, _)| name == "jwks_uri");
-    let conflicts = [
-        (resource.mode != Mode::Enforce, "needs `mode: enforce`"),
-        (
-            exchanges && resource.issuers.len() > 1,
-            "`exchange` needs a resource with one issuer: its client is registered at one",
-        ),
-        (exchanges && by_id_token, "with `token: id` under `sign_in`, there is no access token for `exchange`"),
-        (
-            upstream.assertion.is_some() && has_own_jwks,
-            "`assertion` sets the metadata's jwks_uri: remove that from `metadata`",
-        ),
-    ];
-    conflicts.into_iter().filter(|(holds, _)| *holds).for_each(|(_, cause)| field.complain(cause));
+    if upstream.assertion.is_some() && resource.metadata.iter().any(|(name, _)| name == "jwks_uri") {
+        field.complain("`assertion` sets the metadata's jwks_uri: remove that from `metadata`");
+    }
+}
+
+/// Refuses a header that the filter cannot set, or that something else sets too.
+fn check_header_names(field: &Field<'_>, upstream: &Upstream, resource: &Resource) {
+    let mut taken_names: Vec<&str> = resource.identity_headers.iter().map(|header| header.name.as_str()).collect();
+    if resource.forward_token {
+        taken_names.push("authorization");
+    }
+
+    for name in upstream.header_names() {
+        let complain = |cause: &str| field.complain(format!("the header {} {cause}", Json::from(name)));
+        // `authorization` cannot carry a claim, but it is the usual header for the upstream's credential.
+        if name != "authorization"
+            && let Some(cause) = why_header_cannot_be_set(name)
+        {
+            complain(cause);
+        } else if taken_names.iter().any(|taken| same_to_backends(taken, name)) {
+            complain("has two sources, counting `forward_token` and the identity headers");
+        }
+        taken_names.push(name);
+    }
 }

@@ -2,116 +2,167 @@
 
 use std::rc::Rc;
 
-use super::outline::ResourceOutline;
-use super::reader::field::Field;
+use super::outline::{BuiltResource, first_issuer_id};
+use super::reader::Field;
 use super::sign_in;
 use super::templates::resource_templates;
+use crate::base::hash::Set;
 use crate::base::path::PatternForm;
 use crate::policy::routing::virtual_hosts::{VirtualHost, VirtualHosts};
-use crate::policy::{LocalEndpoint, Mode, Resource};
+use crate::policy::{LocalEndpoint, Mode};
 
-pub fn build(
-    drafts: &[ResourceOutline<'_>],
-    resources: &[Rc<Resource>],
-    public_hosts: Option<Vec<Field<'_>>>,
-) -> VirtualHosts {
-    let mut virtual_hosts = VirtualHosts::default();
-    let (listed, templated): (Vec<_>, Vec<_>) =
-        drafts.iter().zip(resources).partition(|(draft, _)| draft.variables.is_empty());
-    let placed = || {
-        listed.iter().flat_map(|&(draft, resource)| draft.hosts().into_iter().map(move |host| (host, draft, resource)))
-    };
-    virtual_hosts.templates = resource_templates::build(&templated);
-    let (with_variables, literal): (Vec<_>, Vec<_>) =
-        templated.iter().flat_map(|(draft, _)| draft.hosts()).partition(|host| host.contains(&b'{'));
-    literal.into_iter().for_each(|host| drop(virtual_hosts.by_host.insert(host, VirtualHost::default())));
-    for (host, draft, resource) in placed() {
-        place(virtual_hosts.by_host.entry(host).or_default(), draft, resource);
-        for prefix in draft.paths.iter().filter(|_| resource.mode != Mode::Report) {
-            virtual_hosts.guarded.insert(prefix, resource);
+/// Builds the table by which a request finds its resource. `public_hosts` has that key's items, if the key is set.
+pub fn build(resources: &[BuiltResource<'_>], public_hosts: Option<Vec<Field<'_>>>) -> VirtualHosts {
+    let (fixed, templated): (Vec<_>, Vec<_>) = resources.iter().partition(|built| built.outline.variables.is_empty());
+    let template_hosts: Set<&Vec<u8>> = templated.iter().flat_map(|built| built.outline.hosts.iter()).collect();
+
+    let mut virtual_hosts =
+        VirtualHosts { templates: resource_templates::build(&templated), ..VirtualHosts::default() };
+    for &host in &template_hosts {
+        if !has_variable(host) {
+            virtual_hosts.by_host.insert(host.clone(), VirtualHost::default());
         }
     }
-    sign_in::place(&mut virtual_hosts, drafts, resources);
-    for (host, draft, resource) in placed() {
-        if let Some(virtual_host) = virtual_hosts.by_host.get_mut(&host) {
-            let has_template = templated.iter().any(|(draft, _)| draft.hosts().contains(&host));
-            place_alias(virtual_host, draft, resource, !has_template && virtual_host.identifiers.len() == 1);
-            check_endpoints(virtual_host, draft, resource);
+    for built in &fixed {
+        add_resource(&mut virtual_hosts, built);
+    }
+    sign_in::add_endpoints(&mut virtual_hosts, resources);
+
+    // These steps need to know all that a host serves.
+    for built in &fixed {
+        for host in built.outline.hosts.iter() {
+            let Some(virtual_host) = virtual_hosts.by_host.get_mut(host) else { continue };
+            let is_alone = !template_hosts.contains(host) && virtual_host.identifiers.len() == 1;
+            add_root_alias(virtual_host, built, is_alone);
+            check_mcp_endpoints(virtual_host, built);
         }
     }
-    let names_hosts =
-        !with_variables.is_empty() || public_hosts.is_some() || drafts.iter().any(|draft| draft.listed_hosts.is_some());
-    virtual_hosts.ignores_host = virtual_hosts.by_host.len() == 1 && !names_hosts;
-    let public_host = |field: &Field<'_>| match field.host()? {
-        host if virtual_hosts.by_host.contains_key(&host) => {
-            field.refuse("is the host of a resource, which it would leave open")
-        }
-        host if host.contains(&b'{') => field.refuse("takes no variable"),
-        host => Some(host),
-    };
-    virtual_hosts.public_hosts = public_hosts.iter().flatten().filter_map(public_host).collect();
+
+    let config_names_hosts = template_hosts.iter().any(|host| has_variable(host))
+        || public_hosts.is_some()
+        || resources.iter().any(|built| built.outline.lists_hosts);
+    virtual_hosts.ignores_host = virtual_hosts.by_host.len() == 1 && !config_names_hosts;
+
+    for field in public_hosts.unwrap_or_default() {
+        add_public_host(&mut virtual_hosts, &field);
+    }
     virtual_hosts
 }
 
-fn place(virtual_host: &mut VirtualHost, draft: &ResourceOutline<'_>, resource: &Rc<Resource>) {
-    let other_than_this = |other: Option<Rc<Resource>>| other.filter(|other| !Rc::ptr_eq(other, resource));
-    let path = resource.identifier.path_without_trailing_slash();
-    if let Some(other) = other_than_this(virtual_host.identifiers.insert(path.into(), Rc::clone(resource))) {
-        return draft
-            .field
-            .at("resource")
-            .complain(format!("duplicates {}: it has the same host and path", other.place));
+fn has_variable(host: &[u8]) -> bool {
+    host.contains(&b'{')
+}
+
+/// Adds a resource that is not a template to each of its hosts.
+fn add_resource(virtual_hosts: &mut VirtualHosts, built: &BuiltResource<'_>) {
+    for host in built.outline.hosts.iter() {
+        add_to_host(virtual_hosts.by_host.entry(host.clone()).or_default(), built);
     }
-    for prefix in &draft.paths {
-        if let Some(other) = virtual_host.prefixes.insert(prefix, resource) {
-            draft
-                .field
-                .at("paths")
-                .complain(format!("{} covers the same path on the same host, in some spelling", other.place));
-        }
-    }
-    if let Some((parent, _)) = path.rsplit_once('/').filter(|_| resource.publish) {
-        let only_child = virtual_host.parents.entry(parent.into()).or_insert_with(|| Some(Rc::clone(resource)));
-        only_child.take_if(|child| !Rc::ptr_eq(child, resource));
-    }
-    if draft.relay_server_metadata {
-        let first_issuer = |resource: &Resource| resource.issuers.first().map(|issuer| Rc::clone(&issuer.id));
-        let relay = virtual_host.relay.get_or_insert_with(|| Rc::clone(resource));
-        if first_issuer(relay) != first_issuer(resource) {
-            let cause = format!("{} already relays another issuer's metadata on this host", relay.place);
-            draft.field.at("relay_server_metadata").complain(cause);
-        }
-    }
-    for (path, endpoint) in LocalEndpoint::of(resource) {
-        let earlier = virtual_host.endpoints.insert(path.into(), (endpoint, Rc::clone(resource)));
-        if let Some(other) = other_than_this(earlier.map(|(_, other)| other)) {
-            draft.field.at(endpoint.key()).complain(format!("{} already serves at this host and path", other.place));
+    if built.resource.mode != Mode::Report {
+        for prefix in &built.outline.paths {
+            virtual_hosts.guarded.insert(prefix, &built.resource);
         }
     }
 }
 
-fn place_alias(virtual_host: &mut VirtualHost, draft: &ResourceOutline<'_>, resource: &Rc<Resource>, is_alone: bool) {
-    if !resource.publish || !draft.root_alias.unwrap_or(is_alone) {
+fn add_to_host(virtual_host: &mut VirtualHost, built: &BuiltResource<'_>) {
+    let BuiltResource { outline, resource } = built;
+
+    // A resource meets itself here if its `hosts` has one host twice. That is no collision.
+    let path = resource.identifier.path_without_trailing_slash();
+    if let Some(other) = virtual_host.identifiers.insert(path.into(), Rc::clone(resource))
+        && !Rc::ptr_eq(&other, resource)
+    {
+        outline.field.at("resource").complain(format!("duplicates {}: it has the same host and path", other.place));
         return;
     }
-    match virtual_host.published_at(b"").filter(|other| !Rc::ptr_eq(other, resource)) {
-        Some(other) => {
-            draft.field.at("root_alias").complain(format!("{} already answers at the root of this host", other.place))
+
+    for prefix in &outline.paths {
+        if let Some(other) = virtual_host.prefixes.insert(prefix, resource) {
+            let cause = format!("{} covers the same path on the same host, in some spelling", other.place);
+            outline.field.at("paths").complain(cause);
         }
-        None => virtual_host.root_alias = Some(Rc::clone(resource)),
+    }
+
+    if resource.publish
+        && let Some((parent, _)) = path.rsplit_once('/')
+    {
+        let only_child = virtual_host.parents.entry(parent.into()).or_insert_with(|| Some(Rc::clone(resource)));
+        if only_child.as_ref().is_some_and(|child| !Rc::ptr_eq(child, resource)) {
+            *only_child = None;
+        }
+    }
+
+    if outline.relay_server_metadata {
+        add_relay(virtual_host, built);
+    }
+    add_local_endpoints(virtual_host, built);
+}
+
+/// Has the host relay the metadata of the resource's first issuer. A host has only one path for that document.
+fn add_relay(virtual_host: &mut VirtualHost, built: &BuiltResource<'_>) {
+    let relay = virtual_host.relay.get_or_insert_with(|| Rc::clone(&built.resource));
+    if first_issuer_id(relay) != first_issuer_id(&built.resource) {
+        let cause = format!("{} already relays another issuer's metadata on this host", relay.place);
+        built.outline.field.at("relay_server_metadata").complain(cause);
     }
 }
 
-/// An endpoint that belongs to no resource, or to another, would have its rules silently ignored.
-fn check_endpoints(virtual_host: &VirtualHost, draft: &ResourceOutline<'_>, resource: &Rc<Resource>) {
+fn add_local_endpoints(virtual_host: &mut VirtualHost, built: &BuiltResource<'_>) {
+    let BuiltResource { outline, resource } = built;
+    for (path, endpoint) in LocalEndpoint::of(resource) {
+        if let Some((_, other)) = virtual_host.endpoints.insert(path.into(), (endpoint, Rc::clone(resource)))
+            && !Rc::ptr_eq(&other, resource)
+        {
+            outline.field.at(endpoint.key()).complain(format!("{} already serves at this host and path", other.place));
+        }
+    }
+}
+
+/// Serves the resource's metadata at the bare well-known path too. By default it is, if it is alone on the host.
+fn add_root_alias(virtual_host: &mut VirtualHost, built: &BuiltResource<'_>, is_alone: bool) {
+    let BuiltResource { outline, resource } = built;
+    if !resource.publish || !outline.root_alias.unwrap_or(is_alone) {
+        return;
+    }
+
+    if let Some(other) = virtual_host.published_at(b"")
+        && !Rc::ptr_eq(other, resource)
+    {
+        outline.field.at("root_alias").complain(format!("{} already answers at the root of this host", other.place));
+        return;
+    }
+    virtual_host.root_alias = Some(Rc::clone(resource));
+}
+
+/// Refuses an MCP endpoint whose requests would not reach the resource, since its rules would be silently ignored.
+fn check_mcp_endpoints(virtual_host: &VirtualHost, built: &BuiltResource<'_>) {
+    let BuiltResource { outline, resource } = built;
     for endpoint in &resource.mcp_endpoints {
-        let owner = virtual_host.prefixes.covering(PatternForm::Written, endpoint.in_form(PatternForm::Written));
-        if owner.is_none_or(|owner| !Rc::ptr_eq(owner, resource) && owner.identifier != resource.identifier) {
-            let cause = format!("the endpoint {} is not under this resource's `paths`", endpoint.written);
-            draft.field.at("mcp").at("paths").complain(cause);
+        let path = endpoint.in_form(PatternForm::Written);
+        let field = outline.field.at("mcp").at("paths");
+
+        // Another resource with the same identifier is a duplicate, which has an error of its own.
+        let owner = virtual_host.prefixes.covering(PatternForm::Written, path);
+        let is_covered =
+            owner.is_some_and(|owner| Rc::ptr_eq(owner, resource) || owner.identifier == resource.identifier);
+        if !is_covered {
+            field.complain(format!("the endpoint {} is not under this resource's `paths`", endpoint.written));
         }
-        if let Some((local, _)) = virtual_host.endpoints.get(endpoint.in_form(PatternForm::Written)) {
-            draft.field.at("mcp").at("paths").complain(format!("an endpoint is also the path of `{}`", local.key()));
+        if let Some((local, _)) = virtual_host.endpoints.get(path) {
+            field.complain(format!("an endpoint is also the path of `{}`", local.key()));
         }
+    }
+}
+
+/// Adds one item of `public_hosts`.
+fn add_public_host(virtual_hosts: &mut VirtualHosts, field: &Field<'_>) {
+    let Some(host) = field.host() else { return };
+    if virtual_hosts.by_host.contains_key(&host) {
+        field.complain("is the host of a resource, which it would leave open");
+    } else if has_variable(&host) {
+        field.complain("takes no variable");
+    } else {
+        virtual_hosts.public_hosts.insert(host);
     }
 }

@@ -1,97 +1,145 @@
-//! A resource's own key replaces the default whole. That must not drop a guard which the key does not mention.
+//! Refuses a resource's key that silently drops a guard of `defaults`.
+//!
+//! A resource's own key replaces the default's whole, and nothing is merged. So it must mention each guard that the
+//! default has.
 
 use std::rc::Rc;
 
+use super::listed_rule::is_denial;
 use super::stray_routes::is_reachable;
 use crate::base::json::Json;
 use crate::base::pattern::Pattern;
-use crate::config::outline::ResourceOutline;
-use crate::config::reader::field::Field;
+use crate::config::outline::BuiltResource;
+use crate::config::reader::Field;
 use crate::issuer::claims::ClaimName;
 use crate::policy::routing::virtual_hosts::VirtualHosts;
 use crate::policy::rules::mcp_rules::McpRules;
-use crate::policy::{Effect, NameRules, Resource, Routes, Rule};
+use crate::policy::{NameRules, Routes, Rule};
 
+/// These keys of `mcp` guard something.
 const MCP_GUARDS: [&str; 5] = ["tools", "prompts", "resources", "methods", "session_secrets"];
 
-pub fn check_keys(resource: &Field<'_>, defaults: &Json) {
-    let pointer = |name: &str| ClaimName::new(name).pointer();
-    // An empty `claims` can mean nothing else than to drop them all.
-    let own_claims = resource.value.get("claims").and_then(Json::members).filter(|claims| !claims.is_empty());
-    if let Some(own) = own_claims {
-        for (name, _) in defaults.get("claims").and_then(Json::members).unwrap_or_default() {
-            if !own.iter().any(|(other, _)| pointer(other) == pointer(name)) {
-                complain(&resource.at("claims"), &format!("the claim {}", Json::from(name.as_str())));
-            }
-        }
-    }
-    let own_mcp = resource.value.get("mcp").filter(|mcp| mcp.members().is_some());
-    if let (Some(own), Some(inherited)) = (own_mcp, defaults.get("mcp")) {
-        for key in MCP_GUARDS {
-            if inherited.get(key).is_some() && own.get(key).is_none() {
-                complain(&resource.at("mcp"), &format!("`{key}`"));
-            }
-        }
+/// Holds what the checks need of `defaults`.
+pub struct DefaultGuards<'a> {
+    /// This is the `defaults` object as it is written.
+    pub document: &'a Json,
+    pub routes: &'a Routes,
+    pub mcp: Option<&'a Rc<McpRules>>,
+}
+
+/// Lists rules of any kind, each with its pattern.
+type PatternsAndRules<'a> = Vec<(&'a Pattern, &'a Rule)>;
+
+/// Compares one resource with `defaults`.
+pub fn check(built: &BuiltResource<'_>, defaults: &DefaultGuards<'_>, virtual_hosts: &VirtualHosts) {
+    let field = &built.outline.field;
+    check_claims(field, defaults.document);
+    check_mcp_keys(field, defaults.document);
+    check_route_denials(built, defaults.routes, virtual_hosts);
+
+    if let Some(default_mcp) = defaults.mcp
+        && let Some(resource_mcp) = &built.resource.mcp
+        && !Rc::ptr_eq(default_mcp, resource_mcp)
+    {
+        check_mcp_denials(&field.at("mcp"), resource_mcp, default_mcp);
     }
 }
 
-type Listed<'a> = Vec<(&'a Pattern, &'a Rule)>;
-
-/// A list of the resource's own must mention each `deny` of the default's list that would otherwise be lifted.
-pub fn check_denials(
-    own: (&ResourceOutline<'_>, &Rc<Resource>),
-    default_routes: &Routes,
-    default_mcp: Option<&Rc<McpRules>>,
-    hosts: &VirtualHosts,
-) {
-    let (draft, resource) = own;
-    // An empty `routes` can mean nothing else than to drop them all.
-    if draft.field.get("routes").is_some() && !resource.routes.is_empty() {
-        let listed: Listed<'_> = resource.routes.iter().map(|route| (&route.path.written, &*route.rule)).collect();
-        for route in default_routes.iter() {
-            let is_dropped = is_unmentioned_denial((&route.path.written, &route.rule), &listed);
-            if is_dropped && is_reachable(route, own, &draft.hosts(), hosts) {
-                complain(&draft.field.at("routes"), &format!("the `deny` of {}", route.rule.place));
-            }
-        }
-    }
-    let (Some(inherited), Some(mcp)) = (default_mcp, &resource.mcp) else { return };
-    if Rc::ptr_eq(inherited, mcp) {
+fn check_claims(resource: &Field<'_>, defaults: &Json) {
+    let Some(Json::Object(resource_claims)) = resource.value.get("claims") else { return };
+    let Some(Json::Object(default_claims)) = defaults.get("claims") else { return };
+    // An empty `claims` can only be meant to drop them all.
+    if resource_claims.is_empty() {
         return;
     }
-    for ((key, inherited), (_, listed)) in lists(inherited).into_iter().zip(lists(mcp)) {
-        for (pattern, rule) in inherited.into_iter().filter(|one| is_unmentioned_denial(*one, &listed)) {
-            // What no list of names or URIs has is denied anyway.
-            let mut wildcards =
-                listed.iter().filter(|(own, rule)| own.has_star() && !matches!(rule.effect, Effect::Deny));
-            if wildcards.any(|(own, _)| own.overlaps(pattern.as_bytes())) || (key == "methods" && !listed.is_empty()) {
-                complain(&draft.field.at("mcp").at(key), &format!("the `deny` of {}", rule.place));
+
+    let pointer = |name: &str| ClaimName::new(name).pointer();
+    for (name, _) in default_claims {
+        if !resource_claims.iter().any(|(other, _)| pointer(other) == pointer(name)) {
+            complain_of_dropping(&resource.at("claims"), &format!("the claim {}", Json::from(name.as_str())));
+        }
+    }
+}
+
+fn check_mcp_keys(resource: &Field<'_>, defaults: &Json) {
+    let Some(default_mcp) = defaults.get("mcp") else { return };
+    let resource_mcp = resource.at("mcp");
+    if !resource_mcp.is_object() {
+        return;
+    }
+
+    for key in MCP_GUARDS {
+        if default_mcp.get(key).is_some() && !resource_mcp.has(key) {
+            complain_of_dropping(&resource_mcp, &format!("`{key}`"));
+        }
+    }
+}
+
+/// Refuses a resource's `routes` if they lift a `deny` of the default routes without mentioning it.
+fn check_route_denials(built: &BuiltResource<'_>, default_routes: &Routes, virtual_hosts: &VirtualHosts) {
+    let Some(field) = built.outline.field.get("routes") else { return };
+    let routes = &built.resource.routes;
+    // An empty `routes` can only be meant to drop them all.
+    if routes.is_empty() {
+        return;
+    }
+
+    let rules: PatternsAndRules<'_> = routes.iter().map(|route| (&route.path.written, &*route.rule)).collect();
+    for route in default_routes.iter() {
+        let is_dropped = is_denial(&route.rule) && !mentions(&rules, &route.path.written);
+        if is_dropped && is_reachable(route, built, virtual_hosts) {
+            complain_of_dropping(&field, &format!("the `deny` of {}", route.rule.place));
+        }
+    }
+}
+
+/// Refuses each list under a resource's `mcp` that lifts a `deny` of the default list without mentioning it.
+fn check_mcp_denials(field: &Field<'_>, resource_mcp: &McpRules, default_mcp: &McpRules) {
+    for ((key, default_rules), (_, rules)) in mcp_lists(default_mcp).into_iter().zip(mcp_lists(resource_mcp)) {
+        for (pattern, default_rule) in default_rules {
+            if !is_denial(default_rule) || mentions(&rules, pattern) {
+                continue;
+            }
+            // A name or URI that no rule matches is denied anyway, but a method that no rule matches is allowed.
+            let is_lifted = wildcard_admits(&rules, pattern) || (key == "methods" && !rules.is_empty());
+            if is_lifted {
+                complain_of_dropping(&field.at(key), &format!("the `deny` of {}", default_rule.place));
             }
         }
     }
 }
 
-fn is_unmentioned_denial((pattern, rule): (&Pattern, &Rule), listed: &Listed<'_>) -> bool {
-    let mentions = |(own, rule): &(&Pattern, &Rule)| {
-        own.as_bytes() == pattern.as_bytes() || (matches!(rule.effect, Effect::Deny) && own.includes(pattern))
-    };
-    matches!(rule.effect, Effect::Deny) && !listed.iter().any(mentions)
+/// Returns whether the list has a rule with this very pattern, or denies all that the pattern matches.
+fn mentions(rules: &PatternsAndRules<'_>, denied: &Pattern) -> bool {
+    rules
+        .iter()
+        .any(|(pattern, rule)| pattern.as_bytes() == denied.as_bytes() || (is_denial(rule) && pattern.includes(denied)))
 }
 
-fn lists(mcp: &McpRules) -> [(&'static str, Listed<'_>); 4] {
-    fn by_name(list: Option<&NameRules>) -> Listed<'_> {
-        list.into_iter().flatten().map(|(pattern, rule)| (pattern, &**rule)).collect()
-    }
-    let uris = mcp.resources.iter().flat_map(|list| &list.0).map(|(pattern, rule)| (&pattern.written, &**rule));
+/// Returns whether a rule with a `*` admits something that the denied pattern matches.
+fn wildcard_admits(rules: &PatternsAndRules<'_>, denied: &Pattern) -> bool {
+    rules.iter().any(|(pattern, rule)| pattern.has_star() && !is_denial(rule) && pattern.overlaps(denied.as_bytes()))
+}
+
+/// Returns each list of rules under `mcp` with its key. An absent list is empty.
+fn mcp_lists(mcp: &McpRules) -> [(&'static str, PatternsAndRules<'_>); 4] {
+    let uri_rules = match &mcp.resources {
+        Some(rules) => rules.0.iter().map(|(pattern, rule)| (&pattern.written, &**rule)).collect(),
+        None => Vec::new(),
+    };
     [
-        ("tools", by_name(mcp.tools.as_ref())),
-        ("prompts", by_name(mcp.prompts.as_ref())),
-        ("methods", by_name(Some(&mcp.methods))),
-        ("resources", uris.collect()),
+        ("tools", mcp.tools.as_ref().map(name_rules).unwrap_or_default()),
+        ("prompts", mcp.prompts.as_ref().map(name_rules).unwrap_or_default()),
+        ("methods", name_rules(&mcp.methods)),
+        ("resources", uri_rules),
     ]
 }
 
-fn complain(field: &Field<'_>, dropped: &str) {
+fn name_rules(rules: &NameRules) -> PatternsAndRules<'_> {
+    rules.into_iter().map(|(pattern, rule)| (pattern, &**rule)).collect()
+}
+
+fn complain_of_dropping(field: &Field<'_>, dropped: &str) {
     field.complain(format!(
         "replaces the whole key of `defaults`, and so drops {dropped}. Repeat that here, or move it from `defaults` \
          to the resources that need it"

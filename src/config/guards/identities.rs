@@ -1,8 +1,9 @@
-//! Guards that rest on something which a caller can choose, or which several callers share.
+//! Refuses a guard that rests on something which a caller can choose, or which several callers share.
 
 use crate::base::hash::Set;
 use crate::base::json::Json;
-use crate::config::reader::field::Field;
+use crate::config::reader::Field;
+use crate::issuer::Issuer;
 use crate::issuer::claims::{ClaimName, ClaimRule};
 use crate::policy::rules::arguments::Condition;
 use crate::policy::rules::claim_text::ClaimText;
@@ -10,6 +11,30 @@ use crate::policy::rules::rate_limit::{CountedBy, RateLimit};
 use crate::policy::{Requirement, Resource};
 use crate::sign_in::LoginTokenKind;
 
+const SCOPE_ALONE: &str = "is guarded by a scope alone, and with `token: id` any user can ask for that scope. Add \
+    `claims` that only those who may use it have";
+
+/// Describes a way in which two users of one resource can have the same name.
+struct NameCollision {
+    /// This completes the words "the resource has" in the error.
+    description: &'static str,
+    /// Any one of these claims tells such users apart. The error suggests the first.
+    separating_claims: &'static [&'static str],
+    /// These claims name a user, and may have the same value for two users.
+    naming_claims: &'static [&'static str],
+}
+
+const BETWEEN_ISSUERS: NameCollision =
+    NameCollision { description: "several issuers", separating_claims: &["iss"], naming_claims: &["sub"] };
+
+/// More claims collide between tenants, since a tenant's own administrator decides its users' addresses and names.
+const BETWEEN_TENANTS: NameCollision = NameCollision {
+    description: "several tenants",
+    separating_claims: &["tid", "iss"],
+    naming_claims: &["sub", "email", "preferred_username", "unique_name", "username"],
+};
+
+/// Checks one resource and all of its rules.
 pub fn check(field: &Field<'_>, resource: &Resource) {
     if let Some(sign_in) = &resource.sign_in {
         check_rates_by_client(field, resource);
@@ -18,121 +43,162 @@ pub fn check(field: &Field<'_>, resource: &Resource) {
         }
     }
     if resource.issuers.len() > 1 {
-        check_shared_names(field, resource, &["iss"], "several issuers");
+        BETWEEN_ISSUERS.check(field, resource);
     }
-    let has_tenants = |tenants: &[String]| tenants.len() > 1 || tenants.iter().any(|tenant| tenant == "*");
-    if resource.issuers.iter().any(|issuer| has_tenants(&issuer.tenants) && !pins(&issuer.claims, &["tid", "iss"])) {
-        check_shared_names(field, resource, &["tid", "iss"], "several tenants");
+    if resource.issuers.iter().any(|issuer| admits_several_tenants(issuer)) {
+        BETWEEN_TENANTS.check(field, resource);
     }
 }
 
+fn admits_several_tenants(issuer: &Issuer) -> bool {
+    let lists_several = issuer.tenants.len() > 1 || issuer.tenants.iter().any(|tenant| tenant == "*");
+    lists_several && !BETWEEN_TENANTS.is_ruled_out_by_claims(&issuer.claims)
+}
+
+/// Refuses each rate limit that counts by client, since under `sign_in` a caller can register any number of clients.
 fn check_rates_by_client(field: &Field<'_>, resource: &Resource) {
-    let own = resource.rate_limit.as_deref().map(|limit| (&*resource.place, limit));
-    let of_rules = resource.rules().filter_map(|rule| Some((rule.place.as_str(), rule.rate_limit.as_ref()?)));
-    for (place, RateLimit { by, .. }) in own.into_iter().chain(of_rules) {
-        if matches!(by, CountedBy::Client) {
+    let check_limit = |place: &str, limit: &RateLimit| {
+        if matches!(limit.by, CountedBy::Client) {
             field.elsewhere(format!("{place}.rate_limit.by")).complain(
                 "under `sign_in` anyone can register another client, and get a new allowance. Count by `subject`",
             );
         }
+    };
+
+    if let Some(limit) = &resource.rate_limit {
+        check_limit(&resource.place, limit);
+    }
+    for rule in resource.rules() {
+        if let Some(limit) = &rule.rate_limit {
+            check_limit(&rule.place, limit);
+        }
     }
 }
 
-/// An ID token grants no scopes, so a user has each that they consent to.
+/// Refuses what only a scope guards. An ID token grants no scopes, so a user has each scope that they consent to.
 fn check_scopes_alone(field: &Field<'_>, resource: &Resource) {
-    const CAUSE: &str = "is guarded by a scope alone, and with `token: id` any user can ask for that scope. Add \
-        `claims` that only those who may use it have";
-    // One that only repeats the resource's scopes sets nothing apart.
-    let is_weak = |one: &Requirement| {
-        one.claims.is_empty() && one.scopes.iter().any(|scope| !resource.requirement.scopes.contains(scope))
-    };
     let check_alternatives = |place: &str, requirement: &Requirement| {
-        for (number, _) in requirement.any_of.iter().enumerate().filter(|(_, one)| is_weak(one)) {
-            field.elsewhere(format!("{place}.any_of[{number}]")).complain(CAUSE);
+        for (index, alternative) in requirement.any_of.iter().enumerate() {
+            if relies_on_a_scope(alternative, resource) {
+                field.elsewhere(format!("{place}.any_of[{index}]")).complain(SCOPE_ALONE);
+            }
         }
     };
+
     check_alternatives(&resource.place, &resource.requirement);
     for rule in resource.rules() {
-        let Some(requirement) = rule.requirement().filter(|own| own.claims.is_empty()) else { continue };
-        if is_weak(requirement) && !each_alternative(requirement, |one| !one.claims.is_empty()) {
-            field.elsewhere(rule.place.clone()).complain(CAUSE);
+        let Some(requirement) = rule.requirement() else { continue };
+        if !requirement.claims.is_empty() {
+            continue;
+        }
+        let alternatives_have_claims = holds_for_each_alternative(requirement, |other| !other.claims.is_empty());
+        if relies_on_a_scope(requirement, resource) && !alternatives_have_claims {
+            field.elsewhere(rule.place.clone()).complain(SCOPE_ALONE);
         }
         check_alternatives(&rule.place, requirement);
     }
 }
 
-fn each_alternative(requirement: &Requirement, test: impl Fn(&Requirement) -> bool) -> bool {
+/// Returns whether a requirement has a scope and no claims. The resource's own scopes set nobody apart, and do not count.
+fn relies_on_a_scope(requirement: &Requirement, resource: &Resource) -> bool {
+    requirement.claims.is_empty() && requirement.scopes.iter().any(|scope| !resource.requirement.scopes.contains(scope))
+}
+
+/// Returns whether a requirement has alternatives, and all of them pass the test.
+fn holds_for_each_alternative(requirement: &Requirement, test: impl Fn(&Requirement) -> bool) -> bool {
     !requirement.any_of.is_empty() && requirement.any_of.iter().all(test)
 }
 
-/// A user's name is unique only within one issuer and tenant. Any of `pinning` tells those apart.
-fn check_shared_names(field: &Field<'_>, resource: &Resource, pinning: &[&str], sharers: &str) {
-    let is_pinned =
-        |one: &Requirement| pins(&one.claims, pinning) || each_alternative(one, |one| pins(&one.claims, pinning));
-    if is_pinned(&resource.requirement) {
-        return;
-    }
-    let complain = |place: &str| {
-        let claim = pinning.first().copied().unwrap_or_default();
-        field.elsewhere(place.to_owned()).complain(format!(
-            "tells users apart by a claim, but {} has {sharers}, whose users may have the same value. Add \
-             `claims: {{{claim}: VALUE}}` with one value. Only if no two of them can, list each as an alternative in `any_of`",
-            resource.place
-        ));
-    };
-    let check = |place: &str, requirement: &Requirement, has_shared_uri: bool| {
-        if is_pinned(requirement) {
+impl NameCollision {
+    /// Refuses each requirement that tells users apart by name. A name is unique only within one issuer and tenant.
+    fn check(&self, field: &Field<'_>, resource: &Resource) {
+        if self.is_ruled_out_by(&resource.requirement) {
             return;
         }
-        let is_shared = |one: &Requirement| names_a_user(one, pinning) && !pins(&one.claims, pinning);
-        if has_shared_uri || requirement.with_alternatives().any(is_shared) {
-            complain(place);
+        if self.affects(&resource.requirement) {
+            self.complain(field, &resource.place, resource);
         }
-    };
-    let uris = resource.mcp.iter().flat_map(|mcp| &mcp.resources).flat_map(|list| &list.0);
-    let with_shared_uri: Set<&str> = uris
-        .filter(|(pattern, _)| pattern.claim_text().is_some_and(|text| is_shared_text(text, pinning)))
-        .map(|(_, rule)| rule.place.as_str())
-        .collect();
-    check(&resource.place, &resource.requirement, false);
-    for rule in resource.rules() {
-        let place = &rule.place;
-        if let Some(requirement) = rule.requirement() {
-            check(place, requirement, with_shared_uri.contains(place.as_str()));
-        }
-    }
-}
 
-fn is_among(name: &ClaimName, names: &[&str]) -> bool {
-    matches!(name.steps(), [only] if names.contains(&only.as_str()))
-}
-
-fn pins(claims: &[ClaimRule], pinning: &[&str]) -> bool {
-    claims.iter().any(|rule| is_among(&rule.name, pinning) && matches!(rule.any_of.as_slice(), [Json::Text(_)]))
-}
-
-fn is_shared_text(text: &ClaimText, pinning: &[&str]) -> bool {
-    text.has_claims() && !text.claim_names().any(|name| is_among(name, pinning))
-}
-
-/// Whether it admits a user by name, or ties an argument to a claim that says nothing of the issuer or tenant.
-fn names_a_user(requirement: &Requirement, pinning: &[&str]) -> bool {
-    let mut conditions = requirement.arguments.named.iter().flat_map(|argument| &argument.conditions);
-    // An argument that must equal the tenant keeps the tenants apart for the others too.
-    if conditions.clone().any(|condition| matches!(condition, Condition::Claim(name) if is_among(name, pinning))) {
-        return false;
-    }
-    // A tenant's own administrator decides its users' addresses and names.
-    let identifying: &[&str] = if pinning.contains(&"tid") {
-        &["sub", "email", "preferred_username", "unique_name", "username"]
-    } else {
-        &["sub"]
-    };
-    requirement.claims.iter().any(|rule| is_among(&rule.name, identifying))
-        || conditions.any(|condition| match condition {
-            Condition::Under(texts) | Condition::Matches(texts) => {
-                texts.iter().any(|text| is_shared_text(text, pinning))
+        let affected_uri_rules = self.places_of_affected_uris(resource);
+        for rule in resource.rules() {
+            let Some(requirement) = rule.requirement() else { continue };
+            let is_affected = affected_uri_rules.contains(rule.place.as_str()) || self.affects(requirement);
+            if is_affected && !self.is_ruled_out_by(requirement) {
+                self.complain(field, &rule.place, resource);
             }
-            other => matches!(other, Condition::Claim(_)),
-        })
+        }
+    }
+
+    fn complain(&self, field: &Field<'_>, place: &str, resource: &Resource) {
+        let claim = self.separating_claims.first().copied().unwrap_or_default();
+        field.elsewhere(place.to_owned()).complain(format!(
+            "tells users apart by a claim, but {} has {}, whose users may have the same value. Add \
+             `claims: {{{claim}: VALUE}}` with one value. Only if no two of them can, list each as an alternative in `any_of`",
+            resource.place, self.description
+        ));
+    }
+
+    /// Returns whether the requirement admits only one issuer or tenant, by itself or in each of its alternatives.
+    fn is_ruled_out_by(&self, requirement: &Requirement) -> bool {
+        self.is_ruled_out_by_claims(&requirement.claims)
+            || holds_for_each_alternative(requirement, |alternative| self.is_ruled_out_by_claims(&alternative.claims))
+    }
+
+    /// Returns whether a separating claim is required to have exactly one value.
+    fn is_ruled_out_by_claims(&self, claims: &[ClaimRule]) -> bool {
+        claims.iter().any(|claim| self.separates(&claim.name) && matches!(claim.any_of.as_slice(), [Json::Text(_)]))
+    }
+
+    fn separates(&self, claim: &ClaimName) -> bool {
+        is_among(claim, self.separating_claims)
+    }
+
+    /// Returns whether the requirement, or one of its alternatives, could take one user for another.
+    fn affects(&self, requirement: &Requirement) -> bool {
+        requirement
+            .with_alternatives()
+            .any(|part| self.names_a_user(part) && !self.is_ruled_out_by_claims(&part.claims))
+    }
+
+    /// Returns whether it admits a user by name, or ties an argument to a claim that names no issuer or tenant.
+    fn names_a_user(&self, requirement: &Requirement) -> bool {
+        let mut is_named = requirement.claims.iter().any(|claim| is_among(&claim.name, self.naming_claims));
+        for condition in requirement.arguments.named.iter().flat_map(|argument| &argument.conditions) {
+            match condition {
+                // An argument that must equal the tenant keeps the tenants apart for the other arguments too.
+                Condition::Claim(claim) if self.separates(claim) => return false,
+                Condition::Claim(_) => is_named = true,
+                Condition::Under(texts) | Condition::Matches(texts) => {
+                    is_named |= texts.iter().any(|text| self.affects_text(text));
+                }
+                _ => {}
+            }
+        }
+        is_named
+    }
+
+    /// Returns whether a text has a `{claim:NAME}`, but none that separates.
+    fn affects_text(&self, text: &ClaimText) -> bool {
+        text.has_claims() && !text.claim_names().any(|claim| self.separates(claim))
+    }
+
+    /// Returns the places of the rules under `mcp.resources` whose URI could be the same for two users.
+    fn places_of_affected_uris<'a>(&self, resource: &'a Resource) -> Set<&'a str> {
+        let mut places = Set::default();
+        if let Some(mcp) = &resource.mcp
+            && let Some(uri_rules) = &mcp.resources
+        {
+            for (pattern, rule) in &uri_rules.0 {
+                if pattern.claim_text().is_some_and(|text| self.affects_text(text)) {
+                    places.insert(rule.place.as_str());
+                }
+            }
+        }
+        places
+    }
+}
+
+/// Returns whether a claim is at the top of the token, and has one of these names.
+fn is_among(claim: &ClaimName, names: &[&str]) -> bool {
+    matches!(claim.steps(), [only] if names.contains(&only.as_str()))
 }

@@ -1,67 +1,84 @@
-//! Checks each list of rules: how its rules are written, and their order.
+//! Checks a list of rules: the syntax of each rule's pattern, and the order of the rules.
+//!
+//! Each function takes every rule of one list together with the field that it was read from.
 
 use std::rc::Rc;
 
-use super::listed_rule::Entry;
-use super::order;
-use super::syntax::{self, Recognizer};
+use super::listed_rule::{ListedRule, mark_guards};
+use super::syntax::{self, Adviser};
+use super::{method_names, order};
 use crate::base::pattern::Pattern;
-use crate::config::reader::field::Field;
+use crate::config::reader::Field;
 use crate::policy::rules::uri::UriPattern;
 use crate::policy::{Route, Rule};
 
-/// A rule beside what the operator wrote for it.
-type Written<'a, T> = (Field<'a>, T);
+/// Pairs a rule for tools, prompts or methods with the names that it matches.
+pub type RuleByName = (Pattern, Rc<Rule>);
 
-pub fn check_routes(routes: &[Written<'_, Route>]) {
-    let entries = entries(routes, |route| (&route.path.written, Some(route), &route.rule));
-    for entry in &entries {
-        syntax::check(&entry.field.at("path"), syntax::in_path, entry.is_guard);
-        if entry.is_guard {
-            syntax::check(&entry.field.at("path"), syntax::in_folder, true);
+/// Pairs a rule under `mcp.resources` with the URIs that it matches.
+pub type RuleByUri = (Rc<UriPattern>, Rc<Rule>);
+
+pub fn check_routes(routes: &[(Field<'_>, Route)]) {
+    let mut list = Vec::new();
+    for (field, route) in routes {
+        list.push(ListedRule::new(field, &route.path.written, Some(route), &route.rule));
+    }
+    mark_guards(&mut list);
+
+    for listed in &list {
+        let path = listed.field.at("path");
+        syntax::check(&path, syntax::advice_for_path, listed.is_guard);
+        if listed.is_guard {
+            syntax::complain(&path, syntax::advice_for_trailing_slash);
         }
-        for method in entry.field.items_at("methods") {
-            syntax::check(&method, syntax::in_http_method, entry.is_guard);
+        for method in listed.field.items_at("methods") {
+            syntax::check(&method, method_names::advice_for_route_method, listed.is_guard);
         }
     }
-    order::check(&entries);
+    order::check(&list);
 }
 
-pub fn check_names(rules: &[Written<'_, (Pattern, Rc<Rule>)>], recognize: Recognizer) {
-    let entries = entries(rules, |(pattern, rule)| (pattern, None, rule));
-    for entry in &entries {
-        syntax::check(&entry.field.at("name"), recognize, entry.is_guard);
-    }
-    order::check(&entries);
+/// Checks the rules under `mcp.tools` or `mcp.prompts`.
+pub fn check_tools_or_prompts(rules: &[(Field<'_>, RuleByName)]) {
+    check_names(rules, syntax::advice_for_name);
 }
 
-pub fn check_uris(rules: &[Written<'_, (Rc<UriPattern>, Rc<Rule>)>]) {
-    let mut entries = entries(rules, |(pattern, rule)| (&pattern.written, None, rule));
-    for (entry, (_, (pattern, _))) in entries.iter_mut().zip(rules) {
-        entry.is_guard |= pattern.claim_text().is_some();
-    }
-    for entry in &entries {
-        let recognize = if entry.rule.restricts() { syntax::in_guarded_uri } else { syntax::in_uri };
-        syntax::check(&entry.field.at("uri"), recognize, entry.is_guard);
-        syntax::check(&entry.field.at("uri"), syntax::in_claim_reference, true);
-    }
-    order::check(&entries);
+/// Checks the rules under `mcp.methods`.
+pub fn check_methods(rules: &[(Field<'_>, RuleByName)]) {
+    check_names(rules, method_names::advice_for_mcp_method);
 }
 
-fn entries<'a, T>(
-    rules: &'a [Written<'a, T>],
-    parts: impl Fn(&'a T) -> (&'a Pattern, Option<&'a Route>, &'a Rc<Rule>),
-) -> Vec<Entry<'a>> {
-    let last_public = rules.iter().rposition(|(_, one)| parts(one).2.is_public());
-    let entry = |(position, (field, one)): (usize, &'a Written<'a, T>)| {
-        let (pattern, route, rule) = parts(one);
-        // A rule that asks for nothing still keeps what it matches from a public rule below.
-        let precedes_public = last_public.is_some_and(|last| position < last);
-        let is_guard = match rule.is_public() {
-            true => precedes_public && rule.restricts(),
-            false => precedes_public || rule.restricts(),
-        };
-        Entry { field, pattern, route, rule, is_guard }
-    };
-    rules.iter().enumerate().map(entry).collect()
+fn check_names(rules: &[(Field<'_>, RuleByName)], adviser: Adviser) {
+    let mut list = Vec::new();
+    for (field, (pattern, rule)) in rules {
+        list.push(ListedRule::new(field, pattern, None, rule));
+    }
+    mark_guards(&mut list);
+
+    for listed in &list {
+        syntax::check(&listed.field.at("name"), adviser, listed.is_guard);
+    }
+    order::check(&list);
+}
+
+/// Checks the rules under `mcp.resources`.
+pub fn check_uris(rules: &[(Field<'_>, RuleByUri)]) {
+    let mut list = Vec::new();
+    for (field, (pattern, rule)) in rules {
+        list.push(ListedRule::new(field, &pattern.written, None, rule));
+    }
+    mark_guards(&mut list);
+
+    // A URI with `{claim:NAME}` keeps other users out, so its rule is a guard even if it asks for nothing.
+    for (listed, (_, (pattern, _))) in list.iter_mut().zip(rules) {
+        listed.is_guard |= pattern.claim_text().is_some();
+    }
+
+    for listed in &list {
+        let uri = listed.field.at("uri");
+        let adviser = if listed.rule.restricts() { syntax::advice_for_guarded_uri } else { syntax::advice_for_uri };
+        syntax::check(&uri, adviser, listed.is_guard);
+        syntax::complain(&uri, syntax::advice_for_claim_reference);
+    }
+    order::check(&list);
 }

@@ -1,14 +1,31 @@
-//! Refuses a config whose guards do not hold as their author meant.
+//! Refuses a config that would guard less than its author meant.
 //!
-//! Where the outcome is open, that is a mistake. Where it only refuses more than was meant, it is a warning.
+//! A flaw that lets more requests through is an error. A flaw that only refuses more than was meant is a warning.
+//
+// Each module imports only from those listed after it.
 
 pub mod defaults;
-pub mod identities;
-mod listed_rule;
-pub mod lists;
-mod order;
-pub mod own_uris;
-pub mod plain_http;
-mod report;
+
 pub mod stray_routes;
+
+pub mod identities;
+
+pub mod own_uris;
+
+pub mod plain_http;
+
+pub mod lists;
+
+mod order;
+
+mod listed_rule;
+
+pub mod argument_names;
+
+pub mod method_names;
+
 pub mod syntax;
+
+pub mod placeholders;
+
+mod report;

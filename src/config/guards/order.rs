@@ -1,119 +1,154 @@
-//! Rules from which an earlier one takes what they were meant to guard. In each list, the first match wins.
+//! Finds rules that an earlier rule shadows, in whole or in part. In each list of rules, the first match wins.
 
-use super::listed_rule::Entry;
+use super::listed_rule::{ListedRule, is_denial};
 use super::report::report;
 use crate::base::hash::Set;
 use crate::base::pattern::Pattern;
 use crate::base::pattern_index::PatternIndex;
 use crate::base::scopes::distinct;
-use crate::policy::{Effect, Rule};
+use crate::policy::Rule;
 
-/// Bounds the time that loading takes. Only a list with thousands of wildcards above thousands of denials gets here.
-const MOST_COMPARISONS: usize = 4_000_000;
+/// Bounds the time that loading takes. Only a list with thousands of wildcards above thousands of denials reaches it.
+const MAX_COMPARISONS: usize = 4_000_000;
 
-pub fn check(entries: &[Entry<'_>]) {
-    let index = index_of(entries);
-    let (mut wildcards, mut comparisons) = (Vec::<&Entry<'_>>::new(), 0);
-    for (position, entry) in entries.iter().enumerate() {
-        let mut wider = including(entry.pattern, entries, &index);
-        wider.retain(|(other, _)| *other < position);
-        let wider: Vec<_> = wider.into_iter().map(|(_, wide)| wide).collect();
-        if let Some(takers) = takers_of_all(entry, &wider) {
-            report_unreachable(entry, &takers);
-        } else if let Some(wide) = wider.iter().find(|wide| takes_some_methods(wide, entry)) {
-            entry.field.complain(format!(
+/// Compares each rule of a list with those above it.
+pub fn check(list: &[ListedRule<'_>]) {
+    let index = index_patterns(list);
+    // These are the rules so far that have a `*` and are not denials.
+    let mut wildcards: Vec<&ListedRule<'_>> = Vec::new();
+    let mut comparisons = 0;
+
+    for (position, listed) in list.iter().enumerate() {
+        let wider_rules = wider_rules_above(position, listed.pattern, list, &index);
+
+        if let Some(shadowing) = shadowing_rules(listed, &wider_rules) {
+            report_unreachable(listed, &shadowing);
+        } else if let Some(wider) = wider_rules.iter().find(|wider| takes_some_methods(wider, listed)) {
+            listed.field.complain(format!(
                 "does not hold for the methods of {}, which comes first and has a wider path. Move it above, or give it \
                  the other `methods` alone",
-                wide.rule.place
+                wider.rule.place
             ));
-        } else if is_denial(entry.rule) && entry.pattern.has_star() {
+        } else if is_denial(listed.rule) && listed.pattern.has_star() {
             comparisons += wildcards.len();
-            if comparisons > MOST_COMPARISONS {
-                return entry
-                    .field
-                    .complain("stands below too many wildcards to be checked. Move each `deny` to the top");
+            if comparisons > MAX_COMPARISONS {
+                listed.field.complain("stands below too many wildcards to be checked. Move each `deny` to the top");
+                return;
             }
-            if let Some(earlier) = wildcards.iter().find(|earlier| crosses(earlier, entry)) {
-                entry.field.complain(format!(
-                    "does not hold for what {} matches too, since that comes first. Move it above, or narrow that rule \
-                     to the exceptions",
-                    earlier.rule.place
-                ));
-            }
+            check_denial(listed, &wildcards);
         }
-        if entry.pattern.has_star() && !is_denial(entry.rule) {
-            wildcards.push(entry);
+
+        if listed.pattern.has_star() && !is_denial(listed.rule) {
+            wildcards.push(listed);
         }
     }
 }
 
-fn is_denial(rule: &Rule) -> bool {
-    matches!(rule.effect, Effect::Deny)
-}
-
-/// Repeats are left out, so that a long list of equal rules is not compared with itself.
-fn index_of(entries: &[Entry<'_>]) -> PatternIndex {
+/// Indexes the patterns by position. Repeats are left out, so that a long list of equal rules is not compared with itself.
+fn index_patterns(list: &[ListedRule<'_>]) -> PatternIndex {
     let mut seen = Set::default();
     let mut patterns = Vec::new();
-    for (position, entry) in entries.iter().enumerate() {
-        if seen.insert((entry.pattern.as_bytes(), entry.route.map(|route| &route.methods))) {
-            patterns.push((position, entry.pattern.into()));
+    for (position, listed) in list.iter().enumerate() {
+        let methods = listed.route.map(|route| &route.methods);
+        if seen.insert((listed.pattern.as_bytes(), methods)) {
+            patterns.push((position, listed.pattern.into()));
         }
     }
     PatternIndex::new(&patterns)
 }
 
-/// The rules whose patterns match all that this one does, in their order.
-fn including<'a>(pattern: &Pattern, entries: &'a [Entry<'a>], index: &PatternIndex) -> Vec<(usize, &'a Entry<'a>)> {
-    let candidates = index.candidates(&[pattern.as_bytes()]).into_iter();
-    let candidates = candidates.filter_map(|position| Some((position, entries.get(position)?)));
-    candidates.filter(|(_, wide)| wide.pattern.includes(pattern)).collect()
-}
-
-/// The earlier rules that leave this one nothing, if there are such.
-fn takers_of_all<'a>(entry: &Entry<'_>, wider: &[&Entry<'a>]) -> Option<Vec<&'a Rule>> {
-    let taker = |method: &str| {
-        let takes = |wide: &&&Entry<'a>| wide.route.is_none_or(|route| route.has_method(method.as_bytes()));
-        wider.iter().find(takes).map(|wide| wide.rule)
-    };
-    match entry.route.filter(|route| !route.methods.is_empty()) {
-        Some(route) => route.methods.iter().map(|method| taker(method)).collect(),
-        // No rule can name the empty method, so only a rule for all methods takes it.
-        None => taker("").map(|rule| vec![rule]),
+/// Returns the rules above `position` whose patterns match all that `pattern` does, in their order.
+fn wider_rules_above<'a>(
+    position: usize,
+    pattern: &Pattern,
+    list: &'a [ListedRule<'a>],
+    index: &PatternIndex,
+) -> Vec<&'a ListedRule<'a>> {
+    let mut wider_rules = Vec::new();
+    for candidate in index.candidates(&[pattern.as_bytes()]) {
+        if candidate < position
+            && let Some(earlier) = list.get(candidate)
+            && earlier.pattern.includes(pattern)
+        {
+            wider_rules.push(earlier);
+        }
     }
+    wider_rules
 }
 
-fn report_unreachable(entry: &Entry<'_>, takers: &[&Rule]) {
-    let is_denied_anyway = takers.iter().all(|rule| is_denial(rule));
-    let becomes_public = !entry.rule.is_public() && takers.iter().any(|rule| rule.is_public());
-    let places = distinct(takers.iter().map(|rule| rule.place.as_str())).join(" and ");
+/// Returns the earlier rules that together take every request from this one, or `None` if some request is left.
+fn shadowing_rules<'a>(listed: &ListedRule<'_>, wider_rules: &[&ListedRule<'a>]) -> Option<Vec<&'a Rule>> {
+    if let Some(route) = listed.route
+        && !route.methods.is_empty()
+    {
+        return route.methods.iter().map(|method| first_with_method(wider_rules, method)).collect();
+    }
+    // No rule can name the empty method, so only a rule for all methods has it.
+    Some(vec![first_with_method(wider_rules, "")?])
+}
+
+fn first_with_method<'a>(rules: &[&ListedRule<'a>], method: &str) -> Option<&'a Rule> {
+    let first = rules.iter().find(|listed| listed.route.is_none_or(|route| route.has_method(method.as_bytes())))?;
+    Some(first.rule)
+}
+
+fn report_unreachable(listed: &ListedRule<'_>, shadowing: &[&Rule]) {
+    let is_denied_anyway = shadowing.iter().all(|rule| is_denial(rule));
+    let becomes_public = !listed.rule.is_public() && shadowing.iter().any(|rule| rule.is_public());
+    let fails_open = !is_denied_anyway && (listed.is_guard || listed.rule.restricts() || becomes_public);
+
+    let places = distinct(shadowing.iter().map(|rule| rule.place.as_str())).join(" and ");
     let cause = format!(
         "can never match: the first match wins, and all that it names is taken by {places}. Move it above, or join them"
     );
-    report(entry.field, !is_denied_anyway && (entry.is_guard || entry.rule.restricts() || becomes_public), &cause);
+    report(listed.field, fails_open, &cause);
 }
 
-/// Whether a route for a wider path takes some methods from a guard. Two routes for one path divide its methods.
-fn takes_some_methods(wide: &Entry<'_>, entry: &Entry<'_>) -> bool {
-    let is_guard = !entry.rule.is_public() && (entry.rule.restricts() || wide.rule.is_public());
-    is_guard && !is_denial(wide.rule) && !entry.pattern.includes(wide.pattern) && share_a_method(wide, entry)
+/// Returns whether a route for a wider path takes some methods from a guard.
+///
+/// Two routes for the same path do not count, since that is how its methods are divided.
+fn takes_some_methods(wider: &ListedRule<'_>, listed: &ListedRule<'_>) -> bool {
+    let is_guard = !listed.rule.is_public() && (listed.rule.restricts() || wider.rule.is_public());
+    is_guard && !is_denial(wider.rule) && !listed.pattern.includes(wider.pattern) && share_a_method(wider, listed)
 }
 
-/// `OPTIONS` does not count, since routes that open it everywhere are for CORS.
-fn share_a_method(one: &Entry<'_>, other: &Entry<'_>) -> bool {
-    let (Some(one), Some(other)) = (one.route, other.route) else { return true };
-    let mut named = one.methods.iter().chain(&other.methods).filter(|method| *method != "OPTIONS");
-    (one.methods.is_empty() && other.methods.is_empty())
-        || named.any(|method| one.has_method(method.as_bytes()) && other.has_method(method.as_bytes()))
+/// Returns whether some HTTP method is in both rules. `OPTIONS` does not count: a route that opens it is for CORS.
+fn share_a_method(first: &ListedRule<'_>, second: &ListedRule<'_>) -> bool {
+    let (Some(first), Some(second)) = (first.route, second.route) else {
+        return true;
+    };
+    if first.methods.is_empty() && second.methods.is_empty() {
+        return true;
+    }
+
+    let is_shared = |method: &String| {
+        method != "OPTIONS" && first.has_method(method.as_bytes()) && second.has_method(method.as_bytes())
+    };
+    first.methods.iter().any(is_shared) || second.methods.iter().any(is_shared)
 }
 
-/// Whether an earlier rule takes a part of a denial, and is no mere exception within it.
-fn crosses(earlier: &Entry<'_>, denial: &Entry<'_>) -> bool {
+/// Refuses a denial with a `*` if one of the wildcard rules above it takes a part of what it matches.
+fn check_denial(denial: &ListedRule<'_>, wildcards: &[&ListedRule<'_>]) {
+    if let Some(earlier) = wildcards.iter().find(|earlier| cuts_across(earlier, denial)) {
+        denial.field.complain(format!(
+            "does not hold for what {} matches too, since that comes first. Move it above, or narrow that rule \
+             to the exceptions",
+            earlier.rule.place
+        ));
+    }
+}
+
+/// Returns whether an earlier rule takes a part of a denial, and is not just an exception inside it.
+fn cuts_across(earlier: &ListedRule<'_>, denial: &ListedRule<'_>) -> bool {
+    // A pattern such as `/*/summary` picks something out of every folder, so it was written as an exception.
     let text = earlier.pattern.as_bytes();
-    // A pattern such as `/*/summary` picks something out of every folder, and so is written as an exception.
-    let picks_from_folders = text.contains(&b'/') && text.split_last().is_some_and(|(_, start)| start.contains(&b'*'));
-    (earlier.rule.is_public() || !picks_from_folders)
-        && earlier.pattern.overlaps(denial.pattern.as_bytes())
+    let has_inner_star = text.split_last().is_some_and(|(_, start)| start.contains(&b'*'));
+    let picks_from_folders = text.contains(&b'/') && has_inner_star;
+    if picks_from_folders && !earlier.rule.is_public() {
+        return false;
+    }
+
+    earlier.pattern.overlaps(denial.pattern.as_bytes())
         && !denial.pattern.includes(earlier.pattern)
         && share_a_method(earlier, denial)
 }

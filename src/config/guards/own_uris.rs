@@ -1,35 +1,51 @@
-//! A rule for the caller's own URIs keeps others out only if no later rule lets them in.
+//! Refuses a rule for the caller's own URIs, such as `notes://{claim:sub}/*`, if a later rule lets everyone else in.
 
+use super::listed_rule::is_denial;
 use crate::base::pattern::Pattern;
-use crate::config::reader::field::Field;
-use crate::policy::{Effect, Requirement, Resource, Rule};
+use crate::config::reader::Field;
+use crate::issuer::claims::ClaimRule;
+use crate::policy::{Requirement, Resource, Rule};
 
+/// Checks the rules under one resource's `mcp.resources`.
 pub fn check(field: &Field<'_>, resource: &Resource) {
-    let Some(list) = resource.mcp.as_ref().and_then(|mcp| mcp.resources.as_ref()) else { return };
-    for (position, (pattern, rule)) in list.0.iter().enumerate() {
+    let Some(mcp) = &resource.mcp else { return };
+    let Some(uri_rules) = &mcp.resources else { return };
+
+    for (position, (pattern, rule)) in uri_rules.0.iter().enumerate() {
         let Some(text) = pattern.claim_text() else { continue };
-        let everyones = Pattern::new(text.with_each_claim_as("*"));
-        let taker = list.0.iter().skip(position + 1).find(|(later, _)| later.written.includes(&everyones));
-        if let Some((_, open)) = taker.filter(|(_, later)| admits_everyone(later, &resource.requirement)) {
+
+        // A request for another user's URI misses this rule, and falls to the next one that matches every user's.
+        let uris_of_all_users = Pattern::new(text.with_each_claim_as("*"));
+        let mut later_rules = uri_rules.0.iter().skip(position + 1);
+        let Some((_, fallback)) = later_rules.find(|(later, _)| later.written.includes(&uris_of_all_users)) else {
+            continue;
+        };
+
+        if admits_everyone(fallback, &resource.requirement) {
             field.elsewhere(format!("{}.uri", rule.place)).complain(format!(
                 "keeps nobody out, since {} admits the same URIs with any other value. Add a rule with this uri and \
                  `deny: true` between them, with * in place of each claim",
-                open.place
+                fallback.place
             ));
         }
     }
 }
 
-/// Whether the rule asks nothing that the resource does not ask of every caller.
-fn admits_everyone(rule: &Rule, of_resource: &Requirement) -> bool {
-    let Some(asked) = rule.requirement() else { return !matches!(rule.effect, Effect::Deny) };
-    let repeats_claims = asked.claims.iter().all(|claim| {
-        let mut same_name = of_resource.claims.iter().filter(|own| own.name.steps() == claim.name.steps());
-        same_name.any(|own| own.any_of.iter().all(|value| claim.any_of.contains(value)))
-    });
-    repeats_claims
-        && asked.scopes.iter().all(|scope| of_resource.scopes.contains(scope))
-        && asked.any_of.is_empty()
-        && asked.acr.is_empty()
-        && asked.max_auth_age_seconds.is_none()
+/// Returns whether the rule asks for nothing beyond what the resource asks of every caller.
+fn admits_everyone(rule: &Rule, resource_requirement: &Requirement) -> bool {
+    let Some(requirement) = rule.requirement() else {
+        return !is_denial(rule);
+    };
+    requirement.claims.iter().all(|claim| follows_from(claim, &resource_requirement.claims))
+        && requirement.scopes.iter().all(|scope| resource_requirement.scopes.contains(scope))
+        && requirement.any_of.is_empty()
+        && requirement.acr.is_empty()
+        && requirement.max_auth_age_seconds.is_none()
+}
+
+/// Returns whether every token that has the `required` claims has `claim` too.
+fn follows_from(claim: &ClaimRule, required: &[ClaimRule]) -> bool {
+    required.iter().any(|other| {
+        other.name.steps() == claim.name.steps() && other.any_of.iter().all(|value| claim.any_of.contains(value))
+    })
 }

@@ -1,35 +1,49 @@
-//! URLs by which tokens, keys or secrets would cross a network in the clear.
+//! Refuses the URLs by which tokens, keys or secrets would cross a network in the clear.
 
 use crate::base::web_url::WebUrl;
-use crate::config::reader::field::Field;
+use crate::config::reader::Field;
 
-const OF_CLIENTS: &str = "clients would send their tokens in the clear";
-const OF_KEYS: &str = "whoever is on the way can replace the keys, and so forge tokens";
-const OF_CALLS: &str = "tokens and the client secret would travel in the clear";
+const HARM_TO_CLIENTS: &str = "clients would send their tokens in the clear";
+const HARM_TO_KEYS: &str = "whoever is on the way can replace the keys, and so forge tokens";
+const HARM_TO_CALLOUTS: &str = "tokens and the client secret would travel in the clear";
 
-/// `trusted` has the hosts of `plain_http_hosts`.
-pub fn check(root: &Field<'_>, trusted: &[Vec<u8>]) {
-    let check = |field: Field<'_>, harm| check_url(&field, harm, trusted);
-    for resource in root.items_at("resources").into_iter().chain(root.get("defaults")) {
-        check(resource.at("resource"), OF_CLIENTS);
-        check(resource.at("upstream").at("exchange").at("endpoint"), OF_CALLS);
-        for key in ["authorization_servers", "authorization_server"] {
-            resource.items_at(key).into_iter().for_each(|server| check(server, OF_KEYS));
-        }
+/// Checks every URL of the document. `trusted_hosts` is the value of `plain_http_hosts`.
+pub fn check(root: &Field<'_>, trusted_hosts: &[Vec<u8>]) {
+    for resource in root.items_at("resources") {
+        check_resource(&resource, trusted_hosts);
+    }
+    if let Some(defaults) = root.get("defaults") {
+        check_resource(&defaults, trusted_hosts);
     }
     for issuer in root.items_at("issuers") {
-        check(issuer.at("jwks_uri"), OF_KEYS);
-        check(issuer.at("introspection").at("endpoint"), OF_CALLS);
+        check_url(&issuer.at("jwks_uri"), HARM_TO_KEYS, trusted_hosts);
+        check_url(&issuer.at("introspection").at("endpoint"), HARM_TO_CALLOUTS, trusted_hosts);
     }
 }
 
-fn check_url(field: &Field<'_>, harm: &str, trusted: &[Vec<u8>]) {
-    let Some(url) = field.value.as_text().and_then(|text| WebUrl::parse_template(text).ok()) else { return };
+fn check_resource(resource: &Field<'_>, trusted_hosts: &[Vec<u8>]) {
+    check_url(&resource.at("resource"), HARM_TO_CLIENTS, trusted_hosts);
+    check_url(&resource.at("upstream").at("exchange").at("endpoint"), HARM_TO_CALLOUTS, trusted_hosts);
+    for key in ["authorization_servers", "authorization_server"] {
+        for server in resource.items_at(key) {
+            check_url(&server, HARM_TO_KEYS, trusted_hosts);
+        }
+    }
+}
+
+fn check_url(field: &Field<'_>, harm: &str, trusted_hosts: &[Vec<u8>]) {
+    let Some(text) = field.value.as_text() else { return };
+    let Ok(url) = WebUrl::parse_template(text) else { return };
+    if url.is_https() || url.is_loopback() {
+        return;
+    }
+
+    // A Kubernetes service passes, since a mesh encrypts plain http there.
     let host = url.host().trim_end_matches('.');
-    // Inside Kubernetes, a mesh encrypts plain http.
     let is_service = host.strip_suffix(".cluster.local").unwrap_or(host).ends_with(".svc");
-    let is_trusted = trusted.iter().any(|own| own == host.as_bytes() || own == url.authority().as_bytes());
-    if !url.is_https() && !url.is_loopback() && !is_service && !is_trusted {
+    let is_trusted =
+        trusted_hosts.iter().any(|trusted| trusted == host.as_bytes() || trusted == url.authority().as_bytes());
+    if !is_service && !is_trusted {
         field.complain(format!(
             "is plain http to another machine: {harm}. Use https, or list the host in `plain_http_hosts` if the \
              network protects it"

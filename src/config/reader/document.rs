@@ -1,31 +1,52 @@
-//! The two encodings in which a host hands over the configuration.
+//! Decodes the config from the two encodings in which a proxy hands it over: JSON text, or a binary protobuf `Struct`.
 
 use prost::Message;
 use prost_types::value::Kind;
 
 use crate::base::json::{Json, without_byte_order_mark};
 
+/// Decodes either encoding. The error is a whole sentence for the operator.
 pub fn decode(bytes: &[u8]) -> Result<Json, String> {
     let text = without_byte_order_mark(bytes);
     if text.trim_ascii().is_empty() {
         return Err("the configuration is empty: it needs at least `resources`".into());
     }
-    // A Struct starts with a line feed and a length, which may be the code of `{`. Only trying tells them apart.
-    Json::parse(text).or_else(|reason| {
-        let binary = prost_types::Struct::decode(bytes).ok().filter(|_| bytes.starts_with(b"\n"));
-        let binary = binary.filter(|decoded| !decoded.fields.is_empty()).map(from_struct);
-        binary.ok_or_else(|| match line_of_comment(text) {
-            Some(line) => format!("the configuration has a comment on line {line}, and JSON has no comments"),
-            None => format!("the configuration is neither JSON nor a google.protobuf.Struct: {reason}"),
-        })
-    })
+
+    // A Struct starts with a line feed and a length, which may be the code of `{`. Only trying tells the two apart.
+    let json_error = match Json::parse(text) {
+        Ok(document) => return Ok(document),
+        Err(reason) => reason,
+    };
+    if let Some(document) = decode_struct(bytes) {
+        return Ok(document);
+    }
+
+    match line_of_comment(text) {
+        Some(line) => Err(format!("the configuration has a comment on line {line}, and JSON has no comments")),
+        None => Err(format!("the configuration is neither JSON nor a google.protobuf.Struct: {json_error}")),
+    }
 }
 
-/// If that is where the text stops being JSON.
+/// Decodes a `Struct` that has at least one field.
+fn decode_struct(bytes: &[u8]) -> Option<Json> {
+    if !bytes.starts_with(b"\n") {
+        return None;
+    }
+    let object = prost_types::Struct::decode(bytes).ok()?;
+    if object.fields.is_empty() {
+        return None;
+    }
+    Some(from_struct(object))
+}
+
+/// Returns the line number at which the text stops being JSON, if a comment starts at that point.
 fn line_of_comment(text: &[u8]) -> Option<usize> {
     let error = serde_json::from_slice::<Json>(text).err()?;
     let line = text.split(|&byte| byte == b'\n').nth(error.line().checked_sub(1)?)?;
-    matches!(line.get(error.column().checked_sub(1)?..)?, [b'#', ..] | [b'/', b'/' | b'*', ..]).then_some(error.line())
+    let rest = line.get(error.column().checked_sub(1)?..)?;
+
+    let is_comment = rest.starts_with(b"#") || rest.starts_with(b"//") || rest.starts_with(b"/*");
+    if is_comment { Some(error.line()) } else { None }
 }
 
 fn from_struct(object: prost_types::Struct) -> Json {

@@ -55,6 +55,14 @@ impl SecretRecord {
         })
     }
 
+    /// Returns the names of the variables for which a placeholder stands in. A name may be repeated.
+    pub fn unset_variables(&self) -> impl Iterator<Item = &str> {
+        self.secrets.iter().filter_map(|secret| match &secret.origin {
+            SecretOrigin::UnsetVariable(name) => Some(name.as_str()),
+            SecretOrigin::Inline | SecretOrigin::Variable(_) => None,
+        })
+    }
+
     /// Returns whether some resource or issuer uses a placeholder for this purpose.
     pub fn has_unresolved(&self, purpose: SecretPurpose) -> bool {
         self.secrets.iter().any(|secret| secret.purpose == purpose && secret.is_unresolved() && !secret.is_overridden)

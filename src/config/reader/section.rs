@@ -1,51 +1,69 @@
-//! An object with fixed keys. Each key is declared once, and that drives both the reader and the schema.
+//! Reads a section, which is an object with fixed keys.
+//!
+//! Each key is declared once, in `section!`, and that declaration drives both the reading and the JSON Schema.
 
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
-use super::field::{Field, Reader};
+use super::field::{ConfigReader, Field};
 use super::value_type::{Definitions, ValueType, define};
 use crate::base::json::Json;
 
+const REQUIRED: &str = "required";
+
+/// Describes an object with fixed keys. `section!` implements this, and every section is also a `ValueType`.
 pub trait Section: Clone {
-    /// Among the schema's definitions.
+    /// The schema's `definitions` have the section under this name.
     const NAME: &'static str;
 
     fn keys() -> Vec<&'static str>;
 
-    /// Reads on past a mistake, to note them all. A key that is absent comes from `inherited`, or else from its default.
+    /// Reads every key, and goes on after an error so that all errors are found.
+    ///
+    /// A key that is absent takes its value from `inherited`, or else its default.
     fn read_keys(object: &Field<'_>, inherited: Option<&Self>) -> Option<Self>;
-    fn describe(definitions: &mut Definitions) -> Vec<Key>;
 
-    /// `None` if a key is required.
+    /// Describes each key for the JSON Schema.
+    fn describe(definitions: &mut Definitions) -> Vec<KeySchema>;
+
+    /// Returns the section with every key at its default, or `None` if some key is required.
     fn defaults() -> Option<Self> {
-        Self::read_keys(&Reader::new(&|_| None).root(&Json::Null), None)
+        let reader = ConfigReader::new(&|_| None);
+        Self::read_keys(&reader.root(&Json::Null), None)
     }
 }
 
-pub struct Key {
+/// Describes one key of a section for the JSON Schema.
+pub struct KeySchema {
     pub name: &'static str,
     pub description: &'static str,
-    /// `required`, a default as JSON text, or nothing.
+    /// This is what follows `=` in the key's declaration: `required`, a default as JSON text, or nothing.
     pub presence: &'static str,
     pub schema: Value,
 }
 
-/// Declares a struct with a field for each key, whose doc comment is the key's description in the schema.
+/// Declares a struct with a field for each key, and implements `Section` for it.
 ///
-/// `key: ValueType` may be absent, and is an `Option`. `key: ValueType = required` and `key: ValueType = <JSON>` are plain values.
-/// With `impl Name` in place of `struct Name`, it fills a struct that exists.
+/// A key's doc comment is its description in the JSON Schema, so editing it changes `docs/config.schema.json`.
+///
+/// | Declaration | If the key is absent | The field is |
+/// |---|---|---|
+/// | `key: Type` | The field is `None` | An `Option` of the value |
+/// | `key: Type = required` | That is an error | The value |
+/// | `key: Type = <JSON>` | The JSON is read in its place | The value |
 macro_rules! section {
-    ($(#[$doc:meta])* struct $name:ident as $definition:literal { $($(#[doc = $text:literal])+ $key:ident: $kind:ty $(= $presence:tt)?,)* }) => {
+    (
+        $(#[$doc:meta])*
+        struct $name:ident as $definition:literal {
+            $($(#[doc = $description:literal])+ $key:ident: $type:ty $(= $presence:tt)?,)*
+        }
+    ) => {
         $(#[$doc])*
         #[derive(Clone)]
         #[allow(dead_code, reason = "a key that is read `Later` has nothing in its field")]
         pub struct $name {
-            $(pub $key: section!(@type $kind $(= $presence)?),)*
+            $(pub $key: section!(@field_type $type $(= $presence)?),)*
         }
 
-        section!(impl $name as $definition { $($(#[doc = $text])+ $key: $kind $(= $presence)?,)* });
-    };
-    (impl $name:ident as $definition:literal { $($(#[doc = $text:literal])+ $key:ident: $kind:ty $(= $presence:tt)?,)* }) => {
         impl $crate::config::reader::section::Section for $name {
             const NAME: &'static str = $definition;
 
@@ -54,51 +72,66 @@ macro_rules! section {
             }
 
             fn read_keys(object: &$crate::config::reader::field::Field<'_>, inherited: Option<&Self>) -> Option<Self> {
-                $(let $key = section!(@read object, inherited.map(|all| &all.$key), $key: $kind $(= $presence)?);)*
+                $(let $key = section!(@read object, inherited.map(|all| &all.$key), $key: $type $(= $presence)?);)*
                 Some(Self { $($key: $key?,)* })
             }
 
-            fn describe(definitions: &mut $crate::config::reader::value_type::Definitions) -> Vec<$crate::config::reader::section::Key> {
-                vec![$($crate::config::reader::section::Key {
+            fn describe(
+                definitions: &mut $crate::config::reader::value_type::Definitions,
+            ) -> Vec<$crate::config::reader::section::KeySchema> {
+                vec![$($crate::config::reader::section::KeySchema {
                     name: stringify!($key),
-                    description: concat!($($text),+),
+                    description: concat!($($description),+),
                     presence: stringify!($($presence)?),
-                    schema: <$kind as $crate::config::reader::value_type::ValueType>::schema(definitions),
+                    schema: <$type as $crate::config::reader::value_type::ValueType>::schema(definitions),
                 },)*]
             }
         }
     };
-    (@type $kind:ty) => { Option<<$kind as $crate::config::reader::value_type::ValueType>::Value> };
-    (@type $kind:ty = $presence:tt) => { <$kind as $crate::config::reader::value_type::ValueType>::Value };
-    (@read $object:ident, $inherited:expr, $key:ident: $kind:ty) => {
-        Some($crate::config::reader::section::read_key::<$kind>($object, stringify!($key), $inherited.and_then(Option::as_ref), ""))
-    };
-    (@read $object:ident, $inherited:expr, $key:ident: $kind:ty = $presence:tt) => {
-        $crate::config::reader::section::read_key::<$kind>($object, stringify!($key), $inherited, stringify!($presence))
+
+    (@field_type $type:ty) => { Option<<$type as $crate::config::reader::value_type::ValueType>::Value> };
+    (@field_type $type:ty = $presence:tt) => { <$type as $crate::config::reader::value_type::ValueType>::Value };
+
+    (@read $object:ident, $inherited:expr, $key:ident: $type:ty) => {{
+        let inherited = $inherited.and_then(Option::as_ref);
+        Some($crate::config::reader::section::read_key::<$type>($object, stringify!($key), inherited, ""))
+    }};
+    (@read $object:ident, $inherited:expr, $key:ident: $type:ty = $presence:tt) => {
+        $crate::config::reader::section::read_key::<$type>($object, stringify!($key), $inherited, stringify!($presence))
     };
 }
 pub(crate) use section;
 
-const REQUIRED: &str = "required";
-
-/// Not inlined: it stands at every key, and would swell the module.
+/// Reads one key of a section. If it is absent or wrong, the inherited value or the default takes its place.
+///
+/// This is never inlined, since it is called for every key and the copies would swell the wasm module.
 #[inline(never)]
-pub fn read_key<K: ValueType>(
+pub fn read_key<T: ValueType>(
     object: &Field<'_>,
     key: &str,
-    inherited: Option<&K::Value>,
+    inherited: Option<&T::Value>,
     presence: &str,
-) -> Option<K::Value> {
-    let written = object.get(key);
-    if written.is_none() && presence == REQUIRED {
+) -> Option<T::Value> {
+    if let Some(field) = object.get(key) {
+        if let Some(value) = T::read(&field) {
+            return Some(value);
+        }
+    } else if presence == REQUIRED {
         return object.at(key).refuse("is required");
     }
-    let default = || K::read(&object.with_value(&default_of(presence)?));
-    written.and_then(|field| K::read(&field)).or_else(|| inherited.cloned()).or_else(default)
+
+    if let Some(value) = inherited {
+        return Some(value.clone());
+    }
+    T::read(&object.with_value(&default_value(presence)?))
 }
 
-fn default_of(presence: &str) -> Option<Json> {
-    Json::parse(Some(presence).filter(|text| !["", REQUIRED].contains(text))?.as_bytes()).ok()
+/// Returns the default that a key's declaration gives, if it gives one.
+fn default_value(presence: &str) -> Option<Json> {
+    if presence.is_empty() || presence == REQUIRED {
+        return None;
+    }
+    Json::parse(presence.as_bytes()).ok()
 }
 
 impl<S: Section> ValueType for S {
@@ -114,7 +147,9 @@ impl<S: Section> ValueType for S {
     }
 }
 
-/// One object with the keys of two sections: its own, by which it is named, and some that other objects have too.
+/// Reads one object that has the keys of two sections.
+///
+/// `Own` gives the object its name in the schema. `Common` has the keys that other objects have too.
 #[derive(Clone)]
 pub struct Joined<Own, Common>(pub Own, pub Common);
 
@@ -126,23 +161,40 @@ impl<Own: Section, Common: Section> Section for Joined<Own, Common> {
     }
 
     fn read_keys(object: &Field<'_>, inherited: Option<&Self>) -> Option<Self> {
-        let common = Common::read_keys(object, inherited.map(|both| &both.1));
-        Some(Self(Own::read_keys(object, inherited.map(|both| &both.0))?, common?))
+        let common_keys = Common::read_keys(object, inherited.map(|joined| &joined.1));
+        let own_keys = Own::read_keys(object, inherited.map(|joined| &joined.0));
+        Some(Self(own_keys?, common_keys?))
     }
 
-    fn describe(definitions: &mut Definitions) -> Vec<Key> {
-        Own::describe(definitions).into_iter().chain(Common::describe(definitions)).collect()
+    fn describe(definitions: &mut Definitions) -> Vec<KeySchema> {
+        let mut keys = Own::describe(definitions);
+        keys.extend(Common::describe(definitions));
+        keys
     }
 }
 
-pub fn object_schema(keys: Vec<Key>) -> Value {
-    let required: Vec<_> = keys.iter().filter(|key| key.presence == REQUIRED).map(|key| key.name).collect();
-    let property = |Key { name, description, presence, schema }| {
-        let mut members = Definitions::from_iter([("description".to_owned(), description.trim().into())]);
-        members.extend(schema.as_object().cloned().unwrap_or_default());
-        members.extend(default_of(presence).map(|default| ("default".to_owned(), json!(default))));
-        (name, Value::Object(members))
-    };
-    let properties: Value = keys.into_iter().map(property).collect();
+/// Returns the schema of an object that has these keys and no others.
+pub fn object_schema(keys: Vec<KeySchema>) -> Value {
+    let mut required = Vec::new();
+    let mut properties = Map::new();
+    for key in keys {
+        if key.presence == REQUIRED {
+            required.push(key.name);
+        }
+        properties.insert(key.name.to_owned(), property_schema(key));
+    }
     json!({ "type": "object", "required": required, "additionalProperties": false, "properties": properties })
+}
+
+/// Returns the schema of a key's value, with the key's description and default added.
+fn property_schema(key: KeySchema) -> Value {
+    let mut property = Map::new();
+    property.insert("description".to_owned(), key.description.trim().into());
+    if let Value::Object(members) = key.schema {
+        property.extend(members);
+    }
+    if let Some(default) = default_value(key.presence) {
+        property.insert("default".to_owned(), json!(default));
+    }
+    Value::Object(property)
 }

@@ -1,45 +1,58 @@
-//! A kind of value: how it is read, and its JSON Schema. The module's build drops the schemas, which only the tool uses.
-
-use std::marker::PhantomData;
-use std::rc::Rc;
+//! Defines the type of a config value: how it is read, and its JSON Schema.
+//!
+//! Only the command-line tool asks for schemas, so the linker leaves them out of the wasm module.
 
 use serde_json::{Value, json};
 
 use super::field::Field;
-use crate::base::json::Json;
 
-/// The schema's `definitions`.
+/// Holds the schema's `definitions`, by name.
 pub type Definitions = serde_json::Map<String, Value>;
 
+/// Says how one type of config value is read and described. It is implemented by marker types such as `Text`.
 pub trait ValueType {
+    /// Reading gives a value of this type.
     type Value: Clone;
 
-    /// `None` counts as absent. If that is a mistake, the field has been told.
+    /// Reads the field. `None` counts as an absent key. If the value is wrong, the error has been recorded.
     fn read(field: &Field<'_>) -> Option<Self::Value>;
+
+    /// Returns the JSON Schema, and adds what that refers to to `definitions`.
     fn schema(definitions: &mut Definitions) -> Value;
 }
 
-/// Declares a kind: with a schema of its own, with that of other kinds, or as a choice of words.
+/// Declares a marker type that implements `ValueType`. `read` is a function from `&Field` to `Option<Value>`.
+///
+/// | Form | Its schema is |
+/// |---|---|
+/// | `Name -> Value, named "name" { ... }, read` | A new entry of `definitions` |
+/// | `Name -> Value, like Other, read` | That of `Other` |
+/// | `Name -> Value, like First \| Second, read` | That of either |
+/// | `Name -> Value, one of ["word" => value, ...]` | A choice of these words |
 macro_rules! value_type {
     ($(#[$doc:meta])* $name:ident -> $value:ty, named $definition:literal $schema:tt, $read:expr) => {
-        value_type!(@ $(#[$doc])* $name, $value, $read, |definitions| {
+        value_type!(@declare $(#[$doc])* $name, $value, $read, |definitions| {
             $crate::config::reader::value_type::define(definitions, $definition, serde_json::json!($schema))
         });
     };
-    ($(#[$doc:meta])* $name:ident -> $value:ty, like $like:ty, $read:expr) => {
-        value_type!(@ $(#[$doc])* $name, $value, $read, <$like as $crate::config::reader::value_type::ValueType>::schema);
+    ($(#[$doc:meta])* $name:ident -> $value:ty, like $other:ty, $read:expr) => {
+        value_type!(@declare $(#[$doc])* $name, $value, $read, |definitions| {
+            <$other as $crate::config::reader::value_type::ValueType>::schema(definitions)
+        });
+    };
+    ($(#[$doc:meta])* $name:ident -> $value:ty, like $first:ty | $second:ty, $read:expr) => {
+        value_type!(@declare $(#[$doc])* $name, $value, $read, |definitions| {
+            let first = <$first as $crate::config::reader::value_type::ValueType>::schema(definitions);
+            let second = <$second as $crate::config::reader::value_type::ValueType>::schema(definitions);
+            serde_json::json!({ "anyOf": [first, second] })
+        });
     };
     ($(#[$doc:meta])* $name:ident -> $value:ty, one of [$($word:literal => $choice:expr),* $(,)?]) => {
-        value_type!(@ $(#[$doc])* $name, $value, |field| field.choice(&[$(($word, $choice)),*]), |_| {
+        value_type!(@declare $(#[$doc])* $name, $value, |field| field.choice(&[$(($word, $choice)),*]), |_| {
             serde_json::json!({ "enum": [$($word),*] })
         });
     };
-    ($(#[$doc:meta])* $name:ident -> $value:ty, like $one:ty | $other:ty, $read:expr) => {
-        value_type!(@ $(#[$doc])* $name, $value, $read, |definitions| {
-            serde_json::json!({ "anyOf": [<$one as $crate::config::reader::value_type::ValueType>::schema(definitions), <$other as $crate::config::reader::value_type::ValueType>::schema(definitions)] })
-        });
-    };
-    (@ $(#[$doc:meta])* $name:ident, $value:ty, $read:expr, $schema:expr) => {
+    (@declare $(#[$doc:meta])* $name:ident, $value:ty, $read:expr, $schema:expr) => {
         $(#[$doc])*
         pub struct $name;
 
@@ -60,84 +73,8 @@ macro_rules! value_type {
 }
 pub(crate) use value_type;
 
-/// Returns a reference to it.
+/// Adds a schema to `definitions`, and returns a `$ref` to it.
 pub fn define(definitions: &mut Definitions, name: &str, schema: Value) -> Value {
     definitions.insert(name.to_owned(), schema);
     json!({ "$ref": format!("#/definitions/{name}") })
-}
-
-macro_rules! wrapper {
-    ($(#[$doc:meta])* $name:ident -> $value:ty, |$field:pat_param| $read:expr, |$inner:ident| $schema:expr) => {
-        $(#[$doc])*
-        pub struct $name<K>(PhantomData<K>);
-
-        impl<K: ValueType> ValueType for $name<K> {
-            type Value = $value;
-
-            fn read($field: &Field<'_>) -> Option<$value> {
-                $read
-            }
-
-            fn schema(definitions: &mut Definitions) -> Value {
-                let $inner = K::schema(definitions);
-                $schema
-            }
-        }
-    };
-}
-
-wrapper! {
-    /// One item may stand for a list of one.
-    List -> Vec<K::Value>,
-    |field| field.each(K::read),
-    |item| json!({ "anyOf": [{ "type": "array", "items": item }, item] })
-}
-
-wrapper! {
-    NonEmpty -> Vec<K::Value>,
-    |field| field.each_of_some(K::read),
-    |item| json!({ "anyOf": [{ "type": "array", "items": item, "minItems": 1 }, item] })
-}
-
-wrapper! {
-    /// An object whose keys the operator chooses.
-    MapOf -> Vec<(String, K::Value)>,
-    |field| Some(field.entries()?.iter().filter_map(|(key, value)| Some(((*key).to_owned(), K::read(value)?))).collect()),
-    |value| json!({ "type": "object", "additionalProperties": value })
-}
-
-wrapper! {
-    /// For a key whose absence lets nothing through, so that an emptied YAML section is no mistake.
-    Nullable -> K::Value,
-    |field| K::read(Some(field).filter(|field| *field.value != Json::Null)?),
-    |value| json!({ "anyOf": [value, { "type": "null" }] })
-}
-
-wrapper! {
-    /// For what many resources may inherit.
-    Shared -> Rc<K::Value>,
-    |field| K::read(field).map(Rc::new),
-    |value| value
-}
-
-wrapper! {
-    /// For a key that is read by hand, once what it depends on is known.
-    Later -> (),
-    |_| Some(()),
-    |value| value
-}
-
-/// A null replaces a default, and does not inherit it.
-pub struct NullIsEmpty<K>(PhantomData<K>);
-
-impl<K: ValueType<Value: Default>> ValueType for NullIsEmpty<K> {
-    type Value = K::Value;
-
-    fn read(field: &Field<'_>) -> Option<K::Value> {
-        if *field.value == Json::Null { Some(Default::default()) } else { K::read(field) }
-    }
-
-    fn schema(definitions: &mut Definitions) -> Value {
-        Nullable::<K>::schema(definitions)
-    }
 }

@@ -1,5 +1,11 @@
-//! Compiles and checks the resources and issuers whose URLs have variables.
+//! Compiles and checks templates: the resources and issuers whose URLs have a `{variable}`.
+//
+// Each module imports only from those listed after it.
+
+pub mod resource_templates;
 
 pub mod issuer_templates;
-pub mod resource_templates;
+
+pub mod braces;
+
 pub mod variables;
