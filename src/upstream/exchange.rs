@@ -1,4 +1,4 @@
-//! Trading the caller's token at its issuer for one that is the upstream's.
+//! Builds the callout that trades the caller's token, at its issuer, for a token that is meant for the upstream.
 
 use crate::base::callout::HttpCallout;
 use crate::base::web_url::WebUrl;
@@ -6,31 +6,35 @@ use crate::issuer::client::Client;
 
 const ACCESS_TOKEN: &str = "urn:ietf:params:oauth:token-type:access_token";
 
+/// Holds the settings of `upstream.exchange`. An empty text among them is left out of the request.
 pub struct Exchange {
     pub client: Client,
-    /// `None` if it is discovered.
+    /// With `None`, the issuer's discovery document names the endpoint.
     pub endpoint: Option<WebUrl>,
     pub grant: ExchangeGrant,
-    /// `None` for an access token.
+    /// With `None`, the caller's token is sent as an access token.
     pub subject_token_type: Option<String>,
     pub audience: String,
     pub resource: String,
     pub scope: String,
 }
 
+/// Says which grant the exchange uses.
 #[derive(Clone, Copy, PartialEq)]
 pub enum ExchangeGrant {
-    /// RFC 8693.
+    /// This is the token exchange of RFC 8693.
     TokenExchange,
-    /// Entra ID's.
+    /// This is Entra ID's on-behalf-of flow.
     OnBehalfOf,
 }
 
 impl Exchange {
+    /// Returns the request that trades `token` at the issuer's token endpoint.
     pub fn callout(&self, endpoint: &WebUrl, token: &[u8]) -> HttpCallout {
         let subject_type = self.subject_token_type.as_deref().unwrap_or(ACCESS_TOKEN);
         // Auth0 refuses a requested type beside a subject type of its customer's own. An empty value is left out.
         let requested_type = if subject_type.starts_with("urn:ietf:") { ACCESS_TOKEN } else { "" };
+
         let mut form: Vec<(&str, &[u8])> = match self.grant {
             ExchangeGrant::TokenExchange => vec![
                 ("grant_type", b"urn:ietf:params:oauth:grant-type:token-exchange"),
@@ -44,10 +48,11 @@ impl Exchange {
                 ("requested_token_use", b"on_behalf_of"),
             ],
         };
-        form.extend(
-            [("audience", &self.audience), ("resource", &self.resource), ("scope", &self.scope)]
-                .map(|(name, value)| (name, value.as_bytes())),
-        );
+        form.extend([
+            ("audience", self.audience.as_bytes()),
+            ("resource", self.resource.as_bytes()),
+            ("scope", self.scope.as_bytes()),
+        ]);
         self.client.post(endpoint, &form)
     }
 }
