@@ -1,25 +1,31 @@
-//! `explain`: puts one request through the filter's own worker, and tells what happened to it.
+//! Implements `explain`, which puts one request through the filter's own worker and tells what happened to it.
+//
+// Each module imports only from those listed after it.
 
-mod account;
+mod explanation;
+
 mod callouts;
+
+mod missing_secrets;
+
 mod request;
-mod sealed;
 
 use std::path::PathBuf;
 use std::time::Duration;
 
 use oauth_resource_filter::base::json::Json;
-use oauth_resource_filter::config::SecretPurpose;
-use oauth_resource_filter::mcp::session;
 
-use self::account::Account;
-use self::callouts::Callouts;
+use self::callouts::DirectCallouts;
+use self::explanation::Explanation;
+use self::missing_secrets::MissingSecrets;
 use crate::input::{Source, text};
 use crate::load::{Choice, Compiled, variable};
 use crate::outcome::{CommandResult, Misuse};
 use crate::simulation::{Offline, Simulation, StandIn, now};
-use crate::{terminal, token};
+use crate::terminal;
+use crate::token::{self, Token};
 
+/// Holds the arguments of `explain`.
 #[derive(clap::Args)]
 #[command(after_help = "The token is read from standard input, unless that is a terminal or holds the config.")]
 pub struct ExplainOptions {
@@ -47,57 +53,82 @@ pub struct ExplainOptions {
     ca_file: Option<PathBuf>,
 }
 
-pub fn run(arguments: &ExplainOptions, json: bool) -> Result<CommandResult, Misuse> {
-    arguments.choice.with_config(variable, json, |source, compiled| explain(source, compiled, arguments, json))
+/// Runs the command. Its result has findings if the request is refused.
+pub fn run(options: &ExplainOptions, json: bool) -> Result<CommandResult, Misuse> {
+    options.choice.with_config(variable, json, |source, compiled| {
+        let explanation = explain(source, compiled, options)?;
+        let output =
+            if json { terminal::json(&serde_json::json!(explanation)) } else { terminal::lines(explanation.lines()) };
+        Ok(CommandResult::new(output, explanation.is_refusal()))
+    })
 }
 
-fn explain(
-    source: &Source,
-    compiled: Compiled,
-    arguments: &ExplainOptions,
-    json: bool,
-) -> Result<CommandResult, Misuse> {
-    let claims = arguments.claims.as_deref().map(claims).transpose()?;
-    let reads_token = !arguments.no_token && claims.is_none() && !text::is_standard_input(&arguments.choice.file);
-    let token = if reads_token { token::from_standard_input()? } else { None };
-    let request = token.iter().fold(arguments.request.request()?, |request, token| request.with_token(token));
-    let unset = compiled.variables.iter().filter(|name| variable(name).is_none());
-    let unset = unset.map(String::as_str).collect::<Vec<_>>().join(" and ");
-    if request.headers.first(session::HEADER).is_some()
-        && compiled.config.secrets.has_unresolved(SecretPurpose::SessionBinding)
-    {
-        return Err(Misuse(format!("a session id cannot be checked without its secret: set {unset}")));
+fn explain(source: &Source, compiled: Compiled, options: &ExplainOptions) -> Result<Explanation, Misuse> {
+    let claims = options.claims.as_deref().map(parse_claims).transpose()?;
+    let token = read_token(options)?;
+    let mut request = options.request.request()?;
+    if let Some(token) = &token {
+        request = request.with_token(token);
     }
-    let time = arguments.at.map_or_else(now, |seconds| Duration::from_secs(seconds.into()));
-    let host = StandIn::new(time, &request.body, arguments.client_cert.as_deref())?;
 
-    let (ending, token) = if claims.is_some() {
-        host.note("a stand-in for the issuer signs these claims, and answers every call".into());
-        Offline::new(source, variable).send(&request, claims.as_ref(), 1, &host)?
-    } else {
-        let unopened = compiled
-            .config
-            .secrets
-            .has_unresolved(SecretPurpose::Sealing)
-            .then(|| Misuse(format!("a sealed value cannot be opened without its secret: set {unset}")));
-        let callouts = Callouts::new(&compiled.config, arguments.ca_file.as_deref(), arguments.offline, unset)?;
-        let ending = Simulation::new(compiled.config, &host, &callouts).run(&request)?;
-        if let Some(misuse) = unopened.filter(|_| sealed::may_be_for_lack_of_secret(ending.record.outcome)) {
-            return Err(misuse);
-        }
-        (ending, token)
+    let missing_secrets = MissingSecrets::of(&compiled.config);
+    missing_secrets.check_request(&request)?;
+
+    let time = match options.at {
+        Some(seconds) => Duration::from_secs(seconds.into()),
+        None => now(),
     };
-    let account = Account::new(&request, token.as_ref(), ending, host.into_steps(), time);
-    let output = if json { terminal::json(&serde_json::json!(account)) } else { terminal::lines(account.lines()) };
-    Ok(CommandResult::new(output, account.is_refusal()))
+    let host = StandIn::new(time, &request.body, options.client_cert.as_deref())?;
+
+    if let Some(claims) = &claims {
+        host.note("a stand-in for the issuer signs these claims, and answers every call".into());
+        let (ending, made_up_token) = Offline::new(source, variable).send(&request, Some(claims), 1, &host)?;
+        return Ok(Explanation::new(&request, made_up_token.as_ref(), ending, host.into_steps(), time));
+    }
+
+    let callouts =
+        DirectCallouts::new(&compiled.config, options.ca_file.as_deref(), options.offline, &missing_secrets)?;
+    let ending = Simulation::new(compiled.config, &host, &callouts).run(&request)?;
+    missing_secrets.check_outcome(ending.record.outcome)?;
+    Ok(Explanation::new(&request, token.as_ref(), ending, host.into_steps(), time))
 }
 
-fn claims(option: &str) -> Result<Json, Misuse> {
+/// Reads the token from standard input, unless the options ask for none or the config comes from there.
+fn read_token(options: &ExplainOptions) -> Result<Option<Token>, Misuse> {
+    if options.no_token || options.claims.is_some() || text::is_standard_input(&options.choice.file) {
+        return Ok(None);
+    }
+    token::from_standard_input()
+}
+
+/// Parses the value of `--claims`.
+fn parse_claims(option: &str) -> Result<Json, Misuse> {
     let misuse =
         |reason: &str| Misuse(format!("--claims must be a JSON object, such as {{\"sub\": \"u1\"}}: {reason}"));
-    let text = text::decode(&request::text_or_file(option, "--claims")?).map_err(|fault| misuse(&fault.message))?;
-    match Json::parse(text.as_bytes()).map_err(|reason| misuse(&reason))? {
-        Json::Object(_) => Json::parse_object(text.as_bytes()).ok_or_else(|| misuse("it has a claim twice")),
-        _ => Err(misuse("it is another kind of value")),
+
+    let bytes = request::text_or_file(option, "--claims")?;
+    let text = text::decode(&bytes).map_err(|error| misuse(&error.message))?;
+    match Json::parse(text.as_bytes()) {
+        Ok(Json::Object(_)) => Json::parse_object(text.as_bytes()).ok_or_else(|| misuse("it has a claim twice")),
+        Ok(_) => Err(misuse("it is another kind of value")),
+        Err(reason) => Err(misuse(&reason)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn claims_must_be_an_object_that_gives_each_claim_one_value() {
+        assert_eq!(parse_claims(r#"{"sub": "u1"}"#).unwrap().text_at("sub"), Some("u1"));
+        for (option, reason) in [
+            (r#"{"sub": "u1", "sub": "u2"}"#, "it has a claim twice"),
+            ("[]", "it is another kind of value"),
+            ("{sub: u1}", "line 1 column 2"),
+        ] {
+            let Misuse(message) = parse_claims(option).unwrap_err();
+            assert!(message.ends_with(reason), "{message}");
+        }
     }
 }

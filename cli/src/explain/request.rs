@@ -1,4 +1,4 @@
-//! The options that describe the request to explain.
+//! Builds the request to explain from the options that describe it.
 
 use std::path::Path;
 
@@ -6,6 +6,7 @@ use crate::input::text;
 use crate::outcome::Misuse;
 use crate::simulation::{Request, header};
 
+/// Holds the options that describe the request.
 #[derive(clap::Args)]
 #[group(id = "request")]
 pub struct RequestOptions {
@@ -25,21 +26,58 @@ pub struct RequestOptions {
 
 impl RequestOptions {
     pub fn request(&self) -> Result<Request, Misuse> {
-        let body = self.body.as_deref().map(|body| text_or_file(body, "--body")).transpose()?;
-        let headers =
-            self.headers.iter().map(|line| line.split_once(':').and_then(|(name, value)| header(name, value)));
-        let headers: Option<_> = headers.collect();
-        let headers = headers.ok_or_else(|| Misuse("--header takes one line of the form 'Name: value'".into()))?;
+        let body = match &self.body {
+            Some(body) => Some(text_or_file(body, "--body")?),
+            None => None,
+        };
+
+        let mut headers = Vec::new();
+        for line in &self.headers {
+            let Some(header) = line.split_once(':').and_then(|(name, value)| header(name, value)) else {
+                return Err(Misuse("--header takes one line of the form 'Name: value'".into()));
+            };
+            headers.push(header);
+        }
+
         Request::new(&self.url, self.method.as_deref(), headers, body)
             .map_err(|(option, reason)| Misuse(format!("--{option} {reason}")))
     }
 }
 
-/// An option's value, or the file that it names after `@`.
+/// Returns an option's value, or the contents of the file that it names after `@`.
 pub fn text_or_file(value: &str, option: &str) -> Result<Vec<u8>, Misuse> {
     match value.strip_prefix('@') {
         Some("-") => Err(Misuse(format!("{option} cannot come from standard input: the token does"))),
         Some(path) => text::read(Path::new(path)),
         None => Ok(value.into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn request(header: &str, body: &str) -> Result<Request, Misuse> {
+        let url = "https://a.example/mcp".into();
+        RequestOptions { url, method: None, headers: vec![header.into()], body: Some(body.into()) }.request()
+    }
+
+    #[test]
+    fn a_header_is_split_at_its_first_colon() {
+        let headers = request("Origin: https://b.example:1", "").unwrap().headers;
+        assert_eq!(headers.first("origin"), Some(b"https://b.example:1".as_slice()));
+        for line in ["no colon", "two words: a", "a: b\nc: d"] {
+            assert!(request(line, "").err().unwrap().0.starts_with("--header takes"), "{line}");
+        }
+    }
+
+    #[test]
+    fn a_body_comes_from_the_option_or_a_file_but_not_from_standard_input() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(file.path(), "from the file").unwrap();
+
+        assert_eq!(request("a: b", "{}").unwrap().body, b"{}");
+        assert_eq!(request("a: b", &format!("@{}", file.path().display())).unwrap().body, b"from the file");
+        assert!(request("a: b", "@-").err().unwrap().0.starts_with("--body cannot come from standard input"));
     }
 }
