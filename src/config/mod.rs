@@ -1,6 +1,6 @@
 //! Reads the config document, reports its errors, and compiles it into what the other modules use.
 //!
-//! `compile` is the place to start. Each feature has a file that declares its keys, and `reader` has the means to do so.
+//! `compile` is the place to start. Each feature has a file that declares its keys with the macros of `reader`.
 //
 // Each module imports only from those listed after it.
 

@@ -99,7 +99,8 @@ fn check_scopes_alone(field: &Field<'_>, resource: &Resource) {
     }
 }
 
-/// Returns whether a requirement has a scope and no claims. The resource's own scopes set nobody apart, and do not count.
+/// Returns whether a requirement has a scope and no claims. The resource's own scopes do not count, since
+/// every caller has them.
 fn relies_on_a_scope(requirement: &Requirement, resource: &Resource) -> bool {
     requirement.claims.is_empty() && requirement.scopes.iter().any(|scope| !resource.requirement.scopes.contains(scope))
 }

@@ -44,7 +44,7 @@ pub fn check(list: &[ListedRule<'_>]) {
     }
 }
 
-/// Indexes the patterns by position. Repeats are left out, so that a long list of equal rules is not compared with itself.
+/// Indexes the patterns by position. Repeats are left out, so that equal rules are not compared with each other.
 fn index_patterns(list: &[ListedRule<'_>]) -> PatternIndex {
     let mut seen = Set::default();
     let mut patterns = Vec::new();
