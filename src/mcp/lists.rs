@@ -5,7 +5,7 @@
 use std::borrow::Cow;
 
 use super::raw_object::{RawObject, raw_items};
-use crate::base::json::Json;
+use crate::base::json::{Json, without_byte_order_mark};
 use crate::base::members::unquote;
 use crate::policy::rules::mcp_rules::{McpRules, Named, Primitive};
 use crate::policy::rules::uri::{UriRules, template};
@@ -87,8 +87,7 @@ impl ListFilter<'_> {
 
     /// Returns the new text of a message or a batch, or `None` if it has no list to rewrite.
     pub fn rewrite(&self, json: &[u8]) -> Result<Option<String>, UnreadableList> {
-        let text = str::from_utf8(json).map_err(|_| UnreadableList)?;
-        let text = text.trim_start_matches('\u{feff}');
+        let text = str::from_utf8(without_byte_order_mark(json)).map_err(|_| UnreadableList)?;
 
         let is_batch = text.trim_start().starts_with('[');
         if is_batch { self.rewrite_batch(text) } else { self.rewrite_message(text) }
