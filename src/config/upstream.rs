@@ -12,9 +12,10 @@ use crate::base::json::Json;
 use crate::base::secret::Secret;
 use crate::issuer::claims::ClaimName;
 use crate::issuer::client::Client;
+use crate::jose::SigningKey;
 use crate::policy::{Mode, Resource};
 use crate::sign_in::LoginTokenKind;
-use crate::upstream::{Assertion, Exchange, ExchangeGrant, SigningKey, Upstream};
+use crate::upstream::{Assertion, Exchange, ExchangeGrant, Upstream};
 
 section! {
     /// Holds the keys of `upstream`.

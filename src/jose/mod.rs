@@ -1,10 +1,11 @@
-//! Reads signed JSON (JWS) and its public keys (JWK), and verifies signatures. It knows nothing of OAuth.
+//! Reads, verifies and makes signed JSON (JWS), and reads its keys (JWK). It knows nothing of OAuth.
 
 mod algorithm;
 mod base64url;
 mod jwk;
 mod jwks;
 mod jws;
+mod private_key;
 mod public_key;
 mod verifier;
 
@@ -13,4 +14,5 @@ pub use base64url::{decode_base64url, encode_base64url, sha256_base64url};
 pub use jwk::{Jwk, thumbprint};
 pub use jwks::Jwks;
 pub use jws::{Jws, JwsError};
+pub use private_key::SigningKey;
 pub use verifier::{HostCheck, HostVerifier, VerifiedBy, Verifier};

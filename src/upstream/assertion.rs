@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
-use super::signing_key::SigningKey;
 use crate::base::clock::Now;
 use crate::base::json::Json;
 use crate::issuer::claims::ClaimName;
+use crate::jose::SigningKey;
 use crate::token::VerifiedClaims;
 
 /// The public keys are served at this path, followed by the resource's own.
@@ -41,7 +41,7 @@ impl Assertion {
     /// Signs an assertion about the caller. It returns the JWT, and the Unix time until which that may be sent again.
     pub fn sign(&self, resource: &str, caller: &VerifiedClaims, now: Now) -> Option<(String, f64)> {
         let issued_at = now.unix_seconds.floor();
-        let jwt = self.keys.first()?.sign(self.claims_about(caller, resource, issued_at))?;
+        let jwt = self.keys.first()?.sign(&self.claims_about(caller, resource, issued_at))?;
 
         let mut reuse_seconds = LIFETIME_SECONDS - MARGIN_SECONDS;
         // A later introspection may give other claims, so the assertion is reused no longer than its answer is.

@@ -4,15 +4,12 @@
 
 mod assertion;
 
-mod signing_key;
-
 mod exchange;
 
 use std::rc::Rc;
 
 pub use assertion::{Assertion, JWKS_PATH};
 pub use exchange::{Exchange, ExchangeGrant};
-pub use signing_key::SigningKey;
 
 use crate::base::secret::Secret;
 
