@@ -138,6 +138,33 @@ for (const [text, place, line, pattern] of [
   });
 }
 
+test('a // comment in pasted JSON is refused, since it would hide the claim that follows it', async () => {
+  const withClaims = (json) => `- tool: other\n  claims: ${json}\n  expect: denied.insufficient_scope\n`;
+  for (const json of [
+    '{"sub": "u1",\n    // may read\n    "scope": "mcp:read"}',
+    '{"sub": "u1", "scp": [\n    // may read\n    "mcp:read"]}',
+  ]) {
+    const path = save(withClaims(json));
+    const { status, stdout, stderr } = await run(['test', save(POLICY), path]);
+    assert.ok(stderr.startsWith(`${path}:3:5: error: this is a // comment, which JSON does not allow`), stderr);
+    assert.deepEqual([status, stdout], [1, '']);
+  }
+});
+
+test('a // that is no comment is read', async () => {
+  const { status, passed } = await report(`- name: reads https://a.example // and more
+  url: https://mcp.example.com/mcp
+  claims: {sub: u1, scope: "mcp:read"} # // a YAML comment
+  tool: other
+  arguments: {path: //host/share, link: https://a.example//b, code: "// quoted text"}
+  expect: allowed.token
+- claims: {sub: u1, scope: "mcp:read"}
+  uri: file:///docs/a
+  expect: allowed.token
+`);
+  assert.deepEqual([status, passed], [0, 2]);
+});
+
 test("a case's name stays text, and a missing file is misuse", async () => {
   const input = [{ name: '\u001b[2Ja\nb', tool: 'search', expect: 'allowed' }];
   assert.match((await run(['test', save(POLICY), '-'], { input })).stdout, /^ok {4}\\u\{1b\}\[2Ja\\nb\n/);

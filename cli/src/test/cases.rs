@@ -34,7 +34,7 @@ pub fn read(bytes: &[u8], default_url: Option<&DefaultUrl>) -> Result<Vec<TestCa
 
 /// Reads a document that is a list of cases, or a single case.
 fn read_document(source: &Source, default_url: Option<&DefaultUrl>) -> Result<Vec<TestCase>, Vec<Finding>> {
-    let mut errors = Vec::new();
+    let mut errors = source.pitfalls.clone();
     find_repeated_keys(&source.document, "", &mut errors);
 
     let is_list = source.document.items().is_some();
