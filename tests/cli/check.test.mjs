@@ -48,7 +48,10 @@ test('it lists the clusters and variables that the config needs', async () => {
 
 test('no secret and no control character reaches the terminal', async () => {
   const input = JSON.stringify(config({ mcp: { session_secrets: 'hunter2' } }));
-  assert.doesNotMatch((await run(['check', '-'], { input })).stdout, /hunter2/);
+  const refusal = await run(['check', '-'], { input });
+  assert.equal(refusal.status, 1);
+  assert.match(refusal.stdout, /session_secrets: must have 32 bytes or more/);
+  assert.doesNotMatch(refusal.stdout + refusal.stderr, /hunter2/);
   for (const args of [[], ['--json']]) {
     const { stdout } = await run(['check', '-', ...args], { input: JSON.stringify({ '\u001b[2J\u009b\u202e': 1 }) });
     assert.match(stdout, /unknown key/);

@@ -82,7 +82,14 @@ test('it gives the very answer that the module gives in Envoy', async (context) 
       const { status = 200, headers = [], body: expected = 'upstream' } = account.reply ?? {};
       assert.deepEqual([real.status, real.body.toString()], [status, expected]);
       for (const [name, value] of headers) assert.equal(real.headers.get(name), value);
-      for (const { name, value } of account.forwarded ?? []) {
+      if (!verdict.startsWith('allowed')) {
+        assert.equal(account.forwarded, null);
+        return;
+      }
+
+      const isTokenRemoved = account.forwarded.some(({ name, value }) => name === 'authorization' && value === null);
+      assert.equal(isTokenRemoved, 'token' in request, JSON.stringify(account.forwarded));
+      for (const { name, value } of account.forwarded) {
         assert.equal(upstream.requests.at(-1).headers.get(name), value ?? undefined);
       }
     });

@@ -53,9 +53,13 @@ const STRING_VALUE = 'type.googleapis.com/google.protobuf.StringValue';
 const inStringValue = (json) => `configuration:\n  "@type": ${STRING_VALUE}\n  value: |\n${json.replace(/^/gm, '    ')}`;
 
 test('what only looks like a comment is read', async () => {
-  const inText = JSON.stringify(config({ metadata: { note: 'a "// b" /* c */ \\' } }));
-  for (const input of [inText, commented('"public_paths": [/*, /a/*/b],')]) {
-    assert.doesNotMatch((await run(['check', '-'], { input })).stdout, /comment/);
+  const inText = config({ metadata: { note: 'a "// b" /* c */ \\' } });
+  for (const [input, expected] of [
+    [JSON.stringify(inText), inText],
+    [commented('"public_paths": [/*, /a/*/b],'), config({}, { public_paths: ['/*', '/a/*/b'] })],
+  ]) {
+    assert.doesNotMatch(await output(['check', '-'], { input }), /comment/);
+    assert.deepEqual(await read(input), expected);
   }
 });
 

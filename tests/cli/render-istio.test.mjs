@@ -5,7 +5,7 @@ import { MODULE } from '../support/envoy-config.mjs';
 import { AWKWARD_TEXTS, config, ISSUER } from './support/configs.mjs';
 import { EXAMPLES } from './support/documents.mjs';
 import { IMAGE, manifestsIn, ofKind, patchOf, renderIstio } from './support/istio.mjs';
-import { assertFindings, assertMisuse, check, output, run } from './support/tool.mjs';
+import { assertFindings, assertMisuse, check, notesBeside, output, run } from './support/tool.mjs';
 
 const render = (input, args) => renderIstio(input, ['--offline', ...args.split(' ')]);
 const kinds = (manifests) => manifests.map(({ kind }) => kind);
@@ -95,8 +95,8 @@ test('awkward text stays text in YAML 1.1, as in the JSON form, and none of it i
 });
 
 test('a shared proxy whose other hosts would get 404 is pointed out', async () => {
-  const notes = async (input) =>
-    (await run(['render', 'istio', '-', '--offline', '--image', IMAGE, '--gateway', 'edge'], { input })).stderr;
+  const args = ['render', 'istio', '-', '--offline', '--image', IMAGE, '--gateway', 'edge'];
+  const notes = (input) => notesBeside(/pluginConfig:/, args, { input });
   assert.match(await notes(config()), /public_hosts/);
   assert.doesNotMatch(await notes(config({}, { public_hosts: 'www.example.com' })), /public_hosts/);
 });
@@ -116,7 +116,8 @@ test('a module over plain http needs its digest', async () => {
     assertFindings(await check(text), []);
   }
   for (const image of ['https://files.example.com/filter.wasm', 'localhost/filter', 'registry:5000/filter:1']) {
-    assert.doesNotMatch((await run([...args, image], { input: config() })).stderr, /warning|error/);
+    const notes = await notesBeside(new RegExp(`url: .*${image}`), [...args, image], { input: config() });
+    assert.doesNotMatch(notes, /warning|error/);
   }
 });
 

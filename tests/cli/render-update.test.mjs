@@ -7,7 +7,7 @@ import { MODULE } from '../support/envoy-config.mjs';
 import { waitFor } from '../support/wait.mjs';
 import { config } from './support/configs.mjs';
 import { IMAGE, patchOf, renderIstio } from './support/istio.mjs';
-import { output, run } from './support/tool.mjs';
+import { notesBeside, output } from './support/tool.mjs';
 import { upstreamFor } from './support/upstream.mjs';
 
 const NAMES = ['SEAL', 'NEXT_SEAL'];
@@ -51,7 +51,8 @@ for (const [name, filterFor] of Object.entries(RENDERERS)) {
 
 test("a plugin's manifest cannot ask for a new VM, so a note says to restart", async () => {
   const args = ['render', 'istio', '-', '--offline', '--image', IMAGE, '--sidecar', 'app=mcp', '--kind'];
-  const notes = async (kind, names) => (await run([...args, kind], { input: sealedWith(names) })).stderr;
+  const notes = (kind, names) =>
+    notesBeside(new RegExp(`with-${names.length}`), [...args, kind], { input: sealedWith(names) });
   assert.match(await notes('wasm-plugin', NAMES), /restart the proxy's pods/);
   assert.doesNotMatch(await notes('wasm-plugin', []), /restart/);
   assert.doesNotMatch(await notes('envoy-filter', NAMES), /restart/);

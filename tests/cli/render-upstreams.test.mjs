@@ -7,7 +7,7 @@ import { call } from '../support/mcp.mjs';
 import { renderAndRun } from './support/bootstrap.mjs';
 import { config, ISSUER, RESOURCE } from './support/configs.mjs';
 import { issuerFor } from './support/https.mjs';
-import { assertMisuse, check, run } from './support/tool.mjs';
+import { assertMisuse, check, notesBeside } from './support/tool.mjs';
 import { upstreamFor } from './support/upstream.mjs';
 
 const GATEWAY = 'https://gw.example.com';
@@ -93,7 +93,7 @@ const render = (upstreams) => [
 
 test('without a default upstream, a note says that `public_hosts` get 404', async () => {
   const input = config({}, { public_hosts: ['www.example.com'] });
-  const remarks = async (...upstreams) => (await run(render(upstreams), { input })).stderr;
+  const remarks = (...upstreams) => notesBeside(/^static_resources:/m, render(upstreams), { input });
   assert.doesNotMatch(await remarks(`${RESOURCE}=${ONE}`, TWO), /warning|404/);
   assert.match(await remarks(`${RESOURCE}=${ONE}`), /^note: what passes outside every resource gets 404/m);
 });

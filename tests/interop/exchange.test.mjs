@@ -74,10 +74,11 @@ test("the upstream gets a token of the same user's, for its own audience", async
 });
 
 test('many requests with one token cost each worker one exchange at most', async () => {
-  const [token, before] = [await tokenFor('alice'), stack.issuer.exchanges];
+  const [token, before] = [await tokenFor('carol'), stack.issuer.exchanges];
   const replies = await Promise.all(Array.from({ length: 30 }, () => get(token)));
   assert.ok(replies.every((reply) => reply.status === 200));
-  assert.ok(stack.issuer.exchanges - before <= WORKERS);
+  const exchanges = stack.issuer.exchanges - before;
+  assert.ok(exchanges >= 1 && exchanges <= WORKERS, `${exchanges} exchanges`);
 });
 
 for (const [user, endpoint, status] of [

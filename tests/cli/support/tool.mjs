@@ -74,6 +74,14 @@ export async function output(args, options) {
   return stdout;
 }
 
+/** Standard error of a run that has to succeed and to print a result that matches `pattern`. */
+export async function notesBeside(pattern, args, options) {
+  const { status, stdout, stderr } = await run(args, options);
+  assert.equal(status, 0, stderr || stdout);
+  assert.match(stdout, pattern);
+  return stderr;
+}
+
 export async function assertMisuse(args, pattern, options) {
   const { status, stdout, stderr } = await run(args, options);
   assert.match(stderr, pattern);
