@@ -7,10 +7,12 @@ use std::borrow::Cow;
 
 use oauth_resource_filter::base::callout::CalloutResponse;
 use oauth_resource_filter::base::form::{Parameters, encode};
+use oauth_resource_filter::base::hash::Set;
 use oauth_resource_filter::base::headers::{Edit, Headers, RequestHead};
 use oauth_resource_filter::base::json::Json;
+use oauth_resource_filter::base::members::SelectedFields;
 use oauth_resource_filter::base::nesting::Nesting;
-use oauth_resource_filter::base::path::{Interpretations, PatternForm};
+use oauth_resource_filter::base::path::{Interpretations, PatternForm, normalize_case};
 use oauth_resource_filter::base::pattern::Pattern;
 use oauth_resource_filter::base::secret::Secret;
 use oauth_resource_filter::config::{Config, default_limits};
@@ -18,6 +20,7 @@ use oauth_resource_filter::issuer::token_endpoint;
 use oauth_resource_filter::jose::{HostCheck, HostVerifier, Jwk, Jwks, Jws, VerifiedBy, Verifier};
 use oauth_resource_filter::mcp::message;
 use oauth_resource_filter::mcp::sse::{EventEditor, EventStream};
+use oauth_resource_filter::policy::rules::arguments::CallArguments;
 use oauth_resource_filter::policy::rules::mcp_rules::{Primitive, PrimitiveKind};
 use oauth_resource_filter::policy::rules::uri::{Uri, UriBudget, UriPattern, UriReadings};
 use oauth_resource_filter::reply::repair::ForeignDenial;
@@ -78,6 +81,11 @@ pub const PARSERS: [Parser; 9] = [
             r#"{"id":1,"method":"tools/call","params":{"arguments":{"a":["\"}",{}]},"name":"t\u0061"}}"#,
             r#"[{"method":"resources/read","params":{"uri":"a:b"}},{"id":"x","result":{}},{"method":"ping"}]"#,
             r#"{"id":2,"method":"prompts/get","params":{"name":"p","arguments":{"a":"b"}}}"#,
+            r#"{"method":"tools/call","params":{"name":"t","arguments":{"c":{"a":0},"p\u0061th":"/x","a":-1.5}}}"#,
+            r#"{"method":"tools/call","params":{"name":"t","arguments":{"a":1,"a":2,"Path":3}}}"#,
+            r#"[{"method":"tools/call","params":{"arguments":"{}"}},
+                {"method":"tools/call","params":{"arguments":null}}]"#,
+            r#"{"method":"tools/call","params":{"name":"t","arguments":{"a":1},"Arguments":{"a":2}}}"#,
             r#"{"method":"completion/complete","params":{"ref":{"type":"ref/prompt","name":"p"}}}"#,
             r#"{"method":"subscriptions/listen","params":{"notifications":{"resourceSubscriptions":["a:b"]}}}"#,
         ],
@@ -340,6 +348,8 @@ fn json_rpc(input: &[u8], reached: &mut Reached) {
     };
     assert!(chunkings(input).iter().all(|chunks| beyond(chunks) == beyond(&[input])));
 
+    selected_arguments(input, reached);
+
     let Ok(body) = message::read(input, &default_limits().unwrap(), None) else { return };
     assert_eq!(beyond(&[input]), (input.len() - input.trim_ascii_end().len(), true));
     // It refuses numbers and escapes that JSON's grammar allows in arguments.
@@ -365,6 +375,109 @@ fn json_rpc(input: &[u8], reached: &mut Reached) {
         }
         assert_eq!(message.primitives, [expected]);
     }
+}
+
+/// These stand for the arguments that a config's rules name.
+const ARGUMENT_KEYS: [&str; 2] = ["a", "path"];
+
+/// Selecting arguments changes nothing else that is read, and what is selected agrees with a full parse.
+fn selected_arguments(input: &[u8], reached: &mut Reached) {
+    let limits = default_limits().unwrap();
+    let keys = Set::from_iter(ARGUMENT_KEYS.map(String::from));
+    let selected = message::read(input, &limits, Some(&keys));
+    let skipped = message::read(input, &limits, None);
+
+    // Selecting decodes text and numbers that skipping passes over, so it may refuse more, but only what a full parse
+    // refuses too. `Json` keeps repeated keys, which `Value` would drop.
+    let tree = Json::parse(input);
+    let Ok(selected) = selected else {
+        assert!(skipped.is_err() || tree.is_err(), "valid arguments were refused");
+        return;
+    };
+    let skipped = skipped.expect("selecting arguments let a refused body in");
+    assert_eq!(selected.messages.len(), skipped.messages.len());
+    for (message, other) in selected.messages.iter().zip(&skipped.messages) {
+        assert_eq!((message.id, &message.method_name), (other.id, &other.method_name));
+        assert_eq!(message.primitives, other.primitives);
+    }
+
+    let Ok(tree) = tree else { return };
+    for (tree, message) in tree.one_or_many().iter().zip(&selected.messages) {
+        if matches!(tree.text_at("method"), Some("tools/call" | "prompts/get")) {
+            compare_arguments(tree.get("params"), message.arguments.as_ref().unwrap(), reached);
+        }
+    }
+}
+
+/// Compares the arguments that were read for one call with its fully parsed `params`.
+fn compare_arguments(params: Option<&Json>, arguments: &CallArguments<'_>, reached: &mut Reached) {
+    match expected_member(params, "arguments") {
+        ExpectedMember::Ambiguous => {
+            assert_eq!(*arguments, CallArguments::Ambiguous);
+            reached.push("arguments_ambiguous");
+        }
+        ExpectedMember::Absent | ExpectedMember::Value(Json::Null) => {
+            assert_eq!(*arguments, CallArguments::Object(SelectedFields::default()));
+            reached.push("arguments_absent");
+        }
+        ExpectedMember::Value(object) if object.members().is_some() => {
+            let CallArguments::Object(fields) = arguments else { panic!("an object was read as {arguments:?}") };
+            compare_selected_fields(object, fields, reached);
+        }
+        ExpectedMember::Value(_) => {
+            assert_eq!(*arguments, CallArguments::NotAnObject);
+            reached.push("arguments_not_an_object");
+        }
+    }
+}
+
+/// Each selected key has the object's value or is ambiguous, and a key that no rule names does not go unnoticed.
+fn compare_selected_fields(object: &Json, fields: &SelectedFields<'_>, reached: &mut Reached) {
+    for key in ARGUMENT_KEYS {
+        match expected_member(Some(object), key) {
+            ExpectedMember::Absent => assert!(matches!(fields.get(key), Ok(None))),
+            ExpectedMember::Ambiguous => {
+                assert!(fields.get(key).is_err(), "an ambiguous argument was read");
+                reached.push("argument_ambiguous");
+            }
+            ExpectedMember::Value(value) => {
+                let Ok(Some(text)) = fields.get(key) else { panic!("the argument {key} was not read") };
+                assert_eq!(Json::parse(text.as_bytes()).as_ref(), Ok(value));
+                reached.push("argument_compared");
+            }
+        }
+    }
+
+    let is_other = |key: &&str| !ARGUMENT_KEYS.iter().any(|selected| could_be_read_as(key, selected));
+    let first_other_key = object.members().unwrap().iter().map(|(key, _)| key.as_str()).find(is_other);
+    assert_eq!(fields.keys().find(is_other), first_other_key);
+    if first_other_key.is_some() {
+        reached.push("other_argument_noticed");
+    }
+}
+
+/// This is what a full parse says of one key of an object.
+enum ExpectedMember<'a> {
+    Absent,
+    /// The key is repeated, or has a spelling that only some servers take for it.
+    Ambiguous,
+    Value(&'a Json),
+}
+
+fn expected_member<'a>(object: Option<&'a Json>, name: &str) -> ExpectedMember<'a> {
+    let members = object.and_then(Json::members).unwrap_or_default();
+    let candidates: Vec<_> = members.iter().filter(|(key, _)| could_be_read_as(key, name)).collect();
+    match candidates[..] {
+        [] => ExpectedMember::Absent,
+        [(key, value)] if key == name => ExpectedMember::Value(value),
+        _ => ExpectedMember::Ambiguous,
+    }
+}
+
+/// Tells whether a server that ignores case, or that ends a key at a NUL, would take `key` for the lower-case `name`.
+fn could_be_read_as(key: &str, name: &str) -> bool {
+    let before_nul = key.split('\0').next().unwrap_or_default();
+    before_nul.chars().map(normalize_case).eq(name.chars())
 }
 
 struct Recorder {

@@ -113,7 +113,10 @@ fn others_challenges() {
 
 #[test]
 fn json_rpc_bodies() {
-    holds("json_rpc", "tool_compared prompt_compared uri_compared missing_name_compared", &[]);
+    let milestones = "tool_compared prompt_compared uri_compared missing_name_compared \
+        argument_compared argument_ambiguous other_argument_noticed \
+        arguments_absent arguments_ambiguous arguments_not_an_object";
+    holds("json_rpc", milestones, &[]);
 }
 
 #[test]
