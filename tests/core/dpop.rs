@@ -9,16 +9,16 @@ use serde_json::{Value, json};
 
 use crate::support::{ISSUER, RESOURCE, Request, Response, START, SigningKey, Site, merged, ok};
 
-fn client_key() -> SigningKey {
+pub fn client_key() -> SigningKey {
     SigningKey::new("client", 9)
 }
 
-fn bound_token(site: &Site, scope: &str) -> String {
+pub fn bound_token(site: &Site, scope: &str) -> String {
     let key = Json::parse(client_key().jwk().to_string().as_bytes()).unwrap();
     site.token(&json!({"scope": scope, "cnf": {"jkt": thumbprint(&key).unwrap()}}))
 }
 
-fn proved(token: &str, key: &SigningKey, more: Value) -> Request {
+pub fn proved(token: &str, key: &SigningKey, more: Value) -> Request {
     let claims =
         json!({"jti": "1", "htm": "GET", "htu": RESOURCE, "iat": START, "ath": sha256_base64url(token.as_bytes())});
     let proof = key.sign_with(&json!({"alg": "EdDSA", "typ": "dpop+jwt", "jwk": key.jwk()}), merged(claims, &more));

@@ -8,6 +8,7 @@ mod bodies;
 mod buffering;
 mod claims;
 mod config_mistakes;
+mod conflicts;
 mod cors;
 mod credentials;
 mod dpop;

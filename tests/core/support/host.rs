@@ -14,6 +14,10 @@ use oauth_resource_filter::token::Connection;
 /// Envoy's shared data: each key's bytes and version.
 pub type SharedMap = Rc<RefCell<BTreeMap<String, (Vec<u8>, u32)>>>;
 
+/// This runs just before each save of a worker, and is given the key. It stands for what other workers do between that
+/// worker's load and its save.
+pub type BeforeSave = Rc<RefCell<dyn FnMut(&str)>>;
+
 #[derive(Default)]
 pub struct FakeHost {
     pub time: Duration,
@@ -23,6 +27,7 @@ pub struct FakeHost {
     pub code_details: &'static str,
     pub filter_state: BTreeMap<String, String>,
     pub shared_data: SharedMap,
+    pub before_save: Option<BeforeSave>,
     pub connection: u64,
 }
 
@@ -78,10 +83,15 @@ impl SharedData for FakeHost {
     }
 
     fn save(&self, key: &str, bytes: &[u8], version: Option<u32>) -> bool {
-        let present = self.load(key).map(|(_, version)| version);
-        if present == version {
-            self.shared_data.borrow_mut().insert(key.to_owned(), (bytes.to_vec(), version.unwrap_or_default() + 1));
+        if let Some(before_save) = &self.before_save {
+            before_save.borrow_mut()(key);
         }
-        present == version
+
+        let stored_version = self.load(key).map(|(_, version)| version);
+        if stored_version != version {
+            return false;
+        }
+        self.shared_data.borrow_mut().insert(key.to_owned(), (bytes.to_vec(), version.unwrap_or_default() + 1));
+        true
     }
 }

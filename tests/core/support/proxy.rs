@@ -1,6 +1,8 @@
 //! A model of the part of Envoy that drives a worker, with its traps.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, VecDeque};
+use std::rc::Rc;
 use std::time::Duration;
 
 use oauth_resource_filter::base::callout::{CalloutError, CalloutResponse, HttpCallout};
@@ -11,7 +13,7 @@ use oauth_resource_filter::pipeline::{
 };
 use oauth_resource_filter::reply::Reply;
 
-use super::host::{FakeHost, SharedMap};
+use super::host::{BeforeSave, FakeHost, SharedMap};
 use super::http::{Request, Response, apply, headers};
 
 /// The wall clock's reading when a proxy starts.
@@ -54,6 +56,7 @@ pub struct Proxy {
     pub shared_data: SharedMap,
     /// The connection that requests come on. A later one has a higher number.
     pub connection: u64,
+    before_save: Option<BeforeSave>,
     counters: BTreeMap<String, u64>,
     log: Vec<String>,
     last_id: StreamId,
@@ -84,6 +87,7 @@ impl Proxy {
             set_back,
             shared_data,
             connection: 0,
+            before_save: None,
             counters: BTreeMap::new(),
             log: Vec::new(),
             last_id: 0,
@@ -98,6 +102,12 @@ impl Proxy {
         self.worker.take_over_from(&mut workers, &self.host(0));
     }
 
+    /// Runs `action` with the key between each of this worker's loads of shared data and the save that follows. If the
+    /// action writes that key, the worker loses its compare-and-swap. It replaces any earlier action.
+    pub fn before_each_save(&mut self, action: impl FnMut(&str) + 'static) {
+        self.before_save = Some(Rc::new(RefCell::new(action)));
+    }
+
     /// Envoy drops this config.
     pub fn retire(self) {
         self.worker.retire(&self.host(0));
@@ -110,6 +120,7 @@ impl Proxy {
             body: seen.map(|seen| seen.buffer.clone()).unwrap_or_default(),
             filter_state: seen.map(|seen| seen.filter_state.clone()).unwrap_or_default(),
             shared_data: self.shared_data.clone(),
+            before_save: self.before_save.clone(),
             connection: self.connection,
             ..FakeHost::default()
         }
