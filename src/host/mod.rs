@@ -9,6 +9,7 @@ mod grpc;
 mod headers_status;
 mod metrics;
 mod perform;
+mod plugin;
 mod root;
 mod stream;
 mod verify_signature;

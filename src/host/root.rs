@@ -1,9 +1,8 @@
 //! The root context: loads the config, ticks, makes the calls, and resumes the streams that waited.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::hash::{BuildHasher, RandomState};
 use std::rc::{Rc, Weak};
-use std::time::Duration;
 
 use proxy_wasm::hostcalls;
 use proxy_wasm::traits::{Context, HttpContext, RootContext};
@@ -11,6 +10,7 @@ use proxy_wasm::types::{Action, BufferType, ContextType};
 
 use super::envoy::{self, Envoy};
 use super::metrics::Metrics;
+use super::plugin::Plugin;
 use super::stream::Stream;
 use super::{callouts, perform};
 use crate::base::hash::Map;
@@ -22,34 +22,6 @@ const MOST_PROBLEMS_LOGGED: usize = 20;
 thread_local! {
     /// The plugins that share this VM and its memory, oldest first. A reload adds one.
     static PLUGINS: RefCell<Vec<Weak<Plugin>>> = RefCell::default();
-}
-
-/// One config of one plugin on one thread.
-#[derive(Default)]
-pub(super) struct Plugin {
-    worker: RefCell<Option<Worker>>,
-    hurried: Cell<bool>,
-}
-
-impl Plugin {
-    /// `None` if there is no config, or if the host has called back in the middle of a call.
-    pub fn with_worker<T>(&self, use_worker: impl FnOnce(&mut Worker) -> T) -> Option<T> {
-        let mut worker = self.worker.try_borrow_mut().ok()?;
-        let worker = worker.as_mut()?;
-        let result = use_worker(worker);
-        // Setting the period restarts the timer, so doing it for each request would put the tick off for ever.
-        if worker.needs_tick() && !self.hurried.replace(true) {
-            hostcalls::set_tick_period(Duration::from_millis(1)).ok();
-        }
-        Some(result)
-    }
-
-    /// Makes no call to the host, to which the stream no longer exists.
-    pub fn forget(&self, stream: u32) {
-        if let Ok(mut worker) = self.worker.try_borrow_mut() {
-            worker.iter_mut().for_each(|worker| worker.close(stream));
-        }
-    }
 }
 
 pub(super) struct Root {

@@ -6,7 +6,7 @@ use proxy_wasm::traits::{Context, HttpContext};
 use proxy_wasm::types::{Action, BufferType, MapType};
 
 use super::envoy::{self, Envoy};
-use super::root::Plugin;
+use super::plugin::Plugin;
 use super::{headers_status, perform};
 use crate::base::headers::RequestHead;
 use crate::pipeline::{self, BodyEvent, Flow, ResponseAction, StreamId, Worker};
