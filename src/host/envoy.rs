@@ -10,7 +10,7 @@ use crate::base::shared_data::SharedData;
 use crate::pipeline::Host;
 use crate::token::Connection;
 
-pub(super) struct Envoy;
+pub(super) struct EnvoyHost;
 
 pub(super) fn headers(map: MapType) -> Headers {
     Headers(hostcalls::get_map_bytes(map).unwrap_or_default())
@@ -30,7 +30,7 @@ fn property(path: &[&str]) -> Option<Vec<u8>> {
     hostcalls::get_property(path.to_vec()).ok()?
 }
 
-impl Host for Envoy {
+impl Host for EnvoyHost {
     fn time_since_epoch(&self) -> Duration {
         let now = hostcalls::get_current_time().ok().and_then(|now| now.duration_since(UNIX_EPOCH).ok());
         // With no time to go by, every token has expired.
@@ -70,7 +70,7 @@ impl Host for Envoy {
     }
 }
 
-impl Connection for Envoy {
+impl Connection for EnvoyHost {
     fn peer_certificate_digest(&self) -> Option<Vec<u8>> {
         let hex = property(&["connection", "sha256_peer_certificate_digest"])?;
         let (pairs, _) = hex.as_chunks::<2>();
@@ -78,7 +78,7 @@ impl Connection for Envoy {
     }
 }
 
-impl SharedData for Envoy {
+impl SharedData for EnvoyHost {
     fn load(&self, key: &str) -> Option<(Vec<u8>, u32)> {
         let (bucket, version) = hostcalls::get_shared_data(key).ok()?;
         Some((bucket.unwrap_or_default(), version?))

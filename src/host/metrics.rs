@@ -3,7 +3,7 @@
 use proxy_wasm::hostcalls;
 use proxy_wasm::types::MetricType;
 
-use super::envoy::Envoy;
+use super::envoy::EnvoyHost;
 use crate::base::hash::Map;
 use crate::config::Config;
 use crate::pipeline::{Worker, series_at_load, series_by_resource};
@@ -44,7 +44,7 @@ impl Metrics {
         }
         self.ticks = (self.ticks + 1) % TICKS_BETWEEN_AGES;
         if self.ticks == 0 {
-            for (issuer, age) in worker.key_ages(&Envoy) {
+            for (issuer, age) in worker.key_ages(&EnvoyHost) {
                 let name = issuer.replace(|character: char| !character.is_ascii_alphanumeric(), "_");
                 self.set_gauge(format!("oauth_resource.key_age_seconds.{name}"), age.as_secs());
             }

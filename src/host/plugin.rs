@@ -9,12 +9,12 @@ use crate::pipeline::Worker;
 
 /// One config of one plugin on one thread.
 #[derive(Default)]
-pub(super) struct Plugin {
+pub(super) struct PluginInstance {
     pub worker: RefCell<Option<Worker>>,
     pub hurried: Cell<bool>,
 }
 
-impl Plugin {
+impl PluginInstance {
     /// `None` if there is no config, or if the host has called back in the middle of a call.
     pub fn with_worker<T>(&self, use_worker: impl FnOnce(&mut Worker) -> T) -> Option<T> {
         let mut worker = self.worker.try_borrow_mut().ok()?;

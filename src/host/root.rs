@@ -8,10 +8,10 @@ use proxy_wasm::hostcalls;
 use proxy_wasm::traits::{Context, HttpContext, RootContext};
 use proxy_wasm::types::{Action, BufferType, ContextType};
 
-use super::envoy::{self, Envoy};
+use super::envoy::{self, EnvoyHost};
 use super::metrics::Metrics;
-use super::plugin::Plugin;
-use super::stream::Stream;
+use super::plugin::PluginInstance;
+use super::stream::StreamContext;
 use super::{callouts, perform};
 use crate::base::hash::Map;
 use crate::config::Config;
@@ -21,12 +21,12 @@ const MOST_PROBLEMS_LOGGED: usize = 20;
 
 thread_local! {
     /// The plugins that share this VM and its memory, oldest first. A reload adds one.
-    static PLUGINS: RefCell<Vec<Weak<Plugin>>> = RefCell::default();
+    static PLUGINS: RefCell<Vec<Weak<PluginInstance>>> = RefCell::default();
 }
 
 pub(super) struct Root {
     id: u32,
-    plugin: Rc<Plugin>,
+    plugin: Rc<PluginInstance>,
     calls: Map<u32, CalloutId>,
     metrics: Metrics,
 }
@@ -38,7 +38,7 @@ impl Root {
 
     /// Has the configs that were loaded earlier give back memory, and joins them.
     fn take_over(&self, worker: &Worker) {
-        let plugins: Vec<Rc<Plugin>> = PLUGINS.with_borrow_mut(|plugins| {
+        let plugins: Vec<Rc<PluginInstance>> = PLUGINS.with_borrow_mut(|plugins| {
             plugins.retain(|plugin| plugin.strong_count() > 0 && plugin.as_ptr() != Rc::as_ptr(&self.plugin));
             let earlier = plugins.iter().filter_map(Weak::upgrade).collect();
             plugins.push(Rc::downgrade(&self.plugin));
@@ -46,7 +46,7 @@ impl Root {
         });
         let mut slots: Vec<_> = plugins.iter().filter_map(|plugin| plugin.worker.try_borrow_mut().ok()).collect();
         let mut earlier: Vec<&mut Worker> = slots.iter_mut().filter_map(|slot| slot.as_mut()).collect();
-        worker.take_over_from(&mut earlier, &Envoy);
+        worker.take_over_from(&mut earlier, &EnvoyHost);
     }
 
     fn run(&mut self, event: impl FnOnce(&mut Worker, &mut Map<u32, CalloutId>)) {
@@ -55,7 +55,7 @@ impl Root {
             while let Some((id, call)) = worker.next_callout() {
                 match callouts::dispatch(&call, worker.config()) {
                     Ok(token) => drop(self.calls.insert(token, id)),
-                    Err(error) => worker.callout_response(id, Err(error), &Envoy),
+                    Err(error) => worker.callout_response(id, Err(error), &EnvoyHost),
                 }
             }
             if worker.next_woken().is_some() {
@@ -72,7 +72,7 @@ fn resume_woken(worker: &mut Worker) {
         if !is_open {
             worker.close(stream);
         }
-        let action = worker.resume(&Envoy);
+        let action = worker.resume(&EnvoyHost);
         if is_open && perform::request(action) == Action::Continue {
             hostcalls::resume_http_request().ok();
         }
@@ -83,7 +83,11 @@ impl Context for Root {
     fn on_http_call_response(&mut self, token: u32, header_count: usize, body_size: usize, _trailer_count: usize) {
         self.run(|worker, calls| {
             if let Some(id) = calls.remove(&token) {
-                worker.callout_response(id, callouts::read_response(header_count, body_size, worker.config()), &Envoy);
+                worker.callout_response(
+                    id,
+                    callouts::read_response(header_count, body_size, worker.config()),
+                    &EnvoyHost,
+                );
             }
         });
     }
@@ -96,7 +100,7 @@ impl Drop for Root {
             && let Some(worker) = slot.as_mut()
         {
             self.metrics.publish(worker);
-            worker.retire(&Envoy);
+            worker.retire(&EnvoyHost);
         }
     }
 }
@@ -117,7 +121,7 @@ impl RootContext for Root {
         config.warnings.iter().take(MOST_PROBLEMS_LOGGED).for_each(|warning| log::warn!("configuration: {warning}"));
         self.metrics.declare(&config);
         let wants_host_verifier = config.uses_host_verifier;
-        let worker = Worker::new(config, &Envoy, RandomState::new().hash_one(self.id));
+        let worker = Worker::new(config, &EnvoyHost, RandomState::new().hash_one(self.id));
         if wants_host_verifier && !(worker.verifier().host_rsa && worker.verifier().host_ecdsa) {
             log::warn!(
                 "the host's verify_signature is missing or failed its self-test: the module verifies, more slowly"
@@ -135,14 +139,14 @@ impl RootContext for Root {
             hostcalls::set_tick_period(TICK).ok();
         }
         self.run(|worker, calls| {
-            worker.tick(&Envoy);
+            worker.tick(&EnvoyHost);
             calls.retain(|_, id| worker.awaits(*id));
         });
         self.plugin.with_worker(|worker| self.metrics.publish(worker));
     }
 
     fn create_http_context(&self, id: u32) -> Option<Box<dyn HttpContext>> {
-        Some(Box::new(Stream { id, plugin: Rc::clone(&self.plugin) }))
+        Some(Box::new(StreamContext { id, plugin: Rc::clone(&self.plugin) }))
     }
 
     fn get_type(&self) -> Option<ContextType> {

@@ -3,7 +3,7 @@
 use prost::Message;
 use proxy_wasm::hostcalls;
 
-use super::envoy::Envoy;
+use super::envoy::EnvoyHost;
 use crate::jose::{HostCheck, HostVerifier};
 
 #[derive(Message)]
@@ -24,7 +24,7 @@ struct VerifySignatureResult {
     result: bool,
 }
 
-impl HostVerifier for Envoy {
+impl HostVerifier for EnvoyHost {
     fn verify_signature(&self, check: &HostCheck<'_>) -> Option<bool> {
         let arguments = VerifySignatureArguments {
             hash_function: check.hash.to_owned(),
