@@ -26,8 +26,8 @@ impl Metrics {
 
     pub fn publish(&mut self, worker: &mut Worker) {
         let report = worker.take_report();
-        for (level, line) in &report.lines {
-            log::log!(*level, "{line}");
+        for line in &report.lines {
+            log::log!(line.level, "{}", line.text);
         }
         // Workers share gauges. An idle one, such as the main thread's, would hide what the busy ones use.
         if !report.counts.is_empty() {

@@ -187,6 +187,6 @@ impl<'a> Simulation<'a> {
     /// Takes the worker's log lines about issuers. Those about requests are dropped, because they repeat the outcome.
     fn take_issuer_warnings(&mut self) -> Vec<String> {
         let lines = self.worker.take_report().lines;
-        lines.into_iter().map(|(_, line)| line).filter(|line| line.starts_with("issuer ")).collect()
+        lines.into_iter().filter(|line| line.topic.is_about_an_issuer()).map(|line| line.text).collect()
     }
 }

@@ -74,11 +74,18 @@ pub struct Report {
     pub counts: Map<Counter, u64>,
     /// By the identifier as the config has it, so that no request adds one. Empty without `counters_by_resource`.
     pub by_resource: Map<(Rc<str>, Outcome), u64>,
-    pub lines: Vec<(Level, String)>,
+    pub lines: Vec<LogLine>,
 }
 
-#[derive(PartialEq, Eq, Hash)]
-enum Topic {
+/// This is one line for the proxy's log.
+pub struct LogLine {
+    pub topic: LogTopic,
+    pub level: Level,
+    pub text: String,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum LogTopic {
     Requests(&'static str, &'static str),
     Responses(RewriteFailure),
     /// By its URL in the config, so that tenants add none.
@@ -86,11 +93,17 @@ enum Topic {
     Callback(Rc<str>),
 }
 
+impl LogTopic {
+    pub fn is_about_an_issuer(&self) -> bool {
+        matches!(self, Self::Issuer(_) | Self::Callback(_))
+    }
+}
+
 #[derive(Default)]
 pub struct Telemetry {
     report: Report,
     /// When each topic's window closes, and what has been logged in it.
-    windows: Map<Topic, (Moment, Vec<String>)>,
+    windows: Map<LogTopic, (Moment, Vec<String>)>,
     counts_by_resource: bool,
 }
 
@@ -123,40 +136,42 @@ impl Telemetry {
         };
         let (outcome, cause) = outcome.names();
         let resource = resource.map_or("no resource", |resource| resource.identifier.as_str());
-        self.log(Topic::Requests(outcome, cause), 1, level, now, &|| format!("{outcome}.{cause} ({resource}): {text}"));
+        self.log(LogTopic::Requests(outcome, cause), 1, level, now, &|| {
+            format!("{outcome}.{cause} ({resource}): {text}")
+        });
     }
 
     pub fn note_failure(&mut self, failure: RewriteFailure, resource: &Resource, now: Moment) {
         let RewriteFailure { obstacle, is_replaced } = failure;
         self.count(Counter::NotRewritten { is_replaced });
-        self.log(Topic::Responses(failure), 1, Level::Warn, now, &|| {
+        self.log(LogTopic::Responses(failure), 1, Level::Warn, now, &|| {
             let (name, why) = (if is_replaced { "replaced" } else { "unchanged" }, obstacle.description());
             format!("responses.{name} ({}): The server's list could not be rewritten: {why}", resource.identifier)
         });
     }
 
     pub fn warn_of_issuer(&mut self, issuer: &Issuer, line: &str, now: Moment) {
-        self.log(Topic::Issuer(Rc::clone(&issuer.configured)), 10, Level::Warn, now, &|| {
+        self.log(LogTopic::Issuer(Rc::clone(&issuer.configured)), 10, Level::Warn, now, &|| {
             format!("issuer {}: {line}", issuer.url)
         });
     }
 
     /// Anyone can cause these, so they must not use up the lines that tell of the issuer's keys.
     pub fn warn_of_callback(&mut self, issuer: &Issuer, reason: &str, now: Moment) {
-        self.log(Topic::Callback(Rc::clone(&issuer.configured)), 10, Level::Warn, now, &|| {
+        self.log(LogTopic::Callback(Rc::clone(&issuer.configured)), 10, Level::Warn, now, &|| {
             format!("issuer {}: a sign-in failed at the callback: {reason}", issuer.url)
         });
     }
 
-    fn log(&mut self, topic: Topic, most_lines: usize, level: Level, now: Moment, line: &dyn Fn() -> String) {
-        let (closes, logged) = self.windows.entry(topic).or_default();
+    fn log(&mut self, topic: LogTopic, most_lines: usize, level: Level, now: Moment, line: &dyn Fn() -> String) {
+        let (closes, logged) = self.windows.entry(topic.clone()).or_default();
         if now >= *closes {
             *closes = now.after(LOG_WINDOW);
             logged.clear();
         }
         if let Some(line) = (logged.len() < most_lines).then(line).filter(|line| !logged.contains(line)) {
             logged.push(line.clone());
-            self.report.lines.push((level, line));
+            self.report.lines.push(LogLine { topic, level, text: line });
         }
     }
 

@@ -213,7 +213,7 @@ impl Proxy {
 
     fn collect_report(&mut self) {
         let report = self.worker.take_report();
-        self.log.extend(report.lines.into_iter().map(|(_, line)| line));
+        self.log.extend(report.lines.into_iter().map(|line| line.text));
         for (counter, count) in report.counts {
             *self.counters.entry(counter.name()).or_default() += count;
         }
