@@ -1,4 +1,4 @@
-//! HTTP callouts to issuers.
+//! Sends HTTP callouts to issuers through Envoy, and reads their responses.
 
 use proxy_wasm::hostcalls;
 use proxy_wasm::types::{BufferType, MapType, Status};
@@ -7,9 +7,11 @@ use super::envoy;
 use crate::base::callout::{CalloutError, CalloutResponse, HttpCallout};
 use crate::config::Config;
 
-/// Returns the host's token for the call. Only the root context may do this, or the answer goes to a stream.
+/// Sends a callout, and returns the host's token for it. Only the root context may call this, because the response
+/// goes to the context that sent the callout.
 pub(super) fn dispatch(call: &HttpCallout, config: &Config) -> Result<u32, CalloutError> {
-    let (authority, target) = (call.url.authority(), call.url.request_target());
+    let authority = call.url.authority();
+    let target = call.url.request_target();
     let mut headers = vec![
         (":method", call.method()),
         (":scheme", call.url.scheme()),
@@ -19,11 +21,13 @@ pub(super) fn dispatch(call: &HttpCallout, config: &Config) -> Result<u32, Callo
     ];
     headers.extend(call.headers());
     let body = call.body().map(str::as_bytes);
-    // Tried afresh each time: a cluster can appear after the filter has loaded.
+
+    // Every callout tries the candidates anew, because a cluster can appear after the filter has loaded.
     let clusters = config.clusters.candidates(&call.url);
     for cluster in &clusters {
         match hostcalls::dispatch_http_call(cluster, headers.clone(), body, Vec::new(), config.limits.call_seconds) {
             Ok(token) => return Ok(token),
+            // Envoy gives this status for a cluster that it does not have.
             Err(Status::BadArgument) => {}
             Err(_) => return Err(CalloutError::NoResponse),
         }
@@ -31,14 +35,17 @@ pub(super) fn dispatch(call: &HttpCallout, config: &Config) -> Result<u32, Callo
     Err(CalloutError::NoCluster(clusters))
 }
 
+/// Reads the response of the callout whose end the host is reporting.
 pub(super) fn read_response(
     header_count: usize,
     body_size: usize,
     config: &Config,
 ) -> Result<CalloutResponse, CalloutError> {
-    // A failed call has no headers, and asking for one would panic.
-    let status = (header_count > 0).then(|| envoy::status(MapType::HttpCallResponseHeaders)).flatten();
-    let status = status.ok_or(CalloutError::NoResponse)?;
+    // A failed callout has no headers, and asking for one would panic.
+    if header_count == 0 {
+        return Err(CalloutError::NoResponse);
+    }
+    let status = envoy::status(MapType::HttpCallResponseHeaders).ok_or(CalloutError::NoResponse)?;
     if body_size > config.limits.document_bytes {
         return Err(CalloutError::TooLarge);
     }

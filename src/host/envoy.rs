@@ -1,4 +1,4 @@
-//! What the core reads from the proxy.
+//! Gives the core what it needs from Envoy: the time, the present stream's data and properties, and shared data.
 
 use std::time::{Duration, UNIX_EPOCH};
 
@@ -10,20 +10,27 @@ use crate::base::shared_data::SharedData;
 use crate::pipeline::Host;
 use crate::token::Connection;
 
+/// This implements the core's traits by calls to the host.
 pub(super) struct EnvoyHost;
 
 pub(super) fn headers(map: MapType) -> Headers {
     Headers(hostcalls::get_map_bytes(map).unwrap_or_default())
 }
 
+/// Reads the `:status` of a response's headers.
 pub(super) fn status(map: MapType) -> Option<u16> {
-    str::from_utf8(&hostcalls::get_map_value_bytes(map, ":status").ok()??).ok()?.parse().ok()
+    let Ok(Some(digits)) = hostcalls::get_map_value_bytes(map, ":status") else { return None };
+    str::from_utf8(&digits).ok()?.parse().ok()
 }
 
+/// Reads the first `size` bytes of a buffer. One that cannot be read counts as empty.
 pub(super) fn buffer(kind: BufferType, size: usize) -> Vec<u8> {
     // An empty buffer may not exist at all.
-    let read = (size > 0).then(|| hostcalls::get_buffer(kind, 0, size));
-    read.and_then(Result::ok).flatten().unwrap_or_default()
+    if size == 0 {
+        return Vec::new();
+    }
+    let Ok(Some(bytes)) = hostcalls::get_buffer(kind, 0, size) else { return Vec::new() };
+    bytes
 }
 
 fn property(path: &[&str]) -> Option<Vec<u8>> {
@@ -32,9 +39,9 @@ fn property(path: &[&str]) -> Option<Vec<u8>> {
 
 impl Host for EnvoyHost {
     fn time_since_epoch(&self) -> Duration {
-        let now = hostcalls::get_current_time().ok().and_then(|now| now.duration_since(UNIX_EPOCH).ok());
-        // With no time to go by, every token has expired.
-        now.unwrap_or(Duration::MAX)
+        // If the clock cannot be read, this gives the latest possible time, at which every token has expired.
+        let Ok(now) = hostcalls::get_current_time() else { return Duration::MAX };
+        now.duration_since(UNIX_EPOCH).unwrap_or(Duration::MAX)
     }
 
     fn request_body(&self, size: usize) -> Vec<u8> {
@@ -62,7 +69,8 @@ impl Host for EnvoyHost {
     }
 
     fn connection_id(&self) -> Option<u64> {
-        property(&["connection", "id"])?.try_into().ok().map(u64::from_le_bytes)
+        let bytes = property(&["connection", "id"])?;
+        Some(u64::from_le_bytes(bytes.try_into().ok()?))
     }
 
     fn plugin_name(&self) -> Vec<u8> {
@@ -85,7 +93,9 @@ impl SharedData for EnvoyHost {
     }
 
     fn save(&self, key: &str, bucket: &[u8], version: Option<u32>) -> bool {
-        // Without a version the host overwrites blindly. A wrong one is ignored only while the key does not exist.
-        hostcalls::set_shared_data(key, Some(bucket), version.or(Some(u32::MAX))).is_ok()
+        // Given no version, the host overwrites whatever is there. So the first write of a key passes a wrong version,
+        // which the host ignores only while the key does not exist.
+        let version = version.unwrap_or(u32::MAX);
+        hostcalls::set_shared_data(key, Some(bucket), Some(version)).is_ok()
     }
 }

@@ -1,4 +1,4 @@
-//! Refuses a gRPC call.
+//! Refuses a gRPC call with a gRPC status.
 
 use proxy_wasm::hostcalls;
 use proxy_wasm::types::GrpcStatusCode;
@@ -6,6 +6,7 @@ use proxy_wasm::types::GrpcStatusCode;
 use crate::reply::Reply;
 use crate::reply::grpc::GrpcStatus;
 
+/// Sends the reply's body as the gRPC message, and its headers as metadata.
 pub(super) fn refuse(code: GrpcStatus, reply: &Reply) {
     let status = match code {
         GrpcStatus::InvalidArgument => GrpcStatusCode::InvalidArgument,

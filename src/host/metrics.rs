@@ -1,4 +1,4 @@
-//! Hands counts, gauges and log lines to the proxy.
+//! Hands the worker's counts, gauges and log lines to the proxy.
 
 use proxy_wasm::hostcalls;
 use proxy_wasm::types::MetricType;
@@ -8,46 +8,64 @@ use crate::base::hash::Map;
 use crate::config::Config;
 use crate::pipeline::{Worker, series_at_load, series_by_resource};
 
+/// WebAssembly measures its memory in pages of this size.
 const PAGE_BYTES: u64 = 64 << 10;
-const TICKS_BETWEEN_AGES: u32 = 10;
+/// The gauges of the keys' ages are set once in this many ticks.
+const TICKS_BETWEEN_KEY_AGES: u32 = 10;
 
+/// These are the metrics that one root context has defined in the proxy.
 #[derive(Default)]
 pub(super) struct Metrics {
+    /// This has the host's id for each name, or `None` if the host would not define it.
     ids: Map<String, Option<u32>>,
-    ticks: u32,
+    ticks_since_key_ages: u32,
 }
 
 impl Metrics {
+    /// Defines the counters that are to exist, at zero, before anything has been counted.
     pub fn declare(&mut self, config: &Config) {
         for name in series_at_load(config) {
             self.id(MetricType::Counter, name);
         }
     }
 
+    /// Passes on all that the worker has gathered since the last call.
     pub fn publish(&mut self, worker: &mut Worker) {
         let report = worker.take_report();
         for line in &report.lines {
             log::log!(line.level, "{}", line.text);
         }
+
         // Workers share gauges. An idle one, such as the main thread's, would hide what the busy ones use.
-        if !report.counts.is_empty() {
-            self.set_gauge(
-                "oauth_resource.memory_bytes".into(),
-                core::arch::wasm32::memory_size(0) as u64 * PAGE_BYTES,
-            );
+        let is_busy = !report.counts.is_empty();
+        if is_busy {
+            let memory_bytes = core::arch::wasm32::memory_size(0) as u64 * PAGE_BYTES;
+            self.set_gauge("oauth_resource.memory_bytes".into(), memory_bytes);
         }
-        let totals = report.counts.iter().map(|(counter, count)| (counter.name(), *count));
-        for (name, count) in totals.chain(series_by_resource(&report)) {
-            if let Some(id) = self.id(MetricType::Counter, name) {
-                hostcalls::increment_metric(id, count.cast_signed()).ok();
-            }
+
+        for (counter, count) in &report.counts {
+            self.increment(counter.name(), *count);
         }
-        self.ticks = (self.ticks + 1) % TICKS_BETWEEN_AGES;
-        if self.ticks == 0 {
-            for (issuer, age) in worker.key_ages(&EnvoyHost) {
-                let name = issuer.replace(|character: char| !character.is_ascii_alphanumeric(), "_");
-                self.set_gauge(format!("oauth_resource.key_age_seconds.{name}"), age.as_secs());
-            }
+        for (name, count) in series_by_resource(&report) {
+            self.increment(name, count);
+        }
+
+        self.ticks_since_key_ages = (self.ticks_since_key_ages + 1) % TICKS_BETWEEN_KEY_AGES;
+        if self.ticks_since_key_ages == 0 {
+            self.publish_key_ages(worker);
+        }
+    }
+
+    fn publish_key_ages(&mut self, worker: &mut Worker) {
+        for (issuer, age) in worker.key_ages(&EnvoyHost) {
+            let name = issuer.replace(|character: char| !character.is_ascii_alphanumeric(), "_");
+            self.set_gauge(format!("oauth_resource.key_age_seconds.{name}"), age.as_secs());
+        }
+    }
+
+    fn increment(&mut self, name: String, count: u64) {
+        if let Some(id) = self.id(MetricType::Counter, name) {
+            hostcalls::increment_metric(id, count.cast_signed()).ok();
         }
     }
 
@@ -57,6 +75,7 @@ impl Metrics {
         }
     }
 
+    /// Returns the host's id for a metric, which it defines at the first use of the name.
     fn id(&mut self, kind: MetricType, name: String) -> Option<u32> {
         *self.ids.entry(name).or_insert_with_key(|name| hostcalls::define_metric(kind, name).ok())
     }

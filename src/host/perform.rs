@@ -1,4 +1,4 @@
-//! Carries out the core's actions on the present stream.
+//! Performs the core's actions on the present stream.
 
 use std::borrow::Cow;
 
@@ -10,22 +10,41 @@ use crate::base::headers::Edit;
 use crate::pipeline::{Action, Flow, Record};
 use crate::reply::Reply;
 
-/// The caller lets the request go on if, and only if, this returns `Continue`.
+/// Performs an action on the request. The caller lets the request go on if, and only if, this returns `Continue`.
 pub(super) fn request(action: Action) -> types::Action {
-    action.identity.iter().for_each(|identity| set_filter_state(identity.fields()));
-    action.record.iter().for_each(record);
-    let edited = action.edits.iter().all(|edits| edit(MapType::HttpRequestHeaders, edits.iter()));
-    let replaced = action.body.is_none_or(|body| replace_body(BufferType::HttpRequestBody, &body));
+    if let Some(identity) = &action.identity {
+        set_filter_state(identity.fields());
+    }
+    if let Some(action_record) = &action.record {
+        record(action_record);
+    }
+
+    let mut has_applied_all = true;
+    if let Some(edits) = &action.edits {
+        has_applied_all &= edit(MapType::HttpRequestHeaders, edits.iter());
+    }
+    if let Some(body) = action.body {
+        has_applied_all &= replace_body(BufferType::HttpRequestBody, &body);
+    }
+
     match action.flow {
-        Flow::Forward(_) | Flow::ForwardWithoutBody(_) if edited && replaced => return types::Action::Continue,
-        Flow::Forward(_) | Flow::ForwardWithoutBody(_) => reply(&Reply::empty(503)),
-        Flow::Reply(own) => reply(&own),
-        Flow::Reset => hostcalls::reset_http_response().unwrap_or_default(),
+        Flow::Forward(_) | Flow::ForwardWithoutBody(_) => {
+            if has_applied_all {
+                return types::Action::Continue;
+            }
+            // The request may still have a header or a body that the upstream must not see.
+            reply(&Reply::empty(503));
+        }
+        Flow::Reply(local_reply) => reply(&local_reply),
+        Flow::Reset => {
+            hostcalls::reset_http_response().ok();
+        }
         Flow::Pause => {}
     }
     types::Action::Pause
 }
 
+/// Writes what became of a request to filter state, and to the log if the record has an audit line.
 pub(super) fn record(record: &Record) {
     set_filter_state(record.fields());
     if let Some((level, line)) = record.log_line() {
@@ -39,28 +58,34 @@ fn set_filter_state<'a>(fields: impl Iterator<Item = (&'static str, Cow<'a, str>
     }
 }
 
+/// Edits headers or trailers, and tells whether the host took every edit. It stops at the first that fails.
 pub(super) fn edit<'a>(map: MapType, edits: impl IntoIterator<Item = Edit<'a>>) -> bool {
-    edits.into_iter().all(|edit| match edit {
-        Edit::Remove(name) => hostcalls::remove_map_value(map, &name).is_ok(),
-        Edit::Set(name, value) => hostcalls::set_map_value_bytes(map, name, Some(&value)).is_ok(),
-        Edit::Add(name, value) => hostcalls::add_map_value_bytes(map, name, &value).is_ok(),
-    })
+    for edit in edits {
+        let result = match edit {
+            Edit::Remove(name) => hostcalls::remove_map_value(map, &name),
+            Edit::Set(name, value) => hostcalls::set_map_value_bytes(map, name, Some(&value)),
+            Edit::Add(name, value) => hostcalls::add_map_value_bytes(map, name, &value),
+        };
+        if result.is_err() {
+            return false;
+        }
+    }
+    true
 }
 
+/// Replaces all that the host has buffered of a body, and tells whether that worked.
 pub(super) fn replace_body(kind: BufferType, body: &[u8]) -> bool {
     // A length beyond the buffer's end means all of it.
     hostcalls::set_buffer(kind, 0, i32::MAX as usize, body).is_ok()
 }
 
+/// Sends the client a reply of the filter's own.
 pub(super) fn reply(reply: &Reply) {
     if let Some(code) = reply.grpc {
-        return grpc::refuse(code, reply);
+        grpc::refuse(code, reply);
+        return;
     }
     let headers = reply.headers.iter().map(|(name, value)| (*name, value.as_str())).collect();
-    hostcalls::send_http_response(
-        reply.status.into(),
-        headers,
-        Some(reply.body.as_slice()).filter(|body| !body.is_empty()),
-    )
-    .ok();
+    let body = if reply.body.is_empty() { None } else { Some(reply.body.as_slice()) };
+    hostcalls::send_http_response(reply.status.into(), headers, body).ok();
 }

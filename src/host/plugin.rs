@@ -5,32 +5,43 @@ use std::time::Duration;
 
 use proxy_wasm::hostcalls;
 
-use crate::pipeline::Worker;
+use crate::pipeline::{StreamId, Worker};
 
-/// One config of one plugin on one thread.
+/// This is the tick period while the worker has work that only the root context can do, such as sending a callout.
+const SHORT_TICK: Duration = Duration::from_millis(1);
+
+/// This is one config of one plugin on one thread.
 #[derive(Default)]
 pub(super) struct PluginInstance {
+    /// This is `None` until a config has loaded.
     pub worker: RefCell<Option<Worker>>,
-    pub hurried: Cell<bool>,
+    /// The tick period has been set to `SHORT_TICK`. The next tick sets it back.
+    pub is_tick_short: Cell<bool>,
 }
 
 impl PluginInstance {
-    /// `None` if there is no config, or if the host has called back in the middle of a call.
+    /// Calls `use_worker`, and then brings the next tick forward if the worker needs it. Returns `None` if no config
+    /// has loaded, or if the worker is in use because the host has called back in the middle of a call.
     pub fn with_worker<T>(&self, use_worker: impl FnOnce(&mut Worker) -> T) -> Option<T> {
-        let mut worker = self.worker.try_borrow_mut().ok()?;
-        let worker = worker.as_mut()?;
+        let mut slot = self.worker.try_borrow_mut().ok()?;
+        let worker = slot.as_mut()?;
         let result = use_worker(worker);
+
         // Setting the period restarts the timer, so doing it for each request would put the tick off for ever.
-        if worker.needs_tick() && !self.hurried.replace(true) {
-            hostcalls::set_tick_period(Duration::from_millis(1)).ok();
+        if worker.needs_tick() && !self.is_tick_short.get() {
+            self.is_tick_short.set(true);
+            hostcalls::set_tick_period(SHORT_TICK).ok();
         }
         Some(result)
     }
 
-    /// Makes no call to the host, to which the stream no longer exists.
-    pub fn forget(&self, stream: u32) {
-        if let Ok(mut worker) = self.worker.try_borrow_mut() {
-            worker.iter_mut().for_each(|worker| worker.close(stream));
+    /// Tells the worker that a stream has ended. Unlike `with_worker`, this makes no call to the host, for which the
+    /// stream no longer exists.
+    pub fn close_stream(&self, stream: StreamId) {
+        if let Ok(mut slot) = self.worker.try_borrow_mut()
+            && let Some(worker) = slot.as_mut()
+        {
+            worker.close(stream);
         }
     }
 }

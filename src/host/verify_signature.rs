@@ -1,4 +1,4 @@
-//! Envoy's `verify_signature` foreign function.
+//! Has Envoy check a signature, by its `verify_signature` foreign function.
 
 use prost::Message;
 use proxy_wasm::hostcalls;
@@ -6,6 +6,7 @@ use proxy_wasm::hostcalls;
 use super::envoy::EnvoyHost;
 use crate::jose::{HostCheck, HostVerifier};
 
+/// This is Envoy's protobuf message of the same name.
 #[derive(Message)]
 struct VerifySignatureArguments {
     #[prost(string, tag = "1")]
@@ -18,6 +19,7 @@ struct VerifySignatureArguments {
     text: Vec<u8>,
 }
 
+/// This is the part of Envoy's answer that says whether the signature is good.
 #[derive(Message)]
 struct VerifySignatureResult {
     #[prost(bool, tag = "1")]
@@ -33,6 +35,7 @@ impl HostVerifier for EnvoyHost {
             text: check.signed.to_vec(),
         };
         let answer = hostcalls::call_foreign_function("verify_signature", Some(&arguments.encode_to_vec())).ok()?;
-        Some(VerifySignatureResult::decode(answer.unwrap_or_default().as_slice()).ok()?.result)
+        let decoded = VerifySignatureResult::decode(answer.unwrap_or_default().as_slice()).ok()?;
+        Some(decoded.result)
     }
 }
