@@ -15,12 +15,12 @@ use crate::outcome::Misuse;
 /// third attempt has both.
 const MAX_ATTEMPTS: usize = 3;
 
-/// Answers the worker's callouts, by calling the real issuers or by standing in for them.
+/// This answers the worker's callouts, by calling the real issuers or by standing in for them.
 pub trait Issuers {
     fn perform(&self, call: &HttpCallout, host: &StandIn<'_>) -> Result<CalloutResult, Misuse>;
 }
 
-/// What the worker did with a request.
+/// This is what the worker did with a request.
 pub struct Ending {
     pub record: Record,
     pub edits: Option<HeadEdits>,
@@ -59,7 +59,7 @@ impl Ending {
     }
 }
 
-/// What the worker's actions have said about one request so far.
+/// This is what the worker's actions have said about one request so far.
 #[derive(Default)]
 struct StreamProgress {
     record: Option<Record>,
@@ -83,7 +83,7 @@ impl StreamProgress {
     }
 }
 
-/// A worker between two simulations.
+/// This keeps a worker between two simulations.
 pub struct IdleWorker {
     worker: Worker,
     last_stream: StreamId,
@@ -95,7 +95,7 @@ impl IdleWorker {
     }
 }
 
-/// A worker, with stand-ins for everything around it.
+/// This is a worker, with stand-ins for everything around it.
 pub struct Simulation<'a> {
     worker: Worker,
     host: &'a StandIn<'a>,

@@ -1,109 +1,48 @@
-//! Counts and log lines, gathered here so that a request costs no call to the host for them.
+//! Gathers counts and log lines until the next tick, so that a request makes no call to the host for them.
+//!
+//! Each module imports only from those listed after it.
 
 pub mod series;
+
+mod report;
+
+mod counter;
 
 mod outcome;
 
 use std::rc::Rc;
 use std::time::Duration;
 
+pub use counter::Counter;
 use log::Level;
 pub use outcome::{Outcome, Served};
+pub use report::Report;
 
+use self::report::{LogLine, LogTopic};
 use crate::base::cause::Cause;
 use crate::base::clock::Moment;
 use crate::base::hash::Map;
 use crate::config::Config;
 use crate::issuer::Issuer;
-use crate::jose::VerifiedBy;
 use crate::mcp::rewrite::RewriteFailure;
 use crate::policy::Resource;
 use crate::reply::verdict::{Verdict, VerdictKind};
 
+/// Each topic gets a new allowance of log lines after this long.
 const LOG_WINDOW: Duration = Duration::from_secs(10);
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, strum::EnumIter)]
-pub enum Counter {
-    #[strum(disabled)]
-    Outcome(Outcome),
-    Fetch {
-        succeeded: bool,
-    },
-    IssuerNotFound,
-    Exchange {
-        succeeded: bool,
-    },
-    StreamEnded,
-    Introspection {
-        succeeded: bool,
-    },
-    Cache {
-        hit: bool,
-    },
-    #[strum(disabled)]
-    Verified(VerifiedBy),
-    Repaired,
-    NotRewritten {
-        is_replaced: bool,
-    },
-}
-
-impl Counter {
-    pub fn name(self) -> String {
-        let result = |succeeded| if succeeded { "succeeded" } else { "failed" };
-        let (group, name) = match self {
-            Self::Outcome(outcome) => outcome.names(),
-            Self::Fetch { succeeded } => ("fetch", result(succeeded)),
-            Self::Exchange { succeeded } => ("exchange", result(succeeded)),
-            Self::StreamEnded => ("streams", "ended"),
-            Self::IssuerNotFound => ("fetch", "not_found"),
-            Self::Introspection { succeeded } => ("introspection", result(succeeded)),
-            Self::Cache { hit } => ("cache", if hit { "hit" } else { "miss" }),
-            Self::Verified(VerifiedBy::Host) => ("verified", "host"),
-            Self::Verified(VerifiedBy::Module) => ("verified", "module"),
-            Self::Repaired => ("responses", "repaired"),
-            Self::NotRewritten { is_replaced } => ("responses", if is_replaced { "replaced" } else { "unchanged" }),
-        };
-        format!("oauth_resource.{group}.{name}")
-    }
-}
-
-/// What has happened since the last one was taken.
+/// This remembers what has been logged of one topic lately, so that a flood of requests cannot flood the log.
 #[derive(Default)]
-pub struct Report {
-    pub counts: Map<Counter, u64>,
-    /// By the identifier as the config has it, so that no request adds one. Empty without `counters_by_resource`.
-    pub by_resource: Map<(Rc<str>, Outcome), u64>,
-    pub lines: Vec<LogLine>,
+struct LogWindow {
+    end: Moment,
+    logged: Vec<String>,
 }
 
-/// This is one line for the proxy's log.
-pub struct LogLine {
-    pub topic: LogTopic,
-    pub level: Level,
-    pub text: String,
-}
-
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub enum LogTopic {
-    Requests(&'static str, &'static str),
-    Responses(RewriteFailure),
-    /// By its URL in the config, so that tenants add none.
-    Issuer(Rc<str>),
-    Callback(Rc<str>),
-}
-
-impl LogTopic {
-    pub fn is_about_an_issuer(&self) -> bool {
-        matches!(self, Self::Issuer(_) | Self::Callback(_))
-    }
-}
-
+/// This collects one worker's next `Report`.
 #[derive(Default)]
 pub struct Telemetry {
     report: Report,
-    /// When each topic's window closes, and what has been logged in it.
-    windows: Map<LogTopic, (Moment, Vec<String>)>,
+    windows: Map<LogTopic, LogWindow>,
     counts_by_resource: bool,
 }
 
@@ -116,66 +55,87 @@ impl Telemetry {
         *self.report.counts.entry(counter).or_default() += 1;
     }
 
-    /// Logs one request of each kind in a window. The counters have the rest.
+    /// Counts a request's outcome. If that outcome is one to log, the first request with it in each window is logged.
     pub fn note_request(&mut self, outcome: Outcome, resource: Option<&Resource>, now: Moment) {
         self.count(Counter::Outcome(outcome));
-        if let Some(resource) = resource.filter(|_| self.counts_by_resource) {
+        if self.counts_by_resource
+            && let Some(resource) = resource
+        {
             *self.report.by_resource.entry((Rc::clone(&resource.configured), outcome)).or_default() += 1;
         }
-        let (level, text) = match outcome {
-            Outcome::Served(Served::Redirect) => (
-                Level::Warn,
-                "A client asked for the metadata at a deprecated URL, with the well-known path at its end",
-            ),
-            Outcome::Allowed(_) | Outcome::Served(_) => return,
-            Outcome::Refused(cause) | Outcome::Reported(cause) => {
-                let verdict = Verdict::of(cause);
-                let warns = verdict.kind == VerdictKind::Unavailable || cause == Cause::ServerIdForm;
-                (if warns { Level::Warn } else { Level::Info }, verdict.description)
-            }
-        };
+
+        let Some((level, description)) = log_message(outcome) else { return };
         let (outcome, cause) = outcome.names();
         let resource = resource.map_or("no resource", |resource| resource.identifier.as_str());
-        self.log(LogTopic::Requests(outcome, cause), 1, level, now, &|| {
-            format!("{outcome}.{cause} ({resource}): {text}")
-        });
+        let make_text = || format!("{outcome}.{cause} ({resource}): {description}");
+        self.log(LogTopic::Requests { outcome, cause }, level, now, &make_text);
     }
 
+    /// Counts and logs a list in a response that could not be rewritten.
     pub fn note_failure(&mut self, failure: RewriteFailure, resource: &Resource, now: Moment) {
         let RewriteFailure { obstacle, is_replaced } = failure;
         self.count(Counter::NotRewritten { is_replaced });
-        self.log(LogTopic::Responses(failure), 1, Level::Warn, now, &|| {
-            let (name, why) = (if is_replaced { "replaced" } else { "unchanged" }, obstacle.description());
-            format!("responses.{name} ({}): The server's list could not be rewritten: {why}", resource.identifier)
-        });
+
+        let make_text = || {
+            let name = if is_replaced { "replaced" } else { "unchanged" };
+            let reason = obstacle.description();
+            format!("responses.{name} ({}): The server's list could not be rewritten: {reason}", resource.identifier)
+        };
+        self.log(LogTopic::Responses(failure), Level::Warn, now, &make_text);
     }
 
-    pub fn warn_of_issuer(&mut self, issuer: &Issuer, line: &str, now: Moment) {
-        self.log(LogTopic::Issuer(Rc::clone(&issuer.configured)), 10, Level::Warn, now, &|| {
-            format!("issuer {}: {line}", issuer.url)
-        });
+    /// Logs a problem with an issuer's keys, documents or endpoints.
+    pub fn warn_of_issuer(&mut self, issuer: &Issuer, problem: &str, now: Moment) {
+        let make_text = || format!("issuer {}: {problem}", issuer.url);
+        self.log(LogTopic::Issuer(Rc::clone(&issuer.configured)), Level::Warn, now, &make_text);
     }
 
-    /// Anyone can cause these, so they must not use up the lines that tell of the issuer's keys.
+    /// Logs a sign-in that failed at the callback. Anyone can cause these, so they have a topic of their own, and
+    /// cannot use up the lines about the issuer's keys.
     pub fn warn_of_callback(&mut self, issuer: &Issuer, reason: &str, now: Moment) {
-        self.log(LogTopic::Callback(Rc::clone(&issuer.configured)), 10, Level::Warn, now, &|| {
-            format!("issuer {}: a sign-in failed at the callback: {reason}", issuer.url)
-        });
+        let make_text = || format!("issuer {}: a sign-in failed at the callback: {reason}", issuer.url);
+        self.log(LogTopic::Callback(Rc::clone(&issuer.configured)), Level::Warn, now, &make_text);
     }
 
-    fn log(&mut self, topic: LogTopic, most_lines: usize, level: Level, now: Moment, line: &dyn Fn() -> String) {
-        let (closes, logged) = self.windows.entry(topic.clone()).or_default();
-        if now >= *closes {
-            *closes = now.after(LOG_WINDOW);
-            logged.clear();
+    /// Adds a line to the report, unless its topic's window is full or has the same line already. The text is made
+    /// only if there is room, so a flood of refused requests costs no formatting.
+    fn log(&mut self, topic: LogTopic, level: Level, now: Moment, make_text: &dyn Fn() -> String) {
+        let window = self.windows.entry(topic.clone()).or_default();
+        if now >= window.end {
+            window.end = now.after(LOG_WINDOW);
+            window.logged.clear();
         }
-        if let Some(line) = (logged.len() < most_lines).then(line).filter(|line| !logged.contains(line)) {
-            logged.push(line.clone());
-            self.report.lines.push(LogLine { topic, level, text: line });
+        if window.logged.len() >= topic.max_lines() {
+            return;
+        }
+
+        let text = make_text();
+        if !window.logged.contains(&text) {
+            window.logged.push(text.clone());
+            self.report.lines.push(LogLine { topic, level, text });
         }
     }
 
+    /// Takes all that has been gathered, and starts a new report.
     pub fn take(&mut self) -> Report {
         std::mem::take(&mut self.report)
+    }
+}
+
+/// Returns the level and description with which an outcome is logged, or `None` if it is only counted.
+fn log_message(outcome: Outcome) -> Option<(Level, &'static str)> {
+    match outcome {
+        Outcome::Served(Served::Redirect) => {
+            let description =
+                "A client asked for the metadata at a deprecated URL, with the well-known path at its end";
+            Some((Level::Warn, description))
+        }
+        Outcome::Allowed(_) | Outcome::Served(_) => None,
+        Outcome::Refused(cause) | Outcome::Reported(cause) => {
+            let verdict = Verdict::of(cause);
+            let needs_operator = verdict.kind == VerdictKind::Unavailable || cause == Cause::ServerIdForm;
+            let level = if needs_operator { Level::Warn } else { Level::Info };
+            Some((level, verdict.description))
+        }
     }
 }

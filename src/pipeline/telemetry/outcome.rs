@@ -1,18 +1,22 @@
-//! What became of a request, by the names in counters and filter state.
+//! Says what became of a request, and gives that its names in counters and filter state.
 
 use crate::base::cause::Cause;
 use crate::policy::Basis;
 use crate::reply::verdict::{Verdict, VerdictKind};
 
+/// This is what the filter did with a request.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Outcome {
+    /// The request was forwarded on this basis.
     Allowed(Basis),
+    /// The filter answered the request itself.
     Served(Served),
     Refused(Cause),
-    /// It would have been refused.
+    /// A dry run forwarded the request, which would otherwise have been refused.
     Reported(Cause),
 }
 
+/// This says which of its own answers the filter gave.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, strum::EnumIter)]
 pub enum Served {
     Metadata,
@@ -29,7 +33,7 @@ pub enum Served {
 }
 
 impl Outcome {
-    /// The outcome's and the cause's.
+    /// Returns the name of the outcome and that of its cause, such as `allowed` and `token`.
     pub fn names(self) -> (&'static str, &'static str) {
         match self {
             Self::Allowed(Basis::Token) => ("allowed", "token"),
@@ -49,11 +53,13 @@ impl Outcome {
             Self::Served(Served::Consent) => ("served", "consent"),
             Self::Served(Served::Code) => ("served", "code"),
             Self::Served(Served::Token) => ("served", "token"),
-            Self::Refused(cause @ Cause::UpstreamCredentials) => ("unavailable", Verdict::of(cause).name),
-            Self::Refused(cause) => match Verdict::of(cause) {
-                Verdict { kind: VerdictKind::Unavailable, name, .. } => ("unavailable", name),
-                Verdict { name, .. } => ("denied", name),
-            },
+            Self::Refused(cause) => {
+                let verdict = Verdict::of(cause);
+                // An upstream that refuses the filter's credentials gives a 502, which is no fault of the client.
+                let is_unavailable = verdict.kind == VerdictKind::Unavailable || cause == Cause::UpstreamCredentials;
+                let outcome = if is_unavailable { "unavailable" } else { "denied" };
+                (outcome, verdict.name)
+            }
             Self::Reported(cause) => ("reported", Verdict::of(cause).name),
         }
     }

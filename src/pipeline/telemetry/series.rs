@@ -1,44 +1,67 @@
-//! The counters that a config has from load, and those for each resource.
+//! Names the counters that exist as soon as a config loads, and the counters of each resource.
 
 use strum::IntoEnumIterator;
 
+use super::counter::Counter;
 use super::outcome::{Outcome, Served};
-use super::{Counter, Report};
+use super::report::Report;
 use crate::base::cause::Cause;
 use crate::config::Config;
 use crate::jose::VerifiedBy;
 use crate::policy::{Basis, Mode};
 
-/// Prometheus sees no increase in a series that first appears at 1, so an alert would miss the first failure.
+/// `Counter::iter` leaves these out, because it gives each flag as false and skips `Verified`.
+const COUNTERS_NOT_ITERATED: [Counter; 7] = [
+    Counter::Fetch { succeeded: true },
+    Counter::Introspection { succeeded: true },
+    Counter::Exchange { succeeded: true },
+    Counter::Cache { hit: true },
+    Counter::NotRewritten { is_replaced: true },
+    Counter::Verified(VerifiedBy::Host),
+    Counter::Verified(VerifiedBy::Module),
+];
+
+/// Names the counters that the host is to define at zero. Prometheus sees no increase in a series that first appears
+/// at 1, so an alert would otherwise miss the first failure.
 pub fn series_at_load(config: &Config) -> impl Iterator<Item = String> {
+    let mut names = Vec::new();
+    for outcome in possible_outcomes(config) {
+        names.push(Counter::Outcome(outcome).name());
+    }
+    names.extend(Counter::iter().map(Counter::name));
+    names.extend(COUNTERS_NOT_ITERATED.map(Counter::name));
+
+    // One series for each resource shows that it is there. Every cause for each of a thousand would swamp a scrape.
+    if config.counters_by_resource {
+        for resource in &config.resources {
+            names.push(name_for_resource(&resource.configured, Outcome::Allowed(Basis::Token)));
+        }
+    }
+    names.into_iter()
+}
+
+/// Lists the outcomes that are given a counter at load. Only a dry run reports a request, or leaves one undecided.
+fn possible_outcomes(config: &Config) -> Vec<Outcome> {
+    let mut outcomes = Vec::new();
+    outcomes.extend(Basis::iter().map(Outcome::Allowed));
+    outcomes.extend(Served::iter().map(Outcome::Served));
+    outcomes.extend(Cause::iter().filter(|cause| *cause != Cause::Undecided).map(Outcome::Refused));
+
     let has_dry_run = config.resources.iter().any(|resource| resource.mode == Mode::Report);
-    let outcomes = Basis::iter()
-        .map(Outcome::Allowed)
-        .chain(Served::iter().map(Outcome::Served))
-        .chain(Cause::iter().filter(|cause| *cause != Cause::Undecided).map(Outcome::Refused))
-        .chain(Cause::iter().filter(move |_| has_dry_run).map(Outcome::Reported));
-    // `iter` gives each flag as false.
-    let others = Counter::iter().chain([
-        Counter::Fetch { succeeded: true },
-        Counter::Introspection { succeeded: true },
-        Counter::Exchange { succeeded: true },
-        Counter::Cache { hit: true },
-        Counter::NotRewritten { is_replaced: true },
-        Counter::Verified(VerifiedBy::Host),
-        Counter::Verified(VerifiedBy::Module),
-    ]);
-    // One for each resource shows that it is there. Every cause for each of a thousand would swamp a scrape.
-    let counted = config.resources.iter().filter(|_| config.counters_by_resource);
-    let of_resources = counted.map(|resource| name(&resource.configured, Outcome::Allowed(Basis::Token)));
-    outcomes.map(Counter::Outcome).chain(others).map(Counter::name).chain(of_resources)
+    if has_dry_run {
+        outcomes.extend(Cause::iter().map(Outcome::Reported));
+    }
+    outcomes
 }
 
+/// Gives the name and count of each resource's counters in a report.
 pub fn series_by_resource(report: &Report) -> impl Iterator<Item = (String, u64)> {
-    report.by_resource.iter().map(|((resource, outcome), count)| (name(resource, *outcome), *count))
+    report.by_resource.iter().map(|((resource, outcome), count)| (name_for_resource(resource, *outcome), *count))
 }
 
-/// The ABI has no labels. Envoy's `stats_tags` make them of these parts, of which only the last can hold a dot.
-fn name(resource: &str, outcome: Outcome) -> String {
+/// Names a resource's counter for one outcome. The proxy-wasm ABI has no labels, so Envoy's `stats_tags` make them
+/// from the parts of this name. The resource comes last, because only the last part can hold a dot.
+fn name_for_resource(resource: &str, outcome: Outcome) -> String {
     let (outcome, cause) = outcome.names();
     format!("oauth_resource.requests.{outcome}.{cause}.{resource}")
 }
