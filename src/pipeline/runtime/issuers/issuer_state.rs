@@ -1,216 +1,242 @@
-//! One issuer's JWKS and discovery document in a worker, and the requests that wait for a fetch of them.
+//! Holds one issuer's JWKS and discovery document in a worker, and acts on each fetch of them, whoever makes it.
 
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::records::{FetchContext, Status};
+use super::fetch_context::FetchContext;
+use super::records::FetchStatus;
 use super::sharing::Sharing;
+use super::waiters::{FetchWaiters, PendingFetch};
 use crate::base::callout::HttpCallout;
 use crate::base::cause::Cause;
 use crate::base::clock::Moment;
-use crate::base::hash::{Map, Set};
+use crate::config::Config;
 use crate::issuer::Issuer;
 use crate::issuer::jwks_cache::{JwksCache, Progress};
 use crate::pipeline::host::StreamId;
-use crate::pipeline::runtime::wake::{Wake, WakeQueue};
+use crate::pipeline::runtime::wake::WakeQueue;
 use crate::pipeline::telemetry::{Counter, Telemetry};
 
-/// How long a tenant is believed not to exist.
+/// After a fetch has not found a tenant, the worker takes it not to exist for this long.
 const NOT_FOUND_FOR: Duration = Duration::from_secs(10);
-/// How long the tokens of a tenant in use wait for its old keys to be renewed, before those serve.
+/// The tokens of a tenant in use wait this long for its old keys to be renewed. After that, the old keys are used.
 const RENEWAL_WAIT: Duration = Duration::from_secs(2);
 
-/// What a request needs of an issuer's next fetch.
-#[derive(Clone, Copy)]
-pub enum PendingFetch {
-    Jwks,
-    Discovery,
-}
-
-/// This tells a request that has waited for a JWKS how new the worker's keys are.
-#[derive(Clone, Copy, PartialEq)]
-pub enum JwksAge {
-    /// They are from a fetch that started after the request began to wait.
-    Fresh,
-    /// They are from a fetch that was under way already, and may lack a key that is newer still.
-    Earlier,
-}
-
+/// This is all that one worker keeps for one issuer.
 pub(super) struct IssuerState {
     pub issuer: Rc<Issuer>,
     pub jwks: JwksCache,
     pub sharing: Sharing,
-    /// The cluster that its fetches take, as far as the config tells.
+    /// `Pacing` counts the issuer's fetches under this name.
     pub cluster: Rc<str>,
-    /// It is listed, or a token of it has passed. Only then is it fetched with no request asking.
+    /// The config lists the issuer, or a token of it has passed. Only then is it fetched with no request asking.
     pub is_in_use: bool,
+    /// A token of the tenant last passed at this moment. If none has, this is when the state was made.
     pub last_used: Moment,
-    pub not_found_until: Moment,
+    not_found_until: Moment,
+    /// The worker last looked at the other workers' fetches at this moment.
     last_followed: Moment,
-    /// Nobody refreshes a tenant that no worker holds, so the keys that it comes back with may have been withdrawn.
+    /// While this is set, tokens wait for a fetch instead of using the keys. Nobody refreshes a tenant that no worker
+    /// holds, so the keys that it comes back with from shared data may have been withdrawn.
     renewal_deadline: Option<Moment>,
-    /// With the number of the last fetch that had started when each arrived, once other workers' are counted.
-    jwks_waiters: Map<StreamId, Option<u64>>,
-    discovery_waiters: Set<StreamId>,
-    /// Since the last fetch started, a request has asked for one. It may not wait, as in a dry run.
+    waiters: FetchWaiters,
+    /// Since the last fetch started, a request has asked for one without waiting, as in a dry run.
     is_wanted: bool,
 }
 
 impl IssuerState {
-    /// Starts with what the proxy knows of it.
-    pub fn new(issuer: &Rc<Issuer>, seed: u64, cx: FetchContext<'_>) -> Self {
-        let first_url = issuer.configured_urls().next().filter(|_| !issuer.needs_discovery()).unwrap_or(&issuer.url);
+    /// Makes the state, starting from what shared data has of the issuer.
+    pub fn new(issuer: &Rc<Issuer>, seed: u64, fetch_cx: FetchContext<'_>) -> Self {
         let mut state = Self {
             issuer: Rc::clone(issuer),
             jwks: JwksCache::new(Rc::clone(issuer), seed),
-            sharing: Sharing::new(issuer, cx.config),
-            cluster: cx.config.clusters.candidates(first_url).concat().into(),
+            sharing: Sharing::new(issuer, fetch_cx.config),
+            cluster: cluster_of(issuer, fetch_cx.config),
             is_in_use: !issuer.is_tenant(),
-            last_used: cx.now.moment,
+            last_used: fetch_cx.now.moment,
             not_found_until: Moment::default(),
             last_followed: Moment::default(),
             renewal_deadline: None,
-            jwks_waiters: Map::default(),
-            discovery_waiters: Set::default(),
+            waiters: FetchWaiters::default(),
             is_wanted: false,
         };
-        if issuer.fetches_keys() || issuer.needs_discovery() {
-            state.is_in_use |= state.sharing.documents.adopt(&mut state.jwks, issuer, cx);
-            state.follow(Duration::ZERO, &mut WakeQueue::new(), cx);
+        if state.has_something_to_fetch() {
+            let is_in_use_elsewhere = state.sharing.documents.adopt(&mut state.jwks, issuer, fetch_cx);
+            state.is_in_use |= is_in_use_elsewhere;
+            state.follow(Duration::ZERO, &mut WakeQueue::new(), fetch_cx);
         }
-        let is_overdue = state.jwks.key_age(cx.now.moment).is_some_and(|age| age > issuer.refresh);
-        if issuer.is_tenant() && is_overdue && !state.sharing.has_failed_lately(cx.now) {
-            // A flood of made-up tenants can delay the fetch of one that is not in use.
-            let wait =
-                if state.is_in_use { RENEWAL_WAIT.min(cx.config.limits.wait_seconds / 2) } else { Duration::MAX };
-            state.renewal_deadline = Some(cx.now.moment.after(wait));
-        }
+        state.start_renewal_if_overdue(fetch_cx);
         state
+    }
+
+    fn has_something_to_fetch(&self) -> bool {
+        self.issuer.fetches_keys() || self.issuer.needs_discovery()
+    }
+
+    /// Has a tenant's tokens wait if its keys have missed a refresh, unless its issuer is known to be failing.
+    fn start_renewal_if_overdue(&mut self, fetch_cx: FetchContext<'_>) {
+        let now = fetch_cx.now;
+        let is_overdue = self.jwks.key_age(now.moment).is_some_and(|age| age > self.issuer.refresh);
+        if !self.issuer.is_tenant() || !is_overdue || self.sharing.has_failed_recently(now) {
+            return;
+        }
+
+        // A tenant that is not in use waits with no limit, because a flood of made-up tenants can delay its fetch.
+        let wait =
+            if self.is_in_use { RENEWAL_WAIT.min(fetch_cx.config.limits.wait_seconds / 2) } else { Duration::MAX };
+        self.renewal_deadline = Some(now.moment.after(wait));
     }
 
     pub fn awaits_renewal(&self) -> bool {
         self.renewal_deadline.is_some()
     }
 
-    /// Those who waited try the keys that there are.
-    fn end_renewal(&mut self, woken: &mut WakeQueue) {
-        if self.renewal_deadline.take().is_some() {
-            woken.extend(self.jwks_waiters.drain().map(|(waiter, _)| (waiter, Wake::new(Ok(JwksAge::Earlier)))));
+    /// Stops waiting for a renewal, and has the requests that waited for it try the old keys.
+    fn give_up_renewal(&mut self, woken: &mut WakeQueue) {
+        if self.awaits_renewal() {
+            self.renewal_deadline = None;
+            self.waiters.wake_with_old_keys(woken);
         }
     }
 
-    pub fn add_waiter(&mut self, fetch: PendingFetch, waiter: Option<StreamId>, most: usize) -> Result<(), Cause> {
-        match (fetch, waiter) {
-            (_, None) => self.is_wanted = true,
-            (PendingFetch::Jwks, Some(waiter)) if self.jwks_waiters.len() < most => {
-                self.jwks_waiters.insert(waiter, None);
-            }
-            (PendingFetch::Discovery, Some(waiter)) if self.discovery_waiters.len() < most => {
-                self.discovery_waiters.insert(waiter);
-            }
-            _ => return Err(Cause::TooManyWaiting),
-        }
-        Ok(())
+    /// Asks for a fetch, and has `waiter` woken by its result.
+    pub fn add_waiter(
+        &mut self,
+        fetch: PendingFetch,
+        waiter: Option<StreamId>,
+        max_waiters: usize,
+    ) -> Result<(), Cause> {
+        let Some(waiter) = waiter else {
+            self.is_wanted = true;
+            return Ok(());
+        };
+        self.waiters.add(fetch, waiter, max_waiters)
     }
 
     pub fn remove_waiter(&mut self, waiter: StreamId) {
-        self.jwks_waiters.remove(&waiter);
-        self.discovery_waiters.remove(&waiter);
+        self.waiters.remove(waiter);
     }
 
     pub fn has_waiters(&self) -> bool {
-        !self.jwks_waiters.is_empty() || !self.discovery_waiters.is_empty()
+        !self.waiters.is_empty()
     }
 
+    /// Tells whether some request has asked for a fetch, whether or not it waits.
     pub fn is_awaited(&self) -> bool {
         self.is_wanted || self.has_waiters()
     }
 
+    /// Tells whether a request or a fetch in flight still needs this state.
+    pub fn is_busy(&self) -> bool {
+        self.has_waiters() || self.jwks.is_fetching()
+    }
+
+    /// Tells whether a recent fetch has found that this tenant does not exist.
+    pub fn is_not_found(&self, now: Moment) -> bool {
+        now < self.not_found_until
+    }
+
+    /// Tells whether this worker should try to start a fetch.
     pub fn is_due(&self, now: Moment) -> bool {
-        let may_start = now >= self.sharing.lease_end && now >= self.not_found_until;
-        may_start && (self.is_in_use || self.is_awaited()) && self.jwks.is_due(now, self.is_awaited())
+        let is_fetched_elsewhere = now < self.sharing.lease_end;
+        if is_fetched_elsewhere || self.is_not_found(now) {
+            return false;
+        }
+        let is_needed = self.is_in_use || self.is_awaited();
+        is_needed && self.jwks.is_due(now, self.is_awaited())
     }
 
-    /// Looks at what other workers have fetched: once in `interval`, or each time while requests wait.
-    pub fn follow(&mut self, interval: Duration, woken: &mut WakeQueue, cx: FetchContext<'_>) {
-        let is_time = self.has_waiters() || cx.now.moment.since(self.last_followed) >= interval;
-        if is_time && !self.jwks.is_fetching() && (self.issuer.fetches_keys() || self.issuer.needs_discovery()) {
-            self.last_followed = cx.now.moment;
-            let ended = self.sharing.follow(&mut self.jwks, &self.issuer, cx);
-            let (status, at) = ended.unwrap_or((Status::Running, cx.now.moment));
-            self.wake(status, at, woken);
+    /// Looks at what other workers have fetched: once in `interval`, or at every call while requests wait.
+    pub fn follow(&mut self, interval: Duration, woken: &mut WakeQueue, fetch_cx: FetchContext<'_>) {
+        let now = fetch_cx.now.moment;
+        let is_time_to_look = self.has_waiters() || now.since(self.last_followed) >= interval;
+        if is_time_to_look && !self.jwks.is_fetching() && self.has_something_to_fetch() {
+            self.last_followed = now;
+            match self.sharing.follow(&mut self.jwks, &self.issuer, fetch_cx) {
+                Some((status, ended)) => self.on_fetch_status(status, ended, woken),
+                // A fetch that has not ended may still have brought the discovery document.
+                None => self.on_fetch_status(FetchStatus::Running, now, woken),
+            }
         }
-        if self.renewal_deadline.is_some_and(|deadline| cx.now.moment >= deadline) {
-            self.end_renewal(woken);
+
+        if self.renewal_deadline.is_some_and(|deadline| now >= deadline) {
+            self.give_up_renewal(woken);
         }
-        let started = self.jwks.fetches_started();
-        self.jwks_waiters.values_mut().for_each(|arrived_during| *arrived_during = arrived_during.or(Some(started)));
+
+        self.waiters.note_arrivals(self.jwks.fetches_started());
     }
 
-    /// `None` if another worker has come first.
-    pub fn start_fetch(&mut self, id: u64, cx: FetchContext<'_>) -> Option<Progress> {
-        if !self.sharing.claim(id, self.jwks.schedule.failures, cx) {
+    /// Starts a fetch by this worker, or returns `None` if another worker has come first.
+    pub fn start_fetch(&mut self, attempt_id: u64, fetch_cx: FetchContext<'_>) -> Option<Progress> {
+        if !self.sharing.claim(attempt_id, self.jwks.schedule.failures, fetch_cx) {
+            // This has the next tick look at what the other worker has done.
             self.last_followed = Moment::default();
             return None;
         }
-        let is_awaited = std::mem::take(&mut self.is_wanted) || self.has_waiters();
-        Some(self.jwks.start(cx.now.moment, is_awaited))
+        let is_awaited = self.is_awaited();
+        self.is_wanted = false;
+        Some(self.jwks.start(fetch_cx.now.moment, is_awaited))
     }
 
-    /// Takes a step of this worker's own fetch. Returns its next callout.
+    /// Acts on a step of this worker's own fetch, and returns its next callout if it needs another.
     pub fn advance(
         &mut self,
         progress: Progress,
         telemetry: &mut Telemetry,
         woken: &mut WakeQueue,
-        cx: FetchContext<'_>,
+        fetch_cx: FetchContext<'_>,
     ) -> Option<HttpCallout> {
-        let (status, callout, failure) = match progress {
-            Progress::Callout(callout) => (Status::Running, Some(callout), None),
-            Progress::Succeeded => (Status::Succeeded, None, None),
-            Progress::Failed(reason) => (Status::Failed, None, Some(reason)),
-            Progress::NotFound => (Status::NotFound, None, None),
+        let now = fetch_cx.now.moment;
+        let status = match progress {
+            Progress::Callout(_) => FetchStatus::Running,
+            Progress::Succeeded => FetchStatus::Succeeded,
+            Progress::Failed(_) => FetchStatus::Failed,
+            Progress::NotFound => FetchStatus::NotFound,
         };
-        self.sharing.publish(status, &mut self.jwks, (&self.issuer, self.is_in_use), cx);
-        if status != Status::Running {
-            telemetry.count(if status == Status::NotFound {
-                Counter::IssuerNotFound
-            } else {
-                Counter::Fetch { succeeded: failure.is_none() }
-            });
-            for line in self.jwks.take_notes().iter().chain(&failure) {
-                telemetry.warn_of_issuer(&self.issuer, line, cx.now.moment);
-            }
-        }
-        self.wake(status, cx.now.moment, woken);
-        callout
+        self.sharing.publish(status, &mut self.jwks, &self.issuer, self.is_in_use, fetch_cx);
+        self.report_if_ended(&progress, telemetry, now);
+        self.on_fetch_status(status, now, woken);
+
+        if let Progress::Callout(callout) = progress { Some(callout) } else { None }
     }
 
-    /// Wakes those whom a fetch, by any worker, has served or failed.
-    fn wake(&mut self, status: Status, at: Moment, woken: &mut WakeQueue) {
-        let failure = |otherwise| if status == Status::NotFound { Cause::UnknownIssuer } else { otherwise };
-        if self.jwks.discovered().is_some() || status != Status::Running {
-            let wake = Wake::new(self.jwks.discovered().map(|_| ()).ok_or(failure(Cause::DiscoveryUnavailable)));
-            woken.extend(self.discovery_waiters.drain().map(|waiter| (waiter, wake.clone())));
+    /// Counts a fetch of this worker's that has ended, and logs what went wrong in it.
+    fn report_if_ended(&mut self, progress: &Progress, telemetry: &mut Telemetry, now: Moment) {
+        let counter = match progress {
+            Progress::Callout(_) => return,
+            Progress::Succeeded => Counter::Fetch { succeeded: true },
+            Progress::Failed(_) => Counter::Fetch { succeeded: false },
+            Progress::NotFound => Counter::IssuerNotFound,
+        };
+        telemetry.count(counter);
+
+        for note in self.jwks.take_notes() {
+            telemetry.warn_of_issuer(&self.issuer, &note, now);
         }
-        if status == Status::NotFound {
-            self.not_found_until = at.after(NOT_FOUND_FOR);
+        if let Progress::Failed(reason) = progress {
+            telemetry.warn_of_issuer(&self.issuer, reason, now);
         }
-        match status {
-            Status::Running => {}
-            Status::Succeeded => self.renewal_deadline = None,
-            Status::Failed | Status::NotFound => self.end_renewal(woken),
-        }
-        let this_fetch = self.jwks.fetches_started();
-        self.jwks_waiters.retain(|&waiter, arrived_during| {
-            let wake = match (status, arrived_during.is_some_and(|fetch| fetch < this_fetch)) {
-                (Status::Succeeded, true) => Ok(JwksAge::Fresh),
-                (Status::Succeeded, false) => Ok(JwksAge::Earlier),
-                (Status::Failed, true) | (Status::NotFound, _) => Err(failure(Cause::KeysUnavailable)),
-                (Status::Failed, false) | (Status::Running, _) => return true,
-            };
-            woken.push_back((waiter, Wake::new(wake)));
-            false
-        });
     }
+
+    /// Takes note of how a fetch by any worker stood at the moment `at`, and wakes the requests that this settles.
+    fn on_fetch_status(&mut self, status: FetchStatus, at: Moment, woken: &mut WakeQueue) {
+        self.waiters.wake_for_discovery(status, self.jwks.discovered().is_some(), woken);
+        match status {
+            FetchStatus::Running => {}
+            FetchStatus::Succeeded => self.renewal_deadline = None,
+            FetchStatus::Failed => self.give_up_renewal(woken),
+            FetchStatus::NotFound => {
+                self.not_found_until = at.after(NOT_FOUND_FOR);
+                self.give_up_renewal(woken);
+            }
+        }
+        self.waiters.wake_for_jwks(status, self.jwks.fetches_started(), woken);
+    }
+}
+
+/// Names the cluster that an issuer's fetches take, as far as the config tells, by joining the candidates' names.
+fn cluster_of(issuer: &Issuer, config: &Config) -> Rc<str> {
+    let first_url =
+        if issuer.needs_discovery() { &issuer.url } else { issuer.configured_urls().next().unwrap_or(&issuer.url) };
+    config.clusters.candidates(first_url).concat().into()
 }

@@ -1,4 +1,14 @@
-//! The issuers that a worker knows: those that the config lists, and the tenants that tokens have named.
+//! Keeps the keys and discovery documents of the issuers that a worker knows: those that the config lists, and the
+//! tenants that tokens have named.
+//!
+//! `Issuers` has an `IssuerState` for each. A request that lacks a key or a document joins that state's `waiters`. On
+//! each tick, `fetching` starts the fetches that are due, as far as `pacing` has room for them. When a fetch ends,
+//! `issuer_state` wakes the waiters. `tenants` decides which tenants get a state, and for how long.
+//!
+//! One worker fetches for all in the proxy. It claims the fetch in shared data (`sharing`) and stores what it gets
+//! there (`shared_documents`), and the others pick that up on their ticks. `records` defines what is stored.
+//!
+//! Each module imports only from those listed after it. The first two add methods to `Issuers`.
 
 mod fetching;
 mod tenants;
@@ -7,18 +17,20 @@ mod issuer_state;
 
 mod pacing;
 mod sharing;
+mod waiters;
 
 mod shared_documents;
 
+mod fetch_context;
 mod records;
 
 use std::collections::HashMap;
 use std::rc::Rc;
 use std::time::Duration;
 
+pub use fetch_context::FetchContext;
 use foldhash::fast::SeedableRandomState;
-pub use issuer_state::{JwksAge, PendingFetch};
-pub use records::FetchContext;
+pub use waiters::{JwksAge, PendingFetch};
 
 use self::issuer_state::IssuerState;
 use self::pacing::Pacing;
@@ -30,66 +42,78 @@ use crate::issuer::{Issuer, IssuerId, KeySource};
 use crate::pipeline::host::StreamId;
 use crate::pipeline::telemetry::Telemetry;
 
+/// These are all the issuers that one worker knows.
 pub struct Issuers {
     states: HashMap<IssuerId, IssuerState, SeedableRandomState>,
-    /// Tenants that were named and are not yet in use, and those of them that wait for their first fetch.
-    unused: usize,
-    unfetched: usize,
+    /// This many tenants have been named, but are not yet in use.
+    unused_tenants: usize,
+    /// This many of the unused tenants are waiting for their first fetch to start.
+    unfetched_tenants: usize,
     pacing: Pacing,
-    /// Some fetch is due, and waits for room.
+    /// Some fetch is due, but its cluster had no room for it at the last tick.
     pub has_backlog: bool,
     random: fastrand::Rng,
 }
 
 impl Issuers {
-    pub fn new(seed: u64, telemetry: &mut Telemetry, cx: FetchContext<'_>) -> Self {
+    /// Starts with the issuers that are the same for every tenant, and warns of inline keys that cannot be used.
+    pub fn new(seed: u64, telemetry: &mut Telemetry, fetch_cx: FetchContext<'_>) -> Self {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut states = HashMap::with_hasher(seeded(random.u64(..)));
-        for issuer in &cx.config.issuers {
+        for issuer in &fetch_cx.config.issuers {
             if let KeySource::Inline(keys) = &issuer.keys {
-                keys.skipped.iter().for_each(|line| telemetry.warn_of_issuer(issuer, line, cx.now.moment));
+                for reason in &keys.skipped {
+                    telemetry.warn_of_issuer(issuer, reason, fetch_cx.now.moment);
+                }
             }
             if !issuer.differs_by_tenant() {
-                states.insert(Rc::clone(&issuer.id), IssuerState::new(issuer, random.u64(..), cx));
+                states.insert(Rc::clone(&issuer.id), IssuerState::new(issuer, random.u64(..), fetch_cx));
             }
         }
-        Self { states, unused: 0, unfetched: 0, pacing: Pacing::default(), has_backlog: false, random }
+        Self { states, unused_tenants: 0, unfetched_tenants: 0, pacing: Pacing::default(), has_backlog: false, random }
     }
 
+    /// Returns the issuer's keys and discovery document. A tenant has none until `admit` has taken it.
     pub fn jwks(&self, issuer: &Issuer) -> Option<&JwksCache> {
         self.states.get(&issuer.id).map(|state| &state.jwks)
     }
 
-    /// Tells whether a fetch can start at once.
+    /// Asks for a fetch, and has `waiter` woken by its result. Returns whether the fetch can start at once.
     pub fn add_waiter(
         &mut self,
         issuer: &str,
         fetch: PendingFetch,
         waiter: Option<StreamId>,
-        most: usize,
+        max_waiters: usize,
         now: Moment,
     ) -> Result<bool, Cause> {
         let state = self.states.get_mut(issuer).ok_or(Cause::Internal)?;
-        state.add_waiter(fetch, waiter, most).map(|()| state.is_due(now))
+        state.add_waiter(fetch, waiter, max_waiters)?;
+        Ok(state.is_due(now))
     }
 
     pub fn remove_waiter(&mut self, issuer: &str, waiter: StreamId) {
-        self.states.get_mut(issuer).into_iter().for_each(|state| state.remove_waiter(waiter));
+        if let Some(state) = self.states.get_mut(issuer) {
+            state.remove_waiter(waiter);
+        }
     }
 
-    /// By each issuer's URL in the config. For a template, the oldest among its tenants in use.
+    /// Gives the age of each issuer's keys, by its URL in the config. A template gets the greatest age among its
+    /// tenants in use.
     pub fn key_ages(&self, now: Moment) -> Map<&str, Duration> {
         let mut ages = Map::default();
-        for (state, age) in
-            self.states.values().filter_map(|state| Some((state, state.jwks.key_age(now).filter(|_| state.is_in_use)?)))
-        {
-            let oldest = ages.entry(state.issuer.configured.as_ref()).or_insert(age);
-            *oldest = age.max(*oldest);
+        for state in self.states.values() {
+            if state.is_in_use
+                && let Some(age) = state.jwks.key_age(now)
+            {
+                let oldest = ages.entry(state.issuer.configured.as_ref()).or_insert(age);
+                *oldest = age.max(*oldest);
+            }
         }
         ages
     }
 
-    /// Whether its keys are too old to use before the issuer has had a chance to renew them.
+    /// Tells whether a tenant's keys are too old to use before its issuer has had a chance to renew them.
     pub fn awaits_renewal(&self, issuer: &Issuer) -> bool {
         issuer.is_tenant() && self.states.get(&issuer.id).is_some_and(IssuerState::awaits_renewal)
     }

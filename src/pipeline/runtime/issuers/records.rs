@@ -1,47 +1,47 @@
-//! What workers tell each other of an issuer, through shared data. It outlives a reload.
+//! Defines the records by which workers tell each other of an issuer, and their keys in shared data.
+//!
+//! The records outlive a reload. Their times are in milliseconds since 1970.
 
 use prost::{Enumeration, Message};
 
-use crate::base::clock::Now;
 use crate::base::hash::fingerprint;
-use crate::base::shared_data::SharedData;
 use crate::base::shared_table::{RecordKey, SharedRecord};
 use crate::base::web_url::WebUrl;
 use crate::config::Config;
 use crate::issuer::{Issuer, KeySource};
 
-#[derive(Clone, Copy)]
-pub struct FetchContext<'a> {
-    pub data: &'a dyn SharedData,
-    pub config: &'a Config,
-    pub now: Now,
-}
+/// This is added to the rank of an issuer in use. It is greater than any real time in milliseconds.
+const IN_USE_RANK: u64 = 1 << 50;
 
-/// The latest fetch by any worker. Times are in milliseconds since 1970.
+/// This describes the latest fetch of an issuer by any worker.
 #[derive(Clone, Copy, PartialEq, Message)]
-pub(super) struct Attempt {
+pub(super) struct FetchAttempt {
+    /// This random number tells one fetch from another.
     #[prost(fixed64, tag = "1")]
     pub id: u64,
     #[prost(uint64, tag = "2")]
     pub started: u64,
+    /// The worker that fetches last wrote this record at this time. It does so after each callout.
     #[prost(uint64, tag = "3")]
     pub updated: u64,
-    #[prost(enumeration = "Status", tag = "4")]
+    #[prost(enumeration = "FetchStatus", tag = "4")]
     pub status: i32,
-    /// In a row.
+    /// This many fetches have failed in a row.
     #[prost(uint32, tag = "5")]
     pub failures: u32,
 }
 
+/// This says whether a fetch has ended, and how.
 #[derive(Debug, Clone, Copy, PartialEq, Enumeration)]
-pub(super) enum Status {
+pub(super) enum FetchStatus {
     Running = 0,
     Succeeded = 1,
     Failed = 2,
+    /// The issuer is a tenant that does not exist.
     NotFound = 3,
 }
 
-impl SharedRecord for Attempt {
+impl SharedRecord for FetchAttempt {
     const NAME: &'static str = "fetches.1";
     const SLOTS: usize = 1024;
     const SLOT_BYTES: usize = 1 << 10;
@@ -51,55 +51,67 @@ impl SharedRecord for Attempt {
     }
 }
 
-/// The last good ones.
+/// These are the last good documents that any worker has fetched from an issuer.
 #[derive(Message)]
-pub(super) struct Documents {
+pub(super) struct StoredDocuments {
     #[prost(message, optional, tag = "1")]
-    pub discovery: Option<Document>,
+    pub discovery: Option<StoredDocument>,
     #[prost(message, optional, tag = "2")]
-    pub jwks: Option<Document>,
-    /// It is listed, or a token of it has passed. Those of made-up tenants go first.
+    pub jwks: Option<StoredDocument>,
+    /// The config lists the issuer, or a token of it has passed.
     #[prost(bool, tag = "3")]
     pub is_in_use: bool,
 }
 
+/// This is a discovery document or a JWKS.
 #[derive(Clone, Message)]
-pub(super) struct Document {
-    /// When its fetch started, which gives its age.
+pub(super) struct StoredDocument {
+    /// The document's fetch started at this time, from which its age is counted.
     #[prost(uint64, tag = "1")]
     pub asked: u64,
+    /// This says where the document came from, in the form that the function `source` gives.
     #[prost(string, tag = "2")]
     pub source: String,
     #[prost(bytes = "vec", tag = "3")]
     pub body: Vec<u8>,
 }
 
-impl SharedRecord for Documents {
+impl SharedRecord for StoredDocuments {
     const NAME: &'static str = "jwks.1";
     const SLOTS: usize = 512;
     const SLOT_BYTES: usize = 128 << 10;
 
+    /// A full slot drops the documents of made-up tenants first, and then the oldest.
     fn rank(&self) -> u64 {
-        let asked = self.discovery.iter().chain(&self.jwks).map(|document| document.asked).max().unwrap_or_default();
-        asked.saturating_add(u64::from(self.is_in_use) << 50)
+        let discovery_asked = self.discovery.as_ref().map_or(0, |document| document.asked);
+        let jwks_asked = self.jwks.as_ref().map_or(0, |document| document.asked);
+        let last_asked = discovery_asked.max(jwks_asked);
+        if self.is_in_use { last_asked.saturating_add(IN_USE_RANK) } else { last_asked }
     }
 }
 
-/// A URL with the clusters that lead to it: under another cluster it may be another server.
+/// Names a URL together with the clusters that lead to it, because under another cluster it may be another server.
 pub(super) fn source(url: &WebUrl, config: &Config) -> String {
-    [url.to_string()].into_iter().chain(config.clusters.candidates(url)).collect::<Vec<_>>().join(" ")
+    let mut words = vec![url.to_string()];
+    words.extend(config.clusters.candidates(url));
+    words.join(" ")
 }
 
+/// Returns the key of an issuer's `StoredDocuments`. Configs share them if they get the keys from the same source.
 pub(super) fn documents_key(issuer: &Issuer, config: &Config) -> RecordKey {
-    let keys = if let KeySource::Url(url) = &issuer.keys { url } else { &issuer.url };
-    fingerprint(&[issuer.url.as_str().as_bytes(), source(keys, config).as_bytes(), &[issuer.fetches_keys().into()]])
+    let keys_url = if let KeySource::Url(url) = &issuer.keys { url } else { &issuer.url };
+    let keys_source = source(keys_url, config);
+    fingerprint(&[issuer.url.as_str().as_bytes(), keys_source.as_bytes(), &[issuer.fetches_keys().into()]])
 }
 
-/// With all else that decides whether a fetch fails, so that one config's mistake holds up no other's.
+/// Returns the key of an issuer's `FetchAttempt`. It covers every setting that decides whether a fetch fails, so that
+/// an error in one config holds up no other config's fetches.
 pub(super) fn attempt_key(issuer: &Issuer, config: &Config) -> RecordKey {
+    let documents = documents_key(issuer, config);
     let needs = [issuer.needs_discovery(), issuer.discovers_endpoint(), issuer.introspection.is_some()].map(u8::from);
     let limits =
         format!("{} {} {}", config.limits.keys, config.limits.document_bytes, config.limits.call_seconds.as_millis());
-    let (documents, accepted) = (documents_key(issuer, config), issuer.accepted_issuers.join(" "));
-    fingerprint(&[&documents, &needs, limits.as_bytes(), accepted.as_bytes(), source(&issuer.url, config).as_bytes()])
+    let accepted_issuers = issuer.accepted_issuers.join(" ");
+    let discovery_source = source(&issuer.url, config);
+    fingerprint(&[&documents, &needs, limits.as_bytes(), accepted_issuers.as_bytes(), discovery_source.as_bytes()])
 }

@@ -1,98 +1,152 @@
-//! Lets one worker fetch for all. Whatever goes wrong here, a worker can still fetch for itself.
+//! Lets one worker fetch for all, through the issuer's `FetchAttempt` in shared data. Whatever goes wrong here, a
+//! worker can still fetch for itself.
 
 use std::time::Duration;
 
-use super::records::{self, Attempt, FetchContext, Status};
+use super::fetch_context::FetchContext;
+use super::records::{self, FetchAttempt, FetchStatus};
 use super::shared_documents::SharedDocuments;
 use crate::base::clock::{Moment, Now};
+use crate::base::limits::Limits;
 use crate::base::shared_table::{self, RecordKey};
 use crate::config::Config;
 use crate::issuer::Issuer;
 use crate::issuer::jwks_cache::JwksCache;
 
-/// Twice the longest pause between the fetches of an issuer that fails.
-const LATELY: Duration = Duration::from_secs(120);
+/// A failure counts as recent for this long, which is twice the longest pause between the fetches of a failing issuer.
+const RECENT_FAILURE: Duration = Duration::from_secs(120);
 
-/// One worker's view of what is shared for one issuer.
+/// This is one worker's view of what is shared for one issuer.
 pub(super) struct Sharing {
     attempt_key: RecordKey,
     pub documents: SharedDocuments,
-    seen: Option<Attempt>,
-    /// This worker's latest, and when it started.
-    own: Option<(Attempt, Moment)>,
-    /// Until then another worker's fetch counts as running. After that, it may have died.
+    /// This is the shared record as this worker last read or wrote it.
+    last_seen: Option<FetchAttempt>,
+    /// This is the latest fetch that this worker has made itself.
+    last_claim: Option<ClaimedFetch>,
+    /// Until this moment, another worker's fetch counts as running. After it, that worker may have died.
     pub lease_end: Moment,
+}
+
+/// This is a fetch that this worker has won the right to make.
+#[derive(Clone, Copy)]
+struct ClaimedFetch {
+    attempt: FetchAttempt,
+    started: Moment,
 }
 
 impl Sharing {
     pub fn new(issuer: &Issuer, config: &Config) -> Self {
-        let (attempt_key, documents) = (records::attempt_key(issuer, config), SharedDocuments::new(issuer, config));
-        Self { attempt_key, documents, seen: None, own: None, lease_end: Moment::default() }
+        Self {
+            attempt_key: records::attempt_key(issuer, config),
+            documents: SharedDocuments::new(issuer, config),
+            last_seen: None,
+            last_claim: None,
+            lease_end: Moment::default(),
+        }
     }
 
-    pub fn has_failed_lately(&self, now: Now) -> bool {
-        let failed =
-            self.seen.filter(|attempt| attempt.failures > 0).and_then(|attempt| now.moment_of(attempt.updated));
-        failed.is_some_and(|failed| now.moment.since(failed) < LATELY)
+    /// Tells whether the issuer's fetches, by whichever worker, were failing a short while ago.
+    pub fn has_failed_recently(&self, now: Now) -> bool {
+        let Some(attempt) = self.last_seen else { return false };
+        let Some(updated) = now.moment_of(attempt.updated) else { return false };
+        attempt.failures > 0 && now.moment.since(updated) < RECENT_FAILURE
     }
 
-    /// Brings `jwks` up to what other workers have done. Tells how a fetch of theirs has ended, and when.
-    pub fn follow(&mut self, jwks: &mut JwksCache, issuer: &Issuer, cx: FetchContext<'_>) -> Option<(Status, Moment)> {
-        let attempt = shared_table::get::<Attempt>(cx.data, &self.attempt_key);
-        let earlier = std::mem::replace(&mut self.seen, attempt);
-        let attempt = attempt.filter(|attempt| Some(*attempt) != earlier)?;
-        let (started, updated) = (cx.now.moment_of(attempt.started)?, cx.now.moment_of(attempt.updated)?);
-        if earlier.is_none_or(|earlier| earlier.id != attempt.id) {
+    /// Brings `jwks` up to date with what other workers have done. If a fetch of theirs has ended since the last call,
+    /// this returns how and when.
+    pub fn follow(
+        &mut self,
+        jwks: &mut JwksCache,
+        issuer: &Issuer,
+        fetch_cx: FetchContext<'_>,
+    ) -> Option<(FetchStatus, Moment)> {
+        let seen_before = self.last_seen;
+        self.last_seen = shared_table::get::<FetchAttempt>(fetch_cx.data, &self.attempt_key);
+        if self.last_seen == seen_before {
+            return None;
+        }
+        let attempt = self.last_seen?;
+        let started = fetch_cx.now.moment_of(attempt.started)?;
+        let updated = fetch_cx.now.moment_of(attempt.updated)?;
+
+        let is_new_fetch = seen_before.is_none_or(|before| before.id != attempt.id);
+        if is_new_fetch {
             jwks.note_start(started);
         }
-        self.documents.adopt(jwks, issuer, cx);
+        self.documents.adopt(jwks, issuer, fetch_cx);
         self.lease_end = Moment::default();
+
         match attempt.status() {
-            Status::Running => {
-                // The end of a fetch is not published once another worker has taken over.
+            FetchStatus::Running => {
+                // The end of a fetch is not published once another worker has taken over, so this may be the only
+                // record that tells of the failures before it.
                 jwks.schedule.failures = jwks.schedule.failures.max(attempt.failures);
-                let limits = &cx.config.limits;
-                self.lease_end =
-                    updated.after((limits.call_seconds + Duration::from_secs(1)).min(limits.wait_seconds / 2));
+                self.lease_end = updated.after(lease_duration(&fetch_cx.config.limits));
                 return None;
             }
-            Status::Succeeded if !self.documents.are_from(attempt.started, jwks) => {
-                jwks.schedule.forget_start(self.own.map(|(_, started)| started));
-                return None;
+            FetchStatus::Succeeded => {
+                // If this worker could not adopt the documents, it has to fetch them for itself.
+                if !self.documents.has_result_of(attempt.started, jwks) {
+                    jwks.schedule.forget_start(self.last_claim.map(|claim| claim.started));
+                    return None;
+                }
+                jwks.schedule.succeeded(updated, issuer.refresh);
             }
-            Status::Succeeded => jwks.schedule.succeeded(updated, issuer.refresh),
-            Status::Failed => jwks.schedule.failed(updated, issuer.refresh, attempt.failures.max(1)),
-            Status::NotFound => {}
+            FetchStatus::Failed => jwks.schedule.failed(updated, issuer.refresh, attempt.failures.max(1)),
+            FetchStatus::NotFound => {}
         }
         Some((attempt.status(), updated))
     }
 
-    /// Whether this worker is the one to fetch. It is not if another has done anything since it last looked.
-    pub fn claim(&mut self, id: u64, failures: u32, cx: FetchContext<'_>) -> bool {
-        let started = cx.now.unix_millis();
-        let own = Attempt { id, started, updated: started, failures, ..Attempt::default() };
-        let is_ours =
-            shared_table::update(cx.data, &self.attempt_key, &mut |found| (found == self.seen).then_some(own));
-        if is_ours {
-            (self.own, self.seen) = (Some((own, cx.now.moment)), Some(own));
+    /// Tries to become the worker that fetches, and tells whether it has. It fails if another worker has changed the
+    /// record since this one last looked.
+    pub fn claim(&mut self, attempt_id: u64, failures: u32, fetch_cx: FetchContext<'_>) -> bool {
+        let started = fetch_cx.now.unix_millis();
+        let attempt = FetchAttempt { id: attempt_id, started, updated: started, failures, ..FetchAttempt::default() };
+
+        let is_claimed = shared_table::update(fetch_cx.data, &self.attempt_key, &mut |stored| {
+            if stored == self.last_seen { Some(attempt) } else { None }
+        });
+        if is_claimed {
+            self.last_claim = Some(ClaimedFetch { attempt, started: fetch_cx.now.moment });
+            self.last_seen = Some(attempt);
         }
-        is_ours
+        is_claimed
     }
 
-    /// After each callout of this worker's fetch.
+    /// Tells the other workers how this worker's fetch stands, and what it has brought. Call this after each step.
     pub fn publish(
         &mut self,
-        status: Status,
+        status: FetchStatus,
         jwks: &mut JwksCache,
-        (issuer, is_in_use): (&Issuer, bool),
-        cx: FetchContext<'_>,
+        issuer: &Issuer,
+        is_in_use: bool,
+        fetch_cx: FetchContext<'_>,
     ) {
-        let Some((mut own, _)) = self.own else { return };
-        self.documents.publish(own.started, jwks, (issuer, is_in_use), cx);
-        (own.updated, own.status, own.failures) = (cx.now.unix_millis(), status.into(), jwks.schedule.failures);
-        let is_still_ours = |found: Option<Attempt>| found.is_none_or(|found| found.id == own.id).then_some(own);
-        if shared_table::update(cx.data, &self.attempt_key, &mut { is_still_ours }) {
-            self.seen = Some(own);
+        let Some(claim) = self.last_claim else { return };
+        // The documents go first, so that a worker that sees the fetch end also finds them.
+        self.documents.publish(claim.attempt.started, jwks, issuer, is_in_use, fetch_cx);
+
+        let attempt = FetchAttempt {
+            updated: fetch_cx.now.unix_millis(),
+            status: status.into(),
+            failures: jwks.schedule.failures,
+            ..claim.attempt
+        };
+        let is_published =
+            shared_table::update(fetch_cx.data, &self.attempt_key, &mut |stored: Option<FetchAttempt>| {
+                let is_taken_over = stored.is_some_and(|stored| stored.id != attempt.id);
+                if is_taken_over { None } else { Some(attempt) }
+            });
+        if is_published {
+            self.last_seen = Some(attempt);
         }
     }
+}
+
+/// Returns how long a worker waits for news of another's fetch. That is a little longer than a callout can take, but
+/// at most half of a request's wait, which leaves time to take the fetch over.
+fn lease_duration(limits: &Limits) -> Duration {
+    (limits.call_seconds + Duration::from_secs(1)).min(limits.wait_seconds / 2)
 }
