@@ -4,7 +4,7 @@
 //! nothing and tells the module nothing. Only requests show that: a draining listener takes no new connection, so a
 //! config is in service again if it gets a request on a connection that is newer than one of the publisher's.
 
-use super::newest_lists::{self, Newest};
+use super::newest_lists::{self, NewestList};
 use crate::base::clock::Now;
 use crate::base::hash::{Map, Set};
 use crate::base::shared_table::{self, RecordKey};
@@ -13,36 +13,59 @@ use crate::issuer::Issuer;
 use crate::pipeline::host::Host;
 use crate::policy::{Mode, Resource};
 
+/// This publishes the lists of one worker's config, and keeps track of whether they are still the newest.
 pub struct Publisher {
-    /// The plugin's name in the proxy's config.
+    /// This is the plugin's name in the proxy's config.
     pub plugin: Vec<u8>,
-    /// Tells this worker's records from those of others.
+    /// This random number tells this worker's records from those of others.
     id: u64,
     /// A later config of the same plugin or resource has been loaded in this VM.
     is_replaced: bool,
     has_published: bool,
     has_had_request: bool,
+    /// This is the count of changes in shared data, as of the last tick.
     seen_changes: u64,
     /// Some list of this config may not be the newest. While all are, a request costs nothing here.
     is_in_doubt: bool,
-    /// The newest connection that has been looked into since the doubt arose.
+    /// This is the newest connection that has been looked into since the doubt arose.
     newest_connection: Option<u64>,
 }
 
-/// One of a config's resources with one of its issuers.
-struct Pair<'a> {
+/// This pairs one of a config's resources with one of its issuers. Each such pair has its own `NewestList`.
+struct ResourceIssuer<'a> {
     resource: &'a Resource,
     issuer: &'a Issuer,
     key: RecordKey,
 }
 
-impl Pair<'_> {
+impl ResourceIssuer<'_> {
     fn is_enforced(&self) -> bool {
         self.resource.mode == Mode::Enforce
     }
 
-    fn has_own_list_in(&self, newest: &Newest) -> bool {
+    /// Tells whether a record names this config's list, and agrees on whether it is enforced.
+    fn has_same_list_as(&self, newest: &NewestList) -> bool {
         newest.digest == self.issuer.revoked.digest && newest.is_enforced == self.is_enforced()
+    }
+
+    /// Writes this pair's record, and tells whether it says anything new to the other workers.
+    fn write(&self, record: &NewestList, host: &dyn Host) -> bool {
+        let mut has_changed = false;
+        shared_table::update(host, &self.key, &mut |former: Option<NewestList>| {
+            let mut connection = record.connection;
+            // Each worker publishes the same config, and one may have noted a connection already.
+            if let Some(former) = former
+                && self.has_same_list_as(&former)
+                && former.publisher.is_some()
+            {
+                has_changed |= connection > former.connection;
+                connection = connection.max(former.connection);
+            } else {
+                has_changed = true;
+            }
+            Some(NewestList { connection, ..record.clone() })
+        });
+        has_changed
     }
 }
 
@@ -60,25 +83,28 @@ impl Publisher {
         }
     }
 
+    /// Publishes the lists at the first tick, and puts them in doubt whenever some record has changed.
     pub fn on_tick(&mut self, config: &Config, host: &dyn Host, now: Now) {
         self.publish_once(config, host, now);
-        let changes = newest_lists::changes(host);
+        let changes = newest_lists::change_count(host);
         if changes != self.seen_changes {
             self.seen_changes = changes;
-            self.doubt();
+            self.put_in_doubt();
         }
     }
 
+    /// Takes note that a later config has been loaded in this VM.
     pub fn on_replaced(&mut self) {
         self.is_replaced = true;
-        self.doubt();
+        self.put_in_doubt();
     }
 
     pub fn is_replaced(&self) -> bool {
         self.is_replaced
     }
 
-    fn doubt(&mut self) {
+    /// Has the next request look at the records again, whatever its connection.
+    fn put_in_doubt(&mut self) {
         self.is_in_doubt = true;
         self.newest_connection = None;
     }
@@ -87,7 +113,7 @@ impl Publisher {
         self.is_in_doubt
     }
 
-    /// Whether any config in the proxy has ever had a list.
+    /// Tells whether any config in the proxy has ever had a list.
     pub fn has_seen_lists(&self) -> bool {
         self.seen_changes > 0
     }
@@ -100,54 +126,78 @@ impl Publisher {
         }
     }
 
-    /// For a request that starts while this config is in doubt. Publishes its lists again if it is back in service.
+    /// Publishes this config's lists again if the request shows that the config is back in service. Call this for each
+    /// request that starts while the config is in doubt.
     pub fn on_request(&mut self, config: &Config, host: &dyn Host, now: Now) {
         self.publish_once(config, host, now);
-        let connection = Some(host.connection_id().unwrap_or_default());
-        if connection <= self.newest_connection {
+
+        // Only a connection that is newer than those already looked into can show anything new.
+        let connection = host.connection_id().unwrap_or_default();
+        if self.newest_connection.is_some_and(|newest| connection <= newest) {
             return;
         }
-        self.newest_connection = connection;
-        let is_first_request = !std::mem::replace(&mut self.has_had_request, true);
+        self.newest_connection = Some(connection);
         self.is_in_doubt = false;
-        let mut due = Vec::new();
+
+        let mut to_publish = Vec::new();
         for pair in self.pairs(config) {
-            let Some(newest) = shared_table::get::<Newest>(host, &pair.key) else { continue };
-            let is_own = pair.has_own_list_in(&newest);
+            let Some(newest) = shared_table::get::<NewestList>(host, &pair.key) else { continue };
             restore_if_given_up(pair.issuer, &newest, host);
-            let is_in_service = match newest.connection {
-                _ if newest.publisher.is_none() => true,
-                // While an update goes round the workers, the old config can get a connection after the new one has.
-                // It then takes itself to be back, so the new one publishes again as it starts to serve on each worker.
-                Some(_) if is_first_request && !self.is_replaced => true,
-                Some(served) => !is_own && connection > Some(served),
-                // The publisher has yet to note a connection, and only a config that was just loaded can be it.
-                None => is_own && is_first_request,
-            };
-            if is_in_service && !pair.issuer.revoked.is_given_up() {
-                due.push(pair);
-            } else if !is_own {
+            if self.is_in_service(&pair, &newest, connection) && !pair.issuer.revoked.is_given_up() {
+                to_publish.push(pair);
+            } else if !pair.has_same_list_as(&newest) {
                 self.is_in_doubt = true;
             }
         }
-        self.publish(&due, connection, host, now);
+        self.has_had_request = true;
+        self.publish(&to_publish, Some(connection), host, now);
     }
 
-    fn publish(&self, pairs: &[Pair<'_>], connection: Option<u64>, host: &dyn Host, now: Now) {
-        let mut stored: Map<&str, RecordKey> = Map::default();
+    /// Tells whether a request on `connection` shows that this config is in service, and so should write over `newest`.
+    fn is_in_service(&self, pair: &ResourceIssuer<'_>, newest: &NewestList, connection: u64) -> bool {
+        let is_publisher_dropped = newest.publisher.is_none();
+        if is_publisher_dropped {
+            return true;
+        }
+
+        let is_first_request = !self.has_had_request;
+        let Some(publishers_connection) = newest.connection else {
+            // The publisher has yet to note a connection, and only a config that was just loaded can be it.
+            return is_first_request && pair.has_same_list_as(newest);
+        };
+
+        // While an update goes round the workers, the old config can get a connection after the new one has. It then
+        // takes itself to be back, so the new one publishes again as it starts to serve on each worker.
+        if is_first_request && !self.is_replaced {
+            return true;
+        }
+        !pair.has_same_list_as(newest) && connection > publishers_connection
+    }
+
+    /// Makes this config's list the newest for each pair. `connection` is one that the config has served, if any.
+    fn publish(&self, pairs: &[ResourceIssuer<'_>], connection: Option<u64>, host: &dyn Host, now: Now) {
+        let mut stored_by_issuer: Map<&str, RecordKey> = Map::default();
         let mut has_changed = false;
         for pair in pairs {
             let revoked = &pair.issuer.revoked;
-            let former = shared_table::get::<Newest>(host, &pair.key);
+            let former = shared_table::get::<NewestList>(host, &pair.key);
+            // An empty list needs a record only to replace an earlier list.
             if former.is_none() && revoked.is_empty() {
                 continue;
             }
             let Some(list) = revoked.list() else { continue };
-            let stored_at = *stored.entry(&pair.issuer.configured).or_insert_with(|| {
-                newest_lists::store(&list, &pair.key, host, now);
-                pair.key
-            });
-            let own = Newest {
+
+            // An issuer's list is stored once, under the key of the first of its pairs.
+            let stored_at = match stored_by_issuer.get(&*pair.issuer.configured) {
+                Some(key) => *key,
+                None => {
+                    newest_lists::store(&list, &pair.key, host, now);
+                    stored_by_issuer.insert(&pair.issuer.configured, pair.key);
+                    pair.key
+                }
+            };
+
+            let record = NewestList {
                 digest: list.digest.to_vec(),
                 stored_at: stored_at.to_vec(),
                 is_enforced: pair.is_enforced(),
@@ -155,16 +205,11 @@ impl Publisher {
                 publisher: Some(self.id),
                 connection,
             };
-            shared_table::update(host, &pair.key, &mut |former: Option<Newest>| {
-                // Each worker publishes the same config, and one may have noted a connection already.
-                let same = former.filter(|former| pair.has_own_list_in(former) && former.publisher.is_some());
-                let noted = same.as_ref().and_then(|same| same.connection);
-                has_changed |= same.is_none() || connection > noted;
-                Some(Newest { connection: connection.max(noted), ..own.clone() })
-            });
+            has_changed |= pair.write(&record, host);
+
             if let Some(former) = former
-                && former.stored_at != own.stored_at
-                && former.digest != own.digest
+                && former.stored_at != record.stored_at
+                && former.digest != record.digest
             {
                 newest_lists::discard(&former, host);
             }
@@ -174,16 +219,20 @@ impl Publisher {
         }
     }
 
-    /// The proxy drops this config. If its lists are still the newest, it has gone back to an earlier one.
+    /// Takes this worker's id off its records, as the proxy drops its config. If its lists are still the newest, the
+    /// proxy has gone back to an earlier config, which may then publish its own.
     pub fn retire(&self, config: &Config, host: &dyn Host) {
         if !self.has_published {
             return;
         }
         let mut has_changed = false;
         for pair in self.pairs(config) {
-            has_changed |= shared_table::update(host, &pair.key, &mut |newest: Option<Newest>| {
-                let own = newest.filter(|newest| newest.publisher == Some(self.id))?;
-                Some(Newest { publisher: None, ..own })
+            has_changed |= shared_table::update(host, &pair.key, &mut |newest: Option<NewestList>| {
+                let newest = newest?;
+                if newest.publisher != Some(self.id) {
+                    return None;
+                }
+                Some(NewestList { publisher: None, ..newest })
             });
         }
         if has_changed {
@@ -195,28 +244,32 @@ impl Publisher {
     pub fn give_up_replaced_lists(&self, config: &Config, host: &dyn Host) {
         let mut in_service = Set::default();
         for pair in self.pairs(config) {
-            let newest = shared_table::get::<Newest>(host, &pair.key);
+            let newest = shared_table::get::<NewestList>(host, &pair.key);
             if newest.is_none_or(|newest| newest.digest == pair.issuer.revoked.digest) {
                 in_service.insert(&*pair.issuer.configured);
             }
         }
-        for issuer in config.issuers.iter().filter(|issuer| !in_service.contains(&*issuer.configured)) {
-            issuer.revoked.give_up();
+
+        for issuer in &config.issuers {
+            if !in_service.contains(&*issuer.configured) {
+                issuer.revoked.give_up();
+            }
         }
     }
 
-    fn pairs<'a>(&self, config: &'a Config) -> Vec<Pair<'a>> {
+    fn pairs<'a>(&self, config: &'a Config) -> Vec<ResourceIssuer<'a>> {
         let mut pairs = Vec::new();
         for resource in &config.resources {
             for issuer in &resource.issuers {
-                pairs.push(Pair { resource, issuer, key: newest_lists::key(&self.plugin, resource, issuer) });
+                pairs.push(ResourceIssuer { resource, issuer, key: newest_lists::key(&self.plugin, resource, issuer) });
             }
         }
         pairs
     }
 }
 
-fn restore_if_given_up(issuer: &Issuer, newest: &Newest, host: &dyn Host) {
+/// Takes back a list that was given up to save memory, if it is the newest again and can still be found.
+fn restore_if_given_up(issuer: &Issuer, newest: &NewestList, host: &dyn Host) {
     let revoked = &issuer.revoked;
     if revoked.is_given_up()
         && newest.digest == revoked.digest
