@@ -142,7 +142,7 @@ pub enum Cause {
     InvalidMessage,
     /// A key of the message is repeated or in another case, so the server might read another value than we do.
     AmbiguousKey,
-    /// A URI in the message has a dot segment, a control character or a host that is not ASCII.
+    /// A URI in the message has a dot segment, a control character or a web host that is not ASCII.
     BadUri,
     /// The body is nested deeper than `limits.json_depth`.
     TooDeep,

@@ -3,7 +3,8 @@
 use foldhash::fast::{FixedState, SeedableRandomState};
 use sha2::{Digest, Sha256};
 
-/// This map has a fixed seed, so it is only for keys that the operator or the host chooses.
+/// This map has a fixed seed, so a client could choose keys that collide. It is for keys that the operator or the host
+/// chooses, and for short lists.
 pub type Map<K, V> = std::collections::HashMap<K, V, FixedState>;
 /// This set has a fixed seed, as `Map` does.
 pub type Set<K> = std::collections::HashSet<K, FixedState>;

@@ -173,7 +173,7 @@ pub fn normalize_case(character: char) -> char {
     character.to_uppercase().flat_map(char::to_lowercase).next().unwrap_or(character)
 }
 
-/// Returns whether the path has a `.` or `..` segment in any form, even under several layers of percent-encoding.
+/// Returns whether the path has a `.` or `..` segment, even under up to four layers of percent-encoding.
 pub fn has_dot_segment(path: &[u8]) -> bool {
     const MAX_DECODINGS: usize = 4;
 

@@ -23,7 +23,7 @@ pub(super) type SelectedKeys = &'static [(&'static str, JsonSelector)];
 /// What stood in the JSON where a selector looked.
 ///
 /// A value that is wrong is recorded here, and becomes an error only when it is asked for. So a key that a message's
-/// method does not use can have any value.
+/// method does not use can have a value of any type.
 pub(super) enum Picked<'a> {
     /// The key was not there.
     Absent,

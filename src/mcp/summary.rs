@@ -13,7 +13,7 @@ const MAX_TOOL_CHARACTERS: usize = 256;
 pub struct BodySummary {
     /// The message's id, as JSON text. A batch has none.
     pub id: Option<String>,
-    /// The tool of the message that was refused, or else the first tool that the body names.
+    /// This is the first tool that the body names. In a refused batch, only the refused messages count.
     pub tool: Option<String>,
     /// The body is one `tools/call` with an id and a tool's name, so a refusal can be sent as the tool's result.
     pub is_single_tool_call: bool,

@@ -38,7 +38,7 @@ impl<'a> UnverifiedJwt<'a> {
         Ok(Self { jws, claims, issuer })
     }
 
-    /// Tells whether it has expired by its own account. No key could make such a token good, so it never waits for one.
+    /// Tells whether it has expired by its own account. No key could make such a token good, so it starts no fetch.
     pub fn has_expired(&self, now: Now) -> bool {
         self.issuer.has_expired(self.claims.get("exp").and_then(Json::as_number), now)
     }

@@ -1,6 +1,6 @@
 //! Turns the credentials in a request into the caller whom rules apply to.
 //!
-//! A token goes through four types, and each can be made only from the one before:
+//! A token goes through four types, each of which proves more than the one before:
 //!
 //! | Type | What is proved |
 //! |---|---|

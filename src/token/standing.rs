@@ -43,7 +43,8 @@ impl Audience<'_> {
 
 /// A token has this standing at one resource: it is addressed to it, and has the claims that its issuer's entry asks.
 ///
-/// The token keeps its standing at the last resource that accepted it, and the next request there skips these checks.
+/// The token keeps its standing at the last resource that accepted it, and the next request there skips these checks
+/// and those of its issuer and its kind, which had passed before.
 /// Whatever else depends only on the token and the resource belongs in this type.
 pub(super) struct Standing {
     place: Rc<str>,

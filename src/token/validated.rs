@@ -1,4 +1,4 @@
-//! Checks that verified claims are good for this resource at this time. Every request does so, cached or not.
+//! Checks that verified claims are good for this resource at this time. The time is checked on every request.
 
 use std::rc::Rc;
 
@@ -26,8 +26,8 @@ impl ValidatedToken {
         Ok(Self(verified))
     }
 
-    /// Checks an ID token, whose audience is our client (OpenID Connect Core section 3.1.3.7). Only one that came
-    /// inside a seal gets here.
+    /// Checks an ID token, whose audience is our client (OpenID Connect Core section 3.1.3.7). Only one that
+    /// `sign_in` has got from the issuer comes here, never one that a client sends bare.
     pub fn of_id_token(
         verified: Rc<VerifiedClaims>,
         client_id: &str,

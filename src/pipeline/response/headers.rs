@@ -12,8 +12,8 @@ use crate::pipeline::telemetry::{Counter, Telemetry};
 use crate::reply::challenge::scopes_to_sign_in;
 use crate::reply::repair::ForeignDenial;
 
-/// Lists the edits to a response's headers. The usual response needs none, and only its status is read for it: each
-/// call to the host costs time, the one for the clock too.
+/// Lists the edits to a response's headers. Each call to the host costs time, so the headers and the clock are read
+/// only where an edit needs them.
 pub fn header_edits(
     request: &Request,
     findings: &Findings,

@@ -129,7 +129,7 @@ impl Worker {
         self.report(action, now)
     }
 
-    /// Counts an action's outcome, and keeps it from access logs if `filter_state` is off. Every action passes here.
+    /// Counts an action's outcome, and keeps it from access logs if `filter_state` is off.
     fn report(&mut self, mut action: Action, now: Now) -> Action {
         if !self.config.writes_filter_state {
             action.identity = None;

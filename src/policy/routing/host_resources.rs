@@ -9,7 +9,7 @@ use super::virtual_hosts::{VirtualHost, VirtualHosts};
 use crate::base::path::PatternForm;
 use crate::policy::resource::Resource;
 
-/// Everything that answers to a request's host. A listed resource wins over a template.
+/// These are the listed resources and the templates that answer to a request's host.
 #[derive(Clone, Copy)]
 pub struct HostResources<'a> {
     /// The host's listed resources, if the config has this host literally.

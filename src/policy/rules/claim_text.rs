@@ -72,8 +72,8 @@ impl ClaimText {
 
 /// Tells whether every server reads the value as itself, and not as another user's name or as a pattern.
 fn is_safe_segment(value: &str) -> bool {
-    /// The delimiters of paths and URIs, the wildcard, and the full-width slashes.
-    const SPECIAL: [char; 8] = ['/', '\\', '?', '#', ';', '*', '\u{ff0f}', '\u{ff3c}'];
+    /// The delimiters of paths and URIs, the wildcard, and what Unicode normalization turns into a slash.
+    const SPECIAL: [char; 9] = ['/', '\\', '?', '#', ';', '*', '\u{ff0f}', '\u{ff3c}', '\u{fe68}'];
     /// The full stop, and characters that Unicode normalization turns into full stops.
     const DOTS: [char; 5] = ['.', '\u{2024}', '\u{2025}', '\u{fe52}', '\u{ff0e}'];
 

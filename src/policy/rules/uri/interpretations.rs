@@ -126,7 +126,7 @@ impl Uri {
     }
 }
 
-/// Tells whether the URI has a `.` or `..` segment, in any encoding.
+/// Tells whether the URI has a `.` or `..` segment, plain or percent-encoded.
 fn climbs(uri: &str) -> bool {
     if has_dot_segment(uri.as_bytes()) {
         return true;

@@ -68,8 +68,8 @@ impl UriRules {
         self.0.iter().any(|(pattern, _)| pattern.written.matches_everything())
     }
 
-    /// Returns the rules that hold for a URI, a subscription or a completion. The list ends with a `None` if no rule
-    /// matches some interpretation.
+    /// Returns the rules that hold for a URI, a subscription or a completion. The list ends with a `None` if it counts
+    /// as unlisted, as a URI does when no rule matches one of its interpretations.
     pub fn met_by(
         &self,
         primitive: &Primitive<'_>,
