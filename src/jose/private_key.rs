@@ -29,7 +29,10 @@ impl SigningKey {
     /// Reads the first PKCS #8 private key in PEM text. It must be for P-256 or Ed25519.
     pub fn from_pem(text: &str) -> Option<Self> {
         // The two characters `\n` may stand for a line break, since some ways to set a variable cannot hold one.
-        let blocks = pem::parse_many(text.replace("\\n", "\n")).ok()?;
+        // Blank lines are dropped, because PEM would take what stands before one for headers.
+        let text = text.replace("\\n", "\n");
+        let lines: Vec<&str> = text.lines().filter(|line| !line.trim().is_empty()).collect();
+        let blocks = pem::parse_many(lines.join("\n")).ok()?;
         let der = blocks.iter().find(|block| block.tag() == "PRIVATE KEY")?.contents();
 
         if let Ok(key) = P256KeyPair::from_der(der) {
@@ -138,6 +141,18 @@ mod tests {
             assert_eq!(jws.key_id().as_deref(), Some(jwk.thumbprint()));
             assert_eq!(jws.payload, br#"{"sub":"alice"}"#);
             assert!(jwk.key.verifies(jws.algorithm, jws.signed, &jws.signature));
+        }
+    }
+
+    #[test]
+    fn a_key_is_the_same_however_its_lines_are_broken() {
+        let expected = SigningKey::from_pem(ED25519).unwrap().id;
+        for line_break in ["\r\n", "\n\n", "\\n", "\\n\n", "\n    ", " "] {
+            assert_eq!(
+                SigningKey::from_pem(&ED25519.replace('\n', line_break)).unwrap().id,
+                expected,
+                "{line_break:?}"
+            );
         }
     }
 

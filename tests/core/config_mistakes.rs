@@ -230,7 +230,7 @@ fn a_signing_key_is_read_in_each_usual_form_of_pem() {
         let told = with_key(&format!("{}{line_break}", KEY.replace('\n', line_break)));
         assert!(told.is_empty(), "{line_break:?}: {told:?}");
     }
-    for key in [KEY.replace("PRIVATE", "PUBLIC"), KEY.replace("MC4C", "MC4"), KEY.replace('\n', "\n\n")] {
+    for key in [KEY.replace("PRIVATE", "PUBLIC"), KEY.replace("MC4C", "MC4")] {
         let told = with_key(&key);
         assert!(told.len() == 1 && told[0].contains("in PKCS#8 PEM"), "{key}: {told:?}");
     }
