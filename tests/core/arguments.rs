@@ -240,7 +240,9 @@ fn a_claim_that_is_no_plain_segment_matches_nothing() {
         assert_eq!(passes(json!(name), name), [true; 2], "{name}");
         assert_eq!(passes(json!(name), "bob"), [false; 2], "{name}");
     }
-    for name in ["", ".", "..", "bob/x", "bob\\x", "*", "%62ob", "bob.", "bob;x", "bob#"] {
+    for name in
+        ["", ".", "..", "bob/x", "bob\\x", "*", "%62ob", "bob.", "bob;x", "bob#", "bob\u{ff0f}x", "bob\u{fe68}x"]
+    {
         assert_eq!(passes(json!(name), name), [false; 2], "{name}");
     }
     for (claim, segment) in [(json!(null), "{claim:dir}"), (json!(7), "7"), (json!(["bob"]), "bob")] {
