@@ -147,3 +147,23 @@ fn the_headers_of_a_replayed_call_do_not_go_ahead_of_its_body() {
     let replayed = site.send(call);
     assert_eq!((replayed.verdict(), replayed.seen.head_forwarded), ((401, "proof_replayed"), false));
 }
+
+#[test]
+fn a_replay_that_is_refused_for_something_else_is_not_recorded_as_its_owners() {
+    let mut site = Site::new(json!({"dpop": "allowed", "audit": {}, "mcp": {"tools": [{"name": "echo"}]}}));
+    let key = Json::parse(client_key().jwk().to_string().as_bytes()).unwrap();
+    let token = site.token(&json!({"jti": "t1", "cnf": {"jkt": thumbprint(&key).unwrap()}}));
+    let proof = proved(&token, &client_key(), json!({"htm": "POST"}));
+    let mut call = Request::call("echo");
+    for name in ["authorization", "dpop"] {
+        call = call.header(name, str::from_utf8(proof.headers.first(name).unwrap()).unwrap());
+    }
+    let too_large = call.clone().header("content-length", "999999999");
+    assert_eq!(site.status(too_large.clone()), 413);
+    assert_eq!(site.status(call), 200);
+
+    let replayed = site.send(too_large);
+    let record: Value = serde_json::from_str(replayed.logged("audit").unwrap()).unwrap();
+    assert_eq!((replayed.verdict(), &record["subject"]), ((401, "proof_replayed"), &Value::Null));
+    assert_eq!(record["token_id"], sha256_base64url(token.as_bytes()).get(..22).unwrap());
+}

@@ -333,3 +333,25 @@ fn values_that_spell_one_issuer_do_not_share_keys_from_different_urls() {
     let token = key("a-b", 0).sign(&claims(&format!("{SSO}/a-b-c"), "all"));
     assert_eq!(["a-b/c", "a/b-c"].map(|values| outcome(&mut proxy, values, &token, 0).0), [200, 401]);
 }
+
+#[test]
+fn a_stream_that_waits_while_its_config_is_replaced_is_still_asked_about() {
+    let settings = json!({"client_id": "i", "client_secret": "s", "jwts": true, "cache_seconds": 5});
+    let issuer = json!({"issuer": format!("{SSO}/{{t}}"), "introspection": settings});
+    let document = document(json!({"issuers": issuer, "defaults": {"end_streams": true}}));
+    let mut proxy = Proxy::new(config(&document), 1);
+    let (id, url) = (send(&mut proxy, "a", &token("a", 0)), format!("{SSO}/a"));
+    let found = json!({"issuer": url, "jwks_uri": format!("{url}/keys"), "introspection_endpoint": url});
+    for answer in [found, key_set([&key("a", 0)])] {
+        proxy.advance_to_next_callout();
+        proxy.answer_next(ok(&answer));
+    }
+    proxy.advance_to_next_callout();
+    proxy.sibling(config(&document), 2).take_over_from([&mut proxy]);
+    proxy.answer_next(ok(&json!({"active": true})));
+    assert_eq!(proxy.status(id), Some(200));
+
+    proxy.advance_to_next_callout();
+    assert_eq!(proxy.answer_next(ok(&json!({"active": false}))), url);
+    assert!(proxy.close(id).was_reset);
+}

@@ -74,3 +74,19 @@ fn a_streamable_client_with_such_a_query_gets_its_tool_result() {
     let request = over_sse(Request::call("drop")).header("accept", "application/json, text/event-stream");
     assert_eq!(site().send(request.scope("read")).response.json()["result"]["isError"], true);
 }
+
+#[test]
+fn a_rate_limited_sse_message_gets_its_stand_in_however_its_body_ends() {
+    for ending in [Some((Vec::new(), true)), None] {
+        let tools = json!([{"name": "echo", "rate_limit": {"requests": 1, "per_seconds": 60}}]);
+        let mut site = Site::mcp(json!({"denial": "tool_result", "tools": tools}));
+        let mut request = over_sse(Request::call("echo")).scope("read");
+        assert_eq!(site.status(request.clone()), 200);
+        request.headers.0.retain(|(name, _)| name != "content-length");
+        let id = site.open(&request);
+        site.proxy.send(id, Some((request.body.clone(), false)));
+        site.proxy.send(id, ending);
+        let forwarded = site.finish(id, Response::new(202)).seen.body_forwarded;
+        assert_eq!(serde_json::from_slice::<Value>(&forwarded).unwrap()["method"], "denied.rate_limit");
+    }
+}

@@ -12,7 +12,7 @@ const MAX_REQUEST_ID_CHARACTERS: usize = 128;
 pub struct AuditedHead {
     pub(super) request_id: Option<String>,
     pub(super) session_digest: Option<String>,
-    /// This is set for a token that has no `jti`, or has not passed.
+    /// The record names the token by this if it has no `jti`, or has not passed.
     pub(super) token_digest: Option<String>,
 }
 
@@ -26,7 +26,9 @@ impl AuditedHead {
     ) -> Option<Box<Self>> {
         resource.audit.as_ref()?;
         let request_id = head.headers.first("x-request-id").map(String::from_utf8_lossy);
-        let has_token_id = caller.is_some_and(|caller| caller.claims.get("jti").is_some());
+        // A DPoP caller is dropped from the record if its proof turns out to be replayed, and its `jti` with it.
+        let has_token_id =
+            caller.is_some_and(|caller| caller.claims.get("jti").is_some() && caller.binding.proof_key.is_none());
         Some(Box::new(Self {
             request_id: request_id.map(|id| id.chars().take(MAX_REQUEST_ID_CHARACTERS).collect()),
             session_digest: head.headers.first(session::HEADER).map(digest),

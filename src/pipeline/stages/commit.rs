@@ -1,6 +1,7 @@
 //! Takes the last step of every request: it records the DPoP proof, counts the rates and writes the record.
 //!
-//! Nothing is spent before this, so a request that a stage refuses uses up no proof and no allowance.
+//! Nothing is spent before this, so a refused request uses up no allowance. It uses up its proof only if its
+//! headers have gone to the upstream, ahead of its body or in a dry run.
 
 use super::results::{HeadPassed, Passed};
 use crate::base::cause::Cause;
@@ -31,17 +32,27 @@ pub fn forward_head(
 }
 
 /// Writes the record of a request that is refused, or that a dry run would have refused.
-pub fn refuse(mut cause: Cause, findings: &mut Findings, cx: &Context<'_>) -> Record {
-    // A dry run forwards a refused request with its caller's identity, so that uses up the proof too.
+///
+/// It gives the cause to answer with. A replayed proof takes the place of any other cause, so that whoever has
+/// captured a request cannot fill the audit log with refusals in its owner's name.
+pub fn refuse(mut cause: Cause, findings: &mut Findings, cx: &Context<'_>) -> (Cause, Record) {
     let is_dry_run = cx.request.is_dry_run();
-    if is_dry_run && let Err(of_proof) = record_proof(findings, cx) {
-        cause = of_proof;
+    if is_dry_run {
+        // A dry run forwards a refused request with its caller's identity, so that uses up the proof.
+        if let Err(of_proof) = record_proof(findings, cx) {
+            cause = of_proof;
+        }
+    } else if let Some(proof) = findings.unrecorded_proof.take()
+        && used_proofs(cx).contains(&proof, cx.now)
+    {
+        cause = Cause::ProofReplayed;
     }
     // A proof that could not be recorded may be a replay, so its sender is not known to be the token's owner.
     if matches!(cause, Cause::ProofReplayed | Cause::ProofStoreFull | Cause::ProofStale) {
         findings.caller = None;
     }
-    record(if is_dry_run { Outcome::Reported(cause) } else { Outcome::Refused(cause) }, findings, cx)
+    let outcome = if is_dry_run { Outcome::Reported(cause) } else { Outcome::Refused(cause) };
+    (cause, record(outcome, findings, cx))
 }
 
 /// Writes the record of a request, with its audit line if the resource has `audit`.
@@ -65,5 +76,9 @@ pub(super) fn spend(permit: Permit, findings: &mut Findings, cx: &Context<'_>) -
 
 fn record_proof(findings: &mut Findings, cx: &Context<'_>) -> Result<(), Cause> {
     let (Some(proof), Some(caller)) = (findings.unrecorded_proof.take(), findings.caller()) else { return Ok(()) };
-    UsedProofs::new(cx.host, cx.config.limits.dpop_proofs).record(&proof, caller.owner_tag(), cx.now)
+    used_proofs(cx).record(&proof, caller.owner_tag(), cx.now)
+}
+
+pub(super) fn used_proofs<'a>(cx: &Context<'a>) -> UsedProofs<'a> {
+    UsedProofs::new(cx.host, cx.config.limits.dpop_proofs)
 }

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::authorized::{Authorized, Entitlement};
+use super::commit::used_proofs;
 use super::results::Rejection;
 use crate::base::cause::Cause;
 use crate::pipeline::findings::Findings;
@@ -11,7 +12,6 @@ use crate::pipeline::runtime::context::Context;
 use crate::pipeline::runtime::step::{Step, StepResult, when_settled};
 use crate::pipeline::upstream::{self, UpstreamHeaders};
 use crate::token::Token;
-use crate::token::replay::UsedProofs;
 
 /// This request is authorized, and nothing that its headers need is missing.
 pub(super) struct Credentialed {
@@ -66,7 +66,7 @@ fn upstream_headers(authorized: &Authorized, cx: &mut Context<'_>) -> StepResult
     // `commit` refuses a replayed proof, but only after the exchange. This look spares the issuer that call.
     if settings.exchange.is_some()
         && let Some(proof) = &sender.proof
-        && UsedProofs::new(cx.host, cx.config.limits.dpop_proofs).contains(proof, cx.now)
+        && used_proofs(cx).contains(proof, cx.now)
     {
         return Err(Cause::ProofReplayed);
     }

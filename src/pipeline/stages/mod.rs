@@ -10,9 +10,9 @@
 //! The stages only decide. What a request spends, its DPoP proof and its share of each rate limit, is spent in
 //! `commit`, which is also the only way to get a `Permit` out of this module.
 
-pub mod commit;
-
 mod credentialed;
+
+pub mod commit;
 
 mod authorized;
 

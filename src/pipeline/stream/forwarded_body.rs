@@ -171,7 +171,10 @@ fn dry_run_record(verdict: Result<Passed, Cause>, findings: &mut Findings, cx: &
         return None;
     }
     match verdict.and_then(|passed| commit::forward(passed, findings, cx)) {
-        Ok((_, record)) => Some(record),
-        Err(cause) => Some(commit::refuse(cause, findings, cx)),
+        Ok((_permit, record)) => Some(record),
+        Err(cause) => {
+            let (_cause, record) = commit::refuse(cause, findings, cx);
+            Some(record)
+        }
     }
 }

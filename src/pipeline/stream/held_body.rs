@@ -54,7 +54,8 @@ impl HeldBody {
         let Self { head_permit, mut body, phase } = self;
         let earlier_bytes = body.bytes.len();
         body.add_chunk(proxy.size, proxy.has_ended, |size| cx.host.request_body(size))?;
-        let ending = BodyEnding { head_permit, event, length: body.bytes.len() };
+        let can_write_body = event != BodyEvent::Trailers || matches!(phase, HeldPhase::AwaitingEnd(_));
+        let ending = BodyEnding { head_permit, can_write_body, length: body.bytes.len() };
 
         let (passed, can_release) = match phase {
             HeldPhase::Arriving(check) if !proxy.has_ended && !body.looks_complete() => {
@@ -67,7 +68,7 @@ impl HeldBody {
                     Err(cause) => return ending.refuse(cause, findings, cx),
                 };
                 // The body was shorter than it declared, and no chunk is left that could carry it.
-                if event == BodyEvent::Trailers {
+                if !can_write_body {
                     return Err(Cause::BrokenJson);
                 }
                 // A chunk that Envoy replays after a wait must not be paused: it is lost if trailers follow it.
@@ -98,7 +99,8 @@ impl HeldBody {
 /// This is the event at which a held body is decided.
 struct BodyEnding {
     head_permit: HeadPermit,
-    event: BodyEvent,
+    /// The event has a chunk, or is the trailers after a paused one.
+    can_write_body: bool,
     length: usize,
 }
 
@@ -122,15 +124,13 @@ impl BodyEnding {
 
     /// Sends a stand-in for the refused message if its transport needs one, and else gives the cause back.
     fn refuse(self, cause: Cause, findings: &mut Findings, cx: &Context<'_>) -> Result<(AfterEvent, Action), Cause> {
-        if self.event == BodyEvent::Trailers {
+        if !self.can_write_body {
             return Err(cause);
         }
         let stand_in = stand_in::for_refusal(cause, self.length, cx.request, findings).ok_or(cause)?;
-        let action = Action {
-            record: Some(commit::refuse(cause, findings, cx)),
-            body: Some(stand_in),
-            ..Flow::ForwardWithoutBody(self.head_permit).into()
-        };
+        let (_cause, record) = commit::refuse(cause, findings, cx);
+        let action =
+            Action { record: Some(record), body: Some(stand_in), ..Flow::ForwardWithoutBody(self.head_permit).into() };
         Ok((AfterEvent::Replaced(self.head_permit), action))
     }
 }

@@ -265,7 +265,8 @@ impl Stream {
 
     /// Refuses the request. A dry run only reports that, and lets it go on.
     pub fn refuse(&mut self, cause: Cause, cx: &mut Context<'_>) -> Action {
-        let record = Some(commit::refuse(cause, &mut self.findings, cx));
+        let (cause, record) = commit::refuse(cause, &mut self.findings, cx);
+        let record = Some(record);
         if cx.request.is_dry_run()
             && let Some(permit) = Permit::unenforced(&cx.request.target)
         {
@@ -308,6 +309,14 @@ impl Stream {
             StreamState::WaitingForBody(body, _) => body.buffer.held_bytes(),
             StreamState::Forwarded(body) => body.buffer().map_or(0, BufferedBody::held_bytes),
             StreamState::WaitingForIssuer(..) | StreamState::Answered => 0,
+        }
+    }
+
+    /// Gives the issuer that the stream's headers wait for, if they do.
+    pub fn awaited_issuer(&self) -> Option<&IssuerId> {
+        match &self.state {
+            StreamState::WaitingForIssuer(issuer, _) => Some(issuer),
+            _ => None,
         }
     }
 

@@ -62,10 +62,14 @@ impl Worker {
         // The tenants of streams under `end_streams` are kept, because their issuers may be asked about those tokens.
         let mut watched = Set::default();
         for (_, inside) in self.streams.all_inside() {
-            if inside.revalidation.is_some()
-                && let Some(caller) = inside.stream.findings.caller()
-            {
+            if inside.revalidation.is_none() {
+                continue;
+            }
+            // A stream that still waits has no caller among its findings yet.
+            if let Some(caller) = inside.stream.findings.caller() {
                 watched.insert(&caller.issuer.id);
+            } else if let Some(issuer) = inside.stream.awaited_issuer() {
+                watched.insert(issuer);
             }
         }
         self.state.issuers.forget_tenants_but(&watched);
