@@ -1,6 +1,6 @@
 // Every link from the manual to a file of the project, or to a heading there. Other sites are not asked.
 import assert from 'node:assert/strict';
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { PAGES } from './support/documents.mjs';
@@ -46,6 +46,20 @@ test('the README links to every page', () => {
   const linked = new Set(LINKS.filter(({ from }) => from === 'README.md').map(({ file }) => file));
   assert.deepEqual(
     PAGES.map(({ name }) => name).filter((name) => name !== 'README.md' && !linked.has(name)),
+    [],
+  );
+});
+
+test('every source file and folder that the architecture names exists', () => {
+  const { text } = PAGES.find(({ name }) => name === 'docs/architecture.md');
+  const named = [...text.matchAll(/`([\w/]+(?:\.rs|\/))`/g)].map(([, path]) => path.replace(/\/$/, ''));
+  const paths = ['src', 'cli/src', 'tools'].flatMap((top) => [
+    `/${top}`,
+    ...readdirSync(join(ROOT, top), { recursive: true }).map((path) => `/${top}/${path}`),
+  ]);
+  assert.ok(named.length > 40);
+  assert.deepEqual(
+    named.filter((name) => !paths.some((path) => path.endsWith(`/${name}`))),
     [],
   );
 });
