@@ -11,14 +11,14 @@ use crate::input::{self, Source, text};
 use crate::outcome::{CommandResult, Misuse};
 
 /// Holds a config that has compiled without errors.
-pub struct Compiled {
+pub struct CompiledConfig {
     pub config: Config,
     /// These are the environment variables that the config names with `{env: NAME}`.
     pub variables: BTreeSet<String>,
 }
 
 /// Holds a config as it is written and as it is compiled, or else its errors.
-pub type Loaded = Result<(Source, Compiled), Vec<Finding>>;
+pub type Loaded = Result<(Source, CompiledConfig), Vec<Finding>>;
 
 /// Looks up a variable of the tool's own environment. An empty one counts as unset, as it does for the filter.
 pub fn variable(name: &str) -> Option<String> {
@@ -29,11 +29,11 @@ pub fn variable(name: &str) -> Option<String> {
 ///
 /// A variable that `lookup` does not know is no error, since it need only be set where the proxy runs. Its secret gets
 /// a placeholder, and `config.secrets` records that.
-pub fn compile(source: &Source, lookup: impl Fn(&str) -> Option<String>) -> Result<Compiled, Vec<Finding>> {
+pub fn compile(source: &Source, lookup: impl Fn(&str) -> Option<String>) -> Result<CompiledConfig, Vec<Finding>> {
     match Config::compile_with_placeholders(&source.document, &lookup) {
         Ok(config) => {
             let variables = config.secrets.variables().map(str::to_owned).collect();
-            Ok(Compiled { config, variables })
+            Ok(CompiledConfig { config, variables })
         }
         Err(problems) => {
             let locate = |problem: Problem| source.locate(Finding::error(problem.place, problem.cause));
@@ -62,7 +62,7 @@ pub fn written_text(value: &Json) -> Option<&str> {
 
 /// Holds the arguments of a command that works on one config.
 #[derive(clap::Args)]
-pub struct Choice {
+pub struct ConfigChoice {
     /// The config as YAML or JSON, or a file of Envoy's or Istio's that holds it; - for standard input
     pub file: PathBuf,
     /// Which of several configs in the file: a plugin's name, or a number from 1
@@ -70,13 +70,13 @@ pub struct Choice {
     pub select: Option<String>,
 }
 
-impl Choice {
+impl ConfigChoice {
     /// Runs `work` on the chosen config, or else reports the config's errors.
     pub fn with_config(
         &self,
         lookup: impl Fn(&str) -> Option<String>,
         json: bool,
-        work: impl FnOnce(&Source, Compiled) -> Result<CommandResult, Misuse>,
+        work: impl FnOnce(&Source, CompiledConfig) -> Result<CommandResult, Misuse>,
     ) -> Result<CommandResult, Misuse> {
         match self.load(lookup)? {
             Ok((source, compiled)) => work(&source, compiled),
@@ -102,7 +102,7 @@ impl Choice {
 
     /// Returns the result of a command that stops because of these errors in the config.
     pub fn refusal(&self, errors: &[Finding], json: bool) -> CommandResult {
-        CommandResult::of_mistakes(&text::name(&self.file), errors, json)
+        CommandResult::of_errors(&text::name(&self.file), errors, json)
     }
 
     /// Formats each finding as a line that starts with the file's name.
@@ -167,7 +167,7 @@ mod tests {
     #[test]
     fn one_of_several_configs_must_be_selected() {
         let choose = |select: Option<&str>| {
-            let choice = Choice { file: "two.yaml".into(), select: select.map(str::to_owned) };
+            let choice = ConfigChoice { file: "two.yaml".into(), select: select.map(str::to_owned) };
             choice.choose(sources("resources: first\n---\nresources: second"))
         };
         assert_eq!(choose(Some("2")).unwrap().document.text_at("resources"), Some("second"));

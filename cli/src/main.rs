@@ -57,7 +57,7 @@ enum CliCommand {
     Run(Box<run::RunOptions>),
     /// Print a config with all that Envoy or Istio needs around it
     #[command(subcommand)]
-    Render(Box<render::Target>),
+    Render(Box<render::RenderCommand>),
     /// Show what the filter does with one request, and why
     Explain(explain::ExplainOptions),
     /// Sign in as an MCP client would, and print the token

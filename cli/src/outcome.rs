@@ -26,7 +26,7 @@ impl CommandResult {
     }
 
     /// Reports the errors in a file that kept the command from going on.
-    pub fn of_mistakes(file: &str, errors: &[Finding], json: bool) -> Self {
+    pub fn of_errors(file: &str, errors: &[Finding], json: bool) -> Self {
         let remarks = errors.iter().map(|error| error.line(file)).collect();
         Self { output: findings_output(errors, json), remarks, has_findings: true }
     }

@@ -14,14 +14,14 @@ const SHOWN_HEADER_MEMBERS: [&str; 3] = ["alg", "kid", "typ"];
 const SHOWN_CLAIMS: [&str; 11] = ["iss", "aud", "sub", "client_id", "tid", "scope", "scp", "acr", "exp", "nbf", "cnf"];
 
 /// An access token that the tool sends on the user's behalf.
-pub struct Token {
+pub struct GivenToken {
     /// The authentication scheme, such as `Bearer`, is known only if the input named one.
     pub scheme: Option<String>,
     pub value: Secret,
 }
 
 /// Returns the token that is piped in, if any. A terminal is not read, because it would echo a pasted token.
-pub fn from_standard_input() -> Result<Option<Token>, Misuse> {
+pub fn from_standard_input() -> Result<Option<GivenToken>, Misuse> {
     if std::io::stdin().is_terminal() {
         return Ok(None);
     }
@@ -32,10 +32,10 @@ pub fn from_standard_input() -> Result<Option<Token>, Misuse> {
     if input.is_empty() {
         return Ok(None);
     }
-    Token::parse(input).map(Some)
+    GivenToken::parse(input).map(Some)
 }
 
-impl Token {
+impl GivenToken {
     /// Accepts a bare or quoted token, an `Authorization` header or its value, or a token endpoint's response.
     fn parse(input: &str) -> Result<Self, Misuse> {
         let token = match Json::parse(input.as_bytes()) {
@@ -118,7 +118,7 @@ mod tests {
             ("AUTHORIZATION: Bearer abc", Some("Bearer"), "abc"),
             (r#"{"access_token": "abc", "token_type": "DPoP"}"#, Some("DPoP"), "abc"),
         ] {
-            let token = Token::parse(input).unwrap();
+            let token = GivenToken::parse(input).unwrap();
             assert_eq!((token.scheme.as_deref(), token.value.expose()), (scheme, value), "{input}");
         }
     }
@@ -126,19 +126,19 @@ mod tests {
     #[test]
     fn what_no_header_could_carry_is_refused() {
         for input in ["a\nb", r#""a\rb""#, r#"{"access_token": "a", "token_type": "b\n"}"#] {
-            assert!(Token::parse(input).err().unwrap().0.contains("control character"), "{input}");
+            assert!(GivenToken::parse(input).err().unwrap().0.contains("control character"), "{input}");
         }
-        assert!(Token::parse(r#"{"error": "invalid_grant"}"#).err().unwrap().0.contains("no access_token"));
+        assert!(GivenToken::parse(r#"{"error": "invalid_grant"}"#).err().unwrap().0.contains("no access_token"));
     }
 
     #[test]
     fn only_the_listed_members_of_a_jwt_are_shown() {
         let header = encode_base64url(br#"{"alg": "ES256", "sub": "header"}"#);
         let claims = encode_base64url(br#"{"sub": "alice", "email": "private", "iss": "a"}"#);
-        let members = Token::new(None, &format!("{header}.{claims}.signature")).members().unwrap();
+        let members = GivenToken::new(None, &format!("{header}.{claims}.signature")).members().unwrap();
         assert_eq!(members.to_string(), r#"{"alg":"ES256","iss":"a","sub":"alice"}"#);
 
-        assert_eq!(Token::new(None, &header).members(), None);
-        assert_eq!(Token::new(None, "opaque.token").members(), None);
+        assert_eq!(GivenToken::new(None, &header).members(), None);
+        assert_eq!(GivenToken::new(None, "opaque.token").members(), None);
     }
 }

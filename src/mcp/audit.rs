@@ -23,20 +23,20 @@ pub struct AuditedMessage {
     /// The first MCP rule that refuses the caller, or else the last that matched.
     pub rule: Option<Rc<Rule>>,
     /// Why this message would have been refused by itself. Only a message of a batch has this.
-    pub own_cause: Option<Cause>,
+    pub cause_alone: Option<Cause>,
     /// The values of the arguments that the config asks to have recorded.
     pub arguments: Json,
 }
 
 impl AuditedMessage {
-    /// Records what the message itself says. `rule` and `own_cause` are left for the authorizer to fill in.
+    /// Records what the message itself says. `rule` and `cause_alone` are left for the authorizer to fill in.
     pub(super) fn of(message: &Message<'_>, settings: &Audit) -> Self {
         Self {
             method: message.method_name.as_deref().map_or(Json::Null, shortened_string),
             id: message.id.map_or(Json::Null, value),
             name: message.primitives.iter().find_map(name_of).map_or(Json::Null, shortened_string),
             rule: None,
-            own_cause: None,
+            cause_alone: None,
             arguments: recorded_arguments(message, settings),
         }
     }

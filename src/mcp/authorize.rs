@@ -23,7 +23,7 @@ use super::audit::AuditedMessage;
 use super::body_headers::BodyHeaders;
 use super::message::{Message, ParsedBody, UnreadableBody};
 use super::mirror::MirrorHeaders;
-use super::summary::{BodySummary, Expected, first_tool};
+use super::summary::{BodySummary, ExpectedResponse, first_tool};
 use crate::base::cause::Cause;
 use crate::base::limits::Limits;
 use crate::policy::rules::mcp_rules::{McpRules, Primitive};
@@ -42,14 +42,14 @@ pub struct Decision {
 pub struct Authorizer<'a> {
     pub target: &'a Target,
     pub rules: &'a McpRules,
-    pub asker: AuthContext<'a>,
+    pub auth: AuthContext<'a>,
     pub limits: &'a Limits,
 }
 
 impl Authorizer<'_> {
     /// Decides on a complete body. A batch passes only if every message in it does.
     pub fn authorize(&self, bytes: &[u8], headers: &BodyHeaders) -> Decision {
-        let body = match headers.read(bytes, self.limits, self.asker.resource.argument_keys()) {
+        let body = match headers.read(bytes, self.limits, self.auth.resource.argument_keys()) {
             Ok(body) => body,
             Err(unreadable) => return self.decide_unreadable(bytes, unreadable),
         };
@@ -63,7 +63,7 @@ impl Authorizer<'_> {
             }
         };
 
-        let permit = Permit::for_requirements(&requirements, self.asker);
+        let permit = Permit::for_requirements(&requirements, self.auth);
         let verdict = self.final_verdict(permit, &body.messages, &headers.mirror);
 
         if body.is_batch
@@ -91,7 +91,7 @@ impl Authorizer<'_> {
             Ok(requirements) => requirements,
             Err(cause) => return Some(self.refuse_malformed(cause, summary)),
         };
-        let Err(cause) = requirements.check(self.asker) else { return None };
+        let Err(cause) = requirements.check(self.auth) else { return None };
 
         // If one of the headers is missing, the body may yet name something that is public or listed. Then only a
         // `deny` rule refuses this early.
@@ -112,7 +112,7 @@ impl Authorizer<'_> {
             && is_plainly_not_json_rpc(bytes);
         if is_other_content {
             let requirements = self.target.requirements_of_unreadable_body();
-            let verdict = Permit::for_requirements(&requirements, self.asker);
+            let verdict = Permit::for_requirements(&requirements, self.auth);
             return Decision { verdict, requirements, summary: BodySummary::default() };
         }
 
@@ -123,7 +123,7 @@ impl Authorizer<'_> {
     /// Refuses a request that the rules could not be applied to. A client without a token learns only that it
     /// needs one.
     fn refuse_malformed(&self, cause: Cause, summary: BodySummary) -> Decision {
-        let cause = if self.asker.caller.is_some() { cause } else { Cause::NoToken };
+        let cause = if self.auth.caller.is_some() { cause } else { Cause::NoToken };
         Decision { verdict: Err(cause), requirements: self.target.requirements_of_unreadable_body(), summary }
     }
 
@@ -136,13 +136,13 @@ impl Authorizer<'_> {
     /// Does the same as `requirements_of`, as if `uri_readings` had this value.
     fn requirements_under(&self, readings: UriReadings, messages: &[Message<'_>]) -> Result<Requirements, Cause> {
         let named: Vec<_> = messages.iter().map(Message::named).collect();
-        let claims = self.asker.caller.map(|caller| &caller.claims);
+        let claims = self.auth.caller.map(|caller| &caller.claims);
         self.target.requirements_of_messages(&named, claims, readings, self.limits.uri_bytes)
     }
 
     /// Checks these messages by themselves, apart from the rest of their body.
     fn check_under(&self, readings: UriReadings, messages: &[Message<'_>]) -> Result<(), Cause> {
-        self.requirements_under(readings, messages)?.check(self.asker)
+        self.requirements_under(readings, messages)?.check(self.auth)
     }
 
     /// Combines the rules' answer with the check of the headers, and chooses which cause the client is told.
@@ -153,7 +153,7 @@ impl Authorizer<'_> {
         mirror: &MirrorHeaders,
     ) -> Result<Permit, Cause> {
         // A client without a token learns only that it needs one, unless all that it asked for is public.
-        if permit.is_err() && self.asker.caller.is_none() {
+        if permit.is_err() && self.auth.caller.is_none() {
             return permit;
         }
         if !messages.iter().all(|message| self.headers_agree_with(message, mirror)) {
@@ -209,9 +209,9 @@ impl Authorizer<'_> {
         None
     }
 
-    fn expected_response(&self, messages: &[Message<'_>], requirements: &Requirements) -> Expected {
+    fn expected_response(&self, messages: &[Message<'_>], requirements: &Requirements) -> ExpectedResponse {
         let is_cacheable = messages.iter().any(|message| message.method.is_cacheable());
-        Expected {
+        ExpectedResponse {
             list: messages.iter().any(|message| message.method.returns_list()),
             list_of_resources: messages.iter().any(|message| message.method.may_list_resources()),
             guarded_result: is_cacheable && self.body_rules(requirements).iter().any(|rule| !rule.is_public()),
@@ -226,7 +226,7 @@ impl Authorizer<'_> {
     /// Makes the audit record's entry for each message. `requirements` are those of the whole body, and are `None` if
     /// it was refused before they could be collected.
     fn audit_body(&self, body: &ParsedBody<'_>, requirements: Option<&Requirements>) -> Vec<AuditedMessage> {
-        let Some(settings) = &self.asker.resource.audit else { return Vec::new() };
+        let Some(settings) = &self.auth.resource.audit else { return Vec::new() };
         body.messages.iter().map(|message| self.audit_message(message, body.is_batch, requirements, settings)).collect()
     }
 
@@ -243,7 +243,7 @@ impl Authorizer<'_> {
         // A message of a batch is checked again by itself, so that the record shows which one was to blame.
         if is_in_batch && let Ok(requirements) = self.requirements_of(slice::from_ref(message)) {
             audited.rule = self.deciding_rule(&requirements);
-            audited.own_cause = requirements.check(self.asker).err();
+            audited.cause_alone = requirements.check(self.auth).err();
         } else {
             audited.rule = self.deciding_rule(body_requirements);
         }
@@ -253,7 +253,7 @@ impl Authorizer<'_> {
     /// Returns the first of the body's rules that refuses the caller, or else the last that matched.
     fn deciding_rule(&self, requirements: &Requirements) -> Option<Rc<Rule>> {
         let rules = self.body_rules(requirements);
-        let refusing = rules.iter().find(|rule| !rule.admits(self.asker));
+        let refusing = rules.iter().find(|rule| !rule.admits(self.auth));
         refusing.or(rules.last()).cloned()
     }
 }

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use super::raw_object::{RawObject, raw_items};
 use crate::base::json::{Json, without_byte_order_mark};
 use crate::base::members::unquote;
-use crate::policy::rules::mcp_rules::{McpRules, Named, Primitive};
+use crate::policy::rules::mcp_rules::{McpRules, MessageView, Primitive};
 use crate::policy::rules::uri::{UriRules, template};
 use crate::policy::{AuthContext, Requirements, Target};
 
@@ -21,7 +21,7 @@ const MAX_RULES_TRIED: usize = 32;
 pub struct ListFilter<'a> {
     pub target: &'a Target,
     pub rules: &'a McpRules,
-    pub asker: AuthContext<'a>,
+    pub auth: AuthContext<'a>,
     /// The value of `limits.uri_bytes`, which holds for each item by itself.
     pub uri_bytes: usize,
 }
@@ -178,7 +178,7 @@ impl ListFilter<'_> {
 
     /// Decides on an item that the rules cannot be applied to. It is hidden if anything could be from this caller.
     fn show_unreadable_item<'a>(&self, kind: &ListKind, text: &'a str) -> Option<Cow<'a, str>> {
-        let is_hidden = self.hides_items_of(kind) && self.rules.could_refuse(self.asker);
+        let is_hidden = self.hides_items_of(kind) && self.rules.could_refuse(self.auth);
         if is_hidden { None } else { Some(Cow::Borrowed(text)) }
     }
 
@@ -190,7 +190,7 @@ impl ListFilter<'_> {
         // A URI can itself be private. So even without `hide_forbidden`, a resource is hidden if no further scope or
         // stronger login would open it to this caller.
         let is_private_list = RESOURCE_KEYS.contains(&kind.result_key) && self.hides_items_of(kind);
-        is_private_list && !requirements.could_be_met_by_login(self.asker)
+        is_private_list && !requirements.could_be_met_by_login(self.auth)
     }
 
     /// Tells whether the caller may use this item now. For a URI template, one readable expansion is enough.
@@ -203,7 +203,7 @@ impl ListFilter<'_> {
                 return self.may_read_some_expansion(kind, name, uri_rules);
             }
         }
-        requirements.check(self.asker).is_ok()
+        requirements.check(self.auth).is_ok()
     }
 
     /// Searches for an expansion of the template that the caller may read. It tries examples that fit each rule which
@@ -214,7 +214,7 @@ impl ListFilter<'_> {
 
         for (pattern, rule) in &uri_rules.0 {
             let Some(pattern) = pattern.for_caller(self.claims()) else { continue };
-            if !pattern.written.overlaps(expansions.as_bytes()) || !rule.admits(self.asker) {
+            if !pattern.written.overlaps(expansions.as_bytes()) || !rule.admits(self.auth) {
                 continue;
             }
             if self.may_read_example(kind, template, &String::from_utf8_lossy(pattern.written.as_bytes())) {
@@ -231,20 +231,20 @@ impl ListFilter<'_> {
     /// Tells whether the caller may read one of the template's expansions that are made to fit `pattern`.
     fn may_read_example(&self, kind: &ListKind, template: &str, pattern: &str) -> bool {
         template::examples(template, pattern).any(|uri| {
-            self.requirements_to_use(kind, &uri).is_some_and(|requirements| requirements.check(self.asker).is_ok())
+            self.requirements_to_use(kind, &uri).is_some_and(|requirements| requirements.check(self.auth).is_ok())
         })
     }
 
     /// Returns what a request to use this item would have to meet, or `None` if its name is not valid.
     fn requirements_to_use(&self, kind: &ListKind, name: &str) -> Option<Requirements> {
         let primitives = [(kind.primitive)(Cow::Borrowed(name))];
-        let message = Named { method: Some(kind.used_by), primitives: &primitives, arguments: None };
+        let message = MessageView { method: Some(kind.used_by), primitives: &primitives, arguments: None };
         self.target.requirements_of_messages(&[message], self.claims(), self.rules.uri_readings, self.uri_bytes).ok()
     }
 
     /// Returns a tool's `securitySchemes`, which has one item for each way to meet its requirements.
     fn security_schemes(&self, requirements: &Requirements) -> Json {
-        let ways = requirements.ways(self.asker.resource);
+        let ways = requirements.ways(self.auth.resource);
         let schemes = ways.into_iter().map(|scopes| match scopes {
             Some(scopes) => Json::object([("type", "oauth2".into()), ("scopes", Json::texts(scopes))]),
             None => Json::object([("type", "noauth".into())]),
@@ -253,6 +253,6 @@ impl ListFilter<'_> {
     }
 
     fn claims(&self) -> Option<&Json> {
-        self.asker.caller.map(|caller| &caller.claims)
+        self.auth.caller.map(|caller| &caller.claims)
     }
 }

@@ -18,7 +18,7 @@ use crate::base::limits::Limits;
 use crate::base::members::SelectedFields;
 use crate::base::nesting::is_deeper_than;
 use crate::policy::rules::arguments::CallArguments;
-use crate::policy::rules::mcp_rules::{Named, Primitive};
+use crate::policy::rules::mcp_rules::{MessageView, Primitive};
 
 /// An id whose JSON text is longer than this is not echoed in a reply.
 pub(super) const MAX_ID_BYTES: usize = 1024;
@@ -72,8 +72,12 @@ pub struct Message<'a> {
 
 impl Message<'_> {
     /// Returns the parts that rules are matched against.
-    pub fn named(&self) -> Named<'_> {
-        Named { method: self.method_name.as_deref(), primitives: &self.primitives, arguments: self.arguments.as_ref() }
+    pub fn named(&self) -> MessageView<'_> {
+        MessageView {
+            method: self.method_name.as_deref(),
+            primitives: &self.primitives,
+            arguments: self.arguments.as_ref(),
+        }
     }
 
     /// Tells whether the message names a primitive, or has a method that acts on none.

@@ -26,4 +26,4 @@ mod summary;
 
 pub use authorize::{Authorizer, Decision};
 pub use body_headers::BodyHeaders;
-pub use summary::{BodySummary, Expected};
+pub use summary::{BodySummary, ExpectedResponse};

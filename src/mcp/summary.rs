@@ -20,14 +20,14 @@ pub struct BodySummary {
     /// The body has a `subscriptions/listen`, which opens a stream of notifications.
     pub only_listens: bool,
     /// What the response can hold. This is `None` until the body has been read.
-    pub expected: Option<Expected>,
+    pub expected: Option<ExpectedResponse>,
     /// The audit record's entry for each message. This is empty unless the resource has `audit`.
     pub audited: Vec<AuditedMessage>,
 }
 
 /// What the response to a body can hold, which decides how the response is rewritten.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Expected {
+pub struct ExpectedResponse {
     /// Some message asks for a list, of any kind.
     pub list: bool,
     /// Some message may be answered with a list of resources or skills.

@@ -95,7 +95,7 @@ impl Findings {
         let auth = request.auth(self.caller(), now);
         let unread = BodySummary::default();
         let refused = Refused {
-            asker: auth,
+            auth,
             needs: self.requirements(request).needs(auth),
             used_dpop: request.presented == Presented::InHeader(Scheme::Dpop),
             summary: self.summary().unwrap_or(&unread),

@@ -49,6 +49,6 @@ mod trace;
 pub use action::{Action, Flow, HeadEdits, Identity, Record, ResponseAction};
 pub use host::{BodyEvent, CalloutId, Host, StreamId};
 pub use telemetry::series::{series_at_load, series_by_resource};
-pub use telemetry::{Counter, Outcome, Report, Served};
+pub use telemetry::{Counter, Outcome, Served, TelemetryReport};
 pub use trace::Trace;
 pub use worker::{TICK, Worker};

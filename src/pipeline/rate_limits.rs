@@ -26,7 +26,7 @@ pub fn count(
     }
     let resource = cx.request.resource();
     let limiter =
-        RateLimiter { data: cx.host, resource, caller, most_counts: cx.config.limits.rate_counts, now: cx.now };
+        RateLimiter { data: cx.host, resource, caller, max_counts: cx.config.limits.rate_counts, now: cx.now };
     limiter.take(&limits)
 }
 

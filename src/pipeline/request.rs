@@ -6,7 +6,7 @@ use crate::base::cause::Cause;
 use crate::base::clock::Now;
 use crate::base::headers::RequestHead;
 use crate::mcp::http_sse;
-use crate::mcp::session::Sealer;
+use crate::mcp::session::SessionSealer;
 use crate::policy::rules::mcp_rules::McpRules;
 use crate::policy::{AuthContext, LocalEndpoint, Mode, Permit, Requirements, Resource, Target};
 use crate::reply::cors::Origin;
@@ -122,9 +122,9 @@ impl Request {
         self.resource().sessions.are_bound() && self.mcp_rules().is_some() && !self.is_dry_run()
     }
 
-    pub fn session_sealer(&self) -> Sealer<'_> {
+    pub fn session_sealer(&self) -> SessionSealer<'_> {
         let resource = self.resource();
-        Sealer { secrets: resource.sessions.secrets(), resource }
+        SessionSealer { secrets: resource.sessions.secrets(), resource }
     }
 }
 

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::resource::Resource;
 use super::routing::public_paths::Opening;
-use super::rules::mcp_rules::Named;
+use super::rules::mcp_rules::MessageView;
 use super::rules::requirements::Requirements;
 use super::rules::rule::Rule;
 use super::rules::uri::{UriBudget, UriReadings};
@@ -121,7 +121,7 @@ impl Target {
     /// Gives what the request needs if its body has these messages.
     pub fn requirements_of_messages(
         &self,
-        messages: &[Named<'_>],
+        messages: &[MessageView<'_>],
         claims: Option<&Json>,
         readings: UriReadings,
         uri_bytes: usize,
@@ -131,7 +131,7 @@ impl Target {
         let mut budget = UriBudget(uri_bytes);
         let mut all_public = !messages.is_empty();
         for message in messages {
-            all_public &= rules.add_to(&mut requirements, *message, claims, (readings, &mut budget))?;
+            all_public &= rules.add_to(&mut requirements, *message, claims, readings, &mut budget)?;
         }
         // Public messages waive the resource's own requirement only at the endpoint itself.
         let is_public = all_public && !self.mcp.elsewhere;

@@ -21,7 +21,7 @@ pub struct Refusal<'a> {
 
 /// What is known about a refused request that belongs to a resource.
 pub struct Refused<'a> {
-    pub asker: AuthContext<'a>,
+    pub auth: AuthContext<'a>,
     /// What the matching rules ask for, which the challenge tells the client.
     pub needs: ChallengeNeeds<'a>,
     /// The client sent its token with the DPoP scheme.
@@ -95,9 +95,9 @@ impl Refusal<'_> {
 impl Refused<'_> {
     /// Returns the value of `WWW-Authenticate`. Without an `error`, it has no `error_description` either.
     fn challenge(&self, verdict: &Verdict, error: Option<&str>) -> String {
-        let resource = self.asker.resource;
+        let resource = self.auth.resource;
         let scopes = match verdict.kind {
-            VerdictKind::Scope | VerdictKind::Forbidden => scopes_to_step_up(resource, &self.needs, self.asker.caller),
+            VerdictKind::Scope | VerdictKind::Forbidden => scopes_to_step_up(resource, &self.needs, self.auth.caller),
             _ => scopes_to_sign_in(resource, &self.needs),
         };
 
@@ -128,7 +128,7 @@ impl Refused<'_> {
             return None;
         }
         let id = self.summary.id.as_deref()?;
-        let denial = self.asker.resource.mcp.as_ref()?.denial;
+        let denial = self.auth.resource.mcp.as_ref()?.denial;
 
         let challenge = match (denial, verdict.kind) {
             // No sign-in could help in these cases, so the result has no challenge.

@@ -8,7 +8,7 @@ use crate::base::headers::Headers;
 /// The user has this long to answer the consent page, and as long again to log in at the issuer.
 pub const LIFETIME_SECONDS: u64 = 600;
 /// A cookie's value may have this many bytes. Browsers drop a cookie of more than 4096 bytes in all.
-pub const LONGEST_VALUE: usize = 3900;
+pub const MAX_VALUE_BYTES: usize = 3900;
 
 /// This names the cookie of one sign-in. It holds no value itself.
 pub struct Cookie {

@@ -105,7 +105,7 @@ pub struct PendingLogin {
 pub struct AuthorizationCode {
     /// This is the login that led to the code. Its `expires` is the code's own expiry.
     #[prost(message, required, tag = "1")]
-    pub flow: PendingLogin,
+    pub login: PendingLogin,
     /// This is the issuer's code, which the filter redeems only when the client redeems the sealed one.
     #[prost(string, tag = "2")]
     pub issuers_code: String,

@@ -8,10 +8,10 @@ use oauth_resource_filter::policy::{Mode, Resource};
 use crate::finding::{Finding, Severity};
 use crate::host_choice::{self, ByAddress};
 use crate::input::{Misdirection, PROXY_ANNOTATION, Platform, ProxyKind, Source, Wiring};
-use crate::load::Compiled;
+use crate::load::CompiledConfig;
 use crate::sessions;
 
-pub fn check(source: &Source, wiring: &Wiring, compiled: &Compiled) -> Vec<Finding> {
+pub fn check(source: &Source, wiring: &Wiring, compiled: &CompiledConfig) -> Vec<Finding> {
     let config = &compiled.config;
     let mut findings = missing_variables(wiring, compiled);
 
@@ -37,7 +37,7 @@ pub fn check(source: &Source, wiring: &Wiring, compiled: &Compiled) -> Vec<Findi
 }
 
 /// Returns an error for each environment variable that the config reads and the VM does not get.
-fn missing_variables(wiring: &Wiring, compiled: &Compiled) -> Vec<Finding> {
+fn missing_variables(wiring: &Wiring, compiled: &CompiledConfig) -> Vec<Finding> {
     let mut findings = Vec::new();
     for name in &compiled.variables {
         if !wiring.variables.contains(name) {

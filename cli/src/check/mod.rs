@@ -16,7 +16,7 @@ use self::report::ConfigReport;
 use crate::destinations::Destinations;
 use crate::finding::Finding;
 use crate::input::{self, Source, text};
-use crate::load::{self, Compiled};
+use crate::load::{self, CompiledConfig};
 use crate::outcome::{CommandResult, Misuse};
 use crate::terminal;
 
@@ -47,7 +47,7 @@ pub fn run(options: &CheckOptions, json: bool) -> Result<CommandResult, Misuse> 
 }
 
 /// Returns the warnings about the config itself, which hold whichever proxy runs it.
-pub fn warnings(source: &Source, compiled: &Compiled) -> Vec<Finding> {
+pub fn warnings(source: &Source, compiled: &CompiledConfig) -> Vec<Finding> {
     let config = &compiled.config;
     let mut findings = Vec::new();
     for warning in &config.warnings {
@@ -59,7 +59,7 @@ pub fn warnings(source: &Source, compiled: &Compiled) -> Vec<Finding> {
 }
 
 /// Returns a line for each redirect URI that the operator has to register at an issuer.
-pub fn registrations(compiled: &Compiled) -> Vec<String> {
+pub fn registrations(compiled: &CompiledConfig) -> Vec<String> {
     sign_in::redirect_uris(&compiled.config).iter().map(|uri| format!("register {uri}")).collect()
 }
 
@@ -112,7 +112,7 @@ fn check_config(source: &Source, file: &str) -> ConfigReport {
 }
 
 /// Fills in the parts of the report that say what a valid config needs and opens.
-fn add_needs(report: &mut ConfigReport, compiled: &Compiled, destinations: &Destinations) {
+fn add_needs(report: &mut ConfigReport, compiled: &CompiledConfig, destinations: &Destinations) {
     let config = &compiled.config;
     let discovering_issuers = config.issuers.iter().filter(|issuer| issuer.discovers_addresses());
 

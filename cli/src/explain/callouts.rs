@@ -8,7 +8,7 @@ use oauth_resource_filter::config::Config;
 use super::missing_secrets::MissingSecrets;
 use crate::http::{self, HttpClient};
 use crate::outcome::Misuse;
-use crate::simulation::{Issuers, StandIn};
+use crate::simulation::{CalloutPerformer, StandIn};
 
 /// Sends callouts to the real issuers, within the config's limits.
 pub struct DirectCallouts<'a> {
@@ -31,7 +31,7 @@ impl<'a> DirectCallouts<'a> {
     }
 }
 
-impl Issuers for DirectCallouts<'_> {
+impl CalloutPerformer for DirectCallouts<'_> {
     fn perform(&self, callout: &HttpCallout, host: &StandIn<'_>) -> Result<CalloutResult, Misuse> {
         let url = &callout.url;
         let Some(client) = &self.client else {
@@ -49,7 +49,7 @@ impl Issuers for DirectCallouts<'_> {
         match response {
             Ok(response) if response.body.len() as u64 <= self.max_document_bytes => Ok(Ok(response)),
             // The tool's own bound is the lower one here, so it cannot tell what the filter would do.
-            Err(http::Error::TooLarge) if self.max_document_bytes > http::LARGEST_BODY => {
+            Err(http::Error::TooLarge) if self.max_document_bytes > http::MAX_BODY_BYTES => {
                 Err(Misuse(format!("{url}: {summary}, which the filter may accept but this tool does not read")))
             }
             Ok(_) | Err(http::Error::TooLarge) => Ok(Err(CalloutError::TooLarge)),

@@ -9,8 +9,8 @@ use oauth_resource_filter::policy::Resource;
 use oauth_resource_filter::reply::Reply;
 use serde::Serialize;
 
-use crate::simulation::{Ending, Request};
-use crate::token::Token;
+use crate::simulation::{SimulatedRequest, SimulationResult};
+use crate::token::GivenToken;
 
 /// The values of these headers are never shown, since they are credentials or may hold some.
 const HIDDEN_HEADERS: [&str; 3] = ["authorization", "mcp-session-id", ":path"];
@@ -71,9 +71,15 @@ enum HeaderAction {
 }
 
 impl Explanation {
-    pub fn new(request: &Request, token: Option<&Token>, ending: Ending, steps: Vec<String>, time: Duration) -> Self {
+    pub fn new(
+        request: &SimulatedRequest,
+        token: Option<&GivenToken>,
+        ending: SimulationResult,
+        steps: Vec<String>,
+        time: Duration,
+    ) -> Self {
         let reason = ending.reason();
-        let Ending { record, edits, reply, warnings } = ending;
+        let SimulationResult { record, edits, reply, warnings } = ending;
         let (outcome, cause) = record.outcome.names();
         let forwarded =
             if reply.is_none() { Some(edits.as_ref().map(HeaderChange::all).unwrap_or_default()) } else { None };
@@ -81,7 +87,7 @@ impl Explanation {
         Self {
             request: request.line.clone(),
             time: time.as_secs(),
-            token: token.and_then(Token::members),
+            token: token.and_then(GivenToken::members),
             resource: record.resource.as_deref().map(ShownResource::of),
             steps,
             warnings,

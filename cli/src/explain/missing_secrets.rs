@@ -11,7 +11,7 @@ use oauth_resource_filter::mcp::session;
 use oauth_resource_filter::pipeline::Outcome;
 
 use crate::outcome::Misuse;
-use crate::simulation::Request;
+use crate::simulation::SimulatedRequest;
 
 /// Says for which purposes a config has a placeholder in place of a secret.
 pub struct MissingSecrets {
@@ -34,7 +34,7 @@ impl MissingSecrets {
     }
 
     /// Fails if the request has a session id that could not be checked.
-    pub fn check_request(&self, request: &Request) -> Result<(), Misuse> {
+    pub fn check_request(&self, request: &SimulatedRequest) -> Result<(), Misuse> {
         if self.for_sessions && request.headers.first(session::HEADER).is_some() {
             return Err(Misuse(format!("a session id cannot be checked without its secret: set {}", self.variables)));
         }
@@ -87,7 +87,7 @@ mod tests {
         let compiled = load::compile(&input::sources(CONFIG.as_bytes()).unwrap()[0], lookup).unwrap();
         let missing = MissingSecrets::of(&compiled.config);
 
-        let request = |headers| Request::new("https://a.example/mcp", None, headers, None).unwrap();
+        let request = |headers| SimulatedRequest::new("https://a.example/mcp", None, headers, None).unwrap();
         let callout = |form| HttpCallout { url: WebUrl::parse("https://b.example/i").unwrap(), form };
         assert!(missing.check_request(&request(Vec::new())).is_ok());
         assert!(missing.check_callout(&callout(None)).is_ok());

@@ -19,18 +19,18 @@ use self::callouts::DirectCallouts;
 use self::explanation::Explanation;
 use self::missing_secrets::MissingSecrets;
 use crate::input::{Source, text};
-use crate::load::{Choice, Compiled, variable};
+use crate::load::{CompiledConfig, ConfigChoice, variable};
 use crate::outcome::{CommandResult, Misuse};
 use crate::simulation::{Offline, Simulation, StandIn, now};
 use crate::terminal;
-use crate::token::{self, Token};
+use crate::token::{self, GivenToken};
 
 /// Holds the arguments of `explain`.
 #[derive(clap::Args)]
 #[command(after_help = "The token is read from standard input, unless that is a terminal or holds the config.")]
 pub struct ExplainOptions {
     #[command(flatten)]
-    choice: Choice,
+    choice: ConfigChoice,
     #[command(flatten)]
     request: request::RequestOptions,
     /// Judge a caller with these claims, or those in @FILE, with no token and no issuer
@@ -63,7 +63,7 @@ pub fn run(options: &ExplainOptions, json: bool) -> Result<CommandResult, Misuse
     })
 }
 
-fn explain(source: &Source, compiled: Compiled, options: &ExplainOptions) -> Result<Explanation, Misuse> {
+fn explain(source: &Source, compiled: CompiledConfig, options: &ExplainOptions) -> Result<Explanation, Misuse> {
     let claims = options.claims.as_deref().map(parse_claims).transpose()?;
     let token = read_token(options)?;
     let mut request = options.request.request()?;
@@ -94,7 +94,7 @@ fn explain(source: &Source, compiled: Compiled, options: &ExplainOptions) -> Res
 }
 
 /// Reads the token from standard input, unless the options ask for none or the config comes from there.
-fn read_token(options: &ExplainOptions) -> Result<Option<Token>, Misuse> {
+fn read_token(options: &ExplainOptions) -> Result<Option<GivenToken>, Misuse> {
     if options.no_token || options.claims.is_some() || text::is_standard_input(&options.choice.file) {
         return Ok(None);
     }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::input::text;
 use crate::outcome::Misuse;
-use crate::simulation::{Request, header};
+use crate::simulation::{SimulatedRequest, header};
 
 /// Holds the options that describe the request.
 #[derive(clap::Args)]
@@ -25,7 +25,7 @@ pub struct RequestOptions {
 }
 
 impl RequestOptions {
-    pub fn request(&self) -> Result<Request, Misuse> {
+    pub fn request(&self) -> Result<SimulatedRequest, Misuse> {
         let body = match &self.body {
             Some(body) => Some(text_or_file(body, "--body")?),
             None => None,
@@ -39,7 +39,7 @@ impl RequestOptions {
             headers.push(header);
         }
 
-        Request::new(&self.url, self.method.as_deref(), headers, body)
+        SimulatedRequest::new(&self.url, self.method.as_deref(), headers, body)
             .map_err(|(option, reason)| Misuse(format!("--{option} {reason}")))
     }
 }
@@ -57,7 +57,7 @@ pub fn text_or_file(value: &str, option: &str) -> Result<Vec<u8>, Misuse> {
 mod tests {
     use super::*;
 
-    fn request(header: &str, body: &str) -> Result<Request, Misuse> {
+    fn request(header: &str, body: &str) -> Result<SimulatedRequest, Misuse> {
         let url = "https://a.example/mcp".into();
         RequestOptions { url, method: None, headers: vec![header.into()], body: Some(body.into()) }.request()
     }

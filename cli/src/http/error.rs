@@ -7,7 +7,7 @@ use std::time::Duration;
 use rustls::CertificateError;
 
 /// The tool reads no body larger than this, which is the filter's default `limits.document_bytes`.
-pub const LARGEST_BODY: u64 = 1 << 20;
+pub const MAX_BODY_BYTES: u64 = 1 << 20;
 
 /// Why an HTTP call failed. The text may quote a certificate, so the server can choose a part of it.
 #[derive(Debug)]
@@ -15,7 +15,7 @@ pub enum Error {
     UnknownHost,
     Refused,
     TimedOut(Duration),
-    /// The body is larger than `LARGEST_BODY`.
+    /// The body is larger than `MAX_BODY_BYTES`.
     TooLarge,
     /// No trusted CA signed the server's certificate.
     Untrusted,
@@ -70,7 +70,7 @@ impl fmt::Display for Error {
             Self::UnknownHost => formatter.write_str("the host name does not resolve"),
             Self::Refused => formatter.write_str("the connection was refused"),
             Self::TimedOut(limit) => write!(formatter, "no complete answer within {} s", limit.as_secs_f64()),
-            Self::TooLarge => write!(formatter, "the answer is larger than {LARGEST_BODY} bytes"),
+            Self::TooLarge => write!(formatter, "the answer is larger than {MAX_BODY_BYTES} bytes"),
             Self::Untrusted => {
                 formatter.write_str("TLS failed: no trusted CA signed the certificate (--ca-file names a private one)")
             }

@@ -18,7 +18,7 @@ use rustls::pki_types::pem::PemObject;
 use ureq::tls::{Certificate, RootCerts, TlsConfig};
 use ureq::{Agent, http};
 
-pub use self::error::{Error, LARGEST_BODY};
+pub use self::error::{Error, MAX_BODY_BYTES};
 
 const FORM_CONTENT_TYPE: (&str, &str) = ("content-type", "application/x-www-form-urlencoded");
 const COMPRESSIONS: [&str; 4] = ["gzip", "deflate", "br", "zstd"];
@@ -150,7 +150,7 @@ impl Response {
             return Err(Error::Broken(format!("the answer is compressed with {name}, though identity was asked for")));
         }
 
-        let body = self.body.into_with_config().limit(LARGEST_BODY).read_to_vec();
+        let body = self.body.into_with_config().limit(MAX_BODY_BYTES).read_to_vec();
         body.map_err(|error| Error::from_ureq(error, self.timeout))
     }
 

@@ -19,7 +19,7 @@ use serde_json::{Value, json};
 pub use self::discovery::IssuerMetadataCache;
 pub use self::envoy::{EnvoyBootstrap, EnvoyCluster, EnvoyListener, EnvoyOptions, RouteSource};
 use self::istio::IstioOptions;
-pub use self::options::{Purpose, RenderOptions};
+pub use self::options::{RenderOptions, RenderPurpose};
 pub use self::plugin::WASM_FILTER;
 pub use self::rendering::{Rendering, render};
 use crate::outcome::{CommandResult, Misuse};
@@ -27,7 +27,7 @@ use crate::terminal;
 
 /// The subcommands of `render`, one for each kind of proxy.
 #[derive(clap::Subcommand)]
-pub enum Target {
+pub enum RenderCommand {
     /// Print a complete Envoy bootstrap
     Envoy {
         #[command(flatten)]
@@ -45,15 +45,15 @@ pub enum Target {
 }
 
 /// Runs the command: prints the proxy's configuration as YAML, or as JSON if `json` is set.
-pub fn run(target: &Target, json: bool) -> Result<CommandResult, Misuse> {
+pub fn run(target: &RenderCommand, json: bool) -> Result<CommandResult, Misuse> {
     let mut cache = IssuerMetadataCache::default();
     match target {
-        Target::Envoy { shared, proxy } => {
-            let rendering = render(proxy, shared, Purpose::Print, &mut cache)?;
+        RenderCommand::Envoy { shared, proxy } => {
+            let rendering = render(proxy, shared, RenderPurpose::Print, &mut cache)?;
             Ok(command_result(rendering, json, bootstrap_text))
         }
-        Target::Istio { shared, proxy } => {
-            let rendering = render(proxy, shared, Purpose::Print, &mut cache)?;
+        RenderCommand::Istio { shared, proxy } => {
+            let rendering = render(proxy, shared, RenderPurpose::Print, &mut cache)?;
             Ok(command_result(rendering, json, manifests_text))
         }
     }
@@ -64,7 +64,7 @@ fn command_result<T>(rendering: Rendering<T>, json: bool, to_text: fn(T, bool) -
     let Rendering { output, remarks } = rendering;
     match output {
         Ok(output) => CommandResult { output: to_text(output, json), remarks, has_findings: false },
-        Err(errors) => CommandResult { remarks, ..CommandResult::of_mistakes("", &errors, json) },
+        Err(errors) => CommandResult { remarks, ..CommandResult::of_errors("", &errors, json) },
     }
 }
 
@@ -92,7 +92,8 @@ mod tests {
         let resource =
             json!({ "resource": "http://127.0.0.1/mcp", "authorization_servers": "http://127.0.0.1:1", "mcp": {} });
         let options = format!("--upstream http://127.0.0.1:2 --listen {listen}");
-        let bootstrap = render_envoy(&json!({ "resources": [resource] }), &options, Purpose::Run).unwrap().output?;
+        let bootstrap =
+            render_envoy(&json!({ "resources": [resource] }), &options, RenderPurpose::Run).unwrap().output?;
         Ok(vec![bootstrap.to_static_json()])
     }
 

@@ -6,13 +6,13 @@ use clap::builder::NonEmptyStringValueParser;
 use oauth_resource_filter::base::web_url::WebUrl;
 
 use super::unquoted::Unquoted;
-use crate::load::Choice;
+use crate::load::ConfigChoice;
 
 /// The command-line options that `render envoy`, `render istio` and `run` share.
 #[derive(clap::Args)]
 pub struct RenderOptions {
     #[command(flatten)]
-    pub choice: Choice,
+    pub choice: ConfigChoice,
     /// Do not ask the issuers where their keys are
     #[arg(long)]
     pub(super) offline: bool,
@@ -32,7 +32,7 @@ pub struct RenderOptions {
 
 /// Says what the rendered configuration is for.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Purpose {
+pub enum RenderPurpose {
     /// `render` prints it, for a proxy that may run anywhere.
     Print,
     /// `run` starts Envoy with it in the tool's own environment, and applies edits to it.

@@ -4,10 +4,10 @@ use oauth_resource_filter::base::web_url::WebUrl;
 use oauth_resource_filter::policy::Mode;
 use serde_json::{Map, Number, Value, json};
 
-use super::Purpose;
+use super::RenderPurpose;
 use crate::destinations::Destinations;
 use crate::input::Source;
-use crate::load::{Compiled, variable};
+use crate::load::{CompiledConfig, variable};
 use crate::terminal;
 
 /// This is Envoy's default for `per_connection_buffer_limit_bytes`.
@@ -21,17 +21,17 @@ const STRUCT: &str = "type.googleapis.com/google.protobuf.Struct";
 pub const WASM_FILTER: &str = "type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm";
 
 /// Holds all that a renderer knows about the config that it deploys.
-pub struct Plugin<'a> {
+pub struct FilterDeployment<'a> {
     pub source: &'a Source,
     /// This is the source's config, with what the renderer has added to it.
     pub document: Value,
-    pub purpose: Purpose,
-    pub compiled: Compiled,
+    pub purpose: RenderPurpose,
+    pub compiled: CompiledConfig,
     /// These are the origins that the filter calls.
     pub destinations: Destinations,
 }
 
-impl Plugin<'_> {
+impl FilterDeployment<'_> {
     /// Returns the operator's config, with `clusters` replaced by an entry for each destination.
     pub fn config(&self, cluster_name: impl Fn(&WebUrl) -> String) -> Value {
         let mut clusters = Map::new();
@@ -142,7 +142,7 @@ impl Plugin<'_> {
         let mut notes = Vec::new();
         for name in &self.compiled.variables {
             // `run` starts Envoy in the tool's own environment.
-            let proxy_has_it = self.purpose == Purpose::Run && variable(name).is_some();
+            let proxy_has_it = self.purpose == RenderPurpose::Run && variable(name).is_some();
             if !proxy_has_it {
                 notes.push(format!("set {name} in the proxy's environment"));
             }
@@ -190,7 +190,7 @@ mod tests {
     use crate::{input, load};
 
     /// Runs a test on a config that has these keys under `defaults`, and this many resources.
-    fn with_plugin<T>(mut defaults: Value, resource_count: usize, test: impl FnOnce(&Plugin<'_>) -> T) -> T {
+    fn with_plugin<T>(mut defaults: Value, resource_count: usize, test: impl FnOnce(&FilterDeployment<'_>) -> T) -> T {
         defaults["authorization_servers"] = json!("https://issuer.example");
         let resources: Vec<_> =
             (0..resource_count).map(|n| json!({"resource": format!("https://a.example/{n}")})).collect();
@@ -199,7 +199,13 @@ mod tests {
 
         let source = &input::sources(document.to_string().as_bytes()).unwrap()[0];
         let compiled = load::compile(source, |_| None).unwrap();
-        test(&Plugin { source, document, purpose: Purpose::Print, compiled, destinations: Destinations::default() })
+        test(&FilterDeployment {
+            source,
+            document,
+            purpose: RenderPurpose::Print,
+            compiled,
+            destinations: Destinations::default(),
+        })
     }
 
     #[test]

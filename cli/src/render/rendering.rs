@@ -4,8 +4,8 @@ use oauth_resource_filter::config::Config;
 use serde_json::{Value, json};
 
 use super::discovery::{self, IssuerMetadataCache};
-use super::options::{Purpose, RenderOptions};
-use super::plugin::Plugin;
+use super::options::{RenderOptions, RenderPurpose};
+use super::plugin::FilterDeployment;
 use super::private_keys;
 use crate::check;
 use crate::finding::Finding;
@@ -21,13 +21,13 @@ pub trait Renderer {
     type Output;
 
     /// Finds what would make the config unsafe in this proxy.
-    fn config_errors(&self, source: &Source, config: &Config, purpose: Purpose) -> Result<Vec<Finding>, Misuse>;
+    fn config_errors(&self, source: &Source, config: &Config, purpose: RenderPurpose) -> Result<Vec<Finding>, Misuse>;
 
     /// Writes into the config's document the settings that its author left out and that depend on the proxy.
-    fn complete(&self, document: &mut Value, config: &Config, purpose: Purpose);
+    fn complete(&self, document: &mut Value, config: &Config, purpose: RenderPurpose);
 
     /// Builds the proxy's configuration around the filter.
-    fn render(&self, plugin: &Plugin<'_>, shared: &RenderOptions) -> Result<Rendered<Self::Output>, Misuse>;
+    fn render(&self, plugin: &FilterDeployment<'_>, shared: &RenderOptions) -> Result<Rendered<Self::Output>, Misuse>;
 }
 
 /// A proxy's configuration, with what its renderer has to tell the user.
@@ -49,7 +49,7 @@ pub struct Rendering<T> {
 pub fn render<R: Renderer>(
     renderer: &R,
     shared: &RenderOptions,
-    purpose: Purpose,
+    purpose: RenderPurpose,
     cache: &mut IssuerMetadataCache,
 ) -> Result<Rendering<R::Output>, Misuse> {
     // No variable is looked up, so no secret from the environment can reach the output.
@@ -72,7 +72,8 @@ pub fn render<R: Renderer>(
 
     let mut document = json!(source.document);
     renderer.complete(&mut document, &compiled.config, purpose);
-    let plugin = Plugin { source: &source, document, compiled, destinations: discovery.destinations, purpose };
+    let plugin =
+        FilterDeployment { source: &source, document, compiled, destinations: discovery.destinations, purpose };
     let rendered = renderer.render(&plugin, shared)?;
 
     for failure in &discovery.failures {
@@ -91,7 +92,7 @@ pub fn render<R: Renderer>(
 }
 
 /// Returns the notes that hold in any proxy.
-fn plugin_notes(plugin: &Plugin<'_>) -> Vec<String> {
+fn plugin_notes(plugin: &FilterDeployment<'_>) -> Vec<String> {
     let mut notes = plugin.secret_notes();
     notes.extend(check::registrations(&plugin.compiled));
     if let Some(note) = plugin.unenforced_note() {

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::discovery::IssuerMetadataCache;
 use super::envoy::{EnvoyBootstrap, EnvoyOptions};
 use super::istio::IstioOptions;
-use super::options::{Purpose, RenderOptions};
+use super::options::{RenderOptions, RenderPurpose};
 use super::rendering::{Renderer, Rendering, render};
 use crate::outcome::Misuse;
 
@@ -31,7 +31,7 @@ pub fn simple_config() -> Value {
 }
 
 /// Renders a config with options that are separated by spaces. The error is the message of a misuse.
-fn render_with<T>(config: &Value, options: &str, purpose: Purpose) -> Result<Rendering<T::Output>, String>
+fn render_with<T>(config: &Value, options: &str, purpose: RenderPurpose) -> Result<Rendering<T::Output>, String>
 where
     T: clap::Args + Renderer,
 {
@@ -44,23 +44,31 @@ where
     render(&command.proxy, &command.shared, purpose, &mut IssuerMetadataCache::default()).map_err(|Misuse(cause)| cause)
 }
 
-pub fn render_envoy(config: &Value, options: &str, purpose: Purpose) -> Result<Rendering<EnvoyBootstrap>, String> {
+pub fn render_envoy(
+    config: &Value,
+    options: &str,
+    purpose: RenderPurpose,
+) -> Result<Rendering<EnvoyBootstrap>, String> {
     let options = format!("--module /absent/filter.wasm --proxy-ca-file /ca.pem {options}");
     render_with::<EnvoyOptions>(config, &options, purpose)
 }
 
 /// Returns the bootstrap that `render envoy` would print.
 pub fn bootstrap(config: &Value, options: &str) -> EnvoyBootstrap {
-    render_envoy(config, options, Purpose::Print).unwrap().output.unwrap()
+    render_envoy(config, options, RenderPurpose::Print).unwrap().output.unwrap()
 }
 
 /// Returns the message with which `render envoy` refuses the options.
 pub fn envoy_misuse(config: &Value, options: &str) -> String {
-    render_envoy(config, options, Purpose::Print).err().expect("the options were accepted")
+    render_envoy(config, options, RenderPurpose::Print).err().expect("the options were accepted")
 }
 
 fn render_istio(config: &Value, options: &str) -> Result<Rendering<Vec<Value>>, String> {
-    render_with::<IstioOptions>(config, &format!("--image registry.example.com/filter:1 {options}"), Purpose::Print)
+    render_with::<IstioOptions>(
+        config,
+        &format!("--image registry.example.com/filter:1 {options}"),
+        RenderPurpose::Print,
+    )
 }
 
 /// Returns the manifests that `render istio` would print.

@@ -33,7 +33,7 @@ use self::watch::ConfigWatcher;
 use crate::finding::Finding;
 use crate::input::text;
 use crate::outcome::{CommandResult, Misuse, remark};
-use crate::render::{self, EnvoyBootstrap, EnvoyOptions, IssuerMetadataCache, Purpose, RenderOptions};
+use crate::render::{self, EnvoyBootstrap, EnvoyOptions, IssuerMetadataCache, RenderOptions, RenderPurpose};
 
 const MODULE_NAME: &str = "oauth-resource-filter.wasm";
 
@@ -202,7 +202,7 @@ impl EnvoySupervisor {
     /// Renders the config as it is in the file, and prints the remarks. The inner error holds the config's errors.
     fn render(&mut self) -> Result<Result<EnvoyBootstrap, Vec<Finding>>, Misuse> {
         let RunOptions { shared, proxy, .. } = &self.options;
-        let rendering = render::render(proxy, shared, Purpose::Run, &mut self.issuer_metadata)?;
+        let rendering = render::render(proxy, shared, RenderPurpose::Run, &mut self.issuer_metadata)?;
         for line in &rendering.remarks {
             remark(line);
         }

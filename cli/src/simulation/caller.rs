@@ -9,15 +9,15 @@ use oauth_resource_filter::jose::{sha256_base64url, thumbprint};
 use oauth_resource_filter::policy::{Dpop, Resource};
 
 use super::key;
-use super::request::Request;
-use crate::token::Token;
+use super::request::SimulatedRequest;
+use crate::token::GivenToken;
 
 const LIFETIME_SECONDS: u64 = 3600;
 
 /// A caller with a made-up token.
 pub struct SimulatedCaller {
     pub claims: Json,
-    pub token: Token,
+    pub token: GivenToken,
     /// If the resource requires DPoP, proofs are made for this origin.
     dpop_origin: Option<String>,
     /// The token and its proofs have this `iat`.
@@ -50,12 +50,12 @@ impl SimulatedCaller {
 
         let jwt = key::sign([("kid", key::KEY_ID.into()), ("serial", Json::Number(serial.into()))], &claims);
         let scheme = if dpop_origin.is_some() { "DPoP" } else { "Bearer" };
-        let token = Token { scheme: Some(scheme.into()), value: Secret::new(jwt) };
+        let token = GivenToken { scheme: Some(scheme.into()), value: Secret::new(jwt) };
         Self { claims, token, dpop_origin, issued_at }
     }
 
     /// Returns the request with this caller's credentials. `proof_id` keeps a DPoP proof from being a replay.
-    pub fn authorize(&self, request: &Request, proof_id: u32) -> Request {
+    pub fn authorize(&self, request: &SimulatedRequest, proof_id: u32) -> SimulatedRequest {
         let mut request = request.clone().with_token(&self.token);
         if let Some(origin) = &self.dpop_origin {
             let proof = self.dpop_proof(&request, origin, proof_id);
@@ -65,7 +65,7 @@ impl SimulatedCaller {
     }
 
     /// Signs a DPoP proof for the request (RFC 9449 section 4.2).
-    fn dpop_proof(&self, request: &Request, origin: &str, proof_id: u32) -> String {
+    fn dpop_proof(&self, request: &SimulatedRequest, origin: &str, proof_id: u32) -> String {
         let claims = Json::object([
             ("jti", Json::Text(proof_id.to_string())),
             ("htm", request.method.as_str().into()),

@@ -8,7 +8,7 @@ use oauth_resource_filter::reply::Reply;
 use oauth_resource_filter::reply::verdict::{Verdict, VerdictKind};
 
 use super::host::StandIn;
-use super::request::Request;
+use super::request::SimulatedRequest;
 use crate::outcome::Misuse;
 
 /// A request is sent up to this often. A dry run can lack the keys at first, and the introspection response next. The
@@ -16,12 +16,12 @@ use crate::outcome::Misuse;
 const MAX_ATTEMPTS: usize = 3;
 
 /// This answers the worker's callouts, by calling the real issuers or by standing in for them.
-pub trait Issuers {
+pub trait CalloutPerformer {
     fn perform(&self, call: &HttpCallout, host: &StandIn<'_>) -> Result<CalloutResult, Misuse>;
 }
 
 /// This is what the worker did with a request.
-pub struct Ending {
+pub struct SimulationResult {
     pub record: Record,
     pub edits: Option<HeadEdits>,
     /// This is the filter's own reply, or `None` if the request goes to the upstream.
@@ -30,7 +30,7 @@ pub struct Ending {
     pub warnings: Vec<String>,
 }
 
-impl Ending {
+impl SimulationResult {
     /// Tells whether the worker could not decide, because an issuer did not answer or there was no room to wait for it.
     pub fn lacked_an_issuer(&self) -> bool {
         let Some(cause) = self.cause() else { return false };
@@ -99,16 +99,16 @@ impl IdleWorker {
 pub struct Simulation<'a> {
     worker: Worker,
     host: &'a StandIn<'a>,
-    issuers: &'a dyn Issuers,
+    issuers: &'a dyn CalloutPerformer,
     last_stream: StreamId,
 }
 
 impl<'a> Simulation<'a> {
-    pub fn new(config: Config, host: &'a StandIn<'a>, issuers: &'a dyn Issuers) -> Self {
+    pub fn new(config: Config, host: &'a StandIn<'a>, issuers: &'a dyn CalloutPerformer) -> Self {
         Self::with_worker(IdleWorker::new(config, host), host, issuers)
     }
 
-    pub fn with_worker(idle: IdleWorker, host: &'a StandIn<'a>, issuers: &'a dyn Issuers) -> Self {
+    pub fn with_worker(idle: IdleWorker, host: &'a StandIn<'a>, issuers: &'a dyn CalloutPerformer) -> Self {
         Self { worker: idle.worker, host, issuers, last_stream: idle.last_stream }
     }
 
@@ -118,7 +118,7 @@ impl<'a> Simulation<'a> {
 
     /// Returns what a proxy that has been up for a while would do with the request. No issuer is called unless the
     /// request needs one.
-    pub fn run(&mut self, request: &Request) -> Result<Ending, Misuse> {
+    pub fn run(&mut self, request: &SimulatedRequest) -> Result<SimulationResult, Misuse> {
         let mut ending = self.send(request)?;
         for _ in 1..MAX_ATTEMPTS {
             if !ending.was_decided_too_early() {
@@ -135,7 +135,7 @@ impl<'a> Simulation<'a> {
 
     /// Sends the request on a new stream, and drives the worker until it decides. The loop ends, because each of the
     /// worker's waits has a deadline.
-    fn send(&mut self, request: &Request) -> Result<Ending, Misuse> {
+    fn send(&mut self, request: &SimulatedRequest) -> Result<SimulationResult, Misuse> {
         self.last_stream += 1;
         let stream = self.last_stream;
 
@@ -157,7 +157,7 @@ impl<'a> Simulation<'a> {
         };
 
         self.worker.close(stream);
-        Ok(Ending { record, edits: progress.edits, reply: progress.reply, warnings: Vec::new() })
+        Ok(SimulationResult { record, edits: progress.edits, reply: progress.reply, warnings: Vec::new() })
     }
 
     /// Ticks the worker, and resumes the request if that woke it. Time passes only if there is nothing else to do.

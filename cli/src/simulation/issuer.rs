@@ -10,7 +10,7 @@ use oauth_resource_filter::issuer::Issuer;
 use oauth_resource_filter::issuer::discovery::locations;
 use serde_json::{Map, Value, json};
 
-use super::driver::Issuers;
+use super::driver::CalloutPerformer;
 use super::host::StandIn;
 use super::key;
 use crate::outcome::Misuse;
@@ -39,7 +39,7 @@ pub struct StandInIssuers<'a> {
     pub claims: Option<Json>,
 }
 
-impl Issuers for StandInIssuers<'_> {
+impl CalloutPerformer for StandInIssuers<'_> {
     fn perform(&self, call: &HttpCallout, _host: &StandIn<'_>) -> Result<CalloutResult, Misuse> {
         let body = if let Some(issuer) = self.directory.by_metadata_url.get(call.url.as_str()) {
             metadata(issuer)

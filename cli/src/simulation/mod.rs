@@ -17,10 +17,10 @@ mod host;
 mod request;
 mod steps;
 
-pub use driver::{Ending, Issuers, Simulation};
+pub use driver::{CalloutPerformer, Simulation, SimulationResult};
 pub use host::{StandIn, now};
 pub use offline::Offline;
-pub use request::{Request, header};
+pub use request::{SimulatedRequest, header};
 
 #[cfg(test)]
 mod tests;

@@ -9,14 +9,14 @@ use oauth_resource_filter::pipeline::Host;
 use oauth_resource_filter::policy::Resource;
 
 use super::caller::SimulatedCaller;
-use super::driver::{Ending, IdleWorker, Simulation};
+use super::driver::{IdleWorker, Simulation, SimulationResult};
 use super::host::{StandIn, now};
 use super::issuer::{IssuerDirectory, StandInIssuers};
-use super::request::Request;
+use super::request::SimulatedRequest;
 use crate::input::Source;
 use crate::load;
 use crate::outcome::Misuse;
-use crate::token::Token;
+use crate::token::GivenToken;
 
 /// These keys of an `issuers` entry say how a token must be signed, which a made-up token cannot follow.
 const SIGNATURE_KEYS: [&str; 4] = ["jwks", "jwks_uri", "algorithms", "token_types"];
@@ -49,11 +49,11 @@ impl Offline {
     }
 
     /// Returns the resource that a request belongs to, with the values of a template filled in.
-    pub fn resource_of(&mut self, request: &Request) -> Result<Option<Rc<Resource>>, Misuse> {
+    pub fn resource_of(&mut self, request: &SimulatedRequest) -> Result<Option<Rc<Resource>>, Misuse> {
         self.resource_at(request, now())
     }
 
-    fn resource_at(&mut self, request: &Request, time: Duration) -> Result<Option<Rc<Resource>>, Misuse> {
+    fn resource_at(&mut self, request: &SimulatedRequest, time: Duration) -> Result<Option<Rc<Resource>>, Misuse> {
         let host = StandIn::new(time, &request.body, None)?;
         let (ending, _) = self.send(request, None, 1, &host)?;
         Ok(ending.record.resource)
@@ -63,11 +63,11 @@ impl Offline {
     /// one, and the token.
     pub fn send(
         &mut self,
-        request: &Request,
+        request: &SimulatedRequest,
         claims: Option<&Json>,
         times: u32,
         host: &StandIn<'_>,
-    ) -> Result<(Ending, Option<Token>), Misuse> {
+    ) -> Result<(SimulationResult, Option<GivenToken>), Misuse> {
         // The host catches up with any wait of an earlier request, because the worker's clock must not go back.
         host.advance(self.latest_time.saturating_sub(host.time_since_epoch()));
 
@@ -169,7 +169,7 @@ mod tests {
                        mcp: {session_secrets: {env: SECRET}}}]";
         let sources = input::sources(config).unwrap();
         let mut offline = Offline::new(sources.first().unwrap(), counted_lookup);
-        let request = Request::new("https://a.example/mcp", None, Vec::new(), None).unwrap();
+        let request = SimulatedRequest::new("https://a.example/mcp", None, Vec::new(), None).unwrap();
         let claims = Json::object([("sub", "alice".into())]);
         for _ in 0..20 {
             let host = StandIn::new(now(), &request.body, None).unwrap();

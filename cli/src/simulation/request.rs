@@ -3,11 +3,11 @@
 use oauth_resource_filter::base::headers::{Headers, RequestHead, is_token};
 use oauth_resource_filter::base::web_url::WebUrl;
 
-use crate::token::Token;
+use crate::token::GivenToken;
 
 /// A request to simulate.
 #[derive(Clone)]
-pub struct Request {
+pub struct SimulatedRequest {
     /// This shows the request to the user: the method and the URL, without the query.
     pub line: String,
     pub method: String,
@@ -18,7 +18,7 @@ pub struct Request {
     pub body: Vec<u8>,
 }
 
-impl Request {
+impl SimulatedRequest {
     /// Adds the headers that the URL, the method and the body imply, unless `headers` has them. The error is the name
     /// of the bad argument, `url` or `method`, and the rest of a sentence about it.
     pub fn new(
@@ -51,7 +51,7 @@ impl Request {
     }
 
     /// Adds an `Authorization` header. A token that names no scheme is sent as DPoP if the request has a proof.
-    pub fn with_token(mut self, token: &Token) -> Self {
+    pub fn with_token(mut self, token: &GivenToken) -> Self {
         let default_scheme = if self.headers.first("dpop").is_some() { "DPoP" } else { "Bearer" };
         let scheme = token.scheme.as_deref().unwrap_or(default_scheme);
         let credentials = format!("{scheme} {}", token.value.expose());
@@ -102,14 +102,15 @@ mod tests {
 
     use super::*;
 
-    fn values<'a>(request: &'a Request, name: &str) -> Vec<&'a str> {
+    fn values<'a>(request: &'a SimulatedRequest, name: &str) -> Vec<&'a str> {
         let matching = request.headers.0.iter().filter(|(candidate, _)| candidate == name);
         matching.map(|(_, value)| str::from_utf8(value).unwrap()).collect()
     }
 
     #[test]
     fn an_odd_path_is_kept_and_the_query_is_not_shown() {
-        let request = Request::new("http://LOCALHOST:80/a/..//%2e?key=1#part", None, Vec::new(), None).unwrap();
+        let request =
+            SimulatedRequest::new("http://LOCALHOST:80/a/..//%2e?key=1#part", None, Vec::new(), None).unwrap();
         assert_eq!(request.line, "GET http://localhost/a/..//%2e");
         assert_eq!(values(&request, ":path"), ["/a/..//%2e?key=1"]);
         assert!(values(&request, "content-type").is_empty());
@@ -120,7 +121,7 @@ mod tests {
     #[test]
     fn a_body_implies_post_and_given_headers_win() {
         let headers = vec![header("Host", " a.localhost ").unwrap(), header("Content-Type", "text/plain").unwrap()];
-        let request = Request::new("http://localhost", None, headers, Some(b"{}".to_vec())).unwrap();
+        let request = SimulatedRequest::new("http://localhost", None, headers, Some(b"{}".to_vec())).unwrap();
         assert_eq!(request.method, "POST");
         assert_eq!(values(&request, ":authority"), ["a.localhost"]);
         assert_eq!(values(&request, "content-type"), ["text/plain"]);
@@ -129,7 +130,10 @@ mod tests {
 
     #[test]
     fn what_http_could_not_carry_is_refused() {
-        assert_eq!(Request::new("http://localhost", Some("GET /"), Vec::new(), None).err().unwrap().0, "method");
+        assert_eq!(
+            SimulatedRequest::new("http://localhost", Some("GET /"), Vec::new(), None).err().unwrap().0,
+            "method"
+        );
         assert!(split_url("http://{tenant}.localhost/mcp").unwrap_err().starts_with("is a template"));
         assert_eq!(header("a b", "c"), None);
         assert_eq!(header("a", "b\r\nc: d"), None);
@@ -137,8 +141,9 @@ mod tests {
 
     #[test]
     fn a_token_without_a_scheme_is_dpop_beside_a_proof() {
-        let token = Token { scheme: None, value: Secret::new("abc") };
-        let with_token = |headers| Request::new("http://localhost", None, headers, None).unwrap().with_token(&token);
+        let token = GivenToken { scheme: None, value: Secret::new("abc") };
+        let with_token =
+            |headers| SimulatedRequest::new("http://localhost", None, headers, None).unwrap().with_token(&token);
         assert_eq!(values(&with_token(Vec::new()), "authorization"), ["Bearer abc"]);
         assert_eq!(values(&with_token(vec![header("DPoP", "proof").unwrap()]), "authorization"), ["DPoP abc"]);
     }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Ending, Offline, Request, StandIn, now};
+use super::{Offline, SimulatedRequest, SimulationResult, StandIn, now};
 use crate::http::testing::tree;
 use crate::input;
 
@@ -21,9 +21,9 @@ fn offline(config: &Value) -> Offline {
 }
 
 /// Calls the tool `search`, and returns what became of the last call.
-fn call(offline: &mut Offline, claims: Option<Value>, times: u32) -> Ending {
+fn call(offline: &mut Offline, claims: Option<Value>, times: u32) -> SimulationResult {
     let body = json!({ "jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": { "name": "search" } });
-    let request = Request::new(RESOURCE, None, Vec::new(), Some(body.to_string().into())).unwrap();
+    let request = SimulatedRequest::new(RESOURCE, None, Vec::new(), Some(body.to_string().into())).unwrap();
     let host = StandIn::new(now(), &request.body, None).unwrap();
     offline.send(&request, claims.map(tree).as_ref(), times, &host).unwrap().0
 }

@@ -6,7 +6,7 @@ use oauth_resource_filter::config::{child_place, suggest};
 use super::fields::{CaseError, optional_object, optional_text};
 use super::request::{self, DefaultUrl, MCP_SHORTHANDS};
 use crate::finding::Finding;
-use crate::simulation::Request;
+use crate::simulation::SimulatedRequest;
 
 const KEYS: [&str; 12] =
     ["name", "claims", "tool", "prompt", "uri", "body", "arguments", "url", "method", "headers", "times", "expect"];
@@ -19,7 +19,7 @@ pub struct TestCase {
     pub line: usize,
     /// The claims of the token that is made for the request. Without them, none is made.
     pub claims: Option<Json>,
-    pub request: Request,
+    pub request: SimulatedRequest,
     /// The request is sent this many times, and the last outcome counts.
     pub times: u32,
     /// An outcome such as `denied`, or an outcome and a cause, such as `denied.rate_limit`.
@@ -65,7 +65,7 @@ impl TestCase {
 }
 
 /// Returns the case's `name`. A case without one is named after its MCP call, or else after its request line.
-fn name(case: &Json, request: &Request) -> Result<String, CaseError> {
+fn name(case: &Json, request: &SimulatedRequest) -> Result<String, CaseError> {
     if let Some(name) = optional_text(case, "name")? {
         return Ok(name.to_owned());
     }

@@ -20,15 +20,15 @@ use self::case::TestCase;
 use self::report::{CaseResult, TestReport, UnreachedRule};
 use self::request::DefaultUrl;
 use crate::input::{Source, text};
-use crate::load::Choice;
+use crate::load::ConfigChoice;
 use crate::outcome::{CommandResult, Misuse};
-use crate::simulation::{Ending, Offline, StandIn, now};
+use crate::simulation::{Offline, SimulationResult, StandIn, now};
 use crate::terminal;
 
 #[derive(clap::Args)]
 pub struct TestOptions {
     #[command(flatten)]
-    choice: Choice,
+    choice: ConfigChoice,
     /// A YAML list of cases; - for standard input
     cases: PathBuf,
     /// Exit with 1 too if there is a rule that no case reached
@@ -53,7 +53,7 @@ fn test(source: &Source, config: &Config, options: &TestOptions, json: bool) -> 
     let default_url = DefaultUrl::of(&source.document, config);
     let cases = match cases::read(&text::read(&options.cases)?, default_url.as_ref()) {
         Ok(cases) => cases,
-        Err(errors) => return Ok(CommandResult::of_mistakes(&cases_file, &errors, json)),
+        Err(errors) => return Ok(CommandResult::of_errors(&cases_file, &errors, json)),
     };
 
     let mut offline = Offline::new(source, no_variable);
@@ -87,7 +87,7 @@ fn run_case(offline: &mut Offline, case: &TestCase) -> Result<CaseResult, Misuse
 }
 
 /// Sends the case's request, and returns how it ended together with the host that recorded its steps.
-fn send<'a>(offline: &mut Offline, case: &'a TestCase) -> Result<(Ending, StandIn<'a>), Misuse> {
+fn send<'a>(offline: &mut Offline, case: &'a TestCase) -> Result<(SimulationResult, StandIn<'a>), Misuse> {
     let host = StandIn::new(now(), &case.request.body, None)?;
     let (ending, _) = offline.send(&case.request, case.claims.as_ref(), case.times, &host)?;
     Ok((ending, host))

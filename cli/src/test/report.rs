@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::case::TestCase;
 use crate::input::Source;
 use crate::rule_text;
-use crate::simulation::Ending;
+use crate::simulation::SimulationResult;
 use crate::terminal::counted;
 
 /// The results of one file of cases.
@@ -65,7 +65,7 @@ pub struct CaseResult {
 }
 
 impl CaseResult {
-    pub fn new(case: &TestCase, ending: &Ending, rules: Vec<String>, steps: Vec<String>) -> Self {
+    pub fn new(case: &TestCase, ending: &SimulationResult, rules: Vec<String>, steps: Vec<String>) -> Self {
         let (outcome, cause) = ending.record.outcome.names();
         Self {
             name: case.name.clone(),
@@ -101,13 +101,13 @@ impl CaseResult {
 
 /// Returns why the request was refused. The reply's own description is preferred, since it may say more than the cause
 /// does, such as which argument was at fault.
-fn reason(ending: &Ending) -> Option<String> {
+fn reason(ending: &SimulationResult) -> Option<String> {
     let general_reason = ending.reason()?;
     Some(description_in_reply(ending).unwrap_or_else(|| general_reason.to_owned()))
 }
 
 /// Returns the description in an OAuth error or a JSON-RPC error, if the reply is one.
-fn description_in_reply(ending: &Ending) -> Option<String> {
+fn description_in_reply(ending: &SimulationResult) -> Option<String> {
     let body = Json::parse(&ending.reply.as_ref()?.body).ok()?;
     let error = body.get("error")?;
     let description = body.text_at("error_description").or(error.text_at("message"))?;

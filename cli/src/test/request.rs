@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::fields::{CaseError, optional_object, optional_text};
 use crate::load::listed;
-use crate::simulation::{Request, header};
+use crate::simulation::{SimulatedRequest, header};
 
 /// A key of a case that stands for a whole MCP call.
 pub struct McpShorthand {
@@ -48,7 +48,7 @@ impl DefaultUrl {
     }
 }
 
-pub fn read(case: &Json, default_url: Option<&DefaultUrl>) -> Result<Request, CaseError> {
+pub fn read(case: &Json, default_url: Option<&DefaultUrl>) -> Result<SimulatedRequest, CaseError> {
     let body = body(case)?;
     let url = optional_text(case, "url")?;
     let method = optional_text(case, "method")?;
@@ -59,7 +59,7 @@ pub fn read(case: &Json, default_url: Option<&DefaultUrl>) -> Result<Request, Ca
 
     let url = full_url(url, default_url)?;
     let headers = headers(case)?;
-    Request::new(&url, method, headers, body).map_err(|(key, reason)| CaseError::at_key(key, reason))
+    SimulatedRequest::new(&url, method, headers, body).map_err(|(key, reason)| CaseError::at_key(key, reason))
 }
 
 /// Completes a case's `url`, which may be a full URL, a path, or absent.

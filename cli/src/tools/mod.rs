@@ -15,10 +15,10 @@ use self::listing::Listing;
 use self::matching::ConfiguredResource;
 use crate::catalog;
 use crate::input::{Source, text};
-use crate::load::Choice;
+use crate::load::ConfigChoice;
 use crate::outcome::{CommandResult, Misuse};
 use crate::remote::{Remote, RemoteTarget};
-use crate::simulation::{Offline, Request};
+use crate::simulation::{Offline, SimulatedRequest};
 use crate::terminal;
 
 const FILTERED_NOTE: &str =
@@ -47,7 +47,7 @@ pub fn run(options: &ToolsOptions, json: bool) -> Result<CommandResult, Misuse> 
     let target = options.remote.target()?;
     let Some(file) = &options.config else { return list(target, None, options, json) };
 
-    let choice = Choice { file: file.clone(), select: options.select.clone() };
+    let choice = ConfigChoice { file: file.clone(), select: options.select.clone() };
     let no_variables = |_: &str| None;
     choice.with_config(no_variables, json, |source, compiled| {
         let resource = choose_resource(source, &compiled.config, &target, options)?;
@@ -63,7 +63,7 @@ fn choose_resource(
     options: &ToolsOptions,
 ) -> Result<Rc<Resource>, Misuse> {
     let url = options.resource.as_deref().unwrap_or(target.url.as_str());
-    let request = Request::new(url, Some("POST"), Vec::new(), None)
+    let request = SimulatedRequest::new(url, Some("POST"), Vec::new(), None)
         .map_err(|(_, reason)| Misuse(format!("--resource {reason}")))?;
     if let Some(resource) = Offline::new(source, |_| None).resource_of(&request)? {
         return Ok(resource);

@@ -3,7 +3,7 @@
 //! If the issuer needs discovery, the fetch tries the locations of the document in turn until one gives a good
 //! document. It then gets the keys.
 
-use super::{DiscoverySearch, FetchStep, Fetched, JwksCache, Progress};
+use super::{DiscoverySearch, FetchProgress, FetchStep, Fetched, JwksCache};
 use crate::base::callout::{CalloutResult, HttpCallout, body_of};
 use crate::base::clock::Moment;
 use crate::base::json::Json;
@@ -14,7 +14,7 @@ use crate::jose::Jwks;
 
 impl JwksCache {
     /// Starts a fetch. `awaited` says that a request is waiting for it.
-    pub fn start(&mut self, now: Moment, awaited: bool) -> Progress {
+    pub fn start(&mut self, now: Moment, awaited: bool) -> FetchProgress {
         self.note_start(now);
 
         // A request that waits for a key should not wait for discovery too, while the last document is still fresh.
@@ -28,7 +28,7 @@ impl JwksCache {
     }
 
     /// Goes on with the fetch, given the result of its last callout.
-    pub fn on_response(&mut self, result: CalloutResult, now: Moment, limits: &Limits) -> Progress {
+    pub fn on_response(&mut self, result: CalloutResult, now: Moment, limits: &Limits) -> FetchProgress {
         match self.fetch.take() {
             Some(FetchStep::Discovering { search, sent }) => {
                 let timed_out = now.since(sent) >= limits.call_seconds * 9 / 10;
@@ -39,11 +39,11 @@ impl JwksCache {
         }
     }
 
-    fn request_discovery(&mut self, search: DiscoverySearch, now: Moment) -> Progress {
+    fn request_discovery(&mut self, search: DiscoverySearch, now: Moment) -> FetchProgress {
         let (_, url) = self.current_location(&search);
         self.discovery_due = now.after(self.issuer.refresh);
         self.fetch = Some(FetchStep::Discovering { search, sent: now });
-        Progress::Callout(HttpCallout { url, form: None })
+        FetchProgress::Callout(HttpCallout { url, form: None })
     }
 
     /// Returns the index and URL of the location that the search has come to. It begins at `first_location` and wraps
@@ -59,7 +59,7 @@ impl JwksCache {
         result: CalloutResult,
         timed_out: bool,
         now: Moment,
-    ) -> Progress {
+    ) -> FetchProgress {
         let (index, url) = self.current_location(&search);
         if is_not_found(&result) {
             search.not_found += 1;
@@ -79,7 +79,7 @@ impl JwksCache {
             return self.request_discovery(search, now);
         }
         if self.may_not_exist() && search.not_found == location_count {
-            return Progress::NotFound;
+            return FetchProgress::NotFound;
         }
         if timed_out {
             self.first_location = index + 1;
@@ -103,15 +103,15 @@ impl JwksCache {
     }
 
     /// Asks for the keys, or ends the fetch if there are none to ask for.
-    fn request_keys(&mut self, now: Moment) -> Progress {
+    fn request_keys(&mut self, now: Moment) -> FetchProgress {
         let Some(url) = self.key_url().cloned() else { return self.succeed(now) };
         self.fetch = Some(FetchStep::GettingKeys(url.clone()));
-        Progress::Callout(HttpCallout { url, form: None })
+        FetchProgress::Callout(HttpCallout { url, form: None })
     }
 
-    fn on_keys_response(&mut self, url: &WebUrl, result: CalloutResult, now: Moment, limits: &Limits) -> Progress {
+    fn on_keys_response(&mut self, url: &WebUrl, result: CalloutResult, now: Moment, limits: &Limits) -> FetchProgress {
         if self.may_not_exist() && is_not_found(&result) {
-            return Progress::NotFound;
+            return FetchProgress::NotFound;
         }
         // An error status may mean that the keys have moved, so the next fetch must not skip discovery.
         if result.as_ref().is_ok_and(|response| response.status != 200) {
@@ -138,15 +138,15 @@ impl JwksCache {
         self.issuer.is_tenant() && self.keys_fetched.is_none() && self.discovered.is_none()
     }
 
-    fn succeed(&mut self, now: Moment) -> Progress {
+    fn succeed(&mut self, now: Moment) -> FetchProgress {
         self.schedule.succeeded(now, self.issuer.refresh);
-        Progress::Succeeded
+        FetchProgress::Succeeded
     }
 
-    fn fail(&mut self, reason: String, now: Moment) -> Progress {
+    fn fail(&mut self, reason: String, now: Moment) -> FetchProgress {
         let failures = self.schedule.failures.saturating_add(1);
         self.schedule.failed(now, self.issuer.refresh, failures);
-        Progress::Failed(reason)
+        FetchProgress::Failed(reason)
     }
 }
 

@@ -54,7 +54,7 @@ struct DiscoverySearch {
 }
 
 /// This tells the caller what a fetch needs next, or how it has ended.
-pub enum Progress {
+pub enum FetchProgress {
     /// The caller should send this callout, and pass its result to `on_response`.
     Callout(HttpCallout),
     Succeeded,

@@ -14,7 +14,7 @@ use crate::mcp::sse::{EventEditor, EventStream};
 const INTERNAL_ERROR: i32 = -32603;
 
 /// How to treat the lists in one response.
-pub struct Lists {
+pub struct ListSettings {
     /// Items may have to be hidden, so a list that cannot be rewritten must not pass.
     pub hides: bool,
     /// The request is known to ask for a list. Otherwise its response may as well be any other result.
@@ -24,12 +24,12 @@ pub struct Lists {
     /// This response's share of the buffer budget.
     pub lease: Lease,
     /// The size of the largest JSON body or event that is buffered.
-    pub most_bytes: usize,
+    pub max_bytes: usize,
 }
 
 /// Keeps the state of list filtering from one chunk to the next.
 pub(super) struct ListRewriter {
-    lists: Lists,
+    lists: ListSettings,
     body: ResponseBodyState,
     /// This is set while an event that is too large to hold is passing.
     oversized: Option<OversizedEvent>,
@@ -62,7 +62,7 @@ enum OversizedEvent {
 }
 
 impl ListRewriter {
-    pub fn new(lists: Lists, is_event_stream: bool) -> Self {
+    pub fn new(lists: ListSettings, is_event_stream: bool) -> Self {
         let body = if is_event_stream {
             ResponseBodyState::Events(EventStream::new())
         } else {
@@ -71,7 +71,7 @@ impl ListRewriter {
         Self { lists, body, oversized: None }
     }
 
-    pub fn for_compressed(lists: Lists) -> Self {
+    pub fn for_compressed(lists: ListSettings) -> Self {
         Self { lists, body: ResponseBodyState::Compressed, oversized: None }
     }
 
@@ -136,7 +136,7 @@ impl ListRewriter {
 /// body can call it back.
 struct ListEditor<'a> {
     filter: &'a ListFilter<'a>,
-    lists: &'a mut Lists,
+    lists: &'a mut ListSettings,
     oversized: &'a mut Option<OversizedEvent>,
     /// The limit to blame if an event turns out to be too large to hold.
     size_obstacle: RewriteObstacle,
@@ -145,7 +145,7 @@ struct ListEditor<'a> {
 
 impl ListEditor<'_> {
     fn feed_events(&mut self, stream: &mut EventStream, chunk: &[u8], is_last: bool) -> Vec<u8> {
-        let mut output = stream.feed(chunk, self.lists.most_bytes, self);
+        let mut output = stream.feed(chunk, self.lists.max_bytes, self);
         if is_last {
             output.append(&mut stream.finish(self));
         }
@@ -162,7 +162,7 @@ impl ListEditor<'_> {
 
     /// Takes this many bytes from the buffer budget for an incomplete JSON body. Returns false if a limit forbids it.
     fn try_to_hold(&mut self, bytes: usize) -> bool {
-        bytes <= self.lists.most_bytes && self.lists.lease.resize(bytes)
+        bytes <= self.lists.max_bytes && self.lists.lease.resize(bytes)
     }
 
     fn release_lease(&mut self) {
@@ -173,7 +173,7 @@ impl ListEditor<'_> {
     /// Ends the buffering of a JSON body that is complete, or can be held no longer. Returns the text to send in its
     /// place, or `None` to send it as it is.
     fn finish_json(&mut self, json: &[u8], is_complete: bool) -> Option<String> {
-        let replacement = if json.len() > self.lists.most_bytes {
+        let replacement = if json.len() > self.lists.max_bytes {
             self.fail(RewriteObstacle::BodyBytes)
         } else if !is_complete {
             self.fail(RewriteObstacle::HeldBytes)

@@ -7,7 +7,7 @@ mod list_rewriter;
 
 pub use failure::{RewriteFailure, RewriteObstacle};
 use list_rewriter::ListRewriter;
-pub use list_rewriter::Lists;
+pub use list_rewriter::ListSettings;
 
 use super::cache_scope::CacheScopeEditor;
 use super::list_scanner::ListScanner;
@@ -19,7 +19,7 @@ use crate::base::headers::{Edit, Headers};
 #[derive(Default)]
 pub struct Rewrites {
     /// If this is set, the response's lists are buffered and filtered.
-    pub lists: Option<Lists>,
+    pub lists: Option<ListSettings>,
     /// No list is expected, and a list of resources that comes all the same is emptied.
     pub empties_resource_lists: bool,
     /// The `cacheScope` of each result becomes `private`.
@@ -66,7 +66,7 @@ impl Rewriter {
 
     /// A compressed response cannot be read. An error replaces it if it may list something that must be hidden, and
     /// otherwise it passes unchanged.
-    fn for_compressed(lists: Option<Lists>) -> (Self, Vec<Edit<'static>>) {
+    fn for_compressed(lists: Option<ListSettings>) -> (Self, Vec<Edit<'static>>) {
         let mut rewriter = Self::default();
         let Some(lists) = lists else { return (rewriter, Vec::new()) };
 

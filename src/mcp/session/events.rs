@@ -6,7 +6,7 @@
 
 use url::form_urlencoded;
 
-use super::seal::{OwnerMac, Sealer, split_id_and_tag};
+use super::seal::{OwnerMac, SessionSealer, split_id_and_tag};
 use crate::token::Caller;
 
 /// The URL of an `endpoint` event gains this parameter, whose value is the tag.
@@ -33,13 +33,13 @@ enum SealedLines {
 
 impl EventSealer {
     /// Seals the event ids of a session that began without a token.
-    pub fn for_event_ids(sealer: &Sealer<'_>, session: &[u8], owner: Option<&Caller>) -> Option<Self> {
+    pub fn for_event_ids(sealer: &SessionSealer<'_>, session: &[u8], owner: Option<&Caller>) -> Option<Self> {
         let sealed_lines = SealedLines::EventIds { session: session.to_vec() };
         Some(Self { mac: sealer.sealing_mac(owner)?, sealed_lines, line: Vec::new() })
     }
 
     /// Seals the URL in the `endpoint` event of an HTTP+SSE server.
-    pub fn for_endpoints(sealer: &Sealer<'_>, owner: Option<&Caller>) -> Option<Self> {
+    pub fn for_endpoints(sealer: &SessionSealer<'_>, owner: Option<&Caller>) -> Option<Self> {
         Some(Self { mac: sealer.sealing_mac(owner)?, sealed_lines: SealedLines::Endpoints, line: Vec::new() })
     }
 
@@ -102,13 +102,18 @@ impl EventSealer {
 
 /// Returns the upstream's own id of an event, if the event was sent in this session, and either to this caller or to a
 /// request without a token.
-pub fn open_event_id(sealer: &Sealer<'_>, session: &[u8], sealed: &[u8], caller: Option<&Caller>) -> Option<Vec<u8>> {
+pub fn open_event_id(
+    sealer: &SessionSealer<'_>,
+    session: &[u8],
+    sealed: &[u8],
+    caller: Option<&Caller>,
+) -> Option<Vec<u8>> {
     let (id, tag) = split_id_and_tag(sealed)?;
     if sealer.admits(&[b"event", session, id], tag, caller) { Some(id.to_vec()) } else { None }
 }
 
 /// Tells whether a query names no HTTP+SSE session, or exactly one with a seal that admits this caller.
-pub fn open_query(sealer: &Sealer<'_>, query: &[u8], caller: Option<&Caller>) -> bool {
+pub fn admits_query(sealer: &SessionSealer<'_>, query: &[u8], caller: Option<&Caller>) -> bool {
     match session_ids_in_query(query).as_slice() {
         [] => true,
         [id] => match form_urlencoded::parse(query).find(|(name, _)| name == SEAL_PARAMETER) {

@@ -4,9 +4,9 @@ mod events;
 mod seal;
 mod shared;
 
-pub use events::{EventSealer, open_event_id, open_query};
-pub use seal::{Opened, Sealer};
-pub use shared::{claim, make_own_secret};
+pub use events::{EventSealer, admits_query, open_event_id};
+pub use seal::{OpenedSessionId, SessionSealer};
+pub use shared::{claim, ensure_auto_secret};
 
 /// A Streamable HTTP server hands out a session's id in this header, and the client sends it back in the same.
 pub const HEADER: &str = "mcp-session-id";

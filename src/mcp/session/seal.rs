@@ -14,14 +14,14 @@ use crate::policy::Resource;
 use crate::token::Caller;
 
 /// Seals and opens the ids of one resource. In its methods, an owner of `None` is a request without a token.
-pub struct Sealer<'a> {
+pub struct SessionSealer<'a> {
     /// The first secret seals and all of them verify, so that they can be rotated.
     pub secrets: &'a [Secret],
     pub resource: &'a Resource,
 }
 
 /// A session id whose seal has been verified and removed.
-pub struct Opened {
+pub struct OpenedSessionId {
     /// The id as the upstream knows it.
     pub id: Vec<u8>,
     /// The id was issued to a request without a token.
@@ -63,7 +63,7 @@ pub(super) fn split_id_and_tag(sealed: &[u8]) -> Option<(&[u8], &[u8])> {
     Some((id, tag))
 }
 
-impl Sealer<'_> {
+impl SessionSealer<'_> {
     /// Returns the id with its tag appended, or `None` if there is no secret.
     pub fn seal(&self, id: &[u8], owner: Option<&Caller>) -> Option<Vec<u8>> {
         let tag = self.sealing_mac(owner)?.tag(&[id]);
@@ -71,14 +71,14 @@ impl Sealer<'_> {
     }
 
     /// Opens an id that was sealed for this caller, or for a request without a token. Returns `None` for any other.
-    pub fn open(&self, sealed: &[u8], caller: Option<&Caller>) -> Option<Opened> {
+    pub fn open(&self, sealed: &[u8], caller: Option<&Caller>) -> Option<OpenedSessionId> {
         let (id, tag) = split_id_and_tag(sealed)?;
 
         if caller.is_some() && self.verifies(&[id], tag, caller) {
-            return Some(Opened { id: id.to_vec(), anonymous: false });
+            return Some(OpenedSessionId { id: id.to_vec(), anonymous: false });
         }
         if self.verifies(&[id], tag, None) {
-            return Some(Opened { id: id.to_vec(), anonymous: true });
+            return Some(OpenedSessionId { id: id.to_vec(), anonymous: true });
         }
         None
     }

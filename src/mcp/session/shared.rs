@@ -3,7 +3,7 @@
 
 use prost::Message;
 
-use super::seal::Sealer;
+use super::seal::SessionSealer;
 use crate::base::cause::Cause;
 use crate::base::clock::Now;
 use crate::base::hash::fingerprint;
@@ -36,7 +36,7 @@ impl Slot for AutoSessionSecret {
 
 /// Gets the proxy's secret ready, if `session_secrets` is `auto`. The first worker to need it makes it, and shared data
 /// keeps it across reloads.
-pub fn make_own_secret(sessions: &Sessions, data: &dyn SharedData) -> Result<(), Cause> {
+pub fn ensure_auto_secret(sessions: &Sessions, data: &dyn SharedData) -> Result<(), Cause> {
     let Sessions::Auto(cached_secret) = sessions else { return Ok(()) };
     if cached_secret.get().is_some() {
         return Ok(());
@@ -79,7 +79,7 @@ impl SharedRecord for SessionClaim {
 
 /// Gives a session that began without a token to the first caller who uses it with one, and then refuses all others.
 pub fn claim(
-    sealer: &Sealer<'_>,
+    sealer: &SessionSealer<'_>,
     id: &[u8],
     caller: Option<&Caller>,
     data: &dyn SharedData,

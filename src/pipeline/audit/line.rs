@@ -97,13 +97,13 @@ impl AuditLine<'_> {
 
     /// Names what became of one message. A batch is refused whole, so a message may be refused for another's sake.
     fn verdict(&self, message: &AuditedMessage) -> &'static str {
-        if let Some(cause) = message.own_cause {
+        if let Some(cause) = message.cause_alone {
             return Verdict::of(cause).name;
         }
         if matches!(self.outcome, Outcome::Allowed(_)) {
             return "allowed";
         }
-        if self.messages.iter().any(|other| other.own_cause.is_some()) {
+        if self.messages.iter().any(|other| other.cause_alone.is_some()) {
             return "batch";
         }
         let (_, cause) = self.outcome.names();

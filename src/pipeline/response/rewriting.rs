@@ -4,9 +4,9 @@ use crate::base::budget::BufferBudget;
 use crate::base::clock::{Clock, Now};
 use crate::base::headers::{Edit, Headers};
 use crate::base::limits::Limits;
-use crate::mcp::Expected;
+use crate::mcp::ExpectedResponse;
 use crate::mcp::lists::ListFilter;
-use crate::mcp::rewrite::{Lists, Rewriter, Rewrites};
+use crate::mcp::rewrite::{ListSettings, Rewriter, Rewrites};
 use crate::mcp::session::EventSealer;
 use crate::pipeline::findings::{Findings, OpenSession};
 use crate::pipeline::host::Host;
@@ -34,7 +34,7 @@ impl PossibleWork {
         // If the body was not read, or the stream resumes another, the endpoint may answer with anything.
         let anything = request.target.mcp().endpoint;
         let expected =
-            known.unwrap_or(Expected { list: anything, list_of_resources: anything, guarded_result: anything });
+            known.unwrap_or(ExpectedResponse { list: anything, list_of_resources: anything, guarded_result: anything });
 
         let hides_resources = expected.list_of_resources && rules.hides_resources();
         let has_list = hides_resources || (expected.list && (rules.hide_forbidden || rules.security_schemes));
@@ -86,12 +86,12 @@ pub fn rewriter(
         let hides_forbidden = rules.hide_forbidden
             && (work.is_known
                 || rules.could_refuse(request.auth(findings.caller(), clock.read(host.time_since_epoch()))));
-        lists = Some(Lists {
+        lists = Some(ListSettings {
             hides: work.hides_resources || hides_forbidden,
             is_expected: work.is_known,
             id: findings.summary().and_then(|summary| summary.id.clone()),
             lease: buffers.lease(findings.owner()),
-            most_bytes: limits.body_bytes,
+            max_bytes: limits.body_bytes,
         });
     }
     let rewrites = Rewrites {
@@ -126,5 +126,5 @@ pub fn list_filter<'a>(
     now: Now,
 ) -> Option<ListFilter<'a>> {
     let auth = request.auth(findings.caller(), now);
-    Some(ListFilter { target: &request.target, rules: request.mcp_rules()?, asker: auth, uri_bytes: limits.uri_bytes })
+    Some(ListFilter { target: &request.target, rules: request.mcp_rules()?, auth, uri_bytes: limits.uri_bytes })
 }

@@ -49,12 +49,12 @@ pub struct WorkerState {
 }
 
 impl WorkerState {
-    pub fn new(host: &dyn Host, seed: u64, fetch: FetchContext<'_>) -> Self {
-        let config = fetch.config;
+    pub fn new(host: &dyn Host, seed: u64, fetch_cx: FetchContext<'_>) -> Self {
+        let config = fetch_cx.config;
         let mut seeds = fastrand::Rng::with_seed(seed);
         let mut telemetry = Telemetry::new(config);
         Self {
-            issuers: Issuers::new(seeds.u64(..), &mut telemetry, fetch),
+            issuers: Issuers::new(seeds.u64(..), &mut telemetry, fetch_cx),
             tokens: TokenCache::new(config.limits.cache_bytes, seeds.u64(..)),
             verifier: if config.uses_host_verifier { Verifier::after_self_test(host) } else { Verifier::default() },
             buffers: BufferBudget::new(config.limits.held_bytes),
@@ -94,16 +94,16 @@ impl WorkerState {
     }
 
     /// Fails lost callouts, and sends those that are due. It returns the streams whose deadline has passed.
-    pub fn tick(&mut self, fetch: FetchContext<'_>) -> Vec<StreamId> {
-        let now = fetch.now.moment;
+    pub fn tick(&mut self, fetch_cx: FetchContext<'_>) -> Vec<StreamId> {
+        let now = fetch_cx.now.moment;
         let mut overdue = Vec::new();
         for timer in self.timers.expired(now) {
             match timer {
                 Timer::Stream(stream) => overdue.push(stream),
-                Timer::Callout(id) => self.on_callout_response(id, Err(CalloutError::NoResponse), fetch),
+                Timer::Callout(id) => self.on_callout_response(id, Err(CalloutError::NoResponse), fetch_cx),
             }
         }
-        for (issuer, callout) in self.issuers.tick(&mut self.telemetry, &mut self.woken, fetch) {
+        for (issuer, callout) in self.issuers.tick(&mut self.telemetry, &mut self.woken, fetch_cx) {
             self.callouts.send_fetch(issuer, callout, &mut self.timers, now);
         }
         self.callouts.send_queued(&mut self.timers, now);
@@ -111,12 +111,12 @@ impl WorkerState {
         overdue
     }
 
-    pub fn on_callout_response(&mut self, id: CalloutId, result: CalloutResult, fetch: FetchContext<'_>) {
-        let now = fetch.now;
+    pub fn on_callout_response(&mut self, id: CalloutId, result: CalloutResult, fetch_cx: FetchContext<'_>) {
+        let now = fetch_cx.now;
         let Some(finished) = self.callouts.finish(id, &mut self.timers) else { return };
         match finished {
             Finished::Fetch(issuer) => {
-                match self.issuers.on_response(&issuer, result, &mut self.telemetry, &mut self.woken, fetch) {
+                match self.issuers.on_response(&issuer, result, &mut self.telemetry, &mut self.woken, fetch_cx) {
                     Some(next) => self.callouts.send_fetch(issuer, next, &mut self.timers, now.moment),
                     None => self.needs_tick |= self.issuers.has_backlog,
                 }

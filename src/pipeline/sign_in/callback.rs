@@ -112,6 +112,6 @@ fn send_code(
     // The state goes back beside the code, so leaving it out of the code keeps the URL short.
     login.authorization.state.clear();
 
-    let code = request.seal(&AuthorizationCode { flow: login, issuers_code })?;
+    let code = request.seal(&AuthorizationCode { login, issuers_code })?;
     Ok(Answer::served(Served::Code, replies::to_client(request, &authorization, &[("code", &code)])?))
 }

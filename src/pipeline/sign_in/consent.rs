@@ -14,7 +14,7 @@ use crate::pipeline::runtime::discovery::discovered;
 use crate::pipeline::runtime::step::{Step, StepResult};
 use crate::pipeline::stages::Answer;
 use crate::pipeline::telemetry::Served;
-use crate::sign_in::cookies::{LIFETIME_SECONDS, LONGEST_VALUE};
+use crate::sign_in::cookies::{LIFETIME_SECONDS, MAX_VALUE_BYTES};
 use crate::sign_in::sealed::{Consent, PendingLogin};
 use crate::sign_in::{LoginTokenKind, random_text};
 
@@ -80,7 +80,7 @@ fn send_to_issuer(
         expires: cx.now.unix_seconds as u64 + LIFETIME_SECONDS,
     };
     let sealed = request.seal(&login)?;
-    if sealed.len() > LONGEST_VALUE {
+    if sealed.len() > MAX_VALUE_BYTES {
         let too_long = Cause::SignInRequest("The state, scope and redirect_uri together are too long");
         return end_sign_in(request, consent, too_long);
     }

@@ -71,8 +71,8 @@ fn client_id_in_header(request: &SignInRequest) -> Option<String> {
 fn by_code(request: &SignInRequest, form: &Parameters, cx: &Context<'_>) -> Result<TokenRequest, Cause> {
     let sealed = form.get("code")?.ok_or(Cause::SignInRequest("The code is missing"))?;
     let verifier = form.get("code_verifier")?.ok_or(Cause::SignInRequest("The code_verifier is missing"))?;
-    let AuthorizationCode { flow: login, issuers_code } = match request.open::<AuthorizationCode>(sealed) {
-        Some(code) if cx.now.unix_seconds <= code.flow.expires as f64 => code,
+    let AuthorizationCode { login, issuers_code } = match request.open::<AuthorizationCode>(sealed) {
+        Some(code) if cx.now.unix_seconds <= code.login.expires as f64 => code,
         _ => return Err(Cause::InvalidGrant("The code is unknown, or older than 60 seconds")),
     };
 

@@ -97,6 +97,6 @@ impl BodyCheck {
 
     fn authorizer<'a>(&'a self, caller: Option<&'a Caller>, cx: &'a Context<'_>) -> Authorizer<'a> {
         let auth = cx.request.auth(caller, cx.now);
-        Authorizer { target: &cx.request.target, rules: &self.rules, asker: auth, limits: &cx.config.limits }
+        Authorizer { target: &cx.request.target, rules: &self.rules, auth, limits: &cx.config.limits }
     }
 }

@@ -4,7 +4,7 @@ use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::base::path::without_trailing_slash;
 use crate::mcp::http_sse;
-use crate::mcp::session::{self, Opened, Sealer};
+use crate::mcp::session::{self, OpenedSessionId, SessionSealer};
 use crate::pipeline::findings::OpenSession;
 use crate::pipeline::request::Request;
 use crate::pipeline::runtime::context::Context;
@@ -16,14 +16,14 @@ pub(super) fn open(head: &RequestHead, caller: Option<&Caller>, cx: &Context<'_>
     if !request.binds_sessions() {
         return Ok(OpenSession::None);
     }
-    session::make_own_secret(&request.resource().sessions, cx.host)?;
+    session::ensure_auto_secret(&request.resource().sessions, cx.host)?;
     let sealer = request.session_sealer();
     check_query(head, caller, &sealer, request)?;
 
     let Some(sealed) = head.headers.single(session::HEADER).map_err(|_| Cause::UnknownSession)? else {
         return Ok(if opens_event_stream(head, request) { OpenSession::MayStartInStream } else { OpenSession::None });
     };
-    let Opened { id, anonymous } = sealer.open(sealed, caller).ok_or(Cause::UnknownSession)?;
+    let OpenedSessionId { id, anonymous } = sealer.open(sealed, caller).ok_or(Cause::UnknownSession)?;
     if anonymous { open_ownerless(id, head, caller, &sealer, cx) } else { Ok(OpenSession::Owned { id }) }
 }
 
@@ -35,7 +35,7 @@ fn opens_event_stream(head: &RequestHead, request: &Request) -> bool {
 fn check_query(
     head: &RequestHead,
     caller: Option<&Caller>,
-    sealer: &Sealer<'_>,
+    sealer: &SessionSealer<'_>,
     request: &Request,
 ) -> Result<(), Cause> {
     let (path, Some(query)) = head.target() else { return Ok(()) };
@@ -43,7 +43,7 @@ fn check_query(
     let identifier_path = request.resource().identifier.path_without_trailing_slash();
     let is_streamable = !request.is_http_sse && without_trailing_slash(path) == identifier_path.as_bytes();
     let is_message = head.may_have_method("POST") && !is_streamable;
-    if is_message && !session::open_query(sealer, query, caller) {
+    if is_message && !session::admits_query(sealer, query, caller) {
         return Err(Cause::UnknownSession);
     }
     Ok(())
@@ -54,7 +54,7 @@ fn open_ownerless(
     id: Vec<u8>,
     head: &RequestHead,
     caller: Option<&Caller>,
-    sealer: &Sealer<'_>,
+    sealer: &SessionSealer<'_>,
     cx: &Context<'_>,
 ) -> Result<OpenSession, Cause> {
     // The first caller to use the session with a token becomes its owner. Only this proxy knows of that, so the

@@ -16,7 +16,7 @@ use std::time::Duration;
 pub use counter::Counter;
 use log::Level;
 pub use outcome::{Outcome, Served};
-pub use report::Report;
+pub use report::TelemetryReport;
 
 use self::report::{LogLine, LogTopic};
 use crate::base::cause::Cause;
@@ -38,10 +38,10 @@ struct LogWindow {
     logged: Vec<String>,
 }
 
-/// This collects one worker's next `Report`.
+/// This collects one worker's next `TelemetryReport`.
 #[derive(Default)]
 pub struct Telemetry {
-    report: Report,
+    report: TelemetryReport,
     windows: Map<LogTopic, LogWindow>,
     counts_by_resource: bool,
 }
@@ -72,7 +72,7 @@ impl Telemetry {
     }
 
     /// Counts and logs a list in a response that could not be rewritten.
-    pub fn note_failure(&mut self, failure: RewriteFailure, resource: &Resource, now: Moment) {
+    pub fn note_rewrite_failure(&mut self, failure: RewriteFailure, resource: &Resource, now: Moment) {
         let RewriteFailure { obstacle, is_replaced } = failure;
         self.count(Counter::NotRewritten { is_replaced });
 
@@ -117,7 +117,7 @@ impl Telemetry {
     }
 
     /// Takes all that has been gathered, and starts a new report.
-    pub fn take(&mut self) -> Report {
+    pub fn take(&mut self) -> TelemetryReport {
         std::mem::take(&mut self.report)
     }
 }

@@ -11,7 +11,7 @@ use crate::mcp::rewrite::RewriteFailure;
 
 /// This says what has happened since the last report was taken.
 #[derive(Default)]
-pub struct Report {
+pub struct TelemetryReport {
     pub counts: Map<Counter, u64>,
     /// This counts each resource's outcomes, if `counters_by_resource` is on. The key is the identifier as the config
     /// has it, so that requests to a template cannot add counters.

@@ -4,7 +4,7 @@ use strum::IntoEnumIterator;
 
 use super::counter::Counter;
 use super::outcome::{Outcome, Served};
-use super::report::Report;
+use super::report::TelemetryReport;
 use crate::base::cause::Cause;
 use crate::config::Config;
 use crate::jose::VerifiedBy;
@@ -55,7 +55,7 @@ fn possible_outcomes(config: &Config) -> Vec<Outcome> {
 }
 
 /// Gives the name and count of each resource's counters in a report.
-pub fn series_by_resource(report: &Report) -> impl Iterator<Item = (String, u64)> {
+pub fn series_by_resource(report: &TelemetryReport) -> impl Iterator<Item = (String, u64)> {
     report.by_resource.iter().map(|((resource, outcome), count)| (name_for_resource(resource, *outcome), *count))
 }
 

@@ -23,7 +23,7 @@ use super::runtime::context::Context;
 use super::runtime::issuers::FetchContext;
 use super::runtime::state::WorkerState;
 use super::stream::Stream;
-use super::telemetry::Report;
+use super::telemetry::TelemetryReport;
 use crate::base::clock::{Clock, Moment, Now};
 use crate::base::hash::Map;
 use crate::config::Config;
@@ -86,7 +86,7 @@ impl Worker {
     }
 
     /// Gives the counts and log lines that have gathered since the last call.
-    pub fn take_report(&mut self) -> Report {
+    pub fn take_report(&mut self) -> TelemetryReport {
         self.state.telemetry.take()
     }
 

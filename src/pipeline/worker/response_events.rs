@@ -65,7 +65,7 @@ impl Worker {
         let filter = response::list_filter(&inside.request, &inside.stream.findings, &self.config.limits, now)?;
         let chunk = rewriter.feed(host.response_body(size), is_last, &filter);
         for failure in rewriter.take_failures() {
-            self.state.telemetry.note_failure(failure, inside.request.resource(), now.moment);
+            self.state.telemetry.note_rewrite_failure(failure, inside.request.resource(), now.moment);
         }
         Some(chunk)
     }

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 
 use super::name_rules::NameRules;
-pub use super::primitive::{Named, Primitive, PrimitiveKind};
+pub use super::primitive::{MessageView, Primitive, PrimitiveKind};
 use super::requirement::{AuthContext, Requirement};
 use super::requirements::Requirements;
 use super::rule::Rule;
@@ -68,9 +68,10 @@ impl McpRules {
     pub fn add_to(
         &self,
         requirements: &mut Requirements,
-        message: Named<'_>,
+        message: MessageView<'_>,
         claims: Option<&Json>,
-        (readings, budget): (UriReadings, &mut UriBudget),
+        readings: UriReadings,
+        budget: &mut UriBudget,
     ) -> Result<bool, Cause> {
         requirements.start_message();
         let Some(method) = message.method else {

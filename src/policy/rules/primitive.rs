@@ -6,7 +6,7 @@ use super::arguments::CallArguments;
 
 /// The parts of one message that rules look at.
 #[derive(Clone, Copy)]
-pub struct Named<'a> {
+pub struct MessageView<'a> {
     /// The JSON-RPC method. A response has none.
     pub method: Option<&'a str>,
     pub primitives: &'a [Primitive<'a>],

@@ -10,8 +10,8 @@ use super::options::EnvoyOptions;
 use super::routes::UpstreamRoutes;
 use super::values::{socket, type_url};
 use crate::outcome::Misuse;
-use crate::render::options::Purpose;
-use crate::render::plugin::{Plugin, present};
+use crate::render::options::RenderPurpose;
+use crate::render::plugin::{FilterDeployment, present};
 
 /// The format of the access log. `NQ` leaves out the query, where a client may have put a token.
 const LOG_FORMAT: &str = "%START_TIME% %REQ(:METHOD)% %PATH(NQ)% %RESPONSE_CODE% \
@@ -54,7 +54,7 @@ impl EnvoyListener {
     pub const STAT_PREFIX: &str = "protected";
 
     pub(super) fn new(
-        plugin: &Plugin<'_>,
+        plugin: &FilterDeployment<'_>,
         routes: &UpstreamRoutes<'_>,
         options: &EnvoyOptions,
         notes: &mut Vec<String>,
@@ -68,7 +68,7 @@ impl EnvoyListener {
         // An open connection keeps its listener's log format. So under `run` the format always has the audit record,
         // in case an edit adds an `audit` later.
         let is_audited = config.resources.iter().any(|resource| resource.audit.is_some());
-        let logs_audit = is_audited || plugin.purpose == Purpose::Run;
+        let logs_audit = is_audited || plugin.purpose == RenderPurpose::Run;
 
         Ok(Self {
             address: options.listen,
@@ -193,10 +193,10 @@ mod tests {
             bootstrap.listener.access_log().to_string().contains(" audit=")
         };
         let mut config = simple_config();
-        assert!(!logs_audit(&config, Purpose::Print));
-        assert!(logs_audit(&config, Purpose::Run));
+        assert!(!logs_audit(&config, RenderPurpose::Print));
+        assert!(logs_audit(&config, RenderPurpose::Run));
 
         config["defaults"]["audit"] = json!(true);
-        assert!(logs_audit(&config, Purpose::Print));
+        assert!(logs_audit(&config, RenderPurpose::Print));
     }
 }

@@ -25,8 +25,8 @@ pub use self::options::EnvoyOptions;
 use self::routes::UpstreamRoutes;
 use self::values::{MAX_CONNECTIONS, socket, type_url};
 use super::completion;
-use super::options::{Purpose, RenderOptions};
-use super::plugin::Plugin;
+use super::options::{RenderOptions, RenderPurpose};
+use super::plugin::FilterDeployment;
 use super::rendering::{Rendered, Renderer};
 use crate::finding::Finding;
 use crate::input::Source;
@@ -36,7 +36,7 @@ use crate::{host_choice, sessions};
 impl Renderer for EnvoyOptions {
     type Output = EnvoyBootstrap;
 
-    fn config_errors(&self, source: &Source, config: &Config, purpose: Purpose) -> Result<Vec<Finding>, Misuse> {
+    fn config_errors(&self, source: &Source, config: &Config, purpose: RenderPurpose) -> Result<Vec<Finding>, Misuse> {
         let routes = UpstreamRoutes::new(config, &self.upstream)?;
 
         let mut errors = Vec::new();
@@ -49,13 +49,17 @@ impl Renderer for EnvoyOptions {
         Ok(errors)
     }
 
-    fn complete(&self, document: &mut Value, config: &Config, purpose: Purpose) {
+    fn complete(&self, document: &mut Value, config: &Config, purpose: RenderPurpose) {
         if chooses_session_secret(self, purpose) {
             completion::bind_sessions(document, config);
         }
     }
 
-    fn render(&self, plugin: &Plugin<'_>, shared: &RenderOptions) -> Result<Rendered<EnvoyBootstrap>, Misuse> {
+    fn render(
+        &self,
+        plugin: &FilterDeployment<'_>,
+        shared: &RenderOptions,
+    ) -> Result<Rendered<EnvoyBootstrap>, Misuse> {
         addresses::check(self)?;
         let config = &plugin.compiled.config;
         let routes = UpstreamRoutes::new(config, &self.upstream)?;
@@ -85,13 +89,13 @@ impl Renderer for EnvoyOptions {
 }
 
 /// Says whether the tool fills in `session_secrets: auto` where the config has none, and so reports no error for that.
-fn chooses_session_secret(options: &EnvoyOptions, purpose: Purpose) -> bool {
-    purpose == Purpose::Run && options.listen.ip().is_loopback()
+fn chooses_session_secret(options: &EnvoyOptions, purpose: RenderPurpose) -> bool {
+    purpose == RenderPurpose::Run && options.listen.ip().is_loopback()
 }
 
 /// Returns the upstreams' clusters, and then one for each origin that the filter calls.
 fn all_clusters(
-    plugin: &Plugin<'_>,
+    plugin: &FilterDeployment<'_>,
     shared: &RenderOptions,
     options: &EnvoyOptions,
 ) -> Result<Vec<EnvoyCluster>, Misuse> {

@@ -8,7 +8,7 @@ use super::options::IstioOptions;
 use super::placement::{GatewaySelector, Placement};
 use crate::input::ProxyKind;
 use crate::outcome::Misuse;
-use crate::render::plugin::Plugin;
+use crate::render::plugin::FilterDeployment;
 
 /// Istio knows the pods of a Gateway API gateway, or of a waypoint, by this label.
 const GATEWAY_LABEL: &str = "gateway.networking.k8s.io/gateway-name";
@@ -54,7 +54,7 @@ pub fn warnings(placement: &Placement<'_>) -> Vec<String> {
 }
 
 /// Returns notes on what the placement filters that the user may not expect, and on what it leaves unfiltered.
-pub fn notes(plugin: &Plugin<'_>, placement: &Placement<'_>, options: &IstioOptions) -> Vec<String> {
+pub fn notes(plugin: &FilterDeployment<'_>, placement: &Placement<'_>, options: &IstioOptions) -> Vec<String> {
     let notes = match placement {
         Placement::Sidecar { .. } => sidecar_notes(placement, options),
         Placement::Gateway(_) => gateway_notes(plugin),
@@ -84,7 +84,7 @@ fn sidecar_notes(placement: &Placement<'_>, options: &IstioOptions) -> Vec<&'sta
     notes
 }
 
-fn gateway_notes(plugin: &Plugin<'_>) -> Vec<&'static str> {
+fn gateway_notes(plugin: &FilterDeployment<'_>) -> Vec<&'static str> {
     let mut notes = Vec::new();
     let refuses_other_hosts = !plugin.compiled.config.policy.allows_unmatched && !plugin.has_public_hosts();
     if refuses_other_hosts {

@@ -18,7 +18,7 @@ use crate::http::is_loopback;
 use crate::outcome::Misuse;
 use crate::render::envoy;
 use crate::render::options::RenderOptions;
-use crate::render::plugin::{Plugin, present};
+use crate::render::plugin::{FilterDeployment, present};
 
 /// Every ServiceEntry has this port, whatever the origin's is. An entry's port gives every sidecar in the namespace an
 /// HTTP listener, which on 443 would get in the way of TLS.
@@ -34,7 +34,7 @@ pub struct EgressPlan {
 }
 
 impl EgressPlan {
-    pub fn new(plugin: &Plugin<'_>, shared: &RenderOptions, options: &IstioOptions) -> Result<Self, Misuse> {
+    pub fn new(plugin: &FilterDeployment<'_>, shared: &RenderOptions, options: &IstioOptions) -> Result<Self, Misuse> {
         let mut plan = Self::default();
         for destination in plugin.destinations.iter() {
             let cluster = plan.provide_cluster(&destination.origin, plugin, shared, options)?;
@@ -58,7 +58,7 @@ impl EgressPlan {
     fn provide_cluster(
         &mut self,
         url: &WebUrl,
-        plugin: &Plugin<'_>,
+        plugin: &FilterDeployment<'_>,
         shared: &RenderOptions,
         options: &IstioOptions,
     ) -> Result<String, Misuse> {

@@ -6,14 +6,14 @@ use super::manifest::{self, IstioKind};
 use super::options::IstioOptions;
 use super::placement::{GatewaySelector, Placement};
 use crate::outcome::Misuse;
-use crate::render::plugin::{Plugin, WASM_FILTER, present};
+use crate::render::plugin::{FilterDeployment, WASM_FILTER, present};
 
 const CONNECTION_MANAGER: &str = "envoy.filters.network.http_connection_manager";
 pub const RBAC_FILTER: &str = "type.googleapis.com/envoy.extensions.filters.http.rbac.v3.RBAC";
 
 /// Returns the EnvoyFilter, or `None` if nothing needs one. `service_hosts` are the hosts that the filter calls.
 pub fn manifest(
-    plugin: &Plugin<'_>,
+    plugin: &FilterDeployment<'_>,
     filter_patches: Vec<Value>,
     service_hosts: &[String],
     placement: &Placement<'_>,
@@ -56,7 +56,7 @@ fn buffer_limit_patch(placement: &Placement<'_>, bytes: usize) -> Value {
 /// Returns patches that load the module in the way that Istio loads a WasmPlugin's. They take the plugin's place when
 /// the filter needs a further setting, since Istio lets no patch change a WasmPlugin's filter.
 pub fn loading_patches(
-    plugin: &Plugin<'_>,
+    plugin: &FilterDeployment<'_>,
     config: Value,
     placement: &Placement<'_>,
     options: &IstioOptions,

@@ -6,15 +6,20 @@ use super::manifest::{self, IstioKind};
 use super::options::IstioOptions;
 use super::placement::Placement;
 use crate::render::objects::merged;
-use crate::render::plugin::{Plugin, present};
+use crate::render::plugin::{FilterDeployment, present};
 
-pub fn wasm_plugin(plugin: &Plugin<'_>, config: Value, placement: &Placement<'_>, options: &IstioOptions) -> Value {
+pub fn wasm_plugin(
+    plugin: &FilterDeployment<'_>,
+    config: Value,
+    placement: &Placement<'_>,
+    options: &IstioOptions,
+) -> Value {
     let spec = merged(traffic_and_phase(placement), module_settings(plugin, config, options));
     manifest::attached(IstioKind::WasmPlugin, &options.name, placement, options, spec)
 }
 
 pub fn traffic_extension(
-    plugin: &Plugin<'_>,
+    plugin: &FilterDeployment<'_>,
     config: Value,
     placement: &Placement<'_>,
     options: &IstioOptions,
@@ -44,7 +49,7 @@ fn traffic_match(placement: &Placement<'_>) -> Option<Value> {
 }
 
 /// Returns the members that say where the module is, and what it is given.
-fn module_settings(plugin: &Plugin<'_>, config: Value, options: &IstioOptions) -> Value {
+fn module_settings(plugin: &FilterDeployment<'_>, config: Value, options: &IstioOptions) -> Value {
     present(json!({
         "url": options.image,
         "sha256": options.sha256,
@@ -56,7 +61,7 @@ fn module_settings(plugin: &Plugin<'_>, config: Value, options: &IstioOptions) -
 }
 
 /// Passes the environment variables that the config names from the proxy to the module, if there are any.
-fn vm_config(plugin: &Plugin<'_>) -> Option<Value> {
+fn vm_config(plugin: &FilterDeployment<'_>) -> Option<Value> {
     let variables = &plugin.compiled.variables;
     if variables.is_empty() {
         return None;
@@ -67,7 +72,7 @@ fn vm_config(plugin: &Plugin<'_>) -> Option<Value> {
 
 /// Tells the user that a new variable takes a restart. Istio gives every plugin the same `vm_id` and no VM
 /// configuration, so nothing in a manifest can ask for a new VM.
-pub fn environment_note(plugin: &Plugin<'_>) -> Option<String> {
+pub fn environment_note(plugin: &FilterDeployment<'_>) -> Option<String> {
     if plugin.compiled.variables.is_empty() {
         return None;
     }

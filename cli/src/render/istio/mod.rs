@@ -20,8 +20,8 @@ pub use self::options::IstioOptions;
 use self::options::LoaderKind;
 use self::placement::Placement;
 use super::completion;
-use super::options::{Purpose, RenderOptions};
-use super::plugin::{Plugin, has_number};
+use super::options::{RenderOptions, RenderPurpose};
+use super::plugin::{FilterDeployment, has_number};
 use super::rendering::{Rendered, Renderer};
 use crate::finding::Finding;
 use crate::input::{Source, is_long_integer, is_replaceable};
@@ -32,7 +32,7 @@ impl Renderer for IstioOptions {
     /// The manifests are in the order in which to apply them.
     type Output = Vec<Value>;
 
-    fn config_errors(&self, source: &Source, config: &Config, _purpose: Purpose) -> Result<Vec<Finding>, Misuse> {
+    fn config_errors(&self, source: &Source, config: &Config, _purpose: RenderPurpose) -> Result<Vec<Finding>, Misuse> {
         let placement = self.placement()?;
         coverage::refuse_unfiltered(&placement)?;
         if is_replaceable(Some(&self.image), self.sha256.as_deref()) {
@@ -54,11 +54,11 @@ impl Renderer for IstioOptions {
         Ok(errors)
     }
 
-    fn complete(&self, document: &mut Value, _config: &Config, _purpose: Purpose) {
+    fn complete(&self, document: &mut Value, _config: &Config, _purpose: RenderPurpose) {
         completion::log_audits(document);
     }
 
-    fn render(&self, plugin: &Plugin<'_>, shared: &RenderOptions) -> Result<Rendered<Vec<Value>>, Misuse> {
+    fn render(&self, plugin: &FilterDeployment<'_>, shared: &RenderOptions) -> Result<Rendered<Vec<Value>>, Misuse> {
         let placement = self.placement()?;
         let kind = loader_kind(plugin, &placement, self.kind)?;
         let tcp_policy = raw_tcp::policy(&plugin.compiled.config, &placement, self)?;
@@ -103,7 +103,7 @@ impl Renderer for IstioOptions {
 
 /// Chooses the kind of manifest that loads the module, or checks that the one that the user `requested` would work.
 fn loader_kind(
-    plugin: &Plugin<'_>,
+    plugin: &FilterDeployment<'_>,
     placement: &Placement<'_>,
     requested: Option<LoaderKind>,
 ) -> Result<LoaderKind, Misuse> {

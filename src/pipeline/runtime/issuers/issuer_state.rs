@@ -12,7 +12,7 @@ use crate::base::cause::Cause;
 use crate::base::clock::Moment;
 use crate::config::Config;
 use crate::issuer::Issuer;
-use crate::issuer::jwks_cache::{JwksCache, Progress};
+use crate::issuer::jwks_cache::{FetchProgress, JwksCache};
 use crate::pipeline::host::StreamId;
 use crate::pipeline::runtime::wake::WakeQueue;
 use crate::pipeline::telemetry::{Counter, Telemetry};
@@ -167,7 +167,7 @@ impl IssuerState {
     }
 
     /// Starts a fetch by this worker, or returns `None` if another worker has come first.
-    pub fn start_fetch(&mut self, attempt_id: u64, fetch_cx: FetchContext<'_>) -> Option<Progress> {
+    pub fn start_fetch(&mut self, attempt_id: u64, fetch_cx: FetchContext<'_>) -> Option<FetchProgress> {
         if !self.sharing.claim(attempt_id, self.jwks.schedule.failures, fetch_cx) {
             // This has the next tick look at what the other worker has done.
             self.last_followed = Moment::default();
@@ -181,39 +181,39 @@ impl IssuerState {
     /// Acts on a step of this worker's own fetch, and returns its next callout if it needs another.
     pub fn advance(
         &mut self,
-        progress: Progress,
+        progress: FetchProgress,
         telemetry: &mut Telemetry,
         woken: &mut WakeQueue,
         fetch_cx: FetchContext<'_>,
     ) -> Option<HttpCallout> {
         let now = fetch_cx.now.moment;
         let status = match progress {
-            Progress::Callout(_) => FetchStatus::Running,
-            Progress::Succeeded => FetchStatus::Succeeded,
-            Progress::Failed(_) => FetchStatus::Failed,
-            Progress::NotFound => FetchStatus::NotFound,
+            FetchProgress::Callout(_) => FetchStatus::Running,
+            FetchProgress::Succeeded => FetchStatus::Succeeded,
+            FetchProgress::Failed(_) => FetchStatus::Failed,
+            FetchProgress::NotFound => FetchStatus::NotFound,
         };
         self.sharing.publish(status, &mut self.jwks, &self.issuer, self.is_in_use, fetch_cx);
         self.report_if_ended(&progress, telemetry, now);
         self.on_fetch_status(status, now, woken);
 
-        if let Progress::Callout(callout) = progress { Some(callout) } else { None }
+        if let FetchProgress::Callout(callout) = progress { Some(callout) } else { None }
     }
 
     /// Counts a fetch of this worker's that has ended, and logs what went wrong in it.
-    fn report_if_ended(&mut self, progress: &Progress, telemetry: &mut Telemetry, now: Moment) {
+    fn report_if_ended(&mut self, progress: &FetchProgress, telemetry: &mut Telemetry, now: Moment) {
         let counter = match progress {
-            Progress::Callout(_) => return,
-            Progress::Succeeded => Counter::Fetch { succeeded: true },
-            Progress::Failed(_) => Counter::Fetch { succeeded: false },
-            Progress::NotFound => Counter::IssuerNotFound,
+            FetchProgress::Callout(_) => return,
+            FetchProgress::Succeeded => Counter::Fetch { succeeded: true },
+            FetchProgress::Failed(_) => Counter::Fetch { succeeded: false },
+            FetchProgress::NotFound => Counter::IssuerNotFound,
         };
         telemetry.count(counter);
 
         for note in self.jwks.take_notes() {
             telemetry.warn_of_issuer(&self.issuer, &note, now);
         }
-        if let Progress::Failed(reason) = progress {
+        if let FetchProgress::Failed(reason) = progress {
             telemetry.warn_of_issuer(&self.issuer, reason, now);
         }
     }

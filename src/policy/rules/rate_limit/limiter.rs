@@ -18,7 +18,7 @@ pub struct RateLimiter<'a> {
     pub resource: &'a Resource,
     pub caller: Option<&'a Caller>,
     /// The size of the table of counts, from `limits.rate_counts`.
-    pub most_counts: usize,
+    pub max_counts: usize,
     pub now: Now,
 }
 
@@ -46,7 +46,7 @@ impl RateLimiter<'_> {
             requests,
             now: u64::try_from(self.now.steady.as_nanos()).unwrap_or(u64::MAX),
         };
-        let mut result = update.apply_to_main_table(self.data, self.most_counts);
+        let mut result = update.apply_to_main_table(self.data, self.max_counts);
 
         // No live count is ever evicted, so callers who find no room share one allowance.
         if let Err(CountError::NoRoom) = result {
