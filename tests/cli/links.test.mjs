@@ -53,7 +53,7 @@ test('the README links to every page', () => {
 test('every source file and folder that the architecture names exists', () => {
   const { text } = PAGES.find(({ name }) => name === 'docs/architecture.md');
   const named = [...text.matchAll(/`([\w/]+(?:\.rs|\/))`/g)].map(([, path]) => path.replace(/\/$/, ''));
-  const paths = ['src', 'cli/src', 'tools'].flatMap((top) => [
+  const paths = ['src', 'cli/src', 'tools', 'tests/core'].flatMap((top) => [
     `/${top}`,
     ...readdirSync(join(ROOT, top), { recursive: true }).map((path) => `/${top}/${path}`),
   ]);
