@@ -11,7 +11,7 @@ use aho_corasick::nfa::noncontiguous::NFA;
 use super::hash::Map;
 use super::pattern::Pattern;
 
-/// A list with no more positions than this is faster to scan than to index.
+/// A list of no more patterns than this gets no index, and each of them is tried. So few are not worth a search.
 const MAX_SCANNED_POSITIONS: usize = 4;
 
 /// This says what a text must contain for a pattern to match it.

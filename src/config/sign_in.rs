@@ -168,7 +168,8 @@ fn variables_in_host<'a>(built: &BuiltResource<'a>) -> Vec<&'a Rc<Variable>> {
     built.outline.variables.iter().filter(|variable| is_in_host(variable)).collect()
 }
 
-/// Returns in how many ways the listed values of these variables can be combined.
+/// Counts the hosts that these variables can spell: the product of the sizes of their `one_of` lists. Each host gets
+/// its own sign-in endpoints, so their number has to be bounded.
 fn count_choices(variables: &[&Rc<Variable>]) -> usize {
     let mut count: usize = 1;
     for variable in variables {

@@ -13,8 +13,8 @@ use crate::reply::{Refusal, Refused, Reply, grpc};
 use crate::token::dpop::Proof;
 use crate::token::{Caller, Scheme};
 
-/// This is what a request's last stage leaves behind. It describes the request, and grants nothing: only a `Permit`
-/// does that. The default is for a request that no stage has looked at.
+/// This is what a request's last stage leaves behind. The check of its body, its header edits, its reply, its
+/// record and its response are all made from this. The default is for a request that no stage has looked at.
 #[derive(Default)]
 pub struct Findings {
     /// This is set if the request has a token that has passed.

@@ -22,7 +22,8 @@ pub enum BodyEvent {
     Trailers,
 }
 
-/// This is the proxy, as the core sees it. A method that concerns a stream is about the one whose event is being handled.
+/// This is the proxy, as the core sees it. A method that concerns a stream is about the one whose event is being
+/// handled.
 pub trait Host: HostVerifier + SharedData + Connection {
     fn time_since_epoch(&self) -> Duration;
     fn request_body(&self, size: usize) -> Vec<u8>;

@@ -8,7 +8,8 @@ use crate::policy::rules::rate_limit::{RateLimit, RateLimiter};
 use crate::policy::{Basis, Permit, Requirements};
 use crate::token::Caller;
 
-/// Has the body read if the resource or a route has a limit, because each message of a batch counts.
+/// Asks for an MCP request's body if the resource or a route has a limit, because each message of a batch counts. For a
+/// limit on a tool, the MCP rules ask for the body themselves.
 pub fn add_body_needs(needs: &mut BodyNeeds, request: &Request) {
     needs.before_forwarding |= !request.requirements.rate_limits(own_limit(request)).is_empty();
 }

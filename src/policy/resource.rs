@@ -179,7 +179,7 @@ impl Resource {
         Accepts { query: self.query_tokens, dpop: self.dpop != Dpop::Disabled }
     }
 
-    /// Gives what the values of its sign-in are sealed for: the filter's own issuer, and the upstream one. A value
+    /// Gives what the values of its sign-in are sealed for: the filter's own issuer, and the login issuer. A value
     /// opens only where both are the same.
     pub fn seal_context(&self, sign_in: &SignIn) -> String {
         let issuer = self.issuers.first().map_or("", |issuer| issuer.url.as_str());

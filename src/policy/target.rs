@@ -30,7 +30,8 @@ pub struct Target {
     pub is_partly_outside: bool,
 }
 
-/// This says how a request could reach the resource's MCP server. Each field is set if that holds in any interpretation.
+/// This says how a request could reach the resource's MCP server. Each field is set if that holds in any
+/// interpretation.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct McpReach {
     /// Its path is an MCP endpoint.
@@ -88,7 +89,7 @@ impl Target {
     }
 
     /// Changes the resource of a request to a local endpoint that several share, once the request has named one.
-    pub fn narrow_to(&mut self, resource: Rc<Resource>) {
+    pub fn switch_resource(&mut self, resource: Rc<Resource>) {
         self.resource = resource;
         self.waived = false;
     }

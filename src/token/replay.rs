@@ -5,7 +5,8 @@ use crate::base::cause::Cause;
 use crate::base::clock::Now;
 use crate::base::shared_data::{SharedData, Slot, Store, has_room_for};
 
-/// A slot of shared data holds about this many proofs. Larger slots fill more evenly, and smaller ones cost less to copy.
+/// A slot of shared data holds about this many proofs. Larger slots fill more evenly, and smaller ones cost less to
+/// copy.
 const PROOFS_PER_SLOT: usize = 256;
 
 /// An entry has two bytes that tell whose proof it is, ten of its fingerprint, and four for the second in which the

@@ -46,40 +46,10 @@ impl Unsealed {
             return ValidatedToken::within_seal(Rc::clone(&narrowed.claims));
         }
 
-        let scopes = scopes_of(inner);
-        let claims = Rc::new(VerifiedClaims {
-            issuer: Rc::clone(&inner.issuer),
-            claims: self.with_client_and_scopes(&inner.claims, &scopes),
-            unverified: inner.unverified.clone(),
-            scopes,
-            binding: inner.binding.clone(),
-            seal: Some(Seal { inner: Rc::clone(&self.inner), signed_in: self.signed_in }),
-            expires: inner.expires,
-            valid_from: inner.valid_from,
-            is_access_token: inner.is_access_token,
-            memo: TokenMemo::default(),
-        });
+        let seal = Seal { inner: Rc::clone(&self.inner), signed_in: self.signed_in };
+        let claims = Rc::new(as_clients_own(inner, &self.client, scopes_of(inner), seal));
         *kept = Some(Narrowed { from: Rc::downgrade(inner), claims: Rc::clone(&claims) });
         ValidatedToken::within_seal(claims)
-    }
-
-    fn with_client_and_scopes(&self, claims: &Json, scopes: &ScopeSet) -> Json {
-        let members = claims.members().unwrap_or_default();
-        let mut narrowed = Vec::with_capacity(members.len() + 1);
-        for (name, value) in members {
-            let value = if CLIENT_CLAIMS.contains(&name.as_str()) {
-                self.client.as_str().into()
-            } else if name == "scope" || name == "scp" {
-                scopes.as_str().into()
-            } else {
-                value.clone()
-            };
-            narrowed.push((name.clone(), value));
-        }
-        if claims.get("client_id").is_none() {
-            narrowed.push(("client_id".to_owned(), self.client.as_str().into()));
-        }
-        Json::Object(narrowed)
     }
 
     /// Estimates the bytes that this takes in the cache. It leaves room for the narrowed claims, whose size an opaque
@@ -87,4 +57,45 @@ impl Unsealed {
     pub(super) fn weight(&self) -> usize {
         4096 + 4 * self.inner.len()
     }
+}
+
+/// Tells whether `revoked` would refuse this token once it is sealed for a client. A sealed token is judged by that
+/// client and by the time of its sign-in, and not by the inner token's own.
+pub fn is_revoked_under_grant(inner: &ValidatedToken, client: &str, scopes: ScopeSet, signed_in: f64) -> bool {
+    // The list never looks at the inner token's text, so that is left empty.
+    as_clients_own(inner.verified(), client, scopes, Seal { inner: "".into(), signed_in }).is_revoked()
+}
+
+fn as_clients_own(inner: &VerifiedClaims, client: &str, scopes: ScopeSet, seal: Seal) -> VerifiedClaims {
+    VerifiedClaims {
+        issuer: Rc::clone(&inner.issuer),
+        claims: with_client_and_scopes(&inner.claims, client, &scopes),
+        unverified: inner.unverified.clone(),
+        scopes,
+        binding: inner.binding.clone(),
+        seal: Some(seal),
+        expires: inner.expires,
+        valid_from: inner.valid_from,
+        is_access_token: inner.is_access_token,
+        memo: TokenMemo::default(),
+    }
+}
+
+fn with_client_and_scopes(claims: &Json, client: &str, scopes: &ScopeSet) -> Json {
+    let members = claims.members().unwrap_or_default();
+    let mut narrowed = Vec::with_capacity(members.len() + 1);
+    for (name, value) in members {
+        let value = if CLIENT_CLAIMS.contains(&name.as_str()) {
+            client.into()
+        } else if name == "scope" || name == "scp" {
+            scopes.as_str().into()
+        } else {
+            value.clone()
+        };
+        narrowed.push((name.clone(), value));
+    }
+    if claims.get("client_id").is_none() {
+        narrowed.push(("client_id".to_owned(), client.into()));
+    }
+    Json::Object(narrowed)
 }

@@ -134,12 +134,12 @@ fn match_uri<'a>(mcp: &'a McpRules, uri: &str) -> Option<OfferRules<'a>> {
 
     // The filter's own matching finds the other rules. It gives `None` for an interpretation that no rule lists, and a
     // URI that it cannot read is unlisted too.
-    let results = rules.met_by(&Primitive::Uri(uri.into()), None, mcp.uri_readings, &mut UriBudget(usize::MAX));
+    let results = rules.matching(&Primitive::Uri(uri.into()), None, mcp.uri_readings, &mut UriBudget(usize::MAX));
     for result in results.unwrap_or_else(|_| vec![None]) {
         match result {
-            Some(met) => {
+            Some(matching_rule) => {
                 // The same rule is looked up in the config, because the result must borrow from there.
-                if let Some((_, rule)) = rules.0.iter().find(|(_, rule)| Rc::ptr_eq(rule, &met)) {
+                if let Some((_, rule)) = rules.0.iter().find(|(_, rule)| Rc::ptr_eq(rule, &matching_rule)) {
                     matched.add_once(rule);
                 }
             }

@@ -129,7 +129,8 @@ impl HeadEdits {
         token: Option<&Token>,
         head: &RequestHead,
     ) {
-        // Even under `forward_token`, credentials that have not been checked go, so that the upstream cannot believe them.
+        // Even under `forward_token`, credentials that have not been checked go, so that the upstream cannot believe
+        // them.
         let forwards_token = request.resource().forward_token && caller.is_some();
         if !forwards_token {
             self.drops_authorization = head.headers.first("authorization").is_some();

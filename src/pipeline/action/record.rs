@@ -11,7 +11,8 @@ use crate::token::Caller;
 pub const OUTCOME_KEY: &str = "oauth_resource.outcome";
 pub const SUBJECT_KEY: &str = "oauth_resource.subject";
 
-/// This is a name in filter state, with a value that cannot break a log line.
+/// This is a name in filter state, with its value. Whoever makes one escapes the text that a caller has chosen, so that
+/// it cannot start a new line in an access log.
 type StateField<'a> = (&'static str, Cow<'a, str>);
 
 /// This says who asks for which resource. It is known from the headers, and so may come before the `Record`.

@@ -10,7 +10,7 @@ pub use line::line;
 use super::body_needs::BodyNeeds;
 use super::request::Request;
 
-/// Has the body read if the resource has `audit`, because the record lists the messages of allowed and refused calls.
+/// Asks for an MCP request's body under `audit`, because the record lists the messages of allowed and refused calls.
 pub fn add_body_needs(needs: &mut BodyNeeds, request: &Request) {
     if request.resource().audit.is_some() {
         needs.before_forwarding = true;

@@ -11,7 +11,7 @@ pub use revocation::StreamRevocation;
 use super::body_needs::BodyNeeds;
 use super::request::Request;
 
-/// Has the body read under `end_streams`, which has to know whether a call only listens.
+/// Asks for an MCP request's body under `end_streams`, which has to know whether a call only listens.
 pub fn add_body_needs(needs: &mut BodyNeeds, request: &Request) {
     needs.before_forwarding |= request.resource().end_streams && request.target.mcp().endpoint;
 }

@@ -1,4 +1,5 @@
-//! Holds what the requests of one worker share: its caches, timers and callouts, and the means by which a request waits.
+//! Holds what the requests of one worker share: its caches, timers and callouts, and the means by which a request
+//! waits.
 //!
 //! Each module imports only from those listed after it.
 

@@ -1,6 +1,6 @@
 //! Checks an authorization request (RFC 6749 section 4.1.1), and shows the consent page.
 //!
-//! The user is asked every time. The upstream issuer knows only the filter's one client, so a consent given there says
+//! The user is asked every time. The login issuer knows only the filter's one client, so a consent given there says
 //! nothing of the client that asks now.
 
 use std::rc::Rc;
@@ -85,7 +85,7 @@ fn read_parameters(
     }
     authorization.code_challenge = code_challenge.to_owned();
 
-    // A client sends these two after a step-up challenge (RFC 9470). They are passed on to the upstream issuer.
+    // A client sends these two after a step-up challenge (RFC 9470). They are passed on to the login issuer.
     let acr_values = text("acr_values")?;
     let max_age = text("max_age")?;
     if acr_values.len() > MAX_ACR_VALUES_BYTES || !acr_values.split_whitespace().all(is_scope_token) {
@@ -135,7 +135,7 @@ fn consent_page(
         authorization: &consent.authorization,
         client_name: &client.name,
         resource_name: &display_name(resource),
-        issuer_host: &request.upstream_issuer.url.authority(),
+        issuer_host: &request.login_issuer.url.authority(),
         action: &format!("{}/authorize", request.settings.path),
         sealed: &request.seal(&consent)?,
     };

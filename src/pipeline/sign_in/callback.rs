@@ -1,4 +1,4 @@
-//! Takes the browser back from the upstream issuer, and sends it on to the client with a code of the filter's own.
+//! Takes the browser back from the login issuer, and sends it on to the client with a code of the filter's own.
 //!
 //! The issuer's code is not redeemed here. It travels inside ours, and is redeemed when the client redeems that. So
 //! the issuer sees to it that a code works only once, and the filter stores nothing.
@@ -30,7 +30,9 @@ pub(super) fn serve(request: SignInRequest, cx: &mut Context<'_>) -> StepResult<
         return refuse_other_browser(&request, &query).map(Step::Done);
     };
 
-    let promises_iss = discovered(&request.upstream_issuer, "issuer", |document| Some(document.promises_iss), cx)?;
+    // The discovery document says whether the issuer names itself in each response (RFC 9207). Every document says
+    // yes or no, so the member that the log would call missing is only a formality.
+    let promises_iss = discovered(&request.login_issuer, "issuer", |document| Some(document.promises_iss), cx)?;
     promises_iss.then(cx, move |promises_iss, cx| {
         let cleared_cookie = request.cookie(&login.id).clear();
         let answer = match issuers_code(&request, &query, promises_iss, cx) {
@@ -68,7 +70,7 @@ fn issuers_code(
     promises_iss: bool,
     cx: &mut Context<'_>,
 ) -> Result<String, Cause> {
-    let issuer = &request.upstream_issuer;
+    let issuer = &request.login_issuer;
     let is_from_issuer = match query.get("iss")? {
         Some(named) => issuer.may_have_responded_as(named),
         None => !promises_iss,

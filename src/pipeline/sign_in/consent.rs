@@ -1,4 +1,4 @@
-//! Takes the user's decision from the consent page, and sends the browser on to the upstream issuer.
+//! Takes the user's decision from the consent page, and sends the browser on to the login issuer.
 //!
 //! Only this step makes the cookie that the callback requires, so nobody gets a code without the user's consent.
 
@@ -29,7 +29,7 @@ pub(super) fn serve(request: SignInRequest, body: &[u8], cx: &mut Context<'_>) -
 
     match form.get("decision")? {
         Some("allow") => {
-            let issuer = &request.upstream_issuer;
+            let issuer = &request.login_issuer;
             discovered(issuer, "authorization_endpoint", |document| document.authorization_endpoint.clone(), cx)?
                 .then(cx, move |endpoint, cx| send_to_issuer(&request, &consent, &endpoint, cx).map(Step::Done))
         }
@@ -65,7 +65,7 @@ fn end_sign_in(request: &SignInRequest, consent: &Consent, cause: Cause) -> Resu
     Ok(replies::with_cookie(answer, request.cookie(&consent.id).clear()))
 }
 
-/// Starts the filter's own authorization request at the upstream issuer, and keeps its secrets in the browser's cookie.
+/// Starts the filter's own authorization request at the login issuer, and keeps its secrets in the browser's cookie.
 fn send_to_issuer(
     request: &SignInRequest,
     consent: &Consent,

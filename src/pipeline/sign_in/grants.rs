@@ -1,4 +1,4 @@
-//! Checks a token request (RFC 6749 sections 4.1.3 and 6), before the upstream issuer hears of it.
+//! Checks a token request (RFC 6749 sections 4.1.3 and 6), before the login issuer hears of it.
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -18,11 +18,11 @@ pub(super) struct TokenRequest {
     pub grant: Grant,
     /// The new access token is to have these scopes. A refresh may ask for fewer than the grant has.
     pub scopes: ScopeSet,
-    pub redeems: Redeemed,
+    pub to_redeem: ToRedeem,
 }
 
-/// This is the upstream issuer's own code or refresh token, which the client's held inside its seal.
-pub(super) enum Redeemed {
+/// This is the login issuer's own code or refresh token. It was sealed inside the one that the client has sent.
+pub(super) enum ToRedeem {
     /// The verifier and the nonce are those of the filter's own request to the issuer.
     Code {
         code: String,
@@ -87,8 +87,8 @@ fn by_code(request: &SignInRequest, form: &Parameters, cx: &Context<'_>) -> Resu
     }
 
     let grant = login.authorization.grant;
-    let redeems = Redeemed::Code { code: issuers_code, verifier: login.code_verifier, nonce: login.nonce };
-    Ok(TokenRequest { scopes: ScopeSet::parse(&grant.scope), grant, redeems })
+    let to_redeem = ToRedeem::Code { code: issuers_code, verifier: login.code_verifier, nonce: login.nonce };
+    Ok(TokenRequest { scopes: ScopeSet::parse(&grant.scope), grant, to_redeem })
 }
 
 fn by_refresh_token(request: &SignInRequest, form: &Parameters) -> Result<TokenRequest, Cause> {
@@ -99,5 +99,5 @@ fn by_refresh_token(request: &SignInRequest, form: &Parameters) -> Result<TokenR
     let granted = ScopeSet::parse(&grant.scope);
     let asked = requested_scopes(form.get("scope")?.unwrap_or_default(), &|scope| granted.contains(scope))?;
     let scopes = if asked.as_str().is_empty() { granted } else { asked };
-    Ok(TokenRequest { scopes, grant, redeems: Redeemed::RefreshToken(inner) })
+    Ok(TokenRequest { scopes, grant, to_redeem: ToRedeem::RefreshToken(inner) })
 }

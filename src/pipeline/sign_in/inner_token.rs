@@ -1,6 +1,6 @@
 //! Chooses and checks the token in the issuer's answer that vouches for the user. The filter's own token wraps it.
 
-use super::grants::Redeemed;
+use super::grants::ToRedeem;
 use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::issuer::token_endpoint::Tokens;
@@ -24,10 +24,10 @@ pub(super) struct InnerToken {
 impl InnerToken {
     /// Validates the token as each later request will. A token that no request could use is an error now, because
     /// a 401 later would only start another sign-in.
-    pub fn of(tokens: &Tokens, kind: LoginTokenKind, redeemed: &Redeemed, cx: &mut Context<'_>) -> StepResult<Self> {
-        check_nonce(tokens, kind, redeemed)?;
-        let text = choose(tokens, kind, redeemed, cx)?;
-        let renews_id_token = kind == LoginTokenKind::IdToken && matches!(redeemed, Redeemed::RefreshToken(_));
+    pub fn of(tokens: &Tokens, kind: LoginTokenKind, to_redeem: &ToRedeem, cx: &mut Context<'_>) -> StepResult<Self> {
+        check_nonce(tokens, kind, to_redeem)?;
+        let text = choose(tokens, kind, to_redeem, cx)?;
+        let renews_id_token = kind == LoginTokenKind::IdToken && matches!(to_redeem, ToRedeem::RefreshToken(_));
 
         let validation = validate_inner(&Token::from(text.as_bytes()), kind, cx);
         when_settled(validation, cx, move |validated, cx| {
@@ -60,8 +60,8 @@ impl InnerToken {
 
 /// Checks that an ID token that comes for a code has this sign-in's nonce. At an issuer that ignores PKCE, only this
 /// tells a stolen code from ours (RFC 9700 section 4.5.3).
-fn check_nonce(tokens: &Tokens, kind: LoginTokenKind, redeemed: &Redeemed) -> Result<(), Cause> {
-    let (Redeemed::Code { nonce, .. }, Some(id_token)) = (redeemed, &tokens.id_token) else { return Ok(()) };
+fn check_nonce(tokens: &Tokens, kind: LoginTokenKind, to_redeem: &ToRedeem) -> Result<(), Cause> {
+    let (ToRedeem::Code { nonce, .. }, Some(id_token)) = (to_redeem, &tokens.id_token) else { return Ok(()) };
     let claims = unverified_claims(id_token).unwrap_or(Json::Null);
     let is_ours = match claims.text_at("nonce") {
         // An ID token without a nonce is tolerated only where it is not the token that counts.
@@ -74,16 +74,16 @@ fn check_nonce(tokens: &Tokens, kind: LoginTokenKind, redeemed: &Redeemed) -> Re
     Ok(())
 }
 
-fn choose(tokens: &Tokens, kind: LoginTokenKind, redeemed: &Redeemed, cx: &mut Context<'_>) -> Result<String, Cause> {
+fn choose(tokens: &Tokens, kind: LoginTokenKind, to_redeem: &ToRedeem, cx: &mut Context<'_>) -> Result<String, Cause> {
     match kind {
         LoginTokenKind::AccessToken => match &tokens.access_token {
             Some(token) if tokens.is_bearer => Ok(token.clone()),
             _ => Err(unusable("The answer has no bearer token", cx)),
         },
-        LoginTokenKind::IdToken => match (&tokens.id_token, redeemed) {
+        LoginTokenKind::IdToken => match (&tokens.id_token, to_redeem) {
             (Some(token), _) => Ok(token.clone()),
-            (None, Redeemed::RefreshToken(_)) => Err(NO_NEW_ID_TOKEN),
-            (None, Redeemed::Code { .. }) => Err(unusable("The answer has no ID token", cx)),
+            (None, ToRedeem::RefreshToken(_)) => Err(NO_NEW_ID_TOKEN),
+            (None, ToRedeem::Code { .. }) => Err(unusable("The answer has no ID token", cx)),
         },
     }
 }

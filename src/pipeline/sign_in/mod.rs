@@ -3,14 +3,16 @@
 //! One sign-in is six requests. The filter stores nothing between them: each hands the next a sealed value, whose
 //! contents `crate::sign_in::sealed` defines.
 //!
+//! The paths are below `sign_in.path`. The login issuer is the resource's first, at which users log in.
+//!
 //! | Request | Module | Takes | Gives |
 //! |---|---|---|---|
-//! | The client reads the metadata | `metadata` | | The endpoints |
-//! | The client registers | `register` | Its redirect URIs | A `Registration`, as its client id |
-//! | The browser comes to `authorize` | `authorize` | The client id | The consent page, with a `Consent` in its form |
-//! | The user allows | `consent` | The `Consent` | A `PendingLogin` in a cookie, and a redirect to the issuer |
-//! | The issuer sends the browser back | `callback` | That cookie, and the issuer's code | An `AuthorizationCode` for the client |
-//! | The client redeems that | `token` | The code, or a `RefreshToken` | An `AccessToken` around the issuer's token |
+//! | The client reads the well-known metadata | `metadata` | | The endpoints |
+//! | The client registers: `POST /register` | `register` | Its redirect URIs | A `Registration`, as its client id |
+//! | The browser comes: `GET /authorize` | `authorize` | The client id | The consent page, with a `Consent` in its form |
+//! | The user allows: `POST /authorize` | `consent` | The `Consent` | A `PendingLogin` in a cookie, and a redirect to the issuer |
+//! | The issuer sends the browser back: `GET /callback` | `callback` | That cookie, and the issuer's code | An `AuthorizationCode` for the client |
+//! | The client redeems that: `POST /token` | `token` | The code, or a `RefreshToken` | An `AccessToken` around the issuer's token |
 //!
 //! `validation::sealed` opens that access token on each later request.
 

@@ -1,8 +1,8 @@
-//! Calls the upstream issuer's token endpoint, with the issuer's own code or refresh token.
+//! Calls the login issuer's token endpoint, with the issuer's own code or refresh token.
 
 use std::rc::Rc;
 
-use super::grants::{Redeemed, TokenRequest};
+use super::grants::{ToRedeem, TokenRequest};
 use super::request::SignInRequest;
 use crate::base::callout::CalloutResult;
 use crate::base::cause::Cause;
@@ -28,15 +28,15 @@ pub(super) fn redeem(
 ) -> StepResult<Rc<Tokens>> {
     let callback = request.callback();
     let mut form: Vec<(&str, &[u8])> = Vec::new();
-    let purpose = match &token_request.redeems {
-        Redeemed::Code { code, verifier, .. } => {
+    let purpose = match &token_request.to_redeem {
+        ToRedeem::Code { code, verifier, .. } => {
             form.push(("grant_type", b"authorization_code"));
             form.push(("code", code.as_bytes()));
             form.push(("redirect_uri", callback.as_bytes()));
             form.push(("code_verifier", verifier.as_bytes()));
             Purpose::Code
         }
-        Redeemed::RefreshToken(token) => {
+        ToRedeem::RefreshToken(token) => {
             form.push(("grant_type", b"refresh_token"));
             form.push(("refresh_token", token.as_bytes()));
             Purpose::Refresh
@@ -46,7 +46,7 @@ pub(super) fn redeem(
         form.push(("resource", token_request.grant.resource.as_bytes()));
     }
 
-    let issuer = Rc::clone(&request.upstream_issuer);
+    let issuer = Rc::clone(&request.login_issuer);
     let callout = CalloutRequest {
         issuer: Rc::clone(&issuer.id),
         purpose,

@@ -19,8 +19,9 @@ pub(super) struct SignInRequest {
     pub head: Rc<RequestHead>,
     pub settings: Rc<SignIn>,
     /// Users log in at this issuer. It knows the filter as one client, whichever client the user has come with.
-    pub upstream_issuer: Rc<Issuer>,
-    /// Several resources may share one sign-in. This is the first of them, and `resource_named` finds the others.
+    pub login_issuer: Rc<Issuer>,
+    /// Several resources may share one sign-in. This is the first of them, whose origin and keys are those of all.
+    /// `resource_named` finds the one that a client asks for.
     pub resource: Rc<Resource>,
 }
 
@@ -34,8 +35,8 @@ impl SignInRequest {
     pub fn new(head: Rc<RequestHead>, cx: &Context<'_>) -> Result<Self, Cause> {
         let resource = Rc::clone(cx.request.resource());
         let settings = resource.sign_in.clone().ok_or(Cause::Internal)?;
-        let upstream_issuer = resource.issuers.first().cloned().ok_or(Cause::Internal)?;
-        Ok(Self { head, settings, upstream_issuer, resource })
+        let login_issuer = resource.issuers.first().cloned().ok_or(Cause::Internal)?;
+        Ok(Self { head, settings, login_issuer, resource })
     }
 
     /// Gives the issuer identifier by which clients know the filter.
@@ -43,7 +44,7 @@ impl SignInRequest {
         self.settings.issuer(&self.resource.identifier)
     }
 
-    /// Gives the redirect URI at which the upstream issuer sends browsers back to the filter.
+    /// Gives the redirect URI at which the login issuer sends browsers back to the filter.
     pub fn callback(&self) -> String {
         self.settings.callback(&self.resource.identifier)
     }
@@ -67,7 +68,7 @@ impl SignInRequest {
         self.settings.keys.open(text.as_ref(), &self.resource.seal_context(&self.settings))
     }
 
-    /// Makes a client id. It is sealed for our own issuer alone, so that it outlasts a move to another upstream issuer.
+    /// Makes a client id. It is sealed for our own issuer alone, so that it outlasts a move to another login issuer.
     pub fn seal_registration(&self, registration: &Registration) -> Result<String, Cause> {
         self.settings.keys.seal(registration, &self.own_issuer())
     }

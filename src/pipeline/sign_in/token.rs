@@ -1,8 +1,6 @@
-//! Serves the token endpoint: it redeems a code or a refresh token at the upstream issuer, and seals what comes back.
+//! Serves the token endpoint: it redeems a code or a refresh token at the login issuer, and seals what comes back.
 
-use std::cell::RefCell;
-
-use super::grants::{self, Redeemed, TokenRequest};
+use super::grants::{self, ToRedeem, TokenRequest};
 use super::inner_token::{InnerToken, unusable};
 use super::redeem::redeem;
 use super::replies;
@@ -21,8 +19,7 @@ use crate::pipeline::telemetry::Served;
 use crate::policy::Resource;
 use crate::sign_in::LoginTokenKind;
 use crate::sign_in::sealed::{AccessToken, Grant, RefreshToken};
-use crate::token::ValidatedToken;
-use crate::token::unsealed::Unsealed;
+use crate::token::unsealed::is_revoked_under_grant;
 
 pub(super) fn serve(request: SignInRequest, body: &[u8], cx: &mut Context<'_>) -> StepResult<Answer> {
     let token_request = grants::read(&request, &Parameters::parse(body), cx)?;
@@ -30,13 +27,13 @@ pub(super) fn serve(request: SignInRequest, body: &[u8], cx: &mut Context<'_>) -
     // Several resources may share this endpoint. From here on the request is the grant's resource's, so that the
     // issuer's token is validated for that.
     let resource = request.resource_named(Some(&token_request.grant.resource), cx);
-    cx.request.target.narrow_to(resource.map_err(|_| Cause::InvalidGrant("The grant's resource is gone"))?);
+    cx.request.target.switch_resource(resource.map_err(|_| Cause::InvalidGrant("The grant's resource is gone"))?);
 
     // Each of these three steps may wait: for discovery, for the issuer's tokens, and for the keys to check them.
-    let issuer = &request.upstream_issuer;
+    let issuer = &request.login_issuer;
     discovered(issuer, "token_endpoint", |document| document.token_endpoint.clone(), cx)?.then(cx, |endpoint, cx| {
         redeem(&request, &token_request, &endpoint, cx)?.then(cx, |tokens, cx| {
-            InnerToken::of(&tokens, request.settings.token, &token_request.redeems, cx)?
+            InnerToken::of(&tokens, request.settings.token, &token_request.to_redeem, cx)?
                 .then(cx, move |inner, cx| issue(&request, &token_request, &inner, &tokens, cx).map(Step::Done))
         })
     })
@@ -50,7 +47,10 @@ fn issue(
     tokens: &Tokens,
     cx: &mut Context<'_>,
 ) -> Result<Answer, Cause> {
-    if inner.validated.as_ref().is_some_and(|validated| is_revoked(validated, &token_request.grant)) {
+    let Grant { client, scope, signed_in, .. } = &token_request.grant;
+    if let Some(validated) = &inner.validated
+        && is_revoked_under_grant(validated, client, ScopeSet::parse(scope), *signed_in as f64)
+    {
         return Err(Cause::InvalidGrant("Access has been revoked"));
     }
 
@@ -95,9 +95,9 @@ fn refresh_token(
     tokens: &Tokens,
     resource: &Resource,
 ) -> Option<RefreshToken> {
-    let issuers_token = match (&tokens.refresh_token, &token_request.redeems) {
-        (Some(token), _) | (None, Redeemed::RefreshToken(token)) => token,
-        (None, Redeemed::Code { .. }) => return None,
+    let issuers_token = match (&tokens.refresh_token, &token_request.to_redeem) {
+        (Some(token), _) | (None, ToRedeem::RefreshToken(token)) => token,
+        (None, ToRedeem::Code { .. }) => return None,
     };
     // It keeps all of the grant's scopes, even if this request has asked for fewer.
     let grant = narrowed_grant(&token_request.grant, &ScopeSet::parse(&token_request.grant.scope), inner, resource);
@@ -113,19 +113,4 @@ fn lifetime_seconds(inner: &InnerToken, tokens: &Tokens, is_id_token: bool, now:
         (Some(by_claim), Some(stated)) => Some(by_claim.min(stated)),
         _ => by_claim.or(stated),
     }
-}
-
-/// Tells whether `revoked` would refuse the sealed token. That is judged by the grant's client and the time of its
-/// sign-in, and not by the inner token's own.
-fn is_revoked(inner: &ValidatedToken, grant: &Grant) -> bool {
-    let unsealed = Unsealed {
-        inner: "".into(),
-        resource: String::new(),
-        place: "".into(),
-        client: grant.client.clone(),
-        consented: ScopeSet::default(),
-        signed_in: grant.signed_in as f64,
-        narrowed: RefCell::default(),
-    };
-    unsealed.narrow(inner, |_| ScopeSet::parse(&grant.scope)).verified().is_revoked()
 }

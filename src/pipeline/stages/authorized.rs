@@ -1,4 +1,5 @@
-//! Defines the third stage: the request's headers have passed every rule, and it is known whether its body has to.
+//! Defines the third stage: the rules have been applied to the request's headers, which may go to the upstream.
+//! It is known whether the body may follow, or has to be checked first.
 
 use std::rc::Rc;
 
@@ -17,7 +18,7 @@ use crate::policy::rules::mcp_rules::McpRules;
 use crate::policy::{HeadPermit, Permit};
 use crate::token::Caller;
 
-/// This request may go to the upstream, as far as its headers can tell.
+/// This request's headers may go to the upstream. With `Entitlement::HeadOnly`, the request may yet be refused.
 pub(super) struct Authorized {
     pub authenticated: Authenticated,
     pub entitlement: Entitlement,

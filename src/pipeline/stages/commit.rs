@@ -1,7 +1,7 @@
-//! Takes the last step of every request: it records the DPoP proof, counts the rates and writes the record.
+//! Takes the last step of every request: it records the DPoP proof, counts the rates and makes the record.
 //!
-//! Nothing is spent before this, so a refused request uses up no allowance. It uses up its proof only if its
-//! headers have gone to the upstream, ahead of its body or in a dry run.
+//! Nothing is spent before this, so a request that a stage refuses uses up no allowance. It uses up its proof only if
+//! its headers have gone to the upstream, ahead of its body or in a dry run.
 
 use super::results::{HeadPassed, Passed};
 use crate::base::cause::Cause;
@@ -13,8 +13,8 @@ use crate::pipeline::{audit, rate_limits};
 use crate::policy::{HeadPermit, Permit};
 use crate::token::replay::UsedProofs;
 
-/// Lets a request that has passed every check go to the upstream. This can still refuse it, for a replayed proof or a
-/// spent allowance.
+/// Lets a request that has passed every check go to the upstream. This can still refuse it, for a replayed DPoP
+/// proof or a spent allowance.
 pub fn forward(Passed(permit): Passed, findings: &mut Findings, cx: &Context<'_>) -> Result<(Permit, Record), Cause> {
     spend(permit, findings, cx)?;
     Ok((permit, record(Outcome::Allowed(permit.basis()), findings, cx)))
@@ -31,7 +31,7 @@ pub fn forward_head(
     Ok(permit)
 }
 
-/// Writes the record of a request that is refused, or that a dry run would have refused.
+/// Makes the record of a request that is refused, or that a dry run would have refused.
 ///
 /// It gives the cause to answer with. A replayed proof takes the place of any other cause, so that whoever has
 /// captured a request cannot fill the audit log with refusals in its owner's name.
@@ -55,7 +55,7 @@ pub fn refuse(mut cause: Cause, findings: &mut Findings, cx: &Context<'_>) -> (C
     (cause, record(outcome, findings, cx))
 }
 
-/// Writes the record of a request, with its audit line if the resource has `audit`.
+/// Makes the record of a request, with its audit line if the resource has `audit`. The host writes it out.
 pub fn record(outcome: Outcome, findings: &Findings, cx: &Context<'_>) -> Record {
     let resource = cx.request.resource();
     let mut record = Record::new(outcome, Some(resource));

@@ -4,8 +4,12 @@
 //! Matched -> Authenticated -> Authorized -> Credentialed -> [body -> MCP rules] -> commit -> Permit
 //! ```
 //!
-//! Each stage is a type that holds what has been proved so far, and the next stage consumes it. So no check can be
-//! skipped or repeated, and none has to look anything up again. A stage that fails gives a `Rejection`.
+//! Each stage is a type that holds what has been proved so far, and the next stage consumes it. So no stage can run
+//! without those before it, and none has to look anything up again. A stage that fails gives a `Rejection`. A request
+//! whose token is not the filter's to check goes from `Matched` straight to `commit`.
+//!
+//! `to_upstream` runs the stages as far as the headers go. The stream does the rest: `ForwardedBody::start` commits to
+//! the headers, and `HeldBody::on_event` runs the `BodyCheck` and commits to the body.
 //!
 //! The stages only decide. What a request spends, its DPoP proof and its share of each rate limit, is spent in
 //! `commit`, which is also the only way to get a `Permit` out of this module.

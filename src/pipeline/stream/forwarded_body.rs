@@ -13,7 +13,8 @@ use crate::pipeline::runtime::context::Context;
 use crate::pipeline::stages::{BodyCheck, Entitlement, Passed, commit};
 use crate::policy::{HeadPermit, Permit};
 
-/// This is the state of a forwarded request's body. Only a state that has a `Permit` can let the client's bytes through.
+/// This is the state of a forwarded request's body. Only a state that has a `Permit` can let the client's bytes
+/// through.
 pub(super) enum ForwardedBody {
     /// It flows, and is not read.
     Open(Permit),
@@ -49,7 +50,8 @@ impl ForwardedBody {
             }
             Entitlement::WholeWithCopy(passed, check) => {
                 let (permit, record) = commit::forward(passed, findings, cx)?;
-                // A body that is too large to copy flows unread. Its response is then treated as if it could hold anything.
+                // A body that is too large to copy flows unread. Its response is then treated as if it could hold
+                // anything.
                 let next = match new_buffer(findings) {
                     Ok(body) => copy_chunk(permit, body, check, proxy, findings, cx).0,
                     Err(_) => Self::Open(permit),

@@ -1,7 +1,11 @@
 //! Holds back the body of a request whose headers have gone on, until it has passed the MCP rules.
 //!
 //! The bytes wait in the module and not in the proxy, whose buffer any later filter releases when it resumes. So each
-//! chunk is taken in and passed on empty, and the chunk that completes the body carries all of it.
+//! chunk is taken in and passed on empty, and the last one carries the whole body.
+//!
+//! The usual body has a `Content-Length`. It is checked and released at the chunk that reaches that length. One without
+//! is checked when its JSON closes, and released when the stream ends, because only then is it sure that nothing
+//! follows.
 
 use super::buffered_body::BufferedBody;
 use super::proxy_buffer::{LastEvent, ProxyBuffer};
@@ -54,6 +58,7 @@ impl HeldBody {
         let Self { head_permit, mut body, phase } = self;
         let earlier_bytes = body.bytes.len();
         body.add_chunk(proxy.size, proxy.has_ended, |size| cx.host.request_body(size))?;
+        // The body can go on only in place of a chunk, or with trailers that follow a paused chunk.
         let can_write_body = event != BodyEvent::Trailers || matches!(phase, HeldPhase::AwaitingEnd(_));
         let ending = BodyEnding { head_permit, can_write_body, length: body.bytes.len() };
 
@@ -99,7 +104,6 @@ impl HeldBody {
 /// This is the event at which a held body is decided.
 struct BodyEnding {
     head_permit: HeadPermit,
-    /// The event has a chunk, or is the trailers after a paused one.
     can_write_body: bool,
     length: usize,
 }

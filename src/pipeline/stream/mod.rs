@@ -43,9 +43,9 @@ pub struct Stream {
 enum StreamState {
     /// Its headers are held until an issuer has answered.
     WaitingForIssuer(IssuerId, Suspended),
-    /// Its headers are held until its whole body has come. The bytes stay in the proxy's buffer meanwhile.
-    WaitingForBody(AwaitedBody, Suspended),
-    /// Its headers have gone to the upstream.
+    /// It is for a local endpoint, which waits for its whole body. The bytes stay in the proxy's buffer meanwhile.
+    LocalWaitingForBody(AwaitedBody, Suspended),
+    /// Its headers have gone to the upstream. An MCP body may still be held back.
     Forwarded(ForwardedBody),
     /// It has had its reply, from the filter or from somebody else. Nothing more of it goes on.
     #[default]
@@ -91,7 +91,7 @@ impl Stream {
                 let transition = body.on_event(event, &mut self.proxy, &mut self.findings, cx);
                 self.apply(transition, cx)
             }
-            StreamState::WaitingForBody(body, suspended) => {
+            StreamState::LocalWaitingForBody(body, suspended) => {
                 let is_first_chunk = self.proxy.last != LastEvent::PausedChunk;
                 if is_first_chunk {
                     start_body_timer(cx);
@@ -131,7 +131,7 @@ impl Stream {
                 cx.state.remove_waiter(&issuer, cx.stream);
                 self.resume(suspended, Wake::failure(Cause::WaitTimeout), cx)
             }
-            StreamState::WaitingForBody(_, suspended) => {
+            StreamState::LocalWaitingForBody(_, suspended) => {
                 let has_begun = self.proxy.last == LastEvent::PausedChunk;
                 let cause = if has_begun { Cause::BodyTimeout } else { Cause::BodyWithheld };
                 self.resume(suspended, Wake::failure(cause), cx)
@@ -147,7 +147,9 @@ impl Stream {
     /// Gives up the room that the stream's body takes, because another caller needs it.
     pub fn give_up_body(&mut self, cx: &mut Context<'_>) -> Action {
         match std::mem::take(&mut self.state) {
-            StreamState::WaitingForBody(_, suspended) => self.resume(suspended, Wake::failure(Cause::HeldBytes), cx),
+            StreamState::LocalWaitingForBody(_, suspended) => {
+                self.resume(suspended, Wake::failure(Cause::HeldBytes), cx)
+            }
             StreamState::Forwarded(body) if body.buffer().is_some() => {
                 let transition = body.give_up(Cause::HeldBytes, &mut self.findings, cx);
                 self.apply(transition, cx)
@@ -225,7 +227,8 @@ impl Stream {
             Awaited::Body { max_bytes, owner } => {
                 match BufferedBody::new(&suspended.head, cx.state.buffers.lease(owner), max_bytes) {
                     Ok(buffer) => {
-                        // A proxy that withholds the body never sends its first chunk, so that has the shorter deadline.
+                        // A proxy that withholds the body never sends its first chunk, so that has the shorter
+                        // deadline.
                         let has_begun = self.proxy.last == LastEvent::PausedChunk;
                         let allowed = if has_begun { limits.body_seconds } else { limits.wait_seconds };
                         cx.state.timers.set(timer, now.after(allowed));
@@ -240,7 +243,7 @@ impl Stream {
     /// Accounts for what the proxy has of an awaited body, and goes on with the stages once that is all of it.
     fn await_body(&mut self, mut body: AwaitedBody, suspended: Suspended, cx: &mut Context<'_>) -> Action {
         let bytes = match body.buffer.reserve(self.proxy.size) {
-            Ok(()) if !self.proxy.has_ended => return self.stay(StreamState::WaitingForBody(body, suspended)),
+            Ok(()) if !self.proxy.has_ended => return self.stay(StreamState::LocalWaitingForBody(body, suspended)),
             Ok(()) => Ok(cx.host.request_body(self.proxy.size)),
             Err(cause) => Err(cause),
         };
@@ -306,7 +309,7 @@ impl Stream {
     /// Gives how much of the worker's budget for buffers the request's body takes.
     pub fn held_bytes(&self) -> usize {
         match &self.state {
-            StreamState::WaitingForBody(body, _) => body.buffer.held_bytes(),
+            StreamState::LocalWaitingForBody(body, _) => body.buffer.held_bytes(),
             StreamState::Forwarded(body) => body.buffer().map_or(0, BufferedBody::held_bytes),
             StreamState::WaitingForIssuer(..) | StreamState::Answered => 0,
         }
@@ -323,7 +326,7 @@ impl Stream {
     /// Gives whom the stream's buffers count against.
     pub fn owner(&self) -> BudgetOwner {
         match &self.state {
-            StreamState::WaitingForBody(body, _) => body.owner,
+            StreamState::LocalWaitingForBody(body, _) => body.owner,
             _ => self.findings.owner(),
         }
     }
@@ -342,7 +345,7 @@ impl Stream {
     }
 
     pub fn is_waiting(&self) -> bool {
-        matches!(self.state, StreamState::WaitingForIssuer(..) | StreamState::WaitingForBody(..))
+        matches!(self.state, StreamState::WaitingForIssuer(..) | StreamState::LocalWaitingForBody(..))
     }
 
     pub fn is_answered(&self) -> bool {

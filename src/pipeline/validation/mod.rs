@@ -33,12 +33,12 @@ pub fn validate(token: &Token, cx: &mut Context<'_>) -> StepResult<ValidatedToke
         return validate_inner(&inner, sign_in.token, cx)?
             .then(cx, move |inner, cx| refuse_if_revoked_later(sealed::narrow(&unsealed, &inner, cx), cx));
     }
-    with_present_keys(token, TokenSource::Client, JwksAge::Earlier, cx)?.then(cx, refuse_if_revoked_later)
+    validate_with_present_keys(token, TokenSource::Client, JwksAge::Earlier, cx)?.then(cx, refuse_if_revoked_later)
 }
 
 /// Validates a token that the resource's sign-in has got from its issuer.
 pub fn validate_inner(token: &Token, kind: LoginTokenKind, cx: &mut Context<'_>) -> StepResult<ValidatedToken> {
-    with_present_keys(token, TokenSource::SignIn(kind), JwksAge::Earlier, cx)
+    validate_with_present_keys(token, TokenSource::SignIn(kind), JwksAge::Earlier, cx)
 }
 
 /// Applies the newest config's `revoked` list. A listener that drains still starts requests under its old config,
@@ -55,7 +55,7 @@ fn refuse_if_revoked_later(validated: ValidatedToken, cx: &mut Context<'_>) -> S
 
 /// Tries the keys that the worker has. If they lack the token's key and may be out of date, it waits for a fetch and
 /// tries again.
-fn with_present_keys(
+fn validate_with_present_keys(
     token: &Token,
     source: TokenSource,
     age: JwksAge,
@@ -66,7 +66,7 @@ fn with_present_keys(
         Signature::ByUnknownKey(_) if age == JwksAge::Fresh => Err(Cause::UnknownKey),
         Signature::ByUnknownKey(issuer) => {
             let token = Rc::clone(token);
-            wait_for_jwks(&issuer).then(cx, move |age, cx| with_present_keys(&token, source, age, cx))
+            wait_for_jwks(&issuer).then(cx, move |age, cx| validate_with_present_keys(&token, source, age, cx))
         }
         Signature::Absent => validate_opaque(token, source, cx),
     }

@@ -1,7 +1,8 @@
-//! Gives back the memory of a config that a later one has replaced. The proxy keeps it while one of its streams is open.
+//! Gives back the memory of a config that a later one has replaced. The proxy keeps it while one of its streams is
+//! open.
 //!
-//! Such a config may get requests again: from a listener that drains, or because the proxy goes back to it. So it drops only what
-//! it can do without, and passes no request with less checking.
+//! Such a config may get requests again: from a listener that drains, or because the proxy goes back to it. So it drops
+//! only what it can do without, and passes no request with less checking.
 
 use std::time::Duration;
 

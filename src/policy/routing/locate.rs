@@ -61,7 +61,8 @@ impl Policy {
             return by_prefix;
         };
 
-        // The route rules that match the path still hold, if they are of the endpoint's own resource.
+        // The route rules that match the path are kept, if they are of the endpoint's own resource. Only the
+        // introspection endpoint applies them: sign-in and the JWKS are open to everyone.
         let mut target = Target::new(Rc::clone(&resource));
         if let Ok(Located::Inside(covering)) = by_prefix
             && covering.resource.place == resource.place

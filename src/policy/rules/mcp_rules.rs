@@ -85,11 +85,11 @@ impl McpRules {
 
         let mut are_primitives_public = !message.primitives.is_empty();
         for primitive in message.primitives {
-            let Some(met) = self.primitive_rules(primitive, claims, readings, budget)? else {
+            let Some(matched) = self.primitive_rules(primitive, claims, readings, budget)? else {
                 are_primitives_public = false;
                 continue;
             };
-            for rule in &met {
+            for rule in &matched {
                 let Some(rule) = rule else {
                     are_primitives_public = false;
                     requirements.mark_unlisted();
@@ -115,19 +115,19 @@ impl McpRules {
         readings: UriReadings,
         budget: &mut UriBudget,
     ) -> Result<Option<Vec<Option<Rc<Rule>>>>, Cause> {
-        let met = match primitive {
-            Primitive::Tool(name) => self.tools.as_ref().map(|tools| tools.met_by(name)),
-            Primitive::Prompt(name) => self.prompts.as_ref().map(|prompts| prompts.met_by(name)),
+        let matched = match primitive {
+            Primitive::Tool(name) => self.tools.as_ref().map(|tools| tools.matching(name)),
+            Primitive::Prompt(name) => self.prompts.as_ref().map(|prompts| prompts.matching(name)),
             Primitive::Uri(_) | Primitive::Subscription(_) | Primitive::Completions(..) => {
                 let Some(resources) = &self.resources else {
                     return Ok(None);
                 };
-                Some(resources.met_by(primitive, claims, readings, budget))
+                Some(resources.matching(primitive, claims, readings, budget))
             }
             Primitive::Missing(kind) if self.has_rules_for(*kind) => return Err(Cause::InvalidMessage),
             Primitive::Missing(_) | Primitive::Unknown => None,
         };
-        met.transpose()
+        matched.transpose()
     }
 
     fn has_rules_for(&self, kind: PrimitiveKind) -> bool {

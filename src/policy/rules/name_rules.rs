@@ -49,32 +49,32 @@ impl NameRules {
     ///
     /// Some servers take `Get-Env` for `get_env`. So a name that only a wildcard admits also meets the rules for its
     /// other spellings: those before the wildcard, and any that has no wildcard itself.
-    pub(super) fn met_by(&self, name: &str) -> Result<Vec<Option<Rc<Rule>>>, Cause> {
+    pub(super) fn matching(&self, name: &str) -> Result<Vec<Option<Rc<Rule>>>, Cause> {
         let Some((position, (pattern, rule))) = self.find(name)? else {
             return Ok(vec![None]);
         };
 
-        let mut met = if pattern.has_star() { self.met_by_other_spellings(name, position) } else { Vec::new() };
-        met.push(Some(Rc::clone(rule)));
-        Ok(met)
+        let mut matched = if pattern.has_star() { self.matching_other_spellings(name, position) } else { Vec::new() };
+        matched.push(Some(Rc::clone(rule)));
+        Ok(matched)
     }
 
     /// Returns the rules for other spellings of a name whose first match is the wildcard at `wildcard_position`.
-    fn met_by_other_spellings(&self, name: &str, wildcard_position: usize) -> Vec<Option<Rc<Rule>>> {
+    fn matching_other_spellings(&self, name: &str, wildcard_position: usize) -> Vec<Option<Rc<Rule>>> {
         let spellings = self.common_spellings.get_or_init(|| CommonSpellings::of(&self.all));
         let name = common_spelling(name);
 
-        let mut met = Vec::new();
+        let mut matched = Vec::new();
         for position in spellings.index.candidates(&[name.as_bytes()]) {
             let Some(pattern) = spellings.patterns.get(position) else { continue };
             let Some((_, rule)) = self.all.get(position) else { continue };
 
             let outranks_wildcard = position < wildcard_position || !pattern.has_star();
             if outranks_wildcard && pattern.matches(name.as_bytes()) {
-                met.push(Some(Rc::clone(rule)));
+                matched.push(Some(Rc::clone(rule)));
             }
         }
-        met
+        matched
     }
 
     /// Finds the first rule that matches the name, with its position in the list.

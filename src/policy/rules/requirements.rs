@@ -12,7 +12,7 @@ use crate::base::json::Json;
 use crate::base::scopes::distinct;
 use crate::policy::Resource;
 
-/// Up to this many rules are told apart by a search, and further ones by a hash set. Most requests meet only a few.
+/// Up to this many rules are told apart by a search, and further ones by a hash set. Most requests match only a few.
 const SEARCHED_RULES: usize = 8;
 /// `ways` lists no more than this many, because alternatives multiply.
 const MAX_WAYS: usize = 16;
@@ -26,11 +26,11 @@ pub struct Requirements {
     /// The request names a tool, prompt or resource that no rule lists.
     is_unlisted: bool,
     rules: Vec<Rc<Rule>>,
-    /// This has the addresses of the rules past the first `SEARCHED_RULES`, for a request that meets thousands.
+    /// This has the addresses of the rules past the first `SEARCHED_RULES`, for a request that matches thousands.
     further_rules: Set<usize>,
-    /// This has an entry for each call that has met a rule with conditions on arguments.
+    /// This has an entry for each call that has matched a rule with conditions on arguments.
     calls: Vec<(Rc<Rule>, Vec<Option<String>>)>,
-    /// This has each rule with a rate limit, once for each message that has met it, with that message's number.
+    /// This has each rule with a rate limit, once for each message that has matched it, with that message's number.
     /// Messages count from 1, and a route's rule has the number 0.
     rated: Vec<(Rc<Rule>, u64)>,
     messages: u64,
@@ -247,7 +247,7 @@ impl Requirements {
     }
 
     /// Lists the rate limits that hold, each with the number of requests that count against it. Each message of a
-    /// batch counts against the resource's limit and a route's, and against the limits of the rules that it meets.
+    /// batch counts against the resource's limit and a route's, and against the limits of the rules that it matches.
     pub fn rate_limits<'a>(&'a self, of_resource: Option<&'a RateLimit>) -> Vec<(&'a RateLimit, u64)> {
         let all_messages = self.messages.max(1);
         let mut limits = Vec::new();

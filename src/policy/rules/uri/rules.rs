@@ -70,7 +70,7 @@ impl UriRules {
 
     /// Returns the rules that hold for a URI, a subscription or a completion. The list ends with a `None` if it counts
     /// as unlisted, as a URI does when no rule matches one of its interpretations.
-    pub fn met_by(
+    pub fn matching(
         &self,
         primitive: &Primitive<'_>,
         claims: Option<&Json>,
@@ -88,29 +88,29 @@ impl UriRules {
             return Ok(vec![Some(Rc::clone(rule))]);
         }
 
-        let mut met = Vec::new();
+        let mut matched = Vec::new();
         let lookup = self.look_up(text, claims, readings, budget)?;
-        let mut is_listed = lookup.add_matching(&mut met);
+        let mut is_listed = lookup.add_matching(&mut matched);
 
         // MCP lets a server report on what is below a subscription, so the rules that start there hold too.
         if let Primitive::Subscription(_) = primitive {
             let prefixes = lookup.uri.normalized().map(|parent| [parent.through_path(), b"/"].concat()).collect();
-            self.add_starting_with(prefixes, &lookup, UriPattern::starts_below, budget, &mut met)?;
+            self.add_starting_with(prefixes, &lookup, UriPattern::starts_below, budget, &mut matched)?;
         }
 
         // A completion can name any URI that its pattern matches, so the rules that start within that hold too.
         if let Primitive::Completions(_, pattern) = primitive {
             let completions = self.look_up(pattern, claims, readings, budget)?;
-            is_listed |= completions.add_matching(&mut met);
+            is_listed |= completions.add_matching(&mut matched);
 
             let prefixes = completions.uri.normalized().map(|uris| literal_start(&uris.text).to_vec()).collect();
-            self.add_starting_with(prefixes, &completions, UriPattern::starts_within, budget, &mut met)?;
+            self.add_starting_with(prefixes, &completions, UriPattern::starts_within, budget, &mut matched)?;
         }
 
         if !is_listed {
-            met.push(None);
+            matched.push(None);
         }
-        Ok(met)
+        Ok(matched)
     }
 
     /// Reads a URI and finds the rules that could match it. The budget is charged for the comparisons to come.
@@ -148,7 +148,7 @@ impl UriRules {
         lookup: &UriLookup<'_>,
         applies: fn(&UriPattern, &Uri) -> bool,
         budget: &mut UriBudget,
-        met: &mut Vec<Option<Rc<Rule>>>,
+        matched: &mut Vec<Option<Rc<Rule>>>,
     ) -> Result<(), Cause> {
         let Self(all, indexes) = self;
         let catch_all_position = lookup.catch_all_position().unwrap_or(usize::MAX);
@@ -164,7 +164,7 @@ impl UriRules {
 
                 let Some((pattern, rule)) = all.get(*position) else { continue };
                 if *position < catch_all_position && applies(pattern, &lookup.uri) {
-                    met.push(Some(Rc::clone(rule)));
+                    matched.push(Some(Rc::clone(rule)));
                 }
             }
         }
@@ -174,7 +174,7 @@ impl UriRules {
 
 impl UriLookup<'_> {
     /// Adds each rule that holds in some interpretation, and tells whether every interpretation matches a rule.
-    fn add_matching(&self, met: &mut Vec<Option<Rc<Rule>>>) -> bool {
+    fn add_matching(&self, matched: &mut Vec<Option<Rc<Rule>>>) -> bool {
         let mut is_listed = true;
         for interpretation in self.uri.interpretations() {
             let mut has_match = false;
@@ -183,7 +183,7 @@ impl UriLookup<'_> {
                     continue;
                 }
                 has_match = true;
-                met.push(Some(Rc::clone(candidate.rule)));
+                matched.push(Some(Rc::clone(candidate.rule)));
 
                 // Servers normalize a URI only in part. So a rule hides the rules after it only if it also matches
                 // the URI as written.
