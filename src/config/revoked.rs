@@ -6,7 +6,7 @@ use chrono::DateTime;
 use percent_encoding::percent_decode_str;
 use serde_json::{Map, Value, json};
 
-use super::guards::placeholders;
+use super::guards::{placeholders, syntax};
 use super::literals::ExactValue;
 use super::reader::{Definitions, Field, NonEmpty, Text, ValueType, suggest};
 use crate::base::json::Json;
@@ -149,7 +149,7 @@ fn why_no_token_has(text: &str) -> Option<&'static str> {
     } else if text.trim_ascii() != text {
         Some("starts or ends with a space or a line break: remove that. Write a literal space as %20")
     } else {
-        None
+        syntax::advice_for_pasted_text(text)
     }
 }
 

@@ -68,6 +68,10 @@ fn read_inline(field: &Field<'_>) -> Option<String> {
 
 fn read_from_environment(field: &Field<'_>) -> Option<(String, SecretOrigin)> {
     let name = VariableKeys::read(field)?.env;
+    // The name is not quoted here, because it may be the secret itself, which a shell has put in for `{env: $NAME}`.
+    if !name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_.-".contains(&byte)) {
+        return field.at("env").refuse("must be a variable's name, such as API_KEY, and not its value or $API_KEY");
+    }
     if let Some(value) = field.variable(&name)
         && !value.is_empty()
     {

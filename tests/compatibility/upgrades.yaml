@@ -22,6 +22,9 @@ configs:
   - error: "{literal: TEXT}"
     released: { routes: [{ path: "/mcp/:batch", scopes: admin }] }
     upgraded: { routes: [{ path: { literal: "/mcp/:batch" }, scopes: admin }] }
+  - error: // comment
+    released: { mcp: { tools: [{ name: "delete_repo // dangerous", deny: true }, { name: "*" }] } }
+    upgraded: { mcp: { tools: [{ name: delete_repo, deny: true }, { name: "*" }] } }
   - error: regular expression
     released: { mcp: { tools: [{ name: delete_.*, deny: true }, { name: "*" }] } }
     upgraded: { mcp: { tools: [{ name: delete_*, deny: true }, { name: "*" }] } }

@@ -254,7 +254,8 @@ fn a_secret_that_was_never_filled_in_is_a_mistake() {
     for key in ["${KEY}", "Bearer ${KEY}", "$KEY", "$(KEY)", "{{ .Values.key }}", "{env: KEY}", "%KEY%", "<your key>"] {
         assert_mistake(with_key(key), "{env: NAME}");
     }
-    for key in ["/run/secrets/key", "vault:secret/key", "op://vault/key", "$api_key"] {
+    for key in ["/run/secrets/key", "vault:secret/key", "op://vault/key", "$api_key", "C:\\keys\\a.txt", "$env:API_KEY"]
+    {
         assert_mistake(with_key(key), "{env: NAME}");
     }
     for key in ["/Zx8+a==", "$2b$10$abc", "pa$$word", "a{b}c", "100%"] {
@@ -367,4 +368,32 @@ fn a_sign_in_on_millions_of_hosts_is_refused() {
     let variables = json!({"a": values, "b": values, "c": values, "d": values});
     let template = json!({"resource": "https://{a}.{b}.{c}.{d}.example.com/mcp", "variables": variables});
     assert_mistake(signing_in("access", template), "more than 10000 hosts");
+}
+
+#[test]
+fn what_comes_along_with_a_pasted_name_is_a_mistake_in_a_guard() {
+    let denying = |name: &str| json!({"mcp": {"tools": [{"name": name, "deny": true}, {"name": "*"}]}});
+    let revoking = |sub: &str| json!({"issuers": [{"issuer": ISSUER, "revoked": [{"sub": sub}]}]});
+    for (text, words) in [("bob // gone", "comment"), ("\u{201c}bob\u{201d}", "curly"), ("bob\u{200b}", "invisible")] {
+        assert_mistake(denying(text), words);
+        assert_told(&json!({}), &revoking(text), "mistake", words);
+    }
+    assert_mistake(denying("$TOOL"), "placeholder");
+    assert_mistake(json!({"routes": [{"path": "/mcp/%ADMIN%/*", "deny": true}]}), "placeholder");
+    for text in ["https://example.com/bob", "O\u{2019}Brien", "Bob Smith", "bob#EXT#"] {
+        assert_eq!(told(&json!({}), &revoking(text)), [""; 0], "{text}");
+    }
+    assert_loads(json!({"routes": [{"path": "/mcp/%C3%A9/*", "deny": true}]}));
+}
+
+#[test]
+fn a_secret_that_a_typo_has_put_in_a_key_or_a_variables_name_is_not_repeated() {
+    for headers in [
+        json!({"x-api-key:hunter2": null}),
+        json!({"Authorization Bearer hunter2": null}),
+        json!({"x-api-key": {"env": "hunter2+/="}}),
+    ] {
+        let told = told(&json!({"upstream": {"headers": headers}}), &json!({})).join("\n");
+        assert!(told.starts_with("mistake resources[0].upstream.headers") && !told.contains("hunter2"), "{told}");
+    }
 }

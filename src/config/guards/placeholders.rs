@@ -38,20 +38,29 @@ fn encloses_name(value: &str, opening: &str, closing: &str) -> bool {
     false
 }
 
-/// Returns whether the last word is `$NAME`, `env:NAME` or `%NAME%`, as in `Bearer $KEY`.
+/// Returns whether the last word is `$NAME`, `$env:NAME`, `env:NAME` or `%NAME%`, as in `Bearer $KEY`.
 fn ends_with_variable(value: &str) -> bool {
     let last_word = value.rsplit(' ').next().unwrap_or_default();
-    if let Some(name) = last_word.strip_prefix('$').or_else(|| last_word.strip_prefix("env:")) {
-        return is_variable_name(name);
+    is_variable(last_word)
+}
+
+/// Returns whether the whole text names a variable, as a shell, PowerShell or `cmd.exe` does.
+pub fn is_variable(text: &str) -> bool {
+    for prefix in ["$env:", "$Env:", "$", "env:"] {
+        if let Some(name) = text.strip_prefix(prefix) {
+            return is_variable_name(name);
+        }
     }
-    last_word.strip_prefix('%').and_then(|rest| rest.strip_suffix('%')).is_some_and(is_variable_name)
+    text.strip_prefix('%').and_then(|rest| rest.strip_suffix('%')).is_some_and(is_variable_name)
 }
 
 /// Returns whether a secret only says where the real one is kept.
 pub fn is_reference(secret: &str) -> bool {
     let is_shell_name =
         |name: &str| name.contains('_') && name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
-    REFERENCE_PREFIXES.iter().any(|prefix| secret.starts_with(prefix))
+    let is_windows_path = matches!(secret.as_bytes(), [b'A'..=b'Z' | b'a'..=b'z', b':', b'\\' | b'/', ..]);
+    is_windows_path
+        || REFERENCE_PREFIXES.iter().any(|prefix| secret.starts_with(prefix))
         || secret.strip_prefix('$').is_some_and(is_shell_name)
 }
 

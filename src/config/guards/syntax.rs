@@ -2,7 +2,7 @@
 //!
 //! Each `advice_for_...` function returns what to tell the author of such a text, or `None` if the text is fine.
 
-use super::placeholders::is_variable_name;
+use super::placeholders::{is_variable, is_variable_name};
 use super::report::report;
 use crate::config::reader::Field;
 use crate::policy::rules::claim_text::{ClaimText, OPENING};
@@ -149,13 +149,15 @@ pub fn advice_for_name(name: &str) -> Option<String> {
         || contains_any(name, &["_.*", "-.*", "/.*", ".+"])
         || is_between_slashes;
 
-    let advice = if name.starts_with('!') {
+    let advice = if let Some(advice) = advice_for_pasted_text(name) {
+        advice
+    } else if name.starts_with('!') {
         NEGATION
     } else if name.starts_with("mcp__") {
         "is a client's name for it. Write the server's own, which follows the last __"
     } else if name.contains(',') {
         SEVERAL
-    } else if name.contains(['{', '<']) || name.ends_with('%') {
+    } else if name.contains(['{', '<']) || name.ends_with('%') || is_variable(name) {
         PLACEHOLDER
     } else if is_regular_expression {
         REGULAR_EXPRESSION
@@ -163,6 +165,20 @@ pub fn advice_for_name(name: &str) -> Option<String> {
         return None;
     };
     Some(advice.into())
+}
+
+/// Checks a name for what comes along when text is pasted from a document or from code, and is easy to overlook.
+pub fn advice_for_pasted_text(text: &str) -> Option<&'static str> {
+    if text.contains(" // ") {
+        return Some("has a // comment, which YAML takes for part of the value. Start a comment with #");
+    }
+    if text.starts_with(['\u{2018}', '\u{201c}', '\u{201e}']) {
+        return Some("starts with a curly quote, which is part of the value. Use straight quotes");
+    }
+    if text.contains(['\u{200b}', '\u{2060}', '\u{feff}']) {
+        return Some("has an invisible character, such as a zero-width space. Type it again");
+    }
+    None
 }
 
 /// Checks an entry of a list of allowed values for a leading `!`.
@@ -206,7 +222,13 @@ fn is_placeholder(segment: &str) -> bool {
     matches!(segment, "+" | "..." | "%s" | "%d")
         || segment.strip_prefix(':').is_some_and(starts_with_name)
         || segment.strip_prefix('$').is_some_and(is_variable_name)
+        || is_between_percent_signs(segment)
         || has_named_part
+}
+
+/// Returns whether a segment is `%NAME%`. No percent-encoding ends with a bare `%`.
+fn is_between_percent_signs(segment: &str) -> bool {
+    segment.starts_with('%') && is_variable(segment)
 }
 
 fn is_word(text: &str) -> bool {

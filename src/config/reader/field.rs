@@ -154,7 +154,14 @@ impl<'a> Field<'a> {
     }
 
     fn child(&self, key: &str, value: &'a Json) -> Self {
-        Self { value, place: child_place(&self.place, key), reader: self.reader }
+        let place = match (value, key.find([':', ' '])) {
+            // YAML reads `{secret:abc}` as one key without a value. Only its start is shown, since the rest may be secret.
+            (Json::Null, Some(index)) => {
+                child_place(&self.place, &format!("{}…", key.get(..=index).unwrap_or_default()))
+            }
+            _ => child_place(&self.place, key),
+        };
+        Self { value, place, reader: self.reader }
     }
 
     /// Reads an object with any keys, and returns each key with its value.
