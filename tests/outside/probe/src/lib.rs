@@ -6,7 +6,7 @@
 mod verify_signature;
 
 mod envoy {
-    pub struct Envoy;
+    pub struct EnvoyHost;
 }
 
 use oauth_resource_filter::base::json::Json;
@@ -14,16 +14,16 @@ use oauth_resource_filter::jose::{self, Jwk, Jws, VerifiedBy, Verifier};
 use proxy_wasm::traits::{Context, HttpContext};
 use proxy_wasm::types::Action;
 
-use self::envoy::Envoy;
+use self::envoy::EnvoyHost;
 
 fn verdicts(key: &[u8], token: &[u8]) -> Result<Json, String> {
     let key = Jwk::read(&Json::parse(key)?)?;
     let token = Jws::parse(token).map_err(|error| format!("{error:?}"))?;
-    let (auto, by) = Verifier::after_self_test(&Envoy).verify(&Envoy, &key, &token);
+    let (auto, by) = Verifier::after_self_test(&EnvoyHost).verify(&EnvoyHost, &key, &token);
     Ok(Json::object([
         ("auto", Json::Bool(auto)),
         ("byHost", Json::Bool(by == VerifiedBy::Host)),
-        ("module", Json::Bool(Verifier::default().verify(&Envoy, &key, &token).0)),
+        ("module", Json::Bool(Verifier::default().verify(&EnvoyHost, &key, &token).0)),
         ("thumbprint", key.thumbprint().into()),
     ]))
 }
