@@ -47,8 +47,12 @@ describe('counters', () => {
     'reported.no_token': [rig.protect({ mode: 'report' }), {}],
   };
 
-  test('count each request once, by outcome and cause', async () => {
-    for (const [target, request] of Object.values(requests)) await target.send({ host: 'mcp.example.com', ...request });
+  test('count each request once, by outcome and cause', async (t) => {
+    // One worker gets all of the site's requests. Having checked the first token, it surely has the metadata to relay.
+    const [connection] = await site.connectToWorkers(t);
+    for (const [target, request] of Object.values(requests)) {
+      await target.send({ host: 'mcp.example.com', ...(target === site && { connection }), ...request });
+    }
     for (const name of Object.keys(requests)) await untilCounted(name, 1);
     const outcomes = Object.entries(await rig.envoy.stats()).filter(
       ([name, count]) => count > 0 && /^(allowed|served|denied|unavailable|reported)\./.test(name),
