@@ -14,7 +14,6 @@ use crate::issuer::claims::ClaimName;
 use crate::issuer::client::Client;
 use crate::jose::SigningKey;
 use crate::policy::{Mode, Resource};
-use crate::sign_in::LoginTokenKind;
 use crate::upstream::{Assertion, Exchange, ExchangeGrant, Upstream};
 
 section! {
@@ -194,7 +193,7 @@ pub fn check(resource_field: &Field<'_>, resource: &Resource) {
         if resource.issuers.len() > 1 {
             field.complain("`exchange` needs a resource with one issuer: its client is registered at one");
         }
-        if resource.sign_in.as_ref().is_some_and(|sign_in| sign_in.token == LoginTokenKind::IdToken) {
+        if resource.seals_id_tokens() {
             field.complain("with `token: id` under `sign_in`, there is no access token for `exchange`");
         }
     }

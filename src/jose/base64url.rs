@@ -16,3 +16,9 @@ pub fn encode_base64url(bytes: &[u8]) -> String {
 pub fn sha256_base64url(bytes: &[u8]) -> String {
     encode_base64url(&Sha256::digest(bytes))
 }
+
+/// Makes a short hash that tells values apart, and gives none of them away. Sealed grants hold a client's, so it is
+/// part of a stored format.
+pub fn short_digest(bytes: &[u8]) -> String {
+    sha256_base64url(bytes).chars().take(22).collect()
+}

@@ -52,6 +52,12 @@ impl<'a> Jws<'a> {
         Ok(Self { header, algorithm, payload, signed, signature })
     }
 
+    /// Reads a JWT's claims without checking its signature. That is safe only for a token that has come straight from
+    /// its issuer's token endpoint.
+    pub fn unverified_claims(text: &'a str) -> Option<Json> {
+        Json::parse_object(&Self::parse(text.as_bytes()).ok()?.payload)
+    }
+
     pub fn key_id(&self) -> Option<Cow<'_, str>> {
         self.header.get("kid")?.as_identifier()
     }

@@ -10,7 +10,7 @@ mod public_key;
 mod verifier;
 
 pub use algorithm::Algorithm;
-pub use base64url::{decode_base64url, encode_base64url, sha256_base64url};
+pub use base64url::{decode_base64url, encode_base64url, sha256_base64url, short_digest};
 pub use jwk::{Jwk, thumbprint};
 pub use jwks::Jwks;
 pub use jws::{Jws, JwsError};

@@ -22,6 +22,12 @@ pub enum BodyEvent {
     Trailers,
 }
 
+impl BodyEvent {
+    pub(super) fn has_bytes(self) -> bool {
+        matches!(self, Self::Data { size: 1.., .. })
+    }
+}
+
 /// This is the proxy, as the core sees it. A method that concerns a stream is about the one whose event is being
 /// handled.
 pub trait Host: HostVerifier + SharedData + Connection {

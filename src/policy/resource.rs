@@ -186,6 +186,11 @@ impl Resource {
         format!("{} {issuer}", sign_in.issuer(&self.identifier))
     }
 
+    /// Tells whether it has `sign_in` with `token: id`, so that its own tokens hold the issuer's ID token.
+    pub fn seals_id_tokens(&self) -> bool {
+        self.sign_in.as_ref().is_some_and(|sign_in| sign_in.token == LoginTokenKind::IdToken)
+    }
+
     /// Gives the path at which the keys of its assertions are published, if it has `upstream.assertion`.
     pub fn jwks_path(&self) -> Option<String> {
         self.upstream.as_ref()?.assertion.as_ref()?;
@@ -229,8 +234,7 @@ impl Resource {
     /// granted, also by what a scope implies. Both are needed, because an issuer may return all that the filter's one
     /// client was ever given. An ID token grants no scopes, so with one of those the consent stands alone.
     pub fn sealed_scopes(&self, consented: &ScopeSet, granted: &ScopeSet) -> ScopeSet {
-        let by_id_token = self.sign_in.as_ref().is_some_and(|sign_in| sign_in.token == LoginTokenKind::IdToken);
-        let granted = if by_id_token { consented } else { granted };
+        let granted = if self.seals_id_tokens() { consented } else { granted };
         let all = consented.as_str().split(' ').chain(granted.as_str().split(' '));
         let common = all.filter(|scope| self.is_granted(scope, consented) && self.is_granted(scope, granted));
         ScopeSet::new("", &common.collect::<Vec<_>>())

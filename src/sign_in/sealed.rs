@@ -5,7 +5,7 @@
 
 use prost::Message;
 
-use crate::jose::sha256_base64url;
+use crate::jose::short_digest;
 
 /// A type implements this to be sealed and opened by `SealingKeys`.
 pub trait Sealed: Message + Default {
@@ -26,7 +26,7 @@ pub struct Registration {
 
 /// Returns a short digest of a client id. The upstream and the logs see it in place of the long sealed value.
 pub fn client_digest(client_id: &str) -> String {
-    sha256_base64url(client_id.as_bytes()).chars().take(22).collect()
+    short_digest(client_id.as_bytes())
 }
 
 /// A grant is what a user allows a client. It travels inside every value from the consent page to the tokens.

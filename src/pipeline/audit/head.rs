@@ -1,7 +1,7 @@
 //! Keeps what the audit record needs of a request's headers, which are gone by the time that its body is decided.
 
 use crate::base::headers::RequestHead;
-use crate::jose::sha256_base64url;
+use crate::jose::short_digest;
 use crate::mcp::session;
 use crate::policy::Resource;
 use crate::token::Caller;
@@ -31,13 +31,8 @@ impl AuditedHead {
             caller.is_some_and(|caller| caller.claims.get("jti").is_some() && caller.binding.proof_key.is_none());
         Some(Box::new(Self {
             request_id: request_id.map(|id| id.chars().take(MAX_REQUEST_ID_CHARACTERS).collect()),
-            session_digest: head.headers.first(session::HEADER).map(digest),
-            token_digest: if has_token_id { None } else { token.map(digest) },
+            session_digest: head.headers.first(session::HEADER).map(short_digest),
+            token_digest: if has_token_id { None } else { token.map(short_digest) },
         }))
     }
-}
-
-/// Makes a short hash that tells secrets apart, and gives none of them away.
-fn digest(secret: &[u8]) -> String {
-    sha256_base64url(secret).chars().take(22).collect()
 }

@@ -15,7 +15,6 @@ use crate::pipeline::runtime::state::{IssuerWait, WorkerState};
 use crate::pipeline::runtime::wake::Wake;
 use crate::pipeline::validation::introspection;
 use crate::policy::Resource;
-use crate::sign_in::LoginTokenKind;
 use crate::token::cache::Introspected;
 use crate::token::{Caller, Token};
 
@@ -119,8 +118,7 @@ impl StreamRevalidation {
 /// Tells whether a request with this token would have its issuer asked. Only then is an open stream's.
 fn is_introspected(token: &[u8], caller: &Caller, resource: &Resource, jwks: &JwksCache) -> bool {
     let Some(settings) = &caller.issuer.introspection else { return false };
-    let seals_id_tokens = resource.sign_in.as_ref().is_some_and(|sign_in| sign_in.token == LoginTokenKind::IdToken);
-    if caller.seal.is_some() && seals_id_tokens {
+    if caller.seal.is_some() && resource.seals_id_tokens() {
         return false;
     }
     settings.jwts || jwks.publishes_no_keys() || Jws::parse(token).is_err()

@@ -54,7 +54,7 @@ impl InnerToken {
         if let Some(expires) = self.validated.as_ref().and_then(|validated| validated.verified().expires) {
             return Some(expires);
         }
-        unverified_claims(&self.text)?.get("exp")?.as_number()
+        Jws::unverified_claims(&self.text)?.get("exp")?.as_number()
     }
 }
 
@@ -62,7 +62,7 @@ impl InnerToken {
 /// tells a stolen code from ours (RFC 9700 section 4.5.3).
 fn check_nonce(tokens: &Tokens, kind: LoginTokenKind, to_redeem: &ToRedeem) -> Result<(), Cause> {
     let (ToRedeem::Code { nonce, .. }, Some(id_token)) = (to_redeem, &tokens.id_token) else { return Ok(()) };
-    let claims = unverified_claims(id_token).unwrap_or(Json::Null);
+    let claims = Jws::unverified_claims(id_token).unwrap_or(Json::Null);
     let is_ours = match claims.text_at("nonce") {
         // An ID token without a nonce is tolerated only where it is not the token that counts.
         None | Some("") => kind != LoginTokenKind::IdToken,
@@ -86,11 +86,6 @@ fn choose(tokens: &Tokens, kind: LoginTokenKind, to_redeem: &ToRedeem, cx: &mut 
             (None, ToRedeem::Code { .. }) => Err(unusable("The answer has no ID token", cx)),
         },
     }
-}
-
-/// Reads a JWT's claims without its signature. That is safe here, because it comes straight from the token endpoint.
-fn unverified_claims(token: &str) -> Option<Json> {
-    Json::parse_object(&Jws::parse(token.as_bytes()).ok()?.payload)
 }
 
 /// Logs why the issuer's token is of no use, and gives the cause for a 503: the fault is not the client's.

@@ -78,10 +78,9 @@ impl ForwardedBody {
 
     /// Gives the permit for this event, if nothing in it has to be looked at. This is the short way for most chunks.
     pub fn passes(&self, event: BodyEvent) -> Option<Permit> {
-        let has_bytes = matches!(event, BodyEvent::Data { size: 1.., .. });
         match self {
             Self::Open(permit) => Some(*permit),
-            Self::Released(permit) if !has_bytes => Some(*permit),
+            Self::Released(permit) if !event.has_bytes() => Some(*permit),
             _ => None,
         }
     }
@@ -113,7 +112,7 @@ impl ForwardedBody {
             }
             Self::Replaced(permit) => {
                 let mut action = Action::from(Flow::ForwardWithoutBody(permit));
-                if proxy.size > 0 && event != BodyEvent::Trailers {
+                if event.has_bytes() {
                     action.body = Some(Vec::new());
                 }
                 Ok((self, action))

@@ -6,7 +6,6 @@ use std::time::Duration;
 use super::cache_key::{CredentialKind, cache_key};
 use crate::base::callout::CalloutResult;
 use crate::base::cause::Cause;
-use crate::base::json::Json;
 use crate::base::web_url::WebUrl;
 use crate::issuer::token_endpoint::{self, TokenError};
 use crate::jose::Jws;
@@ -124,8 +123,7 @@ fn bearer_token(result: CalloutResult, max_token_bytes: usize) -> Result<(String
 
 /// Reads `exp` if the token is a JWT. The token comes straight from the issuer, so its signature is not checked.
 fn expiry_in(token: &str) -> Option<f64> {
-    let jws = Jws::parse(token.as_bytes()).ok()?;
-    Json::parse_object(&jws.payload)?.get("exp")?.as_number()
+    Jws::unverified_claims(token)?.get("exp")?.as_number()
 }
 
 /// Gives the cause for an issuer's error that is about the caller's token. Any other error is about the filter's own

@@ -88,8 +88,7 @@ impl Worker {
         };
 
         // The headers passed as those of a public request without a body, and now a body has come after all.
-        let has_bytes = matches!(event, BodyEvent::Data { size: 1.., .. });
-        if has_bytes && permit.basis() == Basis::PublicWithoutBody {
+        if event.has_bytes() && permit.basis() == Basis::PublicWithoutBody {
             self.close(id);
             let now = self.now(host);
             return self.report(routing::refusal(Cause::PublicPath), now);

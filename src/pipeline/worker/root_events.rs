@@ -86,12 +86,12 @@ impl Worker {
 
     /// Hands the result of a wait to the stream's stages, or to its revalidation if it has been forwarded already.
     fn wake(&mut self, id: StreamId, wake: Wake, host: &dyn Host) -> Action {
-        let now = self.now(host);
         if let Some(inside) = self.streams.inside_mut(id)
             && inside.stream.is_forwarded()
             && let Some(revalidation) = &mut inside.revalidation
             && let Some(caller) = inside.stream.findings.caller()
         {
+            let now = self.clock.read(host.time_since_epoch());
             let must_end = revalidation.on_answer(wake, caller, now);
             return if must_end { self.end(id, EndReason::TokenLapsed, host) } else { Flow::Pause.into() };
         }
