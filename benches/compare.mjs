@@ -6,7 +6,7 @@ import { waitFor } from './harness.mjs';
 /** @import { Side } from './rows.mjs' */
 /** @typedef {import('./load.mjs').Tally & {cpu: number}} Round */
 /** @typedef {{side: Side, rounds: Round[]}} Series */
-/** @typedef {{subject: Series, baseline: Series, references: Series[], counters: Record<string, number>}} Comparison */
+/** @typedef {{subject: Series, baseline: Series, floor?: Series, counters: Record<string, number>}} Comparison */
 
 /**
  * Confirms, by the module's counters, that its cache did what the row says, and returns how far they have moved.
@@ -39,7 +39,7 @@ async function confirmCache(envoy, before, expected, requests) {
  * @returns {Promise<Comparison>}
  */
 export async function compare({ envoy, serve }, name, sides, { rounds, seconds }) {
-  const all = [sides.subject, sides.baseline, ...(sides.references ?? [])].map((side, index) => ({
+  const all = [sides.subject, sides.baseline, ...(sides.floor ? [sides.floor] : [])].map((side, index) => ({
     side,
     listener: `${name}-${index}`,
     rounds: /** @type {Round[]} */ ([]),
@@ -56,7 +56,7 @@ export async function compare({ envoy, serve }, name, sides, { rounds, seconds }
   for (const series of all) {
     try {
       await series.side.check?.(series.side.server?.port ?? envoy.port(series.listener));
-      await timed(series, 1);
+      await timed(series, 0.5);
     } catch (cause) {
       throw new Error(`"${series.side.label}" failed its checks or its warm-up`, { cause });
     }
@@ -67,9 +67,9 @@ export async function compare({ envoy, serve }, name, sides, { rounds, seconds }
     // The order alternates, so that a drift in the machine's speed favours no side.
     for (const series of round % 2 === 0 ? all : all.toReversed()) series.rounds.push(await timed(series, seconds));
   }
-  const [subject, baseline, ...references] = all;
+  const [subject, baseline, floor] = all;
   const ourRounds = all.flatMap((series) => (series.side.cache ? series.rounds : []));
   const lookups = ourRounds.reduce((sum, { answered }) => sum + answered, 0);
   const counters = await confirmCache(envoy, countersBefore, subject.side.cache, lookups);
-  return { subject, baseline, references, counters };
+  return { subject, baseline, floor, counters };
 }

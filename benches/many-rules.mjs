@@ -5,22 +5,32 @@ import { ours } from './ours.mjs';
 import { ALLOWED_TOOL, post, toolCall } from './requests.mjs';
 import { CALLER, accessToken } from './tokens.mjs';
 
+/** @import { Key } from './harness.mjs' */
+
 /** @type {<T>(count: number, make: (index: number) => T) => T[]} */
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 
 /**
- * @param {string} body
- * @param {number} status
+ * @param {Key} key
  * @param {{ uri: string }[]} [first] rules that go before the 5,000
- * @returns {import('./rows.mjs').Sides}
  */
-function besideOrdinary(body, status, first = []) {
-  const key = makeKey('RS256');
+function withManyRules(key, first = []) {
   // The longer numbers come first, since `*x1*` would leave nothing for a later `*x10*` to match.
   const patterns = times(5000, (index) => `*x${index}*`).reverse();
   const tools = [{ name: ALLOWED_TOOL }, ...patterns.map((name) => ({ name, scopes: ['write'] }))];
   const resources = [...times(5000, (index) => ({ uri: `file:///${index}/*`, scopes: ['write'] })), { uri: '*' }];
-  const listener = ours(key, { mcp: { tools, resources: [...first, ...resources] } });
+  return ours(key, { mcp: { tools, resources: [...first, ...resources] } });
+}
+
+/**
+ * @param {string} body
+ * @param {number} status
+ * @param {(key: Key) => import('./harness.mjs').Fields} [makeListener]
+ * @returns {import('./rows.mjs').Sides}
+ */
+function besideOrdinary(body, status, makeListener = withManyRules) {
+  const key = makeKey('RS256');
+  const listener = makeListener(key);
   /** @type {(text: string, expected?: number) => import('./load.mjs').Load} */
   const load = (text, expected) => inTurn([post(accessToken(key), text)], { connections: 2, status: expected });
   return {
@@ -41,12 +51,16 @@ export const oddUris = () => besideOrdinary(listen(times(1000, (index) => `A:;%3
 /** Each has eight interpretations, and together they just fit in `limits.uri_bytes`. */
 export const manyUris = () => besideOrdinary(listen(times(1000, (index) => `a:/%41?#${index}`)), 200);
 
-/** No index finds a rule with a claim, so each is compared with every URI. */
-export function claimUris() {
+/** @param {Key} key */
+export function withClaimRules(key) {
   const byClaim = times(20, (index) => ({ uri: `file:///team${index}/{claim:sub}/*` }));
   const othersFolders = { uri: 'file:///team*', deny: true };
-  const body = listen(times(1000, (index) => `file:///team19/${CALLER.sub}/${index}`));
-  return besideOrdinary(body, 200, [...byClaim, othersFolders]);
+  return withManyRules(key, [...byClaim, othersFolders]);
 }
+
+/** Each of these URIs is admitted by the last of the rules with a claim. */
+export const OWN_URIS = listen(times(1000, (index) => `file:///team19/${CALLER.sub}/${index}`));
+
+export const claimUris = () => besideOrdinary(OWN_URIS, 200, withClaimRules);
 
 export const longName = () => besideOrdinary(toolCall('x'.repeat(4000), 4200), 403);

@@ -8,8 +8,9 @@ const NAMES = [...Object.keys(ROWS), 'load', 'ids', 'streams'];
 
 const USAGE = `usage: node benches/run.mjs [ROW...] [OPTION...]
   ROW               ${NAMES.join(' ')} (default: all)
-  --rounds N        rounds for each side, 1 to 200 (16)
-  --seconds N       the length of a round, 0.2 to 20 (0.5)
+  --processes N     Envoy processes to measure in, one after the other, 1 to 50 (5)
+  --rounds N        rounds for each side in each process, 1 to 200 (6)
+  --seconds N       the length of a round, 0.2 to 20 (0.3)
   --module FILE     the module to measure (dist/oauth-resource-filter.wasm)
   --envoy VERSION   a locked Envoy release (default: $ENVOY, PATH, or the pinned one)
   --upstream-apart  answer from a second Envoy, whose CPU is not counted`;
@@ -25,8 +26,9 @@ function parse() {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
     options: {
-      rounds: { type: 'string', default: '16' },
-      seconds: { type: 'string', default: '0.5' },
+      processes: { type: 'string', default: '5' },
+      rounds: { type: 'string', default: '6' },
+      seconds: { type: 'string', default: '0.3' },
       module: { type: 'string', default: MODULE },
       envoy: { type: 'string' },
       'upstream-apart': { type: 'boolean', default: false },
@@ -36,6 +38,7 @@ function parse() {
   if (unknown) throw new Error(`No row is named ${unknown}`);
   return {
     rows: positionals.length > 0 ? [...new Set(positionals)] : NAMES,
+    processes: Math.ceil(within('processes', values.processes, 1, 50)),
     rounds: Math.ceil(within('rounds', values.rounds, 1, 200)),
     // A round's DPoP proofs are signed before it, and must still be fresh at its end.
     seconds: within('seconds', values.seconds, 0.2, 20),

@@ -19,44 +19,38 @@ const met = (value, target) => (value <= target ? 'yes' : '**no**');
 const cpuPerRequest = (round) => round.cpu / round.answered;
 
 /**
- * Each round is set against the baseline's round beside it, which met the same machine.
+ * Returns one process's ratio. Each round is set against the baseline's round beside it, which met the same machine.
  * @param {Series} series
  * @param {Series} baseline
  */
-function ratios(series, baseline) {
+function ratio(series, baseline) {
   /** @type {(own: Series, index: number) => number} */
   const cost = ({ side, rounds }, index) => cpuPerRequest(rounds[index]) / (side.bytes ?? 1);
-  return series.rounds.map((_, index) => cost(series, index) / cost(baseline, index));
-}
-
-/**
- * @param {Series} series
- * @param {Series} baseline
- */
-function measuredCells(series, baseline) {
-  /** @type {(of: (round: Round) => number, digits: number) => string} */
-  const both = (of, digits) =>
-    [series, baseline].map(({ rounds }) => figure(median(rounds.map(of)), digits)).join(' / ');
-  const all = ratios(series, baseline);
-  const [low, middle, high] = [0.25, 0.5, 0.75].map((share) => figure(quantile(all, share), 2));
-  return [
-    baseline.side.label,
-    both(cpuPerRequest, 1),
-    both((round) => (round.answered / round.microseconds) * 1e6, 0),
-    both((round) => round.p99 / 1000, 2),
-    `${middle} (${low}–${high})`,
-  ];
+  return median(series.rounds.map((_, index) => cost(series, index) / cost(baseline, index)));
 }
 
 /**
  * @param {Row} row
- * @param {Comparison} comparison
+ * @param {Comparison[]} processes
  */
-export function comparisonLines({ work, target }, { subject, baseline, references }) {
-  const verdict = target ? [`≤ ${figure(target, 2)}`, met(median(ratios(subject, baseline)), target)] : ['', ''];
+export function comparisonLine({ work, target }, processes) {
+  /** @type {(side: 'subject' | 'baseline', of: (round: Round) => number) => number} */
+  const typical = (side, of) => median(processes.map((measured) => median(measured[side].rounds.map(of))));
+  /** @type {(of: (round: Round) => number, digits: number) => string} */
+  const both = (of, digits) => `${figure(typical('subject', of), digits)} / ${figure(typical('baseline', of), digits)}`;
+
+  const ratios = processes.map(({ subject, baseline }) => ratio(subject, baseline));
+  const floors = processes.flatMap(({ floor, baseline }) => (floor ? [ratio(floor, baseline)] : []));
+  const [low, middle, high] = [Math.min(...ratios), median(ratios), Math.max(...ratios)];
   return [
-    [work, ...measuredCells(subject, baseline), ...verdict],
-    ...references.map((other) => [`*${other.side.label}*`, ...measuredCells(other, baseline), '', '']),
+    work,
+    processes[0].baseline.side.label,
+    both(cpuPerRequest, 1),
+    both((round) => (round.answered / round.microseconds) * 1e6, 0),
+    both((round) => round.p99 / 1000, 2),
+    `${figure(middle, 2)} (${figure(low, 2)}–${figure(high, 2)})`,
+    floors.length > 0 ? figure(median(floors), 2) : '',
+    ...(target ? [`≤ ${figure(target, 2)}`, met(middle, target)] : ['', '']),
   ];
 }
 
@@ -96,17 +90,18 @@ function table(head, lines) {
 
 /**
  * @param {{comparisons: string[][], others: string[][], notes: string[]}} results
- * @param {{envoy: string, wrk: string, rounds: number, seconds: number, upstreamApart: boolean}} run
+ * @param {{envoy: string, wrk: string, processes: number, rounds: number, seconds: number, upstreamApart: boolean}} run
  */
 export function markdown({ comparisons, others, notes }, run) {
   const hardware = `${cpus()[0].model.trim()}, ${cpus().length} cores, ${figure(totalmem() / 2 ** 30)} GiB`;
   const upstream = run.upstreamApart ? 'in another process, not counted' : 'in the same process, counted in';
   const setting = [
     `${hardware}; ${type()} ${release()} ${machine()}; Envoy ${run.envoy} with one worker; wrk ${run.wrk}.`,
-    `Medians of ${run.rounds} interleaved rounds of ${run.seconds} s, with the ratio's quartiles in brackets.`,
+    `Medians over ${run.processes} Envoy processes, each with ${run.rounds} interleaved rounds of ${run.seconds} s.`,
+    `Brackets have the lowest and the highest process's ratio. "Floor" is the floor filter's ratio for the same work.`,
     `Pairs are "ours / beside". The upstream is a direct response ${upstream}.`,
   ];
-  const head = ['Work', 'Beside', 'CPU µs a request', 'Requests a second', 'p99, ms', 'CPU ratio', 'Target', 'Met'];
+  const head = ['Work', 'Beside', 'CPU µs a request', 'Requests a second', 'p99, ms', 'CPU ratio', 'Floor', 'Target', 'Met'];
   const tables = [...table(head, comparisons), ...table(['Measure', 'Result', 'Target', 'Met'], others)];
   return [...tables, setting.join('\n'), ...notes].join('\n\n');
 }

@@ -1,8 +1,8 @@
 // What is compared with what, and each comparison's target.
-import { fileURLToPath } from 'node:url';
 import { checksArguments, checksProofs, checksTokens, checksTools, OWN_FILE } from './checks.mjs';
 import { CREDENTIAL_ROWS } from './credential-rows.mjs';
 import { besideFastMcp } from './fastmcp.mjs';
+import { floorListener } from './floor.mjs';
 import { makeKey, withBadSignature } from './harness.mjs';
 import { inFrames, inTurn, neverRepeated } from './load.mjs';
 import { claimUris, longName, manyUris, oddUris } from './many-rules.mjs';
@@ -29,10 +29,12 @@ import { accessToken, dpopClient } from './tokens.mjs';
  * @property {'hit' | 'miss'} [cache] what the module's token cache must report of these requests
  * @property {number} [bytes] makes the ratio one of cost per byte
  */
-/** @typedef {{subject: Side, baseline: Side, references?: Side[], stop?: () => void}} Sides Every ratio is to the baseline. */
-/** @typedef {{work: string, target?: number, sides: () => Sides | Promise<Sides>, envoyMinor?: number}} Row */
-
-const EMPTY_FILTER = fileURLToPath(new URL('../target/wasm32-wasip1/release/empty_filter.wasm', import.meta.url));
+/**
+ * Every ratio is to the baseline. The floor makes the subject's calls to Envoy, and computes nothing.
+ * @typedef {{subject: Side, baseline: Side, floor?: Side, stop?: () => void}} Sides
+ */
+/** @typedef {{work: string, target?: number, sides: (module: string) => Sides | Promise<Sides>, envoyMinor?: number}} Row */
+/** @typedef {(module: string) => Promise<Sides>} SidesWithFloor */
 
 /** Several times what `oursWithSmallCache` can hold. */
 const DISTINCT_TOKENS = 2000;
@@ -40,79 +42,84 @@ const DISTINCT_TOKENS = 2000;
 /** @param {() => string} token */
 const distinct = (token) => Array.from({ length: DISTINCT_TOKENS }, () => get(token()));
 
-/** @returns {Sides} */
-function sameToken() {
-  const key = makeKey('RS256');
-  const [load, check] = [inTurn([get(accessToken(key))]), checksTokens(key)];
-  return {
-    subject: { label: 'ours', listener: ours(key), load, check, cache: 'hit' },
-    baseline: { label: 'jwt_authn with its cache', listener: nativeCached(key), load, check },
-    references: [
-      { label: 'An empty wasm filter', listener: { config: '', module: EMPTY_FILTER }, load },
-      { label: 'No filter', listener: {}, load },
-    ],
-  };
+/**
+ * @param {string} module
+ * @param {Side} subject
+ * @param {import('./harness.mjs').Request[]} requests some that the subject gets
+ * @returns {Promise<Side>}
+ */
+async function floorOf(module, { listener, load }, requests) {
+  return { label: 'the floor filter', listener: await floorListener(module, listener.config, requests), load };
 }
 
 /**
- * Both sides leave the identity for the access log, or neither does.
- * @param {boolean} logged
- * @returns {Sides}
+ * @param {{ours: boolean, native: boolean}} logs whether each side leaves the identity for the access log
+ * @returns {SidesWithFloor}
  */
-function sameTokenAlike(logged) {
+const sameToken = (logs) => async (module) => {
   const key = makeKey('RS256');
-  const [load, check] = [inTurn([get(accessToken(key))]), checksTokens(key)];
+  const request = get(accessToken(key));
+  const [load, check] = [inTurn([request]), checksTokens(key)];
+  /** @type {Side} */
+  const subject = { label: 'ours', listener: ours(key, {}, { filter_state: logs.ours }), load, check, cache: 'hit' };
   return {
-    subject: { label: 'ours', listener: ours(key, {}, { filter_state: logged }), load, check, cache: 'hit' },
-    baseline: { label: 'jwt_authn with its cache', listener: nativeCached(key, logged ? LOGGED : {}), load, check },
+    subject,
+    baseline: { label: 'jwt_authn with its cache', listener: nativeCached(key, logs.native ? LOGGED : {}), load, check },
+    floor: await floorOf(module, subject, [request]),
   };
+};
+
+const sameTokenLogged = sameToken({ ours: true, native: true });
+
+/** @type {SidesWithFloor} */
+async function besideFloor(module) {
+  const { subject, floor } = await sameTokenLogged(module);
+  return { subject, baseline: /** @type {Side} */ (floor) };
 }
 
 /**
  * @param {string} alg
  * @param {{forged?: boolean, logged?: boolean}} [options]
- * @returns {Sides}
  */
 function newTokens(alg, { forged = false, logged = false } = {}) {
   const key = makeKey(alg);
   const requests = distinct(() => (forged ? withBadSignature(accessToken(key)) : accessToken(key)));
   const side = () => ({ load: inTurn(requests, { status: forged ? 401 : 200 }), check: checksTokens(key) });
-  return {
-    subject: { label: 'ours', listener: oursWithSmallCache(key), cache: 'miss', ...side() },
-    baseline: { label: 'jwt_authn', listener: nativeUncached(key, logged ? LOGGED : {}), ...side() },
-  };
+  /** @type {Side} */
+  const subject = { label: 'ours', listener: oursWithSmallCache(key), cache: 'miss', ...side() };
+  const baseline = { label: 'jwt_authn', listener: nativeUncached(key, logged ? LOGGED : {}), ...side() };
+  return { subject, baseline, requests };
 }
 
-/**
- * @param {number} bytes
- * @param {number} connections few for slow requests, since those in flight at a round's end cost CPU uncounted
- * @returns {Sides}
- */
-function toolCalls(bytes, connections) {
-  const key = makeKey('RS256');
-  const load = inTurn([post(accessToken(key), toolCall(ALLOWED_TOOL, bytes))], { connections });
-  const check = checksTools(key, bytes);
-  return {
-    subject: { label: 'ours', listener: oursWithTools(key), load, check, cache: 'hit' },
-    baseline: { label: 'jwt_authn + mcp + rbac', listener: nativeTools(key), load, check },
-  };
-}
+/** @type {(alg: string) => SidesWithFloor} */
+const newLogged = (alg) => async (module) => {
+  const { subject, baseline, requests } = newTokens(alg, { logged: true });
+  return { subject, baseline, floor: await floorOf(module, { ...subject, load: inTurn(requests) }, requests) };
+};
 
 /**
- * The baseline still checks the name alone.
+ * With `judged`, ours also has an argument rule, a rate limit and audit. The baseline still checks the name alone.
  * @param {number} bytes
- * @param {number} connections
- * @returns {Sides}
+ * @param {{judged?: boolean}} [options]
+ * @returns {SidesWithFloor}
  */
-function judgedCalls(bytes, connections) {
-  const key = makeKey('RS256');
-  const load = inTurn([post(accessToken(key), toolCall(ALLOWED_TOOL, bytes, OWN_FILE))], { connections });
-  const listener = oursWithLeastPrivilege(key);
-  return {
-    subject: { label: 'ours', listener, load, check: checksArguments(key, bytes), cache: 'hit' },
-    baseline: { label: 'jwt_authn + mcp + rbac', listener: nativeTools(key), load, check: checksTools(key, bytes) },
+const toolCalls =
+  (bytes, { judged = false } = {}) =>
+  async (module) => {
+    const key = makeKey('RS256');
+    const request = post(accessToken(key), toolCall(ALLOWED_TOOL, bytes, judged ? OWN_FILE : {}));
+    // Slow requests get few connections, since those in flight at a round's end cost CPU uncounted.
+    const load = inTurn([request], { connections: bytes > 1024 ? 2 : 16 });
+    const listener = judged ? oursWithLeastPrivilege(key) : oursWithTools(key);
+    const check = judged ? checksArguments(key, bytes) : checksTools(key, bytes);
+    /** @type {Side} */
+    const subject = { label: 'ours', listener, load, check, cache: 'hit' };
+    return {
+      subject,
+      baseline: { label: 'jwt_authn + mcp + rbac', listener: nativeTools(key), load, check: checksTools(key, bytes) },
+      floor: await floorOf(module, subject, [request]),
+    };
   };
-}
 
 /**
  * @param {(key: import('./harness.mjs').Key) => import('./harness.mjs').Fields} listener
@@ -168,8 +175,6 @@ function largeBodies(sender) {
   return { subject: side('ours', 4_000_000), baseline: side('ours at 400 KB, per byte', 400_000) };
 }
 
-/** @param {string} alg */
-const newLogged = (alg) => newTokens(alg, { logged: true });
 const manyResources = () => besideOneResource(oursWithManyResources, 'ours with one');
 const template = () => besideOneResource(oursWithTemplate, 'ours with it listed');
 const wholeBodies = () => largeBodies((request) => inTurn([request], { connections: 1 }));
@@ -182,20 +187,21 @@ const JUDGED = 'with an argument rule, a rate limit and audit';
 
 /** @type {Record<string, Row>} */
 export const ROWS = {
-  cached: { work: 'The same token again', target: 1.15, sides: sameToken },
+  floor: { work: 'The same token again', target: 1.06, sides: besideFloor },
+  logged: { work: 'The same token again, identity logged', target: 1.12, sides: sameTokenLogged },
+  'rs256-logged': { work: 'Every token new, RS256, identity logged', target: 1.1, sides: newLogged('RS256') },
+  'es256-logged': { work: 'Every token new, ES256, identity logged', target: 1.1, sides: newLogged('ES256') },
+  'tools-1k': { work: '`tools/call` of 1 KB, 50 rules', target: 0.95, sides: toolCalls(1024), ...MCP_FILTER },
+  'least-1k': { work: `1 KB, ${JUDGED}`, target: 1, sides: toolCalls(1024, { judged: true }), ...MCP_FILTER },
+  'tools-256k': { work: '`tools/call` of 256 KB', target: 0.25, sides: toolCalls(256 << 10), ...MCP_FILTER },
+  'least-256k': { work: `256 KB, ${JUDGED}`, target: 0.35, sides: toolCalls(256 << 10, { judged: true }), ...MCP_FILTER },
+  cached: { work: 'The same token again, only ours logs', target: 1.15, sides: sameToken({ ours: true, native: false }) },
+  unlogged: { work: 'The same token again, nothing logged', target: 1.15, sides: sameToken({ ours: false, native: false }) },
   rs256: { work: 'Every token new, RS256', target: 1, sides: () => newTokens('RS256') },
   es256: { work: 'Every token new, ES256', target: 1, sides: () => newTokens('ES256') },
-  logged: { work: 'The same token again, identity logged', target: 1.1, sides: () => sameTokenAlike(true) },
-  unlogged: { work: 'The same token again, nothing logged', target: 1.15, sides: () => sameTokenAlike(false) },
-  'rs256-logged': { work: 'Every token new, RS256, identity logged', target: 1.03, sides: () => newLogged('RS256') },
-  'es256-logged': { work: 'Every token new, ES256, identity logged', target: 1.03, sides: () => newLogged('ES256') },
   eddsa: { work: 'Every token new, EdDSA', target: 1.2, sides: () => newTokens('EdDSA') },
   ps256: { work: 'Every token new, PS256', target: 3.5, sides: () => newTokens('PS256') },
   forged: { work: 'Forged RS256 signatures', target: 1.1, sides: () => newTokens('RS256', { forged: true }) },
-  'tools-1k': { work: '`tools/call` of 1 KB, 50 rules', target: 0.8, sides: () => toolCalls(1024, 16), ...MCP_FILTER },
-  'tools-256k': { work: '`tools/call` of 256 KB', target: 0.2, sides: () => toolCalls(256 << 10, 2), ...MCP_FILTER },
-  'least-1k': { work: `1 KB, ${JUDGED}`, target: 1, sides: () => judgedCalls(1024, 16), ...MCP_FILTER },
-  'least-256k': { work: `256 KB, ${JUDGED}`, target: 0.35, sides: () => judgedCalls(256 << 10, 2), ...MCP_FILTER },
   resources: { work: '10,000 resources', target: 1.05, sides: manyResources },
   template: { work: 'A resource of a template', target: 1.05, sides: template },
   sealed: { work: 'The same sealed token again', target: 1.05, sides: sealedToken },

@@ -3,7 +3,7 @@ WASM_OUT := $(or $(CARGO_TARGET_DIR),target)/wasm32-wasip1/release
 FUZZ_SECONDS ?= 120
 FUZZ_PARSERS ?= config credentials jws key_set paths challenges json_rpc sse sign_in
 
-.PHONY: build module empty-filter lint-rust test-core test-outside test-vectors fuzz
+.PHONY: build module metered-module lint-rust test-core test-outside test-vectors fuzz
 build: module ## Build the module and the command-line tool into dist/
 
 # At LLVM's own threshold, inlining makes the module a tenth larger.
@@ -14,13 +14,14 @@ module: ## Build the module alone
 	@cargo run --quiet --locked --package finish-module $(WASM_OUT)/oauth_resource_filter.wasm $(MODULE).partial
 	@mv $(MODULE).partial $(MODULE)
 
-empty-filter:
-	@scripts/cargo-wasm.sh build --quiet --release --package empty-filter
+metered-module: module
+	@mkdir -p target
+	@cargo run --quiet --locked --package finish-module $(WASM_OUT)/oauth_resource_filter.wasm target/metered.wasm --metered
 
 lint-rust: ## Check the format of all Rust code, and run clippy on it
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
-	scripts/cargo-wasm.sh clippy --package oauth-resource-filter --package empty-filter -- -D warnings
+	scripts/cargo-wasm.sh clippy --package oauth-resource-filter -- -D warnings
 	scripts/cargo-wasm.sh clippy --package verifier-probe -- -D warnings
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
 

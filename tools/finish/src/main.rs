@@ -1,5 +1,7 @@
 //! `finish-module FROM TO` makes the two changes to the compiled module for which the proxy-wasm SDK has no safe way,
-//! and fails unless Envoy can load the result.
+//! and fails unless Envoy can load the result. With `--metered` after them, the result also counts its own work.
+
+mod meter;
 
 use std::error::Error;
 use std::process::ExitCode;
@@ -35,15 +37,23 @@ fn main() -> ExitCode {
 }
 
 fn finish() -> Outcome {
-    let [_, from, to] = <[String; 3]>::try_from(Vec::from_iter(std::env::args())).map_err(|_| "usage: FROM TO")?;
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let (from, to, is_metered) = match arguments.as_slice() {
+        [from, to] => (from, to, false),
+        [from, to, option] if option == "--metered" => (from, to, true),
+        _ => return Err("usage: FROM TO [--metered]".into()),
+    };
     let mut module =
         ModuleConfig::new().generate_name_section(false).generate_producers_section(false).parse_file(from)?;
     drop_unused_callbacks(&mut module);
     wrap_request_headers(&mut module)?;
     walrus::passes::gc::run(&mut module);
     check_imports(&module)?;
+    if is_metered {
+        meter::add_counters(&mut module)?;
+    }
     let bytes = module.emit_wasm();
-    if bytes.len() > LARGEST_BYTES {
+    if bytes.len() > LARGEST_BYTES && !is_metered {
         return Err(format!("the module has {} bytes, more than {LARGEST_BYTES}", bytes.len()).into());
     }
     Ok(std::fs::write(to, bytes)?)
