@@ -4,8 +4,8 @@ import { countWork, WORK } from './work.mjs';
 /** @import { Counts } from './work.mjs' */
 
 /** @type {(label: string, counts: Counts) => void} */
-function printLine(label, { instructions, allocations, copies }) {
-  const figures = [instructions, allocations, copies].map((count) => count.toLocaleString('en-US'));
+function printLine(label, { instructions, distinct, allocations }) {
+  const figures = [instructions, distinct, allocations].map((count) => count.toLocaleString('en-US'));
   console.log(`| ${[label, ...figures].join(' | ')} |`);
 }
 
@@ -15,11 +15,11 @@ if (more.length > 0 || (chosen && !(chosen in WORK))) {
   process.exit(2);
 }
 
-console.log(`| ${chosen ? 'Function' : 'Work'} | Instructions | Allocations | Bulk copies |\n|---|---|---|---|`);
+console.log(`| ${chosen ? 'Function' : 'Work'} | Instructions | Distinct ones | Allocations |\n|---|---|---|---|`);
 if (chosen) {
   const { total, byFunction } = countWork(chosen);
   printLine('All', total);
-  const mostFirst = [...byFunction].sort(([, left], [, right]) => right.instructions - left.instructions);
+  const mostFirst = [...byFunction].sort(([, left], [, right]) => right.distinct - left.distinct);
   for (const [name, counts] of mostFirst) printLine(name, counts);
 } else {
   for (const [name, { work }] of Object.entries(WORK)) printLine(work, countWork(name).total);

@@ -11,7 +11,7 @@ import { exchange } from './exchange.mjs';
 import { Vm } from './vm.mjs';
 
 /** @import { Key, Request } from '../harness.mjs' */
-/** @typedef {'instructions' | 'allocations' | 'copies'} Measure */
+/** @typedef {'instructions' | 'distinct' | 'allocations'} Measure */
 /** @typedef {Record<Measure, number>} Counts */
 /** @typedef {{config: unknown, next: () => Request}} Workload */
 
@@ -50,7 +50,7 @@ export const WORK = {
 };
 
 /** @returns {Counts} */
-const noCounts = () => ({ instructions: 0, allocations: 0, copies: 0 });
+const noCounts = () => ({ instructions: 0, distinct: 0, allocations: 0 });
 
 /**
  * Returns the counts since the last call, by function.
@@ -60,12 +60,12 @@ function takeCounts(vm) {
   /** @type {Map<string, Counts>} */
   const byFunction = new Map();
   for (const [name, counter] of Object.entries(vm.exports)) {
-    if (!(counter instanceof WebAssembly.Global) || counter.value === 0n) continue;
     const [, measure, functionName] = name.match(/^(\w+):\d+:(.*)$/) ?? [];
+    if (!measure || counter.value === 0) continue;
     const counts = byFunction.get(functionName) ?? noCounts();
-    counts[/** @type {Measure} */ (measure)] += Number(counter.value);
+    counts[/** @type {Measure} */ (measure)] += counter.value;
     byFunction.set(functionName, counts);
-    counter.value = 0n;
+    counter.value = 0;
   }
   return byFunction;
 }
@@ -89,6 +89,7 @@ export function countWork(name) {
   const vm = new Vm(METERED_MODULE, config);
   function pass() {
     const request = next();
+    vm.exports.sample.value++;
     const { status, headers, body } = exchange(vm, request, CHUNK_BYTES);
     assert.equal(status, 200, `${name} was refused`);
     assert.equal(Object.fromEntries(headers)['x-auth-subject'], CALLER.sub, `${name} went on without its identity`);
