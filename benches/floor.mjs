@@ -5,11 +5,11 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import loadWabt from 'wabt';
-import { HOST_CALLS } from './cost/abi.mjs';
-import { exchange } from './cost/exchange.mjs';
-import { Vm } from './cost/vm.mjs';
+import { HOST_CALLS } from '../tools/profile/abi.mjs';
+import { exchange } from '../tools/profile/exchange.mjs';
+import { Vm } from '../tools/profile/vm.mjs';
 
-/** @import { HostCall } from './cost/abi.mjs' */
+/** @import { HostCall } from '../tools/profile/abi.mjs' */
 /** @import { Fields, Request } from './harness.mjs' */
 
 const FOLDER = mkdtempSync(join(tmpdir(), 'oauth-resource-floors-'));
@@ -36,7 +36,7 @@ export async function floorListener(module, config, [first, second = first, thir
   exchange(vm, first);
   const length = first.body?.length ?? 0;
   const { head, chunks, response } = exchange(vm, second).calls;
-  const [part, rest] = exchange(vm, third, Math.ceil(length / 2)).calls.chunks;
+  const [part, rest] = exchange(vm, third, { chunkBytes: Math.ceil(length / 2) }).calls.chunks;
 
   const text = floorText({ length, head, response, whole: chunks[0], part, rest });
   const file = join(FOLDER, `${randomUUID()}.wasm`);

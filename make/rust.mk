@@ -1,22 +1,26 @@
 # The module, and the tests and linters of all Rust code.
 WASM_OUT := $(or $(CARGO_TARGET_DIR),target)/wasm32-wasip1/release
+COMPILED := $(WASM_OUT)/oauth_resource_filter.wasm
+FINISH := cargo run --quiet --locked --package finish-module
 FUZZ_SECONDS ?= 120
 FUZZ_PARSERS ?= config credentials jws key_set paths challenges json_rpc sse sign_in
 
 .PHONY: build module metered-module lint-rust test-core test-outside test-vectors fuzz
 build: module ## Build the module and the command-line tool into dist/
 
-# At LLVM's own threshold, inlining makes the module a tenth larger.
 module: ## Build the module alone
+	@source scripts/lib.sh && need node "Node.js 20.11 or later (https://nodejs.org)"
 	@echo "Building $(MODULE) (a few minutes the first time)..."
-	@scripts/cargo-wasm.sh rustc --quiet --release --lib --crate-type cdylib -- -C strip=debuginfo -C llvm-args=-inline-threshold=60
+	@scripts/cargo-wasm.sh rustc --quiet --release --lib --crate-type cdylib -- -C strip=debuginfo
 	@mkdir -p dist
-	@cargo run --quiet --locked --package finish-module $(WASM_OUT)/oauth_resource_filter.wasm $(MODULE).partial
+	@$(FINISH) trace $(COMPILED) $(WASM_OUT)/traced.wasm
+	@node tools/profile/train.mjs $(WASM_OUT)/traced.wasm > $(WASM_OUT)/profile.txt
+	@$(FINISH) ship $(COMPILED) $(MODULE).partial $(WASM_OUT)/profile.txt
 	@mv $(MODULE).partial $(MODULE)
 
 metered-module: module
 	@mkdir -p target
-	@cargo run --quiet --locked --package finish-module $(WASM_OUT)/oauth_resource_filter.wasm target/metered.wasm --metered
+	@$(FINISH) meter $(COMPILED) target/metered.wasm
 
 lint-rust: ## Check the format of all Rust code, and run clippy on it
 	cargo fmt --all --check

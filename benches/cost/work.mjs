@@ -1,14 +1,14 @@
 // Counts the work of each kind of request in the metered module, which `tools/finish/src/meter.rs` makes.
 import assert from 'node:assert/strict';
 import { fileURLToPath } from 'node:url';
+import { exchange } from '../../tools/profile/exchange.mjs';
+import { Vm } from '../../tools/profile/vm.mjs';
 import { OWN_FILE } from '../checks.mjs';
 import { makeKey } from '../harness.mjs';
 import { OWN_URIS, withClaimRules } from '../many-rules.mjs';
 import { ours, oursWithLeastPrivilege, oursWithSmallCache, oursWithTools } from '../ours.mjs';
 import { ALLOWED_TOOL, get, post, toolCall } from '../requests.mjs';
 import { accessToken, CALLER } from '../tokens.mjs';
-import { exchange } from './exchange.mjs';
-import { Vm } from './vm.mjs';
 
 /** @import { Key, Request } from '../harness.mjs' */
 /** @typedef {'instructions' | 'distinct' | 'allocations'} Measure */
@@ -90,7 +90,7 @@ export function countWork(name) {
   function pass() {
     const request = next();
     vm.exports.sample.value++;
-    const { status, headers, body } = exchange(vm, request, CHUNK_BYTES);
+    const { status, headers, body } = exchange(vm, request, { chunkBytes: CHUNK_BYTES });
     assert.equal(status, 200, `${name} was refused`);
     assert.equal(Object.fromEntries(headers)['x-auth-subject'], CALLER.sub, `${name} went on without its identity`);
     assert.ok(body === (request.body ?? ''), `${name} went on without its body`);

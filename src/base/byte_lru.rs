@@ -1,9 +1,10 @@
 //! Caches values under long keys that clients choose, such as tokens, within a budget of bytes.
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hasher};
 
-use foldhash::fast::{FixedState, SeedableRandomState};
+use foldhash::fast::SeedableRandomState;
 use lru::LruCache;
+use rustc_hash::FxBuildHasher;
 
 use super::hash::seeded;
 
@@ -14,8 +15,10 @@ const ENTRY_OVERHEAD: usize = 160;
 pub struct ByteLru<V> {
     /// Entries are stored under the hash of their key, so that an eviction hashes no key again. If two keys have the
     /// same hash, the later one replaces the earlier.
-    entries: LruCache<u64, LruEntry<V>, FixedState>,
+    entries: LruCache<u64, LruEntry<V>, FxBuildHasher>,
     hasher: SeedableRandomState,
+    /// This gives the part of a key that is hashed.
+    hashed_part: fn(&[u8]) -> &[u8],
     bytes: usize,
     max_bytes: usize,
 }
@@ -29,13 +32,19 @@ struct LruEntry<V> {
 }
 
 impl<V> ByteLru<V> {
-    pub fn new(max_bytes: usize, seed: u64) -> Self {
-        let entries = LruCache::unbounded_with_hasher(FixedState::default());
-        Self { entries, hasher: seeded(seed), bytes: 0, max_bytes }
+    pub fn new(max_bytes: usize, seed: u64, hashed_part: fn(&[u8]) -> &[u8]) -> Self {
+        let entries = LruCache::unbounded_with_hasher(FxBuildHasher);
+        Self { entries, hasher: seeded(seed), hashed_part, bytes: 0, max_bytes }
+    }
+
+    fn hash(&self, key: &[u8]) -> u64 {
+        let mut hasher = self.hasher.build_hasher();
+        hasher.write((self.hashed_part)(key));
+        hasher.finish()
     }
 
     pub fn get(&mut self, key: &[u8]) -> Option<&V> {
-        let entry = self.entries.get(&self.hasher.hash_one(key))?;
+        let entry = self.entries.get(&self.hash(key))?;
         if are_equal(&entry.key, key) { Some(&entry.value) } else { None }
     }
 
@@ -46,7 +55,7 @@ impl<V> ByteLru<V> {
             return;
         }
 
-        let hash = self.hasher.hash_one(&*key);
+        let hash = self.hash(&key);
         self.bytes += bytes;
         if let Some(replaced) = self.entries.put(hash, LruEntry { key, value, bytes }) {
             self.bytes -= replaced.bytes;
@@ -62,14 +71,14 @@ impl<V> ByteLru<V> {
         if self.get(key).is_none() {
             return;
         }
-        if let Some(removed) = self.entries.pop(&self.hasher.hash_one(key)) {
+        if let Some(removed) = self.entries.pop(&self.hash(key)) {
             self.bytes -= removed.bytes;
         }
     }
 
     /// Drops every entry, and gives back the table's own memory too.
     pub fn clear(&mut self) {
-        self.entries = LruCache::unbounded_with_hasher(FixedState::default());
+        self.entries = LruCache::unbounded_with_hasher(FxBuildHasher);
         self.bytes = 0;
     }
 
@@ -97,12 +106,10 @@ mod tests {
 
     #[test]
     fn a_key_with_the_hash_of_another_finds_nothing() {
-        let mut cache = ByteLru::new(1000, 1);
+        let mut cache = ByteLru::new(1000, 1, |key| key);
         let asked = b"token one".as_slice();
         for held in ["token onf", "uoken one", "token on", "token one "] {
-            cache
-                .entries
-                .put(cache.hasher.hash_one(asked), LruEntry { key: held.as_bytes().into(), value: (), bytes: 0 });
+            cache.entries.put(cache.hash(asked), LruEntry { key: held.as_bytes().into(), value: (), bytes: 0 });
             assert_eq!(cache.get(asked), None, "{held}");
         }
         cache.put(asked.into(), (), 0);

@@ -1,13 +1,14 @@
 //! Provides the hash functions for tables, and a fingerprint for keys that must not collide.
 
-use foldhash::fast::{FixedState, SeedableRandomState};
+use foldhash::fast::SeedableRandomState;
+use rustc_hash::FxBuildHasher;
 use sha2::{Digest, Sha256};
 
-/// This map has a fixed seed, so a client could choose keys that collide. It is for keys that the operator or the host
+/// This map has no seed, so a client could choose keys that collide. It is for keys that the operator or the host
 /// chooses, and for short lists.
-pub type Map<K, V> = std::collections::HashMap<K, V, FixedState>;
-/// This set has a fixed seed, as `Map` does.
-pub type Set<K> = std::collections::HashSet<K, FixedState>;
+pub type Map<K, V> = std::collections::HashMap<K, V, FxBuildHasher>;
+/// This set has no seed either.
+pub type Set<K> = std::collections::HashSet<K, FxBuildHasher>;
 
 /// Returns a hasher for keys that clients choose. It takes a seed because foldhash's own seeds come from memory
 /// addresses, which do not vary in wasm.

@@ -14,6 +14,15 @@ impl RequestHead {
     /// Returns the method that a backend could take in place of the request's own. It is an error if the overrides name
     /// two different methods.
     pub fn overriding_method(&self) -> Result<Option<Cow<'_, [u8]>>, Repeated> {
+        let (_, query) = self.target();
+        if query.is_none() && !HEADERS.iter().any(|name| self.headers.has_in_any_variant(name)) {
+            return Ok(None);
+        }
+        self.read_overrides()
+    }
+
+    #[cold]
+    fn read_overrides(&self) -> Result<Option<Cow<'_, [u8]>>, Repeated> {
         let mut method: Option<Cow<'_, [u8]>> = None;
         for named in self.methods_in_headers().map(Cow::Borrowed).chain(self.methods_in_query()) {
             match &method {
@@ -36,11 +45,13 @@ impl RequestHead {
     /// Returns whether the request is a CORS preflight. Its query may name a method, because a browser sends the
     /// preflight to the whole URL.
     pub fn is_preflight(&self) -> bool {
+        self.method() == b"OPTIONS" && self.has_headers_of_preflight()
+    }
+
+    #[cold]
+    fn has_headers_of_preflight(&self) -> bool {
         let has_header = |name| self.headers.first(name).is_some();
-        if self.method() != b"OPTIONS" || self.has_body() {
-            return false;
-        }
-        if !has_header("origin") || !has_header("access-control-request-method") {
+        if self.has_body() || !has_header("origin") || !has_header("access-control-request-method") {
             return false;
         }
         // No browser sends an upgrade or a method override with a preflight, and a backend could act on either.
@@ -48,8 +59,8 @@ impl RequestHead {
     }
 
     fn methods_in_headers(&self) -> impl Iterator<Item = &[u8]> {
-        let is_override = |name: &str| HEADERS.iter().any(|known| same_to_backends(known, name));
-        self.headers.0.iter().filter(move |(name, _)| is_override(name)).flat_map(|(_, value)| list_items(value))
+        let is_override = |name: &[u8]| HEADERS.iter().any(|known| same_to_backends(known, name));
+        self.headers.iter().filter(move |(name, _)| is_override(name)).flat_map(|(_, value)| list_items(value))
     }
 
     /// Returns the methods that override parameters in the query name.

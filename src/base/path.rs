@@ -29,11 +29,16 @@ pub struct Interpretations<'a> {
 impl<'a> Interpretations<'a> {
     /// Interprets a path without its query. It refuses a malformed path, and one with a dot segment.
     pub fn of(path: &'a [u8]) -> Result<Self, Cause> {
-        if !path.starts_with(b"/") || path.iter().any(|&byte| byte <= b' ' || byte == 0x7f || byte == b'#') {
-            return Err(Cause::BadPath);
-        }
         if is_plain(path) {
             return Ok(Self { as_sent: path, normalized: Vec::new() });
+        }
+        Self::of_unusual(path)
+    }
+
+    #[cold]
+    fn of_unusual(path: &'a [u8]) -> Result<Self, Cause> {
+        if !path.starts_with(b"/") || path.iter().any(|&byte| is_forbidden(byte)) {
+            return Err(Cause::BadPath);
         }
         if has_dot_segment(path) {
             return Err(Cause::DotSegment);
@@ -64,24 +69,37 @@ impl<'a> Interpretations<'a> {
 
     /// Returns each interpretation with the form of pattern to compare it with. The path as it was sent is first.
     pub fn iter(&self) -> impl Iterator<Item = (PatternForm, &[u8])> {
+        self.for_patterns(false)
+    }
+
+    /// Does what `iter` does. But if the patterns are plain, so that their two forms are the same, a plain path is
+    /// given only once.
+    pub fn for_patterns(&self, are_plain: bool) -> impl Iterator<Item = (PatternForm, &[u8])> {
         // A plain path is its own normalized form, and still has to be compared with the normalized patterns.
-        let plain = if self.normalized.is_empty() { Some((PatternForm::Normalized, self.as_sent)) } else { None };
-        let normalized = self.normalized.iter().map(|path| (PatternForm::Normalized, path.as_slice()));
-        std::iter::once((PatternForm::Written, self.as_sent)).chain(plain).chain(normalized)
+        let normalized_count = self.normalized.len().max(usize::from(!are_plain));
+        (0..1 + normalized_count).map(|index| match index.checked_sub(1) {
+            None => (PatternForm::Written, self.as_sent),
+            Some(index) => (PatternForm::Normalized, self.normalized.get(index).map_or(self.as_sent, Vec::as_slice)),
+        })
     }
 }
 
-/// Returns whether the path is certain to have no dot segment, and to stay the same when it is normalized.
+fn is_forbidden(byte: u8) -> bool {
+    byte <= b' ' || byte == 0x7f || byte == b'#'
+}
+
+/// Returns whether the path is well formed, has no dot segment, and stays the same when it is normalized.
 fn is_plain(path: &[u8]) -> bool {
-    let mut previous = 0;
-    for &byte in path {
+    let [b'/', rest @ ..] = path else { return false };
+    let mut previous = b'/';
+    for &byte in rest {
         let may_change = !byte.is_ascii() || byte.is_ascii_uppercase() || matches!(byte, b'%' | b';' | b'\\');
-        if may_change || (previous == b'/' && matches!(byte, b'/' | b'.')) {
+        if may_change || is_forbidden(byte) || (previous == b'/' && matches!(byte, b'/' | b'.')) {
             return false;
         }
         previous = byte;
     }
-    let has_trailing_slash = previous == b'/' && path.len() != 1;
+    let has_trailing_slash = previous == b'/' && !rest.is_empty();
     !has_trailing_slash
 }
 
@@ -205,16 +223,23 @@ pub fn without_trailing_slash(path: &[u8]) -> &[u8] {
 pub struct ExactPath {
     pub written: String,
     normalized: Vec<u8>,
+    /// Its two forms are the same. That stays so when it is filled.
+    pub is_plain: bool,
 }
 
 impl ExactPath {
     pub fn new(path: &str) -> Self {
-        Self { written: path.to_owned(), normalized: normalize(path.as_bytes()) }
+        let normalized = normalize(path.as_bytes());
+        Self { written: path.to_owned(), is_plain: normalized == path.as_bytes(), normalized }
     }
 
     /// Returns the path with each `{name}` of a template replaced by its value.
     pub fn fill(&self, values: &Values) -> Self {
-        Self { written: values.fill(&self.written).into_owned(), normalized: values.fill_bytes(&self.normalized) }
+        Self {
+            written: values.fill(&self.written).into_owned(),
+            normalized: values.fill_bytes(&self.normalized),
+            ..*self
+        }
     }
 
     pub fn in_form(&self, form: PatternForm) -> &[u8] {

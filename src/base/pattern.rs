@@ -116,6 +116,11 @@ impl PathPattern {
         }
     }
 
+    /// Tells whether its two forms are the same.
+    pub fn is_plain(&self) -> bool {
+        self.written.text == self.normalized.text
+    }
+
     pub fn forms(&self) -> [&Pattern; 2] {
         [&self.written, &self.normalized]
     }

@@ -125,7 +125,7 @@ impl Values {
 
 impl PartialEq for Values {
     fn eq(&self, other: &Self) -> bool {
-        self.iter().eq(other.iter())
+        self.0.len() == other.0.len() && (self.is_empty() || self.iter().eq(other.iter()))
     }
 }
 

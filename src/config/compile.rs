@@ -107,7 +107,7 @@ fn read(root: &Field<'_>) -> Option<Config> {
     let enforces = resources.iter().any(|resource| resource.mode == Mode::Enforce);
     let allows_unmatched = top.unmatched.unwrap_or(!enforces);
     Some(Config {
-        policy: Policy { virtual_hosts, public_paths, allows_unmatched, enforces },
+        policy: Policy::new(virtual_hosts, public_paths, allows_unmatched, enforces),
         clusters: top.clusters,
         uses_host_verifier: top.verifier,
         writes_filter_state: top.filter_state,

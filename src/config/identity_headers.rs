@@ -38,10 +38,11 @@ fn read_headers(field: &Field<'_>) -> Option<Vec<IdentityHeader>> {
     for (name, member) in field.entries()? {
         if let Some(cause) = why_header_cannot_be_set(name) {
             member.complain(format!("this header {cause}"));
-        } else if headers.iter().any(|other| same_to_backends(&other.name, name)) {
+        } else if headers.iter().any(|other| same_to_backends(&*other.name, name)) {
             member.complain("this header is repeated, in another spelling");
         } else if let Some(claim) = ClaimKey::read(&member) {
-            headers.push(IdentityHeader { name: name.to_ascii_lowercase(), source: IdentitySource::Claim(claim) });
+            headers
+                .push(IdentityHeader { name: name.to_ascii_lowercase().into(), source: IdentitySource::Claim(claim) });
         }
     }
     Some(headers)
@@ -62,6 +63,6 @@ pub fn why_header_cannot_be_set(name: &str) -> Option<&'static str> {
 pub fn all_names(resources: &[Rc<Resource>]) -> Vec<String> {
     let default_headers = IdentityHeader::defaults();
     let configured_headers = resources.iter().flat_map(|resource| resource.identity_headers.iter());
-    let names = default_headers.iter().chain(configured_headers).map(|header| header.name.as_str());
+    let names = default_headers.iter().chain(configured_headers).map(|header| &*header.name);
     distinct(names).into_iter().map(str::to_owned).collect()
 }

@@ -204,7 +204,7 @@ pub fn check(resource_field: &Field<'_>, resource: &Resource) {
 
 /// Refuses a header that the filter cannot set, or that something else sets too.
 fn check_header_names(field: &Field<'_>, upstream: &Upstream, resource: &Resource) {
-    let mut taken_names: Vec<&str> = resource.identity_headers.iter().map(|header| header.name.as_str()).collect();
+    let mut taken_names: Vec<&str> = resource.identity_headers.iter().map(|header| &*header.name).collect();
     if resource.forward_token {
         taken_names.push("authorization");
     }

@@ -13,8 +13,13 @@ use crate::token::Connection;
 /// This implements the core's traits by calls to the host.
 pub(super) struct EnvoyHost;
 
+/// Reads a whole map of headers or trailers.
+///
+/// The SDK's own getter for that copies each name and value. So this asks for the header with an empty name, which
+/// `tools/finish/` turns into a call for the whole map. The SDK then hands over the host's buffer as it is.
 pub(super) fn headers(map: MapType) -> Headers {
-    Headers(hostcalls::get_map_bytes(map).unwrap_or_default())
+    let Ok(Some(serialized)) = hostcalls::get_map_value_bytes(map, "") else { return Headers::default() };
+    Headers::from_serialized(serialized).unwrap_or_default()
 }
 
 /// Reads the `:status` of a response's headers.

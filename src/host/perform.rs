@@ -1,19 +1,17 @@
 //! Performs the core's actions on the present stream.
 
-use std::borrow::Cow;
-
 use proxy_wasm::hostcalls;
 use proxy_wasm::types::{self, BufferType, MapType};
 
 use super::grpc;
 use crate::base::headers::Edit;
-use crate::pipeline::{Action, Flow, Record};
+use crate::pipeline::{Action, Flow, HeadEdits, Record};
 use crate::reply::Reply;
 
 /// Performs an action on the request. The caller lets the request go on if, and only if, this returns `Continue`.
 pub(super) fn request(action: Action) -> types::Action {
     if let Some(identity) = &action.identity {
-        set_filter_state(identity.fields());
+        identity.for_each_field(set_filter_state);
     }
     if let Some(action_record) = &action.record {
         record(action_record);
@@ -21,7 +19,7 @@ pub(super) fn request(action: Action) -> types::Action {
 
     let mut has_applied_all = true;
     if let Some(edits) = &action.edits {
-        has_applied_all &= edit(MapType::HttpRequestHeaders, edits.iter());
+        has_applied_all &= edit_request(MapType::HttpRequestHeaders, edits);
     }
     if let Some(body) = action.body {
         has_applied_all &= replace_body(BufferType::HttpRequestBody, &body);
@@ -46,31 +44,32 @@ pub(super) fn request(action: Action) -> types::Action {
 
 /// Writes what became of a request to filter state, and to the log if the record has an audit line.
 pub(super) fn record(record: &Record) {
-    set_filter_state(record.fields());
+    record.for_each_field(set_filter_state);
     if let Some((level, line)) = record.log_line() {
         log::log!(level, "audit: {line}");
     }
 }
 
-fn set_filter_state<'a>(fields: impl Iterator<Item = (&'static str, Cow<'a, str>)>) {
-    for (name, value) in fields {
-        hostcalls::set_property(vec![name], Some(value.as_bytes())).ok();
-    }
+#[inline(never)]
+fn set_filter_state(name: &str, value: &str) {
+    hostcalls::set_property(vec![name], Some(value.as_bytes())).ok();
 }
 
-/// Edits headers or trailers, and tells whether the host took every edit. It stops at the first that fails.
-pub(super) fn edit<'a>(map: MapType, edits: impl IntoIterator<Item = Edit<'a>>) -> bool {
-    for edit in edits {
-        let result = match edit {
-            Edit::Remove(name) => hostcalls::remove_map_value(map, &name),
-            Edit::Set(name, value) => hostcalls::set_map_value_bytes(map, name, Some(&value)),
-            Edit::Add(name, value) => hostcalls::add_map_value_bytes(map, name, &value),
-        };
-        if result.is_err() {
-            return false;
-        }
-    }
-    true
+/// Edits a request's headers or trailers, and tells whether the host took every edit.
+pub(super) fn edit_request(map: MapType, edits: &HeadEdits) -> bool {
+    let mut has_applied_all = !edits.is_incomplete;
+    edits.for_each(|one_edit| has_applied_all &= edit(map, one_edit));
+    has_applied_all
+}
+
+/// Makes one edit, and tells whether the host took it.
+pub(super) fn edit(map: MapType, edit: &Edit<'_>) -> bool {
+    let result = match edit {
+        Edit::Remove(name) => hostcalls::remove_map_value(map, name),
+        Edit::Set(name, value) => hostcalls::set_map_value_bytes(map, name, Some(value)),
+        Edit::Add(name, value) => hostcalls::add_map_value_bytes(map, name, value),
+    };
+    result.is_ok()
 }
 
 /// Replaces all that the host has buffered of a body, and tells whether that worked.

@@ -40,7 +40,7 @@ impl Context for StreamContext {}
 
 impl HttpContext for StreamContext {
     fn on_http_request_headers(&mut self, _count: usize, ends_stream: bool) -> Action {
-        let head = RequestHead { headers: envoy::headers(MapType::HttpRequestHeaders), ends_stream };
+        let head = RequestHead::new(envoy::headers(MapType::HttpRequestHeaders), ends_stream);
         let action = self.handle_request_event(|worker| worker.request_head(self.id, head, &EnvoyHost));
 
         if action == Action::Pause {
@@ -59,7 +59,9 @@ impl HttpContext for StreamContext {
     fn on_http_request_trailers(&mut self, _count: usize) -> Action {
         let trailers = envoy::headers(MapType::HttpRequestTrailers);
         self.handle_request_event(|worker| {
-            perform::edit(MapType::HttpRequestTrailers, worker.trailer_edits(self.id, trailers.names()).iter());
+            if !perform::edit_request(MapType::HttpRequestTrailers, &worker.trailer_edits(self.id, &trailers)) {
+                return Flow::Reply(Reply::empty(503)).into();
+            }
             worker.request_body(self.id, BodyEvent::Trailers, &EnvoyHost)
         })
     }
@@ -67,7 +69,9 @@ impl HttpContext for StreamContext {
     fn on_http_response_headers(&mut self, _count: usize, ends_stream: bool) -> Action {
         match self.plugin.with_worker(|worker| worker.response_head(self.id, ends_stream, &EnvoyHost)) {
             Some(ResponseAction::Edit(edits)) => {
-                perform::edit(MapType::HttpResponseHeaders, edits);
+                for edit in &edits {
+                    perform::edit(MapType::HttpResponseHeaders, edit);
+                }
                 Action::Continue
             }
             Some(ResponseAction::Replace(record, reply)) => {

@@ -40,14 +40,14 @@ struct ParameterHeader {
 impl MirrorHeaders {
     pub fn of(headers: &Headers) -> Self {
         let mut mirror = Self::default();
-        for (name, value) in &headers.0 {
+        for (name, value) in headers.iter() {
             if same_to_backends(name, METHOD_HEADER) {
                 mirror.methods.push(value.trim_ascii().to_vec());
             } else if same_to_backends(name, NAME_HEADER) {
                 mirror.names.push(value.trim_ascii().to_vec());
             } else if let Some(parameter) = strip_parameter_prefix(name) {
-                let header = ParameterHeader { name: comparable_name(parameter), value: value.trim_ascii().to_vec() };
-                mirror.parameters.push(header);
+                let name = comparable_name(&String::from_utf8_lossy(parameter));
+                mirror.parameters.push(ParameterHeader { name, value: value.trim_ascii().to_vec() });
             }
         }
         mirror
@@ -153,14 +153,14 @@ impl ParameterHeader {
 }
 
 /// Tells whether a backend could take a header of this name for one that mirrors the body.
-pub fn is_mirror(name: &str) -> bool {
+pub fn is_mirror(name: &[u8]) -> bool {
     strip_parameter_prefix(name).is_some()
         || same_to_backends(name, METHOD_HEADER)
         || same_to_backends(name, NAME_HEADER)
 }
 
 /// Returns what follows `Mcp-Param-` in a header's name, or `None` if the name does not start so.
-fn strip_parameter_prefix(name: &str) -> Option<&str> {
+fn strip_parameter_prefix(name: &[u8]) -> Option<&[u8]> {
     let (prefix, rest) = name.split_at_checked(PARAMETER_PREFIX.len())?;
     if same_to_backends(prefix, PARAMETER_PREFIX) { Some(rest) } else { None }
 }

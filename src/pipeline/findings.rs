@@ -26,7 +26,7 @@ pub struct Findings {
     pub session: OpenSession,
     pub upstream_headers: UpstreamHeaders,
     /// This is set once MCP rules have been applied to the body, or to what the headers announce of it.
-    pub messages: Option<Messages>,
+    pub messages: Option<Box<Messages>>,
     /// `Mcp-Method` and `Mcp-Name` name something that is refused for this cause. Only the reply waits for the body.
     pub announced_refusal: Option<Cause>,
 }

@@ -111,7 +111,7 @@ pub struct IntrospectionService {
 /// This is a header that tells the upstream something of the caller.
 #[derive(Clone)]
 pub struct IdentityHeader {
-    pub name: String,
+    pub name: Rc<str>,
     pub source: IdentitySource,
 }
 
@@ -133,7 +133,7 @@ impl IdentityHeader {
             ("x-auth-scope", IdentitySource::GrantedScopes),
             ("x-auth-issuer", IdentitySource::Issuer),
         ];
-        sources.map(|(name, source)| Self { name: name.to_owned(), source }).into()
+        sources.map(|(name, source)| Self { name: name.into(), source }).into()
     }
 }
 
@@ -169,6 +169,11 @@ impl Resource {
             introspection_service: self.introspection_service.clone(),
             ..*self
         }
+    }
+
+    /// Tells whether the paths of its routes and MCP endpoints are the same when they are normalized.
+    pub(super) fn has_only_plain_paths(&self) -> bool {
+        !self.routes.has_unusual_path && self.mcp_endpoints.iter().all(|endpoint| endpoint.is_plain)
     }
 
     pub fn audience(&self) -> Audience<'_> {

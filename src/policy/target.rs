@@ -185,6 +185,9 @@ impl Target {
         let Reading { method, path, form, written_path } = reading;
         let endpoints = &self.resource.mcp_endpoints;
         let mut matched = MatchedRoutes { any: false, all_public: true, all_apart: true, all_never_mcp: true, opening };
+        if self.resource.routes.is_empty() {
+            return matched;
+        }
         for route in self.resource.routes.candidates(path, &self.resource.values) {
             if !route.matches(method, form, path) {
                 continue;

@@ -86,14 +86,14 @@ impl Origin {
 
     /// Returns the edits for any response from further on. `cors_origins` overrides what the upstream allows.
     pub fn on_response(&self) -> Vec<Edit<'static>> {
-        let vary = add_header("vary", "Origin");
+        let vary = || add_header("vary", "Origin");
         match self {
             Self::Unmanaged { .. } => Vec::new(),
             Self::Listed(origin) => {
-                vec![Edit::set(ALLOW_ORIGIN, origin.as_str()), add_header(EXPOSE_HEADERS, EXPOSED_NAMES), vary]
+                vec![Edit::set(ALLOW_ORIGIN, origin.as_str()), add_header(EXPOSE_HEADERS, EXPOSED_NAMES), vary()]
             }
             Self::Absent | Self::Foreign => {
-                vec![Edit::remove(ALLOW_ORIGIN), Edit::remove("access-control-allow-credentials"), vary]
+                vec![Edit::remove(ALLOW_ORIGIN), Edit::remove("access-control-allow-credentials"), vary()]
             }
         }
     }

@@ -1,13 +1,30 @@
 //! Builds the values of the headers that tell the upstream who is calling.
 
 use std::borrow::Cow;
+use std::rc::Rc;
 
 use crate::base::json::Json;
-use crate::policy::{IdentityHeader, IdentitySource};
-use crate::token::Caller;
+use crate::policy::{IdentityHeader, IdentitySource, Resource};
+use crate::token::{Caller, IdentityValues};
+
+/// Gives the caller's identity at a resource. It is built at a token's first request there, and kept with the token.
+pub fn of(caller: &Caller, resource: &Resource) -> Rc<IdentityValues> {
+    caller.standing_at(&resource.audience()).identity(|| build(caller, resource))
+}
+
+#[inline(never)]
+fn build(caller: &Caller, resource: &Resource) -> IdentityValues {
+    let mut headers = Vec::with_capacity(resource.identity_headers.len());
+    for header in resource.identity_headers.iter() {
+        if let Some(value) = value(header, caller) {
+            headers.push((Rc::clone(&header.name), value.into_owned()));
+        }
+    }
+    IdentityValues { headers, subject: caller.subject().map(|subject| as_header_value(subject).into_owned()) }
+}
 
 /// Returns this header's value for the caller, or `None` if the token has nothing to put in it.
-pub fn value<'a>(header: &IdentityHeader, caller: &'a Caller) -> Option<Cow<'a, str>> {
+fn value<'a>(header: &IdentityHeader, caller: &'a Caller) -> Option<Cow<'a, str>> {
     match &header.source {
         IdentitySource::Subject => caller.subject().map(as_header_value),
         IdentitySource::ClientId => caller.client_id().map(as_header_value),

@@ -72,7 +72,10 @@ impl UpstreamCredential {
 impl TokenCache {
     pub fn new(bytes: usize, seed: u64) -> Self {
         let for_inactive = bytes / 16;
-        Self { active: ByteLru::new(bytes - for_inactive, seed), inactive: ByteLru::new(for_inactive, seed) }
+        Self {
+            active: ByteLru::new(bytes - for_inactive, seed, hashed_part),
+            inactive: ByteLru::new(for_inactive, seed, hashed_part),
+        }
     }
 
     /// Gives a JWT's claims, but only while the key that verified it is still published.
@@ -174,6 +177,16 @@ impl TokenCache {
 
     pub fn bytes(&self) -> usize {
         self.active.bytes() + self.inactive.bytes()
+    }
+}
+
+/// Gives the part of a key that tells it from the others. A signed or sealed token ends in its signature or its tag,
+/// which no client can choose, so its last bytes will do. The cache still compares the whole key.
+fn hashed_part(key: &[u8]) -> &[u8] {
+    let is_token = key.first().is_some_and(|first| !first.is_ascii_control());
+    match key.last_chunk::<16>() {
+        Some(end) if is_token => end,
+        _ => key,
     }
 }
 

@@ -36,6 +36,14 @@ pub struct Credentials {
 impl Credentials {
     /// Gives `None` if the request has no token that the resource accepts, and an error if it has several.
     pub fn find(head: &RequestHead, accepts: Accepts) -> Result<Option<Self>, Cause> {
+        if let Some(token) = plain_bearer_token(head) {
+            return Ok(Some(Self { scheme: Scheme::Bearer, token: token.into(), in_query: false }));
+        }
+        Self::find_in_any_form(head, accepts)
+    }
+
+    #[inline(never)]
+    fn find_in_any_form(head: &RequestHead, accepts: Accepts) -> Result<Option<Self>, Cause> {
         let in_header = token_in_header(head, accepts)?;
         let mut in_query = tokens_in_query(head);
         let credentials = match (in_header, in_query.next()) {
@@ -56,6 +64,18 @@ impl Credentials {
         }
         Ok(Some(credentials))
     }
+}
+
+/// Gives the token of the usual request, which has no query and one header that is spelt exactly `Bearer TOKEN`.
+fn plain_bearer_token(head: &RequestHead) -> Option<&[u8]> {
+    let (_, None) = head.target() else { return None };
+    let token = head.headers.single("authorization").ok()??.strip_prefix(b"Bearer ")?;
+    // The loop has no early exit, so that the compiler can vectorize it.
+    let mut is_plain = !token.is_empty();
+    for &byte in token {
+        is_plain &= byte.is_ascii_graphic() & (byte != b',');
+    }
+    if is_plain { Some(token) } else { None }
 }
 
 /// Says why something that has more than visible ASCII in it is refused.

@@ -34,6 +34,6 @@ mod unverified_contacts;
 pub use binding::Binding;
 pub use caller::{Caller, Connection};
 pub use credentials::{Accepts, Credentials, Scheme, Token, without_query_token};
-pub use standing::Audience;
+pub use standing::{Audience, IdentityValues};
 pub use validated::ValidatedToken;
 pub use verified_claims::{Seal, VerifiedClaims};

@@ -2,6 +2,7 @@
 //!
 //! Nothing here reads the time or the request. A check that does must run on every request, in `validated.rs` or later.
 
+use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
 use crate::base::cause::Cause;
@@ -9,6 +10,9 @@ use crate::base::json::Json;
 use crate::base::variables::Values;
 use crate::base::web_url::WebUrl;
 use crate::issuer::Issuer;
+
+/// Each cached token is charged this much for the identity that it may keep.
+pub(super) const IDENTITY_BYTES: usize = 640;
 
 /// This is a resource as tokens see it: the names by which they may address it.
 pub struct Audience<'a> {
@@ -41,29 +45,65 @@ impl Audience<'_> {
     }
 }
 
-/// A token has this standing at one resource: it is addressed to it, and has the claims that its issuer's entry asks.
+/// This is what has been worked out so far about one token at one resource.
 ///
-/// The token keeps its standing at the last resource that accepted it, and the next request there skips these checks
-/// and those of its issuer and its kind, which had passed before.
+/// A token keeps its standing at the last resource that it was sent to, and its next request there starts from that.
 /// Whatever else depends only on the token and the resource belongs in this type.
-pub(super) struct Standing {
+pub struct Standing {
     place: Rc<str>,
     values: Values,
+    /// The token is an access token of one of the resource's issuers. It is addressed to the resource, and has the
+    /// claims that its issuer's entry asks.
+    pub(super) is_accepted: Cell<bool>,
+    /// The token meets the resource's own requirement. This stays false if that depends on the time.
+    pub meets_requirement: Cell<bool>,
+    identity: OnceCell<Rc<IdentityValues>>,
+}
+
+/// This says who a caller is, in text that is safe in a header and in an access log.
+pub struct IdentityValues {
+    /// These are the resource's identity headers, without those for which the token has no value.
+    pub headers: Vec<(Rc<str>, String)>,
+    pub subject: Option<String>,
 }
 
 impl Standing {
-    pub fn work_out(issuer: &Issuer, claims: &Json, audience: &Audience<'_>) -> Result<Self, Cause> {
-        if audience.is_addressed_by(issuer, claims) != Some(true) {
-            return Err(Cause::WrongAudience);
+    pub(super) fn new(audience: &Audience<'_>) -> Self {
+        Self {
+            place: Rc::clone(audience.place),
+            values: audience.values.clone(),
+            is_accepted: Cell::new(false),
+            meets_requirement: Cell::new(false),
+            identity: OnceCell::new(),
         }
-        check_required_claims(issuer, claims, audience.values)?;
-        Ok(Self { place: Rc::clone(audience.place), values: audience.values.clone() })
+    }
+
+    /// Gives the identity that is kept, or else has `make` build it. A large one is built for each request, because
+    /// the cache has set only `IDENTITY_BYTES` aside.
+    pub fn identity(&self, make: impl FnOnce() -> IdentityValues) -> Rc<IdentityValues> {
+        if let Some(kept) = self.identity.get() {
+            return Rc::clone(kept);
+        }
+        let identity = Rc::new(make());
+        if identity.weight() <= IDENTITY_BYTES {
+            self.identity.set(Rc::clone(&identity)).ok();
+        }
+        identity
     }
 
     /// Tells whether this standing was worked out for that resource. The resources of one template share a place, so
     /// their values must agree too.
-    pub fn is_at(&self, audience: &Audience<'_>) -> bool {
+    pub(super) fn is_at(&self, audience: &Audience<'_>) -> bool {
         Rc::ptr_eq(&self.place, audience.place) && self.values == *audience.values
+    }
+}
+
+impl IdentityValues {
+    /// Estimates the bytes that these take, with an allowance for the allocator's headers.
+    fn weight(&self) -> usize {
+        const PER_TEXT: usize = 32;
+        let texts = self.headers.iter().map(|(_, value)| value).chain(&self.subject);
+        texts.map(|text| PER_TEXT + text.capacity()).sum()
     }
 }
 

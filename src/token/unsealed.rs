@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
+use super::standing::IDENTITY_BYTES;
 use super::validated::ValidatedToken;
 use super::verified_claims::{CLIENT_CLAIMS, Seal, TokenMemo, VerifiedClaims};
 use crate::base::json::Json;
@@ -55,7 +56,7 @@ impl Unsealed {
     /// Estimates the bytes that this takes in the cache. It leaves room for the narrowed claims, whose size an opaque
     /// token's length does not tell.
     pub(super) fn weight(&self) -> usize {
-        4096 + 4 * self.inner.len()
+        4096 + IDENTITY_BYTES + 4 * self.inner.len()
     }
 }
 

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::binding::Binding;
-use super::standing::{Audience, Standing, check_required_claims};
+use super::standing::{Audience, check_required_claims};
 use super::verified_claims::VerifiedClaims;
 use crate::base::cause::Cause;
 use crate::base::clock::Now;
@@ -15,14 +15,19 @@ pub struct ValidatedToken(Rc<VerifiedClaims>);
 
 impl ValidatedToken {
     pub fn new(verified: Rc<VerifiedClaims>, audience: &Audience<'_>, now: Now) -> Result<Self, Cause> {
-        if verified.has_standing_at(audience) {
+        let standing = verified.standing_at(audience);
+        if standing.is_accepted.get() {
             verified.check_time(now)?;
             return Ok(Self(verified));
         }
         check_issuer(&verified)?;
         check_kind(&verified)?;
         verified.check_time(now)?;
-        verified.keep_standing(Standing::work_out(&verified.issuer, &verified.claims, audience)?);
+        if audience.is_addressed_by(&verified.issuer, &verified.claims) != Some(true) {
+            return Err(Cause::WrongAudience);
+        }
+        check_required_claims(&verified.issuer, &verified.claims, audience.values)?;
+        standing.is_accepted.set(true);
         Ok(Self(verified))
     }
 

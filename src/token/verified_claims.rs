@@ -1,14 +1,14 @@
 //! Holds what an issuer has said of a token, by its signature or by introspection. The cache keeps these.
 
 use std::borrow::Cow;
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell};
 use std::hash::BuildHasher;
 use std::rc::Rc;
 
 use foldhash::quality::FixedState;
 
 use super::binding::Binding;
-use super::standing::{Audience, Standing};
+use super::standing::{Audience, IDENTITY_BYTES, Standing};
 use super::token_kinds::{KIND_CLAIMS, names_another_kind};
 use super::unverified_contacts;
 use crate::base::cause::Cause;
@@ -49,7 +49,7 @@ pub(super) struct TokenMemo {
     is_revoked: OnceCell<bool>,
     names: OnceCell<Rc<Names>>,
     owner: OnceCell<u64>,
-    standing: RefCell<Option<Standing>>,
+    standing: Cell<Option<Rc<Standing>>>,
 }
 
 /// This is what the filter's own access token adds to the issuer's token inside it.
@@ -131,15 +131,20 @@ impl VerifiedClaims {
         self.expires.is_some_and(|expires| now.unix_seconds >= expires)
     }
 
-    pub(super) fn has_standing_at(&self, audience: &Audience<'_>) -> bool {
-        let Ok(kept) = self.memo.standing.try_borrow() else { return false };
-        kept.as_ref().is_some_and(|standing| standing.is_at(audience))
+    /// Gives what is known of the token at this resource. What was known of it at another is dropped.
+    #[inline(never)]
+    pub fn standing_at(&self, audience: &Audience<'_>) -> Rc<Standing> {
+        let standing = match self.memo.standing.take() {
+            Some(kept) if kept.is_at(audience) => kept,
+            _ => Rc::new(Standing::new(audience)),
+        };
+        self.memo.standing.set(Some(Rc::clone(&standing)));
+        standing
     }
 
-    pub(super) fn keep_standing(&self, standing: Standing) {
-        if let Ok(mut kept) = self.memo.standing.try_borrow_mut() {
-            *kept = Some(standing);
-        }
+    /// Tells whether the resource has accepted this token before. It has then chosen the token's issuer for it too.
+    pub fn was_accepted_at(&self, audience: &Audience<'_>) -> bool {
+        self.standing_at(audience).is_accepted.get()
     }
 
     /// Gives the issuer as the token names it, which may be another form of the URL in the config.
@@ -235,7 +240,7 @@ impl VerifiedClaims {
         // A tenant's token has a copy of its issuer to itself.
         let issuer = if self.issuer.configured.contains('{') { 2 * size_of::<Issuer>() } else { 0 };
         let claims = self.claims.weight() + self.unverified.as_ref().map_or(0, Json::weight);
-        size_of::<Self>() + MEMO + issuer + claims + 2 * self.scopes.as_str().len()
+        size_of::<Self>() + MEMO + IDENTITY_BYTES + issuer + claims + 2 * self.scopes.as_str().len()
     }
 }
 

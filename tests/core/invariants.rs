@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use oauth_resource_filter::base::callout::CalloutResponse;
 use oauth_resource_filter::base::form::{Parameters, encode};
 use oauth_resource_filter::base::hash::Set;
-use oauth_resource_filter::base::headers::{Edit, Headers, RequestHead};
+use oauth_resource_filter::base::headers::{Edit, RequestHead};
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::members::SelectedFields;
 use oauth_resource_filter::base::nesting::Nesting;
@@ -112,8 +112,7 @@ pub const PARSERS: [Parser; 9] = [
 ];
 
 fn head(headers: &[(&str, &[u8])]) -> RequestHead {
-    let headers = headers.iter().map(|(name, value)| ((*name).to_owned(), value.to_vec()));
-    RequestHead { headers: Headers(headers.collect()), ends_stream: true }
+    RequestHead::new(headers.iter().copied().collect(), true)
 }
 
 fn two_lines(input: &[u8]) -> (&[u8], &[u8]) {

@@ -176,7 +176,7 @@ fn a_count_outlasts_a_new_order_of_methods() {
 fn a_body_that_is_refused_after_its_json_has_passed_spends_no_allowance() {
     let mut site = Site::new(json!({"mcp": {"tools": [{"name": "echo", "rate_limit": per_minute(1)}]}}));
     let mut call = Request::call("echo").scope("read");
-    call.headers.0.retain(|(name, _)| name != "content-length");
+    crate::support::remove(&mut call.headers, "content-length");
     let mut send_with_ending = |ending: &str| {
         let id = site.open(&call);
         site.proxy.send(id, Some((call.body.clone(), false)));

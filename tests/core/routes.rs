@@ -38,7 +38,7 @@ fn a_plain_public_path_opens_only_reading() {
         }
         for request in more_than_reading(path) {
             let finished = site.send(request);
-            assert_eq!(finished.verdict(), refusal, "{:?}", finished.seen.headers.0);
+            assert_eq!(finished.verdict(), refusal, "{:?}", Vec::from_iter(finished.seen.headers.iter()));
             assert!(finished.response.text().contains("{path, methods}") && finished.seen.body_forwarded.is_empty());
         }
     }

@@ -82,7 +82,7 @@ fn a_rate_limited_sse_message_gets_its_stand_in_however_its_body_ends() {
         let mut site = Site::mcp(json!({"denial": "tool_result", "tools": tools}));
         let mut request = over_sse(Request::call("echo")).scope("read");
         assert_eq!(site.status(request.clone()), 200);
-        request.headers.0.retain(|(name, _)| name != "content-length");
+        crate::support::remove(&mut request.headers, "content-length");
         let id = site.open(&request);
         site.proxy.send(id, Some((request.body.clone(), false)));
         site.proxy.send(id, ending);

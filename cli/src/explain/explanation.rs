@@ -185,17 +185,19 @@ impl ShownReply {
 
 impl HeaderChange {
     fn all(edits: &HeadEdits) -> Vec<Self> {
-        edits.iter().map(|edit| Self::of(edit, |name| edits.is_secret(name))).collect()
+        let mut changes = Vec::new();
+        edits.for_each(|edit| changes.push(Self::of(edit, |name| edits.is_secret(name))));
+        changes
     }
 
     /// Describes an edit. `is_secret` says whether a header carries one of the upstream's credentials.
-    fn of(edit: Edit<'_>, is_secret: impl Fn(&str) -> bool) -> Self {
+    fn of(edit: &Edit<'_>, is_secret: impl Fn(&str) -> bool) -> Self {
         match edit {
-            Edit::Remove(name) => Self { action: HeaderAction::Remove, name: name.into(), value: None },
+            Edit::Remove(name) => Self { action: HeaderAction::Remove, name: name.to_string(), value: None },
             Edit::Set(name, value) | Edit::Add(name, value) => {
-                let is_hidden = HIDDEN_HEADERS.contains(&name) || is_secret(name);
-                let value = if is_hidden { None } else { Some(String::from_utf8_lossy(&value).into()) };
-                Self { action: HeaderAction::Set, name: name.into(), value }
+                let is_hidden = HIDDEN_HEADERS.contains(name) || is_secret(name);
+                let value = if is_hidden { None } else { Some(String::from_utf8_lossy(value).into()) };
+                Self { action: HeaderAction::Set, name: (*name).to_owned(), value }
             }
         }
     }
@@ -215,13 +217,13 @@ mod tests {
 
     #[test]
     fn the_value_of_a_credential_is_not_shown() {
-        let set = |name| HeaderChange::of(Edit::Set(name, b"value".as_slice().into()), |name| name == "x-api-key");
+        let set = |name| HeaderChange::of(&Edit::Set(name, b"value".as_slice().into()), |name| name == "x-api-key");
         assert_eq!(set("x-auth-subject").line(), "  with x-auth-subject: value");
         for name in ["x-api-key", "authorization", "mcp-session-id", ":path"] {
             assert_eq!(set(name).line(), format!("  with a new {name} (not shown)"));
             assert_eq!(serde_json::json!(set(name)), serde_json::json!({"action": "set", "name": name, "value": null}));
         }
-        assert_eq!(HeaderChange::of(Edit::Remove("dpop".into()), |_| false).line(), "  without dpop");
+        assert_eq!(HeaderChange::of(&Edit::Remove("dpop".into()), |_| false).line(), "  without dpop");
     }
 
     #[test]

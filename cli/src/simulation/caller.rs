@@ -59,7 +59,7 @@ impl SimulatedCaller {
         let mut request = request.clone().with_token(&self.token);
         if let Some(origin) = &self.dpop_origin {
             let proof = self.dpop_proof(&request, origin, proof_id);
-            request.headers.0.push(("dpop".into(), proof.into()));
+            request.headers.push("dpop", proof);
         }
         request
     }

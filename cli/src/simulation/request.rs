@@ -38,7 +38,7 @@ impl SimulatedRequest {
         let line = format!("{method} {}{path}", origin.origin());
 
         let body = body.unwrap_or_default();
-        let mut headers = Headers(headers);
+        let mut headers = Headers::from_iter(headers);
         add_if_absent(&mut headers, ":method", &method);
         add_if_absent(&mut headers, ":scheme", origin.scheme());
         add_if_absent(&mut headers, ":authority", &origin.authority());
@@ -55,18 +55,18 @@ impl SimulatedRequest {
         let default_scheme = if self.headers.first("dpop").is_some() { "DPoP" } else { "Bearer" };
         let scheme = token.scheme.as_deref().unwrap_or(default_scheme);
         let credentials = format!("{scheme} {}", token.value.expose());
-        self.headers.0.push(("authorization".into(), credentials.into()));
+        self.headers.push("authorization", credentials);
         self
     }
 
     pub fn head(&self) -> RequestHead {
-        RequestHead { headers: self.headers.clone(), ends_stream: self.body.is_empty() }
+        RequestHead::new(self.headers.clone(), self.body.is_empty())
     }
 }
 
 fn add_if_absent(headers: &mut Headers, name: &str, value: &str) {
     if headers.first(name).is_none() {
-        headers.0.push((name.into(), value.into()));
+        headers.push(name, value);
     }
 }
 
@@ -103,7 +103,7 @@ mod tests {
     use super::*;
 
     fn values<'a>(request: &'a SimulatedRequest, name: &str) -> Vec<&'a str> {
-        let matching = request.headers.0.iter().filter(|(candidate, _)| candidate == name);
+        let matching = request.headers.iter().filter(|(candidate, _)| *candidate == name.as_bytes());
         matching.map(|(_, value)| str::from_utf8(value).unwrap()).collect()
     }
 

@@ -1,19 +1,18 @@
 //! Works out what changes in a request's headers on its way to the upstream.
 
-use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::other_targets;
-use crate::base::headers::{Edit, RequestHead, same_to_backends};
-use crate::base::secret::Secret;
+use crate::base::headers::{Edit, Headers, RequestHead, same_to_backends};
 use crate::config::Config;
 use crate::mcp::method::Method;
 use crate::mcp::{mirror, session};
 use crate::pipeline::findings::{Findings, OpenSession};
 use crate::pipeline::request::{Presented, Request};
-use crate::policy::{IdentityHeader, Mode, Resource};
-use crate::reply::identity;
-use crate::token::{Caller, Token, without_query_token};
+use crate::pipeline::upstream::UpstreamHeaders;
+use crate::policy::{Mode, Resource};
+use crate::token::{Caller, IdentityValues, Token, without_query_token};
+use crate::upstream::Upstream;
 
 /// These are the edits to one request's headers or trailers. The usual request only loses its token and gains an
 /// identity, and for that nothing is allocated.
@@ -21,15 +20,16 @@ use crate::token::{Caller, Token, without_query_token};
 pub struct HeadEdits {
     drops_authorization: bool,
     others: Vec<Edit<'static>>,
-    /// The resource's identity headers are added for this caller.
-    identity: Option<(Rc<Resource>, Caller)>,
+    identity: Option<Rc<IdentityValues>>,
     /// These are the upstream's credentials. They are kept apart, so that `explain` can leave their values out.
-    secrets: Vec<(String, Secret)>,
+    secrets: Option<Box<UpstreamHeaders>>,
+    /// A header has to be removed whose name is not UTF-8, which the SDK cannot do. The request must not go on.
+    pub is_incomplete: bool,
 }
 
 impl HeadEdits {
     /// Removes what a client has sent under the name of an identity header, in headers or in trailers.
-    pub fn against_forgery<'a>(config: &Config, sent: impl Iterator<Item = &'a str>) -> Self {
+    pub fn against_forgery(config: &Config, sent: &Headers) -> Self {
         let mut edits = Self::default();
         edits.remove_in_any_variant(&config.identity_names, sent);
         edits
@@ -37,7 +37,7 @@ impl HeadEdits {
 
     /// Makes the edits for a request that belongs to no resource.
     pub fn for_outside(config: &Config, head: &RequestHead) -> Self {
-        let mut edits = Self::against_forgery(config, head.headers.names());
+        let mut edits = Self::against_forgery(config, &head.headers);
         if config.policy.enforces {
             edits.remove_other_targets(config, head, None);
         }
@@ -69,18 +69,16 @@ impl HeadEdits {
     }
 
     /// Makes the edits for the trailers of a request that belongs to a resource.
-    pub(in crate::pipeline) fn for_trailers<'a>(
-        config: &Config,
-        request: &Request,
-        sent: impl Iterator<Item = &'a str> + Clone,
-    ) -> Self {
-        let mut edits = Self::against_forgery(config, sent.clone());
+    pub(in crate::pipeline) fn for_trailers(config: &Config, request: &Request, sent: &Headers) -> Self {
+        let mut edits = Self::against_forgery(config, sent);
         // MCP's own headers are checked only as headers, so they must not reach the server as trailers.
         if request.mcp_rules().is_some() && !request.is_dry_run() {
             let checked = [session::HEADER, session::LAST_EVENT_ID, "mcp-method", "mcp-name"];
-            edits.remove_in_any_variant(&checked, sent.clone());
+            edits.remove_in_any_variant(&checked, sent);
         }
-        edits.remove_upstream_names(request.resource(), sent);
+        if let Some(upstream) = &request.resource().upstream {
+            edits.remove_upstream_names(upstream, sent);
+        }
         edits
     }
 
@@ -89,14 +87,13 @@ impl HeadEdits {
         config: &Config,
         request: &Request,
         findings: &Findings,
+        identity: Option<Rc<IdentityValues>>,
         token: Option<&Token>,
         head: &RequestHead,
     ) -> Self {
         let resource = request.resource();
-        let mut edits = Self::against_forgery(config, head.headers.names());
-        if let Some(caller) = findings.caller() {
-            edits.identity = Some((Rc::clone(resource), caller.clone()));
-        }
+        let mut edits = Self::against_forgery(config, &head.headers);
+        edits.identity = identity;
         if resource.mode != Mode::Enforce {
             return edits;
         }
@@ -114,9 +111,9 @@ impl HeadEdits {
             let (path, _) = head.target();
             edits.others.push(Edit::set(":path", path));
         }
-        edits.remove_upstream_names(resource, head.headers.names());
-        for (name, secret) in findings.upstream_headers.list() {
-            edits.secrets.push((name.to_owned(), secret.clone()));
+        if let Some(upstream) = &resource.upstream {
+            edits.remove_upstream_names(upstream, &head.headers);
+            edits.secrets = Some(Box::new(findings.upstream_headers.clone()));
         }
         edits
     }
@@ -155,13 +152,13 @@ impl HeadEdits {
     fn unseal_session(&mut self, session: &OpenSession, head: &RequestHead) {
         // The header goes even where no session was opened. A sealed id shows the upstream's own id, so a client
         // could otherwise send that on a path where it is not checked.
-        self.remove_in_any_variant(&[session::HEADER], head.headers.names());
+        self.remove_in_any_variant(&[session::HEADER], &head.headers);
         match session {
             OpenSession::None | OpenSession::MayStartInStream => {}
             OpenSession::Owned { id } => self.others.push(Edit::set(session::HEADER, id.as_slice())),
             OpenSession::Ownerless { id, last_event_id } => {
                 self.others.push(Edit::set(session::HEADER, id.as_slice()));
-                self.remove_in_any_variant(&[session::LAST_EVENT_ID], head.headers.names());
+                self.remove_in_any_variant(&[session::LAST_EVENT_ID], &head.headers);
                 if let Some(event_id) = last_event_id {
                     self.others.push(Edit::set(session::LAST_EVENT_ID, event_id.as_slice()));
                 }
@@ -190,7 +187,7 @@ impl HeadEdits {
     }
 
     fn remove_other_targets(&mut self, config: &Config, head: &RequestHead, resource: Option<&Resource>) {
-        self.remove_in_any_variant(&other_targets::PATH_HEADERS, head.headers.names());
+        self.remove_in_any_variant(&other_targets::PATH_HEADERS, &head.headers);
         if !config.policy.virtual_hosts.ignores_host {
             for name in other_targets::naming_other_hosts(head, resource) {
                 self.remove(name);
@@ -199,10 +196,9 @@ impl HeadEdits {
     }
 
     /// Removes what a client has sent under the name of one of the upstream's credentials.
-    fn remove_upstream_names<'a>(&mut self, resource: &Resource, sent: impl Iterator<Item = &'a str>) {
-        let Some(upstream) = &resource.upstream else { return };
-        for name in sent {
-            let is_removed_already = self.drops_authorization && name == "authorization";
+    fn remove_upstream_names(&mut self, upstream: &Upstream, sent: &Headers) {
+        for name in sent.names() {
+            let is_removed_already = self.drops_authorization && name == b"authorization";
             if !is_removed_already && upstream.header_names().any(|ours| same_to_backends(ours, name)) {
                 self.remove(name);
             }
@@ -210,40 +206,47 @@ impl HeadEdits {
     }
 
     /// Removes each header that some backend would take for one of `ours`, such as `x_auth_subject`.
-    fn remove_in_any_variant<'a>(&mut self, ours: &[impl AsRef<str>], sent: impl Iterator<Item = &'a str>) {
-        for name in sent {
+    fn remove_in_any_variant(&mut self, ours: &[impl AsRef<str>], sent: &Headers) {
+        if !ours.iter().any(|ours| sent.has_in_any_variant(ours.as_ref())) {
+            return;
+        }
+        for name in sent.names() {
             if ours.iter().any(|ours| same_to_backends(ours.as_ref(), name)) {
                 self.remove(name);
             }
         }
     }
 
-    fn remove(&mut self, name: &str) {
-        self.others.push(Edit::Remove(name.to_owned().into()));
+    fn remove(&mut self, name: &[u8]) {
+        match str::from_utf8(name) {
+            Ok(name) => self.others.push(Edit::Remove(name.to_owned().into())),
+            Err(_) => self.is_incomplete = true,
+        }
     }
 
     /// Tells whether this header's value is a credential of the upstream's.
     pub fn is_secret(&self, name: &str) -> bool {
-        self.secrets.iter().any(|(secret_name, _)| secret_name == name)
+        self.secrets.as_ref().is_some_and(|secrets| secrets.list().any(|(secret_name, _)| secret_name == name))
     }
 
-    /// Lists the edits in the order in which they are to be made. The identity and the secrets come last, and are
-    /// simply added, because whatever stood under their names has been removed by then.
-    pub fn iter(&self) -> impl Iterator<Item = Edit<'_>> {
-        let authorization = if self.drops_authorization { Some(Edit::remove("authorization")) } else { None };
-        let identity = self.identity.iter().flat_map(|(resource, caller)| {
-            resource.identity_headers.iter().filter_map(|header| identity_edit(header, caller))
-        });
-        let secrets = self.secrets.iter().map(|(name, secret)| Edit::Add(name, secret.expose().as_bytes().into()));
-        authorization.into_iter().chain(self.others.iter().cloned()).chain(identity).chain(secrets)
+    /// Hands over the edits in the order in which they are to be made. The identity and the secrets come last, and
+    /// are simply added, because whatever stood under their names has been removed by then.
+    pub fn for_each(&self, mut make: impl FnMut(&Edit<'_>)) {
+        if self.drops_authorization {
+            make(&Edit::remove("authorization"));
+        }
+        for edit in &self.others {
+            make(edit);
+        }
+        if let Some(identity) = &self.identity {
+            for (name, value) in &identity.headers {
+                make(&Edit::Add(name, value.as_bytes().into()));
+            }
+        }
+        if let Some(secrets) = &self.secrets {
+            for (name, secret) in secrets.list() {
+                make(&Edit::Add(name, secret.expose().as_bytes().into()));
+            }
+        }
     }
-}
-
-/// Adds one identity header, unless the caller has no value for it.
-fn identity_edit<'a>(header: &'a IdentityHeader, caller: &'a Caller) -> Option<Edit<'a>> {
-    let value = match identity::value(header, caller)? {
-        Cow::Borrowed(text) => Cow::Borrowed(text.as_bytes()),
-        Cow::Owned(text) => Cow::Owned(text.into_bytes()),
-    };
-    Some(Edit::Add(&header.name, value))
 }

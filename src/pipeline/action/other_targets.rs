@@ -24,15 +24,20 @@ const HOST_HEADERS: [&str; 5] =
     ["x-forwarded-host", "x-forwarded-server", "x-original-host", "x-host", "x-http-host-override"];
 
 /// Lists the headers that name a host which is neither the request's nor its resource's.
-pub(super) fn naming_other_hosts<'a>(head: &'a RequestHead, resource: Option<&Resource>) -> Vec<&'a str> {
+pub(super) fn naming_other_hosts<'a>(head: &'a RequestHead, resource: Option<&Resource>) -> Vec<&'a [u8]> {
+    let headers = &head.headers;
+    if headers.first("forwarded").is_none() && !HOST_HEADERS.iter().any(|name| headers.has_in_any_variant(name)) {
+        return Vec::new();
+    }
+
     let is_checked = |host: &[u8]| {
         let host = canonical_host(host.trim_ascii());
         host == canonical_host(head.authority())
             || resource.is_some_and(|resource| host == canonical_host(resource.identifier.authority().as_bytes()))
     };
     let mut names = Vec::new();
-    for (name, value) in &head.headers.0 {
-        let is_harmless = if name == "forwarded" {
+    for (name, value) in headers.iter() {
+        let is_harmless = if name == b"forwarded" {
             hosts_in_forwarded(value).all(is_checked)
         } else if HOST_HEADERS.iter().any(|known| same_to_backends(known, name)) {
             value.split(|&byte| byte == b',').all(is_checked)
@@ -40,7 +45,7 @@ pub(super) fn naming_other_hosts<'a>(head: &'a RequestHead, resource: Option<&Re
             true
         };
         if !is_harmless {
-            names.push(name.as_str());
+            names.push(name);
         }
     }
     names

@@ -1,41 +1,37 @@
 //! Says what access logs learn of a request, as filter state.
 
-use std::borrow::Cow;
 use std::rc::Rc;
 
 use crate::pipeline::telemetry::Outcome;
 use crate::policy::Resource;
 use crate::reply::identity::as_header_value;
-use crate::token::Caller;
+use crate::token::IdentityValues;
 
 pub const OUTCOME_KEY: &str = "oauth_resource.outcome";
 pub const SUBJECT_KEY: &str = "oauth_resource.subject";
 
-/// This is a name in filter state, with its value. Whoever makes one escapes the text that a caller has chosen, so that
-/// it cannot start a new line in an access log.
-type StateField<'a> = (&'static str, Cow<'a, str>);
-
 /// This says who asks for which resource. It is known from the headers, and so may come before the `Record`.
 pub struct Identity {
     resource: Rc<Resource>,
-    caller: Option<Caller>,
+    caller: Option<Rc<IdentityValues>>,
 }
 
 impl Identity {
-    pub fn new(resource: &Rc<Resource>, caller: Option<&Caller>) -> Self {
-        Self { resource: Rc::clone(resource), caller: caller.cloned() }
+    pub fn new(resource: &Rc<Resource>, caller: Option<Rc<IdentityValues>>) -> Self {
+        Self { resource: Rc::clone(resource), caller }
     }
 
-    pub fn fields(&self) -> impl Iterator<Item = StateField<'_>> {
-        let identifier = self.resource.identifier.as_str();
-        let configured = &*self.resource.configured;
-        let template = if configured == identifier { None } else { Some(configured.into()) };
-        let subject = self.caller.as_ref().and_then(|caller| caller.subject());
-        those_set([
-            ("oauth_resource.resource", Some(identifier.into())),
-            ("oauth_resource.template", template),
-            (SUBJECT_KEY, subject.map(as_header_value)),
-        ])
+    /// Hands over each name in filter state, with its value.
+    pub fn for_each_field(&self, mut write: impl FnMut(&'static str, &str)) {
+        write("oauth_resource.resource", self.resource.identifier.as_str());
+        if !self.resource.values.is_empty() {
+            write("oauth_resource.template", &self.resource.configured);
+        }
+        if let Some(caller) = &self.caller
+            && let Some(subject) = &caller.subject
+        {
+            write(SUBJECT_KEY, subject);
+        }
     }
 }
 
@@ -63,23 +59,20 @@ impl Record {
         Some((level, self.audit.as_deref()?))
     }
 
-    pub fn fields(&self) -> impl Iterator<Item = StateField<'_>> {
+    /// Hands over each name in filter state, with its value. Text that a caller has chosen is escaped, so that it
+    /// cannot start a new line in an access log.
+    pub fn for_each_field(&self, mut write: impl FnMut(&'static str, &str)) {
         if !self.is_for_access_logs {
-            return those_set(Default::default());
+            return;
         }
         let (outcome, cause) = self.outcome.names();
-        those_set([
-            (OUTCOME_KEY, Some(outcome.into())),
-            ("oauth_resource.cause", Some(cause.into())),
-            ("oauth_resource.tool", self.tool.as_deref().map(|tool| as_header_value(tool.into()))),
-            ("oauth_resource.audit", self.audit.as_deref().map(Cow::Borrowed)),
-        ])
+        write(OUTCOME_KEY, outcome);
+        write("oauth_resource.cause", cause);
+        if let Some(tool) = &self.tool {
+            write("oauth_resource.tool", &as_header_value(tool.into()));
+        }
+        if let Some(audit) = &self.audit {
+            write("oauth_resource.audit", audit);
+        }
     }
-}
-
-/// Leaves out the fields that have no value.
-fn those_set<'a, const N: usize>(
-    fields: [(&'static str, Option<Cow<'a, str>>); N],
-) -> impl Iterator<Item = StateField<'a>> {
-    fields.into_iter().filter_map(|(name, value)| Some((name, value?)))
 }

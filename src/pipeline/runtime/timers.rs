@@ -27,7 +27,9 @@ impl Timers {
     }
 
     pub fn cancel(&mut self, timer: Timer) {
-        self.0.remove(&timer);
+        if !self.0.is_empty() {
+            self.0.remove(&timer);
+        }
     }
 
     /// Lists the timers that have run out, and leaves them set. A stream may get a new deadline before its turn comes,

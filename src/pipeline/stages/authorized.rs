@@ -34,9 +34,9 @@ pub enum Entitlement {
     /// All of it may go, and its body is not read.
     Whole(Passed),
     /// All of it may go. A copy of its body is read, to learn what its response will hold.
-    WholeWithCopy(Passed, BodyCheck),
+    WholeWithCopy(Passed, Box<BodyCheck>),
     /// Its headers may go. Its body is held back until it has passed this check.
-    HeadOnly(HeadPassed, BodyCheck),
+    HeadOnly(HeadPassed, Box<BodyCheck>),
 }
 
 impl Authorized {
@@ -57,7 +57,8 @@ impl Authorized {
             announced_refusal = check.refuse_announced(authenticated.caller(), needs, cx);
         }
         if let Some(refusal) = announced_refusal.take_if(|refusal| !refusal.needs_body) {
-            let findings = Findings { messages: Some(refusal.messages), ..authenticated.into_findings(cx.request) };
+            let findings =
+                Findings { messages: Some(Box::new(refusal.messages)), ..authenticated.into_findings(cx.request) };
             return Err(Rejection::new(refusal.cause, findings));
         }
         Ok(Self { authenticated, entitlement, meets_requirements: verdict.is_ok(), session, announced_refusal })
@@ -68,7 +69,7 @@ impl Authorized {
         findings.session = self.session;
         if let Some(refusal) = self.announced_refusal {
             findings.announced_refusal = Some(refusal.cause);
-            findings.messages = Some(refusal.messages);
+            findings.messages = Some(Box::new(refusal.messages));
         }
         (self.entitlement, findings)
     }

@@ -45,8 +45,8 @@ pub(super) struct AnnouncedRefusal {
 }
 
 impl BodyCheck {
-    pub(super) fn new(rules: &Rc<McpRules>, head: &RequestHead) -> Self {
-        Self { rules: Rc::clone(rules), headers: BodyHeaders::of(&head.headers) }
+    pub(super) fn new(rules: &Rc<McpRules>, head: &RequestHead) -> Box<Self> {
+        Box::new(Self { rules: Rc::clone(rules), headers: BodyHeaders::of(&head.headers) })
     }
 
     /// Applies the rules to what the headers announce. It gives `None` if some body that agrees with them could pass.
@@ -86,7 +86,7 @@ impl BodyCheck {
         if cx.request.is_http_sse {
             summary.is_single_tool_call = false;
         }
-        findings.messages = Some(Messages { requirements, summary });
+        findings.messages = Some(Box::new(Messages { requirements, summary }));
 
         let permit = verdict?;
         if let Some(cause) = findings.announced_refusal {

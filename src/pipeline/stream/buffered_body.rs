@@ -16,12 +16,12 @@ pub(super) struct BufferedBody {
 }
 
 impl BufferedBody {
-    pub fn new(head: &RequestHead, lease: Lease, max_bytes: usize) -> Result<Self, Cause> {
+    pub fn new(head: &RequestHead, lease: Lease, max_bytes: usize) -> Result<Box<Self>, Cause> {
         let declared_length = head.headers.content_length();
         if declared_length.is_some_and(|length| length > max_bytes as u64) {
             return Err(Cause::BodyTooLarge);
         }
-        Ok(Self { bytes: Vec::new(), declared_length, nesting: Nesting::default(), max_bytes, lease })
+        Ok(Box::new(Self { bytes: Vec::new(), declared_length, nesting: Nesting::default(), max_bytes, lease }))
     }
 
     /// Accounts for a body of this size, whether it is kept here or in the proxy's buffer.

@@ -19,7 +19,7 @@ pub(super) enum ForwardedBody {
     /// It flows, and is not read.
     Open(Permit),
     /// It flows, and a copy is read: for a dry run, or to learn whether a list is asked for.
-    Copied(Permit, BufferedBody, BodyCheck),
+    Copied(Permit, Box<BufferedBody>, Box<BodyCheck>),
     /// It is held back until it has passed.
     Held(HeldBody),
     /// It has passed and gone on. Only whitespace may follow it.
@@ -149,8 +149,8 @@ fn forward_with(permit: Permit, record: Option<Record>) -> Action {
 /// Adds what the proxy has to the copy, and applies the rules to it once it is complete. The chunk goes on either way.
 fn copy_chunk(
     permit: Permit,
-    mut body: BufferedBody,
-    check: BodyCheck,
+    mut body: Box<BufferedBody>,
+    check: Box<BodyCheck>,
     proxy: &ProxyBuffer,
     findings: &mut Findings,
     cx: &Context<'_>,

@@ -22,13 +22,13 @@ use crate::policy::{HeadPermit, Permit};
 /// This is a body of which the upstream has seen nothing yet.
 pub(super) struct HeldBody {
     head_permit: HeadPermit,
-    pub body: BufferedBody,
+    pub body: Box<BufferedBody>,
     phase: HeldPhase,
 }
 
 enum HeldPhase {
     /// Its JSON is not complete yet.
-    Arriving(BodyCheck),
+    Arriving(Box<BodyCheck>),
     /// Its JSON has passed, and it waits for the stream's end. Only whitespace may come before that.
     AwaitingEnd(Passed),
 }
@@ -43,7 +43,7 @@ pub(super) enum AfterEvent {
 }
 
 impl HeldBody {
-    pub fn new(head_permit: HeadPermit, body: BufferedBody, check: BodyCheck) -> Self {
+    pub fn new(head_permit: HeadPermit, body: Box<BufferedBody>, check: Box<BodyCheck>) -> Self {
         Self { head_permit, body, phase: HeldPhase::Arriving(check) }
     }
 

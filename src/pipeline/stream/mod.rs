@@ -29,6 +29,7 @@ use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::issuer::IssuerId;
 use crate::policy::Permit;
+use crate::reply::identity;
 
 /// This is how far one request has come.
 #[derive(Default)]
@@ -60,7 +61,7 @@ struct Suspended {
 
 /// This accounts for a body that a local endpoint waits for.
 struct AwaitedBody {
-    buffer: BufferedBody,
+    buffer: Box<BufferedBody>,
     owner: BudgetOwner,
 }
 
@@ -198,9 +199,12 @@ impl Stream {
 
         // The identity is logged now, and not with the outcome: a later filter may answer, or the client may leave,
         // before the body has come.
-        action.identity = Some(Identity::new(cx.request.resource(), self.findings.caller()));
+        let resource = cx.request.resource();
+        let identity = self.findings.caller().map(|caller| identity::of(caller, resource));
+        action.identity = Some(Identity::new(resource, identity.clone()));
         if !self.is_answered() {
-            action.edits = Some(HeadEdits::for_request(cx.config, cx.request, &self.findings, token.as_ref(), &head));
+            let edits = HeadEdits::for_request(cx.config, cx.request, &self.findings, identity, token.as_ref(), &head);
+            action.edits = Some(edits);
         }
         action
     }

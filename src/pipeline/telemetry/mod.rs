@@ -25,11 +25,14 @@ use crate::base::hash::Map;
 use crate::config::Config;
 use crate::issuer::Issuer;
 use crate::mcp::rewrite::RewriteFailure;
-use crate::policy::Resource;
+use crate::policy::{Basis, Resource};
 use crate::reply::verdict::{Verdict, VerdictKind};
 
 /// Each topic gets a new allowance of log lines after this long.
 const LOG_WINDOW: Duration = Duration::from_secs(10);
+
+const CACHE_HIT: Counter = Counter::Cache { hit: true };
+const ALLOWED_BY_TOKEN: Counter = Counter::Outcome(Outcome::Allowed(Basis::Token));
 
 /// This remembers what has been logged of one topic lately, so that a flood of requests cannot flood the log.
 #[derive(Default)]
@@ -44,6 +47,9 @@ pub struct Telemetry {
     report: TelemetryReport,
     windows: Map<LogTopic, LogWindow>,
     counts_by_resource: bool,
+    /// These count `CACHE_HIT` and `ALLOWED_BY_TOKEN`, which nearly every request raises. They stay out of the
+    /// report's table until it is taken.
+    usual_counts: [u64; 2],
 }
 
 impl Telemetry {
@@ -51,13 +57,31 @@ impl Telemetry {
         Self { counts_by_resource: config.counters_by_resource, ..Self::default() }
     }
 
+    #[inline]
     pub fn count(&mut self, counter: Counter) {
-        *self.report.counts.entry(counter).or_default() += 1;
+        let [cache_hits, allowed_by_token] = &mut self.usual_counts;
+        match counter {
+            CACHE_HIT => *cache_hits += 1,
+            ALLOWED_BY_TOKEN => *allowed_by_token += 1,
+            _ => self.add_to_report(counter, 1),
+        }
+    }
+
+    #[inline(never)]
+    fn add_to_report(&mut self, counter: Counter, count: u64) {
+        *self.report.counts.entry(counter).or_default() += count;
     }
 
     /// Counts a request's outcome. If that outcome is one to log, the first request with it in each window is logged.
     pub fn note_request(&mut self, outcome: Outcome, resource: Option<&Resource>, now: Moment) {
         self.count(Counter::Outcome(outcome));
+        if self.counts_by_resource || !matches!(outcome, Outcome::Allowed(_)) {
+            self.note_details(outcome, resource, now);
+        }
+    }
+
+    #[inline(never)]
+    fn note_details(&mut self, outcome: Outcome, resource: Option<&Resource>, now: Moment) {
         if self.counts_by_resource
             && let Some(resource) = resource
         {
@@ -118,6 +142,11 @@ impl Telemetry {
 
     /// Takes all that has been gathered, and starts a new report.
     pub fn take(&mut self) -> TelemetryReport {
+        for (counter, count) in [CACHE_HIT, ALLOWED_BY_TOKEN].into_iter().zip(std::mem::take(&mut self.usual_counts)) {
+            if count > 0 {
+                self.add_to_report(counter, count);
+            }
+        }
         std::mem::take(&mut self.report)
     }
 }

@@ -18,7 +18,7 @@ use crate::token::{Caller, Token};
 use crate::upstream::Upstream;
 
 /// These are the credentials that one request carries to the upstream. The default is none.
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub struct UpstreamHeaders {
     /// The request gets the fixed headers of these settings, and they name the assertion's header.
     settings: Option<Rc<Upstream>>,
@@ -63,25 +63,23 @@ impl UpstreamHeaders {
     }
 
     /// Lists each header with its value.
-    pub fn list(&self) -> Vec<(&str, &Secret)> {
-        let mut headers = Vec::new();
-        let Some(settings) = &self.settings else { return headers };
-        for (name, value) in &settings.headers {
-            headers.push((name.as_str(), value));
+    pub fn list(&self) -> impl Iterator<Item = (&str, &Secret)> {
+        let mut fixed = [].as_slice();
+        let mut assertion = None;
+        if let Some(settings) = &self.settings {
+            fixed = &settings.headers;
+            if let (Some(settings), Some(signed)) = (&settings.assertion, &self.assertion) {
+                assertion = Some((settings.header.as_str(), &signed.header_value));
+            }
         }
-        if let (Some(settings), Some(assertion)) = (&settings.assertion, &self.assertion) {
-            headers.push((settings.header.as_str(), &assertion.header_value));
-        }
-        if let Some(exchanged) = &self.exchanged {
-            headers.push(("authorization", &exchanged.header_value));
-        }
-        headers
+        let exchanged = self.exchanged.as_ref().map(|exchanged| ("authorization", &exchanged.header_value));
+        fixed.iter().map(|(name, value)| (name.as_str(), value)).chain(assertion).chain(exchanged)
     }
 
     /// Tells whether the `Authorization` header that the upstream gets is the filter's. A 401 is then about that, and
     /// not about the caller's token.
     pub fn has_authorization(&self) -> bool {
-        self.list().iter().any(|(name, _)| *name == "authorization")
+        self.settings.is_some() && self.list().any(|(name, _)| name == "authorization")
     }
 
     /// Makes the caller's next request exchange its token anew, because the upstream has refused this one.

@@ -25,7 +25,11 @@ pub(super) fn verify(token: &[u8], source: TokenSource, cx: &mut Context<'_>) ->
         cx.state.telemetry.count(Counter::Cache { hit: true });
         return Ok(Signature::Good(verified));
     }
+    verify_anew(token, source, cx)
+}
 
+#[inline(never)]
+fn verify_anew(token: &[u8], source: TokenSource, cx: &mut Context<'_>) -> Result<Signature, Cause> {
     let jwt = match UnverifiedJwt::parse(token, source.issuers(cx.request.resource()), source.is_id_token()) {
         Ok(jwt) => jwt,
         Err(Cause::NotJwt) => return Ok(Signature::Absent),
@@ -81,8 +85,16 @@ pub(super) fn verify(token: &[u8], source: TokenSource, cx: &mut Context<'_>) ->
 /// token, and only while that issuer's keys are recent enough to be used.
 fn cached(token: &[u8], source: TokenSource, cx: &mut Context<'_>) -> Option<Rc<VerifiedClaims>> {
     let verified = Rc::clone(cx.state.tokens.signed(token)?);
-    let issuer = source.issuers(cx.request.resource()).iter().find(|issuer| issuer.is_named_by(&verified.claims))?;
-    let is_same_issuer = issuer.url == verified.issuer.url && issuer.id == verified.issuer.id;
-    let has_usable_keys = !cx.state.issuers.jwks(issuer)?.usable_keys(cx.now.moment).is_empty();
-    if is_same_issuer && has_usable_keys { Some(verified) } else { None }
+    let resource = cx.request.resource();
+    let was_accepted = source == TokenSource::Client && verified.was_accepted_at(&resource.audience());
+    if !was_accepted && !chooses_same_issuer(source.issuers(resource), &verified) {
+        return None;
+    }
+    let has_usable_keys = !cx.state.issuers.jwks(&verified.issuer)?.usable_keys(cx.now.moment).is_empty();
+    if has_usable_keys { Some(verified) } else { None }
+}
+
+fn chooses_same_issuer(issuers: &[Rc<Issuer>], verified: &VerifiedClaims) -> bool {
+    let Some(chosen) = issuers.iter().find(|issuer| issuer.is_named_by(&verified.claims)) else { return false };
+    chosen.url == verified.issuer.url && chosen.id == verified.issuer.id
 }

@@ -6,7 +6,7 @@ use super::Worker;
 use super::routing::{self, Routed};
 use super::streams::{OpenStream, ResourceStream};
 use crate::base::cause::Cause;
-use crate::base::headers::RequestHead;
+use crate::base::headers::{Headers, RequestHead};
 use crate::pipeline::action::{Action, Flow, HeadEdits};
 use crate::pipeline::end_streams::{StreamRevalidation, StreamRevocation};
 use crate::pipeline::host::{BodyEvent, Host, StreamId};
@@ -103,11 +103,11 @@ impl Worker {
     }
 
     /// Says what to remove from a request's trailers, which some backends merge with its headers.
-    pub fn trailer_edits<'a>(&self, id: StreamId, names: impl Iterator<Item = &'a str> + Clone) -> HeadEdits {
+    pub fn trailer_edits(&self, id: StreamId, trailers: &Headers) -> HeadEdits {
         match self.streams.get(id) {
-            Some(OpenStream::Inside(inside)) => HeadEdits::for_trailers(&self.config, &inside.request, names),
+            Some(OpenStream::Inside(inside)) => HeadEdits::for_trailers(&self.config, &inside.request, trailers),
             Some(OpenStream::Outside(permit)) if permit.basis() == Basis::PublicHost => HeadEdits::default(),
-            _ => HeadEdits::against_forgery(&self.config, names),
+            _ => HeadEdits::against_forgery(&self.config, trailers),
         }
     }
 }

@@ -37,7 +37,7 @@ impl Worker {
             && let Some((rewriter, its_edits)) =
                 response::rewriter(request, findings, host, &self.state.buffers, &self.config.limits, &mut self.clock)
         {
-            inside.rewriter = Some(rewriter);
+            inside.rewriter = Some(Box::new(rewriter));
             edits.extend(its_edits);
         }
 
@@ -72,7 +72,7 @@ impl Worker {
 
     /// Tells whether trailers have ended the response while part of it was still here, with no chunk left to carry it.
     pub fn response_is_cut_short(&self, id: StreamId) -> bool {
-        self.streams.inside(id).is_some_and(|inside| inside.rewriter.as_ref().is_some_and(Rewriter::holds_bytes))
+        self.streams.inside(id).is_some_and(|inside| inside.rewriter.as_deref().is_some_and(Rewriter::holds_bytes))
     }
 }
 

@@ -23,7 +23,7 @@ pub(super) struct ResourceStream {
     pub request: Request,
     pub stream: Stream,
     /// This is set once the response has begun, if its body is rewritten.
-    pub rewriter: Option<Rewriter>,
+    pub rewriter: Option<Box<Rewriter>>,
     /// This is set under `end_streams`, for a request with a token.
     pub revalidation: Option<Box<StreamRevalidation>>,
     pub revocation: StreamRevocation,
@@ -76,7 +76,7 @@ impl OpenStreams {
 impl ResourceStream {
     /// Gives how much of the worker's budget for buffers the response takes.
     pub fn held_response_bytes(&self) -> usize {
-        self.rewriter.as_ref().map_or(0, Rewriter::held_bytes)
+        self.rewriter.as_deref().map_or(0, Rewriter::held_bytes)
     }
 
     /// Drops the token's claims from a stream that has no more use for them, keeping what revocation needs.

@@ -74,7 +74,7 @@ impl<'a> HostResources<'a> {
     /// one wins, unless its prefix stops before the template's last variable.
     pub(super) fn owner(self, form: PatternForm, path: &[u8]) -> Option<PathOwner<'a>> {
         let listed = self.listed.and_then(|host| host.prefixes.longest_match(form, path));
-        let template = self.templates.covering(form, path);
+        let template = if self.templates.all.is_empty() { None } else { self.templates.covering(form, path) };
         let Some((prefix, resource)) = listed else {
             return template.map(PathOwner::Template);
         };

@@ -21,6 +21,8 @@ pub struct Policy {
     pub allows_unmatched: bool,
     /// Whether some resource is in `enforce` mode.
     pub enforces: bool,
+    /// Whether all prefixes and public paths are the same when they are normalized.
+    has_only_plain_paths: bool,
 }
 
 /// Where a request belongs.
@@ -42,6 +44,17 @@ struct Ownership<'a> {
 }
 
 impl Policy {
+    pub fn new(
+        virtual_hosts: VirtualHosts,
+        public_paths: Vec<PublicPath>,
+        allows_unmatched: bool,
+        enforces: bool,
+    ) -> Self {
+        let has_only_plain_paths =
+            virtual_hosts.has_only_plain_prefixes() && public_paths.iter().all(|entry| entry.path.is_plain());
+        Self { virtual_hosts, public_paths, allows_unmatched, enforces, has_only_plain_paths }
+    }
+
     /// Gives a permit if the host is one of `public_hosts`.
     pub fn public_host(&self, host: &[u8]) -> Option<Permit> {
         if self.virtual_hosts.public_hosts.contains(host) { Some(Permit(Basis::PublicHost)) } else { None }
@@ -99,7 +112,8 @@ impl Policy {
         };
 
         let is_partly_outside = outside_basis.is_some();
-        for (form, path) in interpretations.iter() {
+        let are_patterns_plain = self.has_only_plain_paths && target.resource.has_only_plain_paths();
+        for (form, path) in interpretations.for_patterns(are_patterns_plain) {
             if is_partly_outside && host.owner(form, path).is_none() {
                 continue;
             }
@@ -135,7 +149,7 @@ impl Policy {
         let mut outside_basis = None;
         let mut has_misfit = false;
 
-        for (form, path) in interpretations.iter() {
+        for (form, path) in interpretations.for_patterns(self.has_only_plain_paths) {
             let owner = match host.owner(form, path) {
                 Some(owner) if !self.is_public_despite_template(&owner, form, path) => owner,
                 _ => {

@@ -4,7 +4,7 @@
 //! that could not be part of an MCP session.
 
 use super::routes::has_method;
-use crate::base::headers::{RequestHead, same_to_backends};
+use crate::base::headers::RequestHead;
 use crate::base::path::PatternForm;
 use crate::base::pattern::PathPattern;
 
@@ -39,7 +39,7 @@ impl Opening {
     /// Returns the opening that a plain entry, which has no `methods`, gives to this request.
     pub fn for_reading(head: &RequestHead) -> Self {
         let only_reads = has_only_methods(head, &["GET"]) || is_plain_preflight(head);
-        let has_session = head.headers.names().any(|name| same_to_backends(name, "mcp-session-id"));
+        let has_session = head.headers.has_in_any_variant("mcp-session-id");
         // Only a declared body counts here. Over HTTP/2 and HTTP/3, a request without one may end after its headers.
         let declares_body = head.headers.first("content-length").is_some() && head.has_body();
 

@@ -14,6 +14,8 @@ use crate::policy::rules::rule::Rule;
 pub struct Routes {
     all: Vec<Route>,
     index: PatternIndex,
+    /// Normalizing changes the path of some route.
+    pub(in crate::policy) has_unusual_path: bool,
 }
 
 impl Routes {
@@ -26,7 +28,8 @@ impl Routes {
                 required_texts.push((position, required));
             }
         }
-        Self { index: PatternIndex::new(&required_texts), all }
+        let has_unusual_path = !all.iter().all(|route| route.path.is_plain());
+        Self { index: PatternIndex::new(&required_texts), has_unusual_path, all }
     }
 
     /// Lists, in order, the routes that could match one interpretation of a path. A template's routes come filled

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::local_endpoint::LocalEndpoint;
+use super::shape::Shape;
 use super::templates::Template;
 use crate::base::hash::{Map, Set};
 use crate::base::path::{PatternForm, normalize, without_trailing_slash};
@@ -13,6 +14,13 @@ type ByPath<T> = Map<Vec<u8>, T>;
 
 /// Returns the host in lower case, without a trailing dot or a default port.
 pub fn canonical_host(authority: &[u8]) -> Cow<'_, [u8]> {
+    let has_nothing_to_change =
+        authority.last() != Some(&b'.') && !authority.iter().any(|byte| matches!(byte, b':' | b'A'..=b'Z'));
+    if has_nothing_to_change { Cow::Borrowed(authority) } else { rewritten_host(authority) }
+}
+
+#[inline(never)]
+fn rewritten_host(authority: &[u8]) -> Cow<'_, [u8]> {
     let host = without_default_port(authority);
     let host = host.strip_suffix(b".").unwrap_or(host);
 
@@ -48,6 +56,13 @@ pub struct VirtualHosts {
 }
 
 impl VirtualHosts {
+    /// Tells whether every prefix, of a listed resource or a template, is the same when it is normalized.
+    pub(super) fn has_only_plain_prefixes(&self) -> bool {
+        !self.by_host.values().any(|host| host.prefixes.has_unusual_prefix)
+            && !self.guarded.has_unusual_prefix
+            && self.templates.iter().flat_map(|template| &template.prefixes).all(Shape::is_plain)
+    }
+
     /// Tells whether any listed resource or template may refuse requests, rather than only report them.
     pub(super) fn may_refuse(&self) -> bool {
         self.guarded.may_refuse || self.templates.iter().any(|template| template.resource.mode != Mode::Report)
@@ -94,6 +109,8 @@ pub struct Prefixes {
     max_length: usize,
     /// Whether some resource here may refuse requests.
     may_refuse: bool,
+    /// Whether normalizing changes some prefix.
+    has_unusual_prefix: bool,
 }
 
 impl Prefixes {
@@ -102,6 +119,7 @@ impl Prefixes {
         let normalized = without_trailing_slash(&normalize(prefix.as_bytes())).to_vec();
         self.max_length = self.max_length.max(prefix.len()).max(normalized.len());
         self.may_refuse |= resource.mode != Mode::Report;
+        self.has_unusual_prefix |= normalized != without_trailing_slash(prefix.as_bytes());
 
         self.written.insert(without_trailing_slash(prefix.as_bytes()).to_vec(), Rc::clone(resource));
         let previous = self.normalized.insert(normalized, Rc::clone(resource));

@@ -14,6 +14,7 @@
 //! | `uri` | Matches the URI of an MCP resource |
 //! | `primitive` | Describes an MCP message as rules see it |
 //! | `requirements` | Collects the rules that one request matches, and checks them |
+//! | `matched_rules` | Lists those rules, each of them once |
 //! | `rule` | Says what one rule does |
 //! | `requirement` | Checks one set of scopes, claims and other conditions |
 //! | `arguments` | Checks the arguments of a call |
@@ -22,6 +23,7 @@
 
 pub mod arguments;
 pub mod claim_text;
+mod matched_rules;
 pub mod mcp_rules;
 pub(super) mod name_rules;
 mod primitive;

@@ -92,6 +92,11 @@ impl Requirement {
         self.with_alternatives().any(|requirement| !requirement.arguments.is_empty())
     }
 
+    /// Tells whether a token that meets it now may fail it later.
+    pub fn depends_on_time(&self) -> bool {
+        self.with_alternatives().any(|requirement| requirement.max_auth_age_seconds.is_some())
+    }
+
     pub fn asks_for_claims(&self) -> bool {
         self.with_alternatives().any(|requirement| !requirement.claims.is_empty())
     }

@@ -3,17 +3,15 @@
 use std::rc::Rc;
 
 use super::arguments::CallArguments;
+use super::matched_rules::{CheckedCall, MatchedRules};
 use super::rate_limit::RateLimit;
 use super::requirement::{ArgumentFailures, AuthContext, Requirement, Shortfall};
 use super::rule::{Effect, Rule};
 use crate::base::cause::Cause;
-use crate::base::hash::Set;
 use crate::base::json::Json;
 use crate::base::scopes::distinct;
 use crate::policy::Resource;
 
-/// Up to this many rules are told apart by a search, and further ones by a hash set. Most requests match only a few.
-const SEARCHED_RULES: usize = 8;
 /// `ways` lists no more than this many, because alternatives multiply.
 const MAX_WAYS: usize = 16;
 
@@ -25,15 +23,10 @@ pub struct Requirements {
     includes_own: bool,
     /// The request names a tool, prompt or resource that no rule lists.
     is_unlisted: bool,
-    rules: Vec<Rc<Rule>>,
-    /// This has the addresses of the rules past the first `SEARCHED_RULES`, for a request that matches thousands.
-    further_rules: Set<usize>,
-    /// This has an entry for each call that has matched a rule with conditions on arguments.
-    calls: Vec<(Rc<Rule>, Vec<Option<String>>)>,
-    /// This has each rule with a rate limit, once for each message that has matched it, with that message's number.
-    /// Messages count from 1, and a route's rule has the number 0.
-    rated: Vec<(Rc<Rule>, u64)>,
-    messages: u64,
+    /// The request's body has this many messages.
+    messages: u32,
+    /// This is `None` until a rule has matched, so that a request without one has little to carry.
+    matched: Option<Box<MatchedRules>>,
 }
 
 /// This is one requirement that holds for the request.
@@ -68,15 +61,7 @@ type Way<'a> = Option<Vec<&'a str>>;
 
 impl Requirements {
     pub(in crate::policy) fn none() -> Self {
-        Self {
-            includes_own: false,
-            is_unlisted: false,
-            rules: Vec::new(),
-            further_rules: Set::default(),
-            calls: Vec::new(),
-            rated: Vec::new(),
-            messages: 0,
-        }
+        Self { includes_own: false, is_unlisted: false, messages: 0, matched: None }
     }
 
     /// Adds the resource's own requirement.
@@ -96,27 +81,7 @@ impl Requirements {
     /// Adds a rule. Adding it again changes nothing, except that another message counts against its rate limit.
     pub fn add(&mut self, rule: &Rc<Rule>) {
         self.includes_own |= rule.is_private;
-        let is_new = self.insert(rule);
-        if rule.rate_limit.is_some() && (is_new || !self.is_rated_for_this_message(rule)) {
-            self.rated.push((Rc::clone(rule), self.messages));
-        }
-    }
-
-    /// Puts a rule among `rules` unless it is there, and tells whether it was new.
-    fn insert(&mut self, rule: &Rc<Rule>) -> bool {
-        if self.rules.iter().take(SEARCHED_RULES).any(|known| Rc::ptr_eq(known, rule)) {
-            return false;
-        }
-        if self.rules.len() >= SEARCHED_RULES && !self.further_rules.insert(Rc::as_ptr(rule).addr()) {
-            return false;
-        }
-        self.rules.push(Rc::clone(rule));
-        true
-    }
-
-    fn is_rated_for_this_message(&self, rule: &Rc<Rule>) -> bool {
-        let mut of_this_message = self.rated.iter().rev().take_while(|(_, message)| *message == self.messages);
-        of_this_message.any(|(rated, _)| Rc::ptr_eq(rated, rule))
+        self.matched.get_or_insert_default().add(rule, self.messages);
     }
 
     /// Checks a call's arguments under a rule's conditions, and keeps the result, because the body is not kept.
@@ -134,21 +99,34 @@ impl Requirements {
         for part in requirement.with_alternatives() {
             failures.push(part.arguments.failure(arguments, claims)?);
         }
-        self.calls.push((Rc::clone(rule), failures));
+        self.matched.get_or_insert_default().calls.push((Rc::clone(rule), failures));
         Ok(())
     }
 
     pub fn rules(&self) -> &[Rc<Rule>] {
-        &self.rules
+        self.matched.as_ref().map_or(&[], |matched| &matched.rules)
+    }
+
+    fn calls(&self) -> &[CheckedCall] {
+        self.matched.as_ref().map_or(&[], |matched| &matched.calls)
+    }
+
+    fn rated(&self) -> &[(Rc<Rule>, u32)] {
+        self.matched.as_ref().map_or(&[], |matched| &matched.rated)
+    }
+
+    /// Tells whether some rule has a rate limit.
+    pub fn has_rate_limit(&self) -> bool {
+        !self.rated().is_empty()
     }
 
     pub fn needs_token(&self) -> bool {
-        self.includes_own || self.rules.iter().filter_map(|rule| rule.requirement()).any(Requirement::needs_token)
+        self.includes_own || self.rules().iter().filter_map(|rule| rule.requirement()).any(Requirement::needs_token)
     }
 
     /// Gives the cause for refusing the request that no token could overcome, if there is one.
     pub fn prohibition(&self) -> Option<Cause> {
-        if self.rules.iter().any(|rule| matches!(rule.effect, Effect::Deny)) {
+        if self.rules().iter().any(|rule| matches!(rule.effect, Effect::Deny)) {
             return Some(Cause::Denied);
         }
         if self.is_unlisted {
@@ -169,16 +147,17 @@ impl Requirements {
             None
         };
         let without_calls =
-            self.rules.iter().filter(|rule| !self.has_call(rule)).filter_map(move |rule| of_rule(rule, &[]));
-        let with_calls = self.calls.iter().filter_map(move |(rule, failures)| of_rule(rule, failures));
+            self.rules().iter().filter(|rule| !self.has_call(rule)).filter_map(move |rule| of_rule(rule, &[]));
+        let with_calls = self.calls().iter().filter_map(move |(rule, failures)| of_rule(rule, failures));
         own.into_iter().chain(without_calls).chain(with_calls)
     }
 
     fn has_call(&self, rule: &Rc<Rule>) -> bool {
-        self.calls.iter().any(|(called, _)| Rc::ptr_eq(called, rule))
+        self.calls().iter().any(|(called, _)| Rc::ptr_eq(called, rule))
     }
 
     /// Gives the shortfall that the client hears of, among those of all requirements.
+    #[inline(never)]
     fn shortfall<'a>(&'a self, auth: AuthContext<'a>) -> Option<Shortfall<'a>> {
         self.applicable(auth.resource)
             .filter_map(|applicable| applicable.requirement.failure(auth, applicable.arguments))
@@ -194,6 +173,9 @@ impl Requirements {
         }
         if let Some(cause) = prohibition {
             return Err(cause);
+        }
+        if self.matched.is_none() && self.includes_own && meets_own_for_good(auth) {
+            return Ok(());
         }
         match self.shortfall(auth) {
             Some(shortfall) => Err(shortfall.cause),
@@ -249,12 +231,12 @@ impl Requirements {
     /// Lists the rate limits that hold, each with the number of requests that count against it. Each message of a
     /// batch counts against the resource's limit and a route's, and against the limits of the rules that it matches.
     pub fn rate_limits<'a>(&'a self, of_resource: Option<&'a RateLimit>) -> Vec<(&'a RateLimit, u64)> {
-        let all_messages = self.messages.max(1);
+        let all_messages = u64::from(self.messages.max(1));
         let mut limits = Vec::new();
         if let Some(limit) = of_resource {
             limits.push((limit, all_messages));
         }
-        for (rule, message) in &self.rated {
+        for (rule, message) in self.rated() {
             let Some(limit) = &rule.rate_limit else { continue };
             let is_of_route = *message == 0;
             match limits.iter_mut().find(|(listed, _)| std::ptr::eq(*listed, limit)) {
@@ -284,6 +266,18 @@ impl Requirements {
         }
         parts
     }
+}
+
+/// Tells whether the caller meets the resource's own requirement, and will for as long as its token is valid. A yes is
+/// kept with the token.
+fn meets_own_for_good(auth: AuthContext<'_>) -> bool {
+    let Some(caller) = auth.caller else { return false };
+    let standing = caller.standing_at(&auth.resource.audience());
+    let requirement = &auth.resource.requirement;
+    if !standing.meets_requirement.get() && !requirement.depends_on_time() {
+        standing.meets_requirement.set(requirement.failure(auth, &[]).is_none());
+    }
+    standing.meets_requirement.get()
 }
 
 /// Gives the classes that every requirement with an `acr` accepts, in the first one's order.

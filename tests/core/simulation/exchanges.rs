@@ -123,8 +123,8 @@ impl World {
             reached.extend(seen.outcomes.iter().map(|outcome| <[&str; 2]>::from(outcome.names()).join(".")));
             assert_eq!((seen.outcomes.len(), seen.head_forwarded), (1, seen.reply.is_none()));
             if seen.head_forwarded {
-                let sent: Vec<_> = seen.headers.0.iter().filter(|(name, _)| name == "authorization").collect();
-                let [(_, token)] = sent[..] else { panic!("not one token") };
+                let sent: Vec<_> = seen.headers.all("authorization").collect();
+                let [token] = sent[..] else { panic!("not one token") };
                 let issued = self.issued.get(token).expect("a token that no exchange gave");
                 assert_eq!((issued.user, seen.body_forwarded.as_slice()), (user, b"a body".as_slice()));
                 assert!(now <= issued.good_until, "a token that had expired or been refused");
@@ -132,7 +132,7 @@ impl World {
                     reached.insert("token_reused".into());
                 }
                 if self.rng.u8(..10) == 0 {
-                    refused.push(token.clone());
+                    refused.push(token.to_vec());
                     assert_eq!(self.site.proxy.respond(id, Response::new(401)).status(), 502);
                     reached.insert("refused_by_upstream".into());
                 }

@@ -4,24 +4,26 @@ use oauth_resource_filter::base::headers::{Edit, Headers};
 use serde_json::{Value, json};
 
 pub fn headers(pairs: &[(&str, &str)]) -> Headers {
-    Headers(pairs.iter().map(|(name, value)| ((*name).to_owned(), value.as_bytes().to_vec())).collect())
+    pairs.iter().copied().collect()
 }
 
 pub fn text_of<'a>(headers: &'a Headers, name: &str) -> Option<&'a str> {
     headers.first(name).map(|value| str::from_utf8(value).unwrap())
 }
 
-pub fn apply<'a>(headers: &mut Headers, edits: impl IntoIterator<Item = Edit<'a>>) {
-    for edit in edits {
-        match &edit {
-            Edit::Remove(name) => headers.0.retain(|(own, _)| own != name),
-            Edit::Set(name, _) => headers.0.retain(|(own, _)| own != name),
-            Edit::Add(..) => {}
-        }
-        if let Edit::Set(name, value) | Edit::Add(name, value) = edit {
-            headers.0.push((name.to_owned(), value.into_owned()));
-        }
+pub fn apply(headers: &mut Headers, edit: &Edit<'_>) {
+    match edit {
+        Edit::Remove(name) => remove(headers, name),
+        Edit::Set(name, _) => remove(headers, name),
+        Edit::Add(..) => {}
     }
+    if let Edit::Set(name, value) | Edit::Add(name, value) = edit {
+        headers.push(name, value);
+    }
+}
+
+pub fn remove(headers: &mut Headers, name: &str) {
+    *headers = headers.iter().filter(|(own, _)| *own != name.as_bytes()).collect();
 }
 
 #[derive(Clone)]
@@ -59,7 +61,7 @@ impl Request {
     }
 
     pub fn header(mut self, name: &str, value: &str) -> Self {
-        apply(&mut self.headers, [Edit::set(name, value)]);
+        apply(&mut self.headers, &Edit::set(name, value));
         self
     }
 
@@ -104,7 +106,7 @@ impl Response {
     }
 
     pub fn with(mut self, name: &str, value: &str) -> Self {
-        apply(&mut self.headers, [Edit::set(name, value)]);
+        apply(&mut self.headers, &Edit::set(name, value));
         self
     }
 

@@ -4,7 +4,7 @@ mod issuer;
 mod proxy;
 mod site;
 
-pub use http::{Request, Response};
+pub use http::{Request, Response, remove};
 pub use issuer::{SigningKey, claims, key_set};
 pub use proxy::{Proxy, START, Seen};
 pub use site::{Finished, Site, merged};

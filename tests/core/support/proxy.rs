@@ -39,6 +39,10 @@ pub struct Seen {
 }
 
 impl Seen {
+    fn log(&mut self, name: &str, value: &str) {
+        self.filter_state.insert(name.into(), value.into());
+    }
+
     pub fn status(&self) -> Option<u16> {
         self.reply.as_ref().map(|reply| reply.status).or(self.head_forwarded.then_some(200))
     }
@@ -127,14 +131,14 @@ impl Proxy {
     }
 
     pub fn open(&mut self, method: &str, path: &str, more: &[(&str, &str)], ends_stream: bool) -> StreamId {
-        self.open_with(Headers([Request::new(method, path).headers.0, headers(more).0].concat()), ends_stream)
+        self.open_with(Request::new(method, path).headers.iter().chain(headers(more).iter()).collect(), ends_stream)
     }
 
     pub fn open_with(&mut self, headers: Headers, ends_stream: bool) -> StreamId {
         self.last_id += 1;
         let id = self.last_id;
         self.streams.insert(id, Seen { headers: headers.clone(), ..Seen::default() });
-        let action = self.worker.request_head(id, RequestHead { headers, ends_stream }, &self.host(id));
+        let action = self.worker.request_head(id, RequestHead::new(headers, ends_stream), &self.host(id));
         let seen = self.streams.get_mut(&id).unwrap();
         seen.paused = !perform(seen, action);
         seen.waited = seen.paused;
@@ -183,10 +187,10 @@ impl Proxy {
         let (response_headers, code_details) = (response.headers.clone(), response.code_details);
         let mut host = FakeHost { response_headers, code_details, ..self.host(id) };
         match self.worker.response_head(id, response.body.is_empty(), &host) {
-            ResponseAction::Edit(edits) => apply(&mut response.headers, edits),
+            ResponseAction::Edit(edits) => edits.iter().for_each(|edit| apply(&mut response.headers, edit)),
             ResponseAction::Replace(record, reply) => {
                 let seen = self.streams.get_mut(&id).unwrap();
-                seen.filter_state.extend(record.fields().map(|(name, value)| (name.into(), value.into())));
+                record.for_each_field(|name, value| seen.log(name, value));
                 return response_of(seen.reply.insert(reply));
             }
         }
@@ -277,17 +281,22 @@ impl Proxy {
 
 fn response_of(reply: &Reply) -> Response {
     let mut response = Response { body: reply.body.clone(), code_details: "", ..Response::new(reply.status) };
-    response.headers.0.extend(reply.headers.iter().map(|(name, value)| ((*name).to_owned(), value.clone().into())));
+    reply.headers.iter().for_each(|(name, value)| response.headers.push(name, value));
     response
 }
 
 /// Whether the request goes on.
 fn perform(seen: &mut Seen, action: Action) -> bool {
     assert!(action.edits.is_none() || !seen.head_forwarded, "headers that had left were edited, which kills the VM");
-    action.edits.iter().for_each(|edits| apply(&mut seen.headers, edits.iter()));
-    let fields = action.identity.iter().flat_map(|identity| identity.fields());
-    let fields = fields.chain(action.record.iter().flat_map(|record| record.fields()));
-    seen.filter_state.extend(fields.map(|(name, value)| (name.into(), value.into())));
+    if let Some(edits) = &action.edits {
+        edits.for_each(|edit| apply(&mut seen.headers, edit));
+    }
+    if let Some(identity) = &action.identity {
+        identity.for_each_field(|name, value| seen.log(name, value));
+    }
+    if let Some(record) = &action.record {
+        record.for_each_field(|name, value| seen.log(name, value));
+    }
     seen.outcomes.extend(action.record.map(|record| record.outcome));
     if let Some(body) = action.body {
         seen.buffer = body;

@@ -50,6 +50,14 @@ impl Shape {
         Some(Self { separator: self.separator, parts: parts.to_vec() })
     }
 
+    /// Tells whether each of its literals is the same when it is normalized.
+    pub fn is_plain(&self) -> bool {
+        self.parts.iter().all(|part| match part {
+            ShapePart::Literal { written, normalized } => written == normalized,
+            ShapePart::Variable(_) => true,
+        })
+    }
+
     pub fn part_count(&self) -> usize {
         self.parts.len()
     }

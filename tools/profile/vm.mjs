@@ -1,10 +1,17 @@
-// Runs the module in Node.js, with a stand-in for Envoy whose clock and random numbers are the same on every run.
+// Runs the module in Node.js, with a stand-in for Envoy whose random numbers are the same on every run.
 import { verify } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { HOST_CALLS, NOT_FOUND, OK, PLUGIN_CONFIGURATION, REQUEST_HEADERS, serializeHeaders } from './abi.mjs';
 
 /** @import { HostCall } from './abi.mjs' */
-/** @typedef {{headers: [string, string][], body: Buffer, status: number}} Stream What the proxy holds of a request. */
+/** @typedef {[string, string][]} Headers */
+/** @typedef {{headers: Headers, body: Buffer, status: number, responseHeaders: Headers}} Stream */
+/**
+ * @typedef {object} Options
+ * @property {number} [seconds] the time at which the clock starts
+ * @property {(signed: Buffer) => boolean} [vouchesFor] picks the texts whose signatures pass without a check
+ * @property {Record<string, (...parameters: number[]) => void>} [imports] further functions that the module imports
+ */
 /** @typedef {(Buffer | number | bigint)[] | undefined} Results They are undefined if nothing was found. */
 
 const ROOT = 1;
@@ -12,8 +19,9 @@ const WARNING = 3;
 
 export class Vm {
   /** @type {Stream} */
-  stream = { headers: [], body: Buffer.alloc(0), status: 200 };
-  nanoseconds = BigInt(Date.now()) * 1_000_000n;
+  stream = { headers: [], body: Buffer.alloc(0), status: 200, responseHeaders: [] };
+  nanoseconds;
+  #vouchesFor;
   /** @type {HostCall[]} */
   #calls = [];
   /** @type {Map<string, Buffer>} */
@@ -26,12 +34,16 @@ export class Vm {
   /**
    * @param {string} file
    * @param {unknown} config
+   * @param {Options} [options]
    */
-  constructor(file, config) {
+  constructor(file, config, { seconds = Math.floor(Date.now() / 1000), vouchesFor, imports: further } = {}) {
+    this.nanoseconds = BigInt(seconds) * 1_000_000_000n;
+    this.#vouchesFor = vouchesFor;
     this.#config = Buffer.from(JSON.stringify(config));
     const module = new WebAssembly.Module(readFileSync(file));
     const imports = Object.fromEntries(WebAssembly.Module.imports(module).map(({ name }) => [name, this.#import(name)]));
-    this.exports = new WebAssembly.Instance(module, { env: imports, wasi_snapshot_preview1: imports }).exports;
+    const env = { ...imports, ...further };
+    this.exports = new WebAssembly.Instance(module, { env, wasi_snapshot_preview1: imports }).exports;
 
     this.exports._initialize();
     this.exports.proxy_on_context_create(ROOT, 0);
@@ -117,8 +129,7 @@ export class Vm {
    */
   #perform(name, [first, second, third, fourth]) {
     const { stream } = this;
-    const responseHeaders = { ':status': `${stream.status}`, 'content-type': 'application/json', server: 'envoy' };
-    const headers = first === REQUEST_HEADERS ? stream.headers : Object.entries(responseHeaders);
+    const headers = first === REQUEST_HEADERS ? stream.headers : stream.responseHeaders;
     switch (name) {
       case 'proxy_get_current_time_nanoseconds':
         return [this.nanoseconds];
@@ -130,6 +141,9 @@ export class Vm {
       }
       case 'proxy_add_header_map_value':
         headers.push([`${second}`, `${third}`]);
+        return [];
+      case 'proxy_replace_header_map_value':
+        for (const header of headers) if (header[0] === `${second}`) header[1] = `${third}`;
         return [];
       case 'proxy_get_buffer_bytes':
         return [first === PLUGIN_CONFIGURATION ? this.#config : stream.body];
@@ -147,7 +161,7 @@ export class Vm {
         stream.status = first;
         return [];
       case 'proxy_call_foreign_function':
-        return [verifySignature(second)];
+        return [verifySignature(second, this.#vouchesFor)];
       case 'proxy_define_metric':
         return [1];
       case 'proxy_get_property':
@@ -164,8 +178,9 @@ export class Vm {
 /**
  * Does what Envoy's `verify_signature` does. Its protobuf message has four fields of bytes, each below 16 KiB.
  * @param {Buffer} message
+ * @param {Options['vouchesFor']} vouchesFor
  */
-function verifySignature(message) {
+function verifySignature(message, vouchesFor) {
   const fields = [];
   for (let rest = message; rest.length > 0; ) {
     const [start, length] = rest[1] < 128 ? [2, rest[1]] : [3, rest[1] - 128 + rest[2] * 128];
@@ -173,6 +188,6 @@ function verifySignature(message) {
     rest = rest.subarray(start + length);
   }
   const [hash, key, signature, text] = fields;
-  const isValid = verify(`${hash}`, text, { key, format: 'der', type: 'spki' }, signature);
+  const isValid = vouchesFor?.(text) || verify(`${hash}`, text, { key, format: 'der', type: 'spki' }, signature);
   return Buffer.from([8, Number(isValid)]);
 }

@@ -1,14 +1,15 @@
 // Takes one request and its response through a `Vm`, with the events and headers that Envoy gives for HTTP/1.1.
 import { CONTINUE } from './abi.mjs';
 
-/** @import { Request } from '../harness.mjs' */
 /** @import { HostCall } from './abi.mjs' */
-/** @import { Vm } from './vm.mjs' */
+/** @import { Headers, Vm } from './vm.mjs' */
 
+/** @typedef {{method: string, path: string, host: string, headers: Record<string, string>, body?: string}} Request */
 /**
  * @typedef {object} Exchange
  * @property {number} status
- * @property {[string, string][]} headers the request's, with those that the module has added
+ * @property {Headers} headers the request's, with those that the module has added
+ * @property {Headers} responseHeaders
  * @property {string} body what has gone to the upstream
  * @property {{head: HostCall[], chunks: HostCall[][], response: HostCall[]}} calls by the event that made them
  */
@@ -18,13 +19,14 @@ const ADDED_BY_ENVOY = { 'x-forwarded-proto': 'http', 'x-request-id': '0b7c1f0e-
 /**
  * @param {Vm} vm
  * @param {Request} request
- * @param {number} [chunkBytes] the body arrives in chunks of this size
+ * @param {{chunkBytes?: number, responseHeaders?: Record<string, string>}} [options] by default the body comes whole
  * @returns {Exchange}
  */
-export function exchange(vm, { method, path, host, headers, body = '' }, chunkBytes = body.length) {
+export function exchange(vm, { method, path, host, headers, body = '' }, { chunkBytes = body.length, responseHeaders } = {}) {
   const pseudoHeaders = { ':authority': host, ':path': path, ':method': method, ':scheme': 'http' };
   const all = { ...pseudoHeaders, ...headers, ...(body && { 'content-length': `${body.length}` }), ...ADDED_BY_ENVOY };
-  const stream = { headers: Object.entries(all), body: Buffer.alloc(0), status: 200 };
+  const ofResponse = Object.entries({ ':status': '200', 'content-type': 'application/json', ...responseHeaders });
+  const stream = { headers: Object.entries(all), body: Buffer.alloc(0), status: 200, responseHeaders: ofResponse };
   vm.nanoseconds += 100_000n;
   vm.openStream(stream);
 
@@ -41,10 +43,10 @@ export function exchange(vm, { method, path, host, headers, body = '' }, chunkBy
   // Envoy's HTTP/1.1 codec ends a body with an empty chunk.
   if (body && answer === CONTINUE) vm.event('request_body', 0, 1);
 
-  const response = vm.event('response_headers', 3, 0);
+  const response = vm.event('response_headers', ofResponse.length, 0);
   vm.event('response_body', 2, 0);
   vm.event('response_body', 0, 1);
   vm.event('delete');
   const calls = { head: head.calls, chunks, response: response.calls };
-  return { status: stream.status, headers: stream.headers, body: forwarded, calls };
+  return { status: stream.status, headers: stream.headers, responseHeaders: ofResponse, body: forwarded, calls };
 }
