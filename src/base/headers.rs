@@ -113,12 +113,14 @@ impl Headers {
         })
     }
 
+    #[inline(never)]
     pub fn first(&self, name: &str) -> Option<&[u8]> {
         let (value, _) = self.find(name, 0)?;
         Some(self.bytes(value))
     }
 
     /// Returns the value of a header that may appear at most once.
+    #[inline(never)]
     pub fn single<'a>(&'a self, name: &'a str) -> Result<Option<&'a [u8]>, Repeated> {
         let mut values = self.all(name);
         let first = values.next();
@@ -131,6 +133,7 @@ impl Headers {
     }
 
     /// Returns the `Content-Length`, or `None` if it is absent, repeated or not a number.
+    #[inline(never)]
     pub fn content_length(&self) -> Option<u64> {
         let Ok(Some(value)) = self.single("content-length") else { return None };
         str::from_utf8(value).ok()?.parse().ok()
@@ -163,6 +166,12 @@ impl<Name: AsRef<[u8]>, Value: AsRef<[u8]>> FromIterator<(Name, Value)> for Head
 fn name_bit(name: &[u8]) -> u64 {
     let last_byte = name.last().copied().map_or(0, as_backends_read);
     1 << (name.len().wrapping_mul(11).wrapping_add(usize::from(last_byte)) % 64)
+}
+
+/// Reads a `:status`, which is three digits.
+pub fn parse_status(text: &[u8]) -> Option<u16> {
+    let &[hundreds @ b'0'..=b'9', tens @ b'0'..=b'9', ones @ b'0'..=b'9'] = text else { return None };
+    Some(u16::from(hundreds - b'0') * 100 + u16::from(tens - b'0') * 10 + u16::from(ones - b'0'))
 }
 
 /// Splits a comma-separated value into its trimmed items (RFC 9110 section 5.6.1).
@@ -252,6 +261,7 @@ impl RequestHead {
         self.headers.bytes(&self.method)
     }
 
+    #[inline(never)]
     pub fn has_method(&self, method: &str) -> bool {
         self.method().eq_ignore_ascii_case(method.as_bytes())
     }

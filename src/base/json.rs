@@ -6,6 +6,8 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde::ser::{Serialize, Serializer};
 
+use super::scopes::is_short_and_distinct;
+
 /// Strips a UTF-8 byte-order mark. .NET writes one, and RFC 8259 section 8.1 lets a reader ignore it.
 pub fn without_byte_order_mark(text: &[u8]) -> &[u8] {
     text.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(text)
@@ -23,6 +25,7 @@ pub enum Json {
 }
 
 impl Json {
+    #[inline(never)]
     pub fn parse(bytes: &[u8]) -> Result<Self, String> {
         let text = str::from_utf8(bytes).map_err(|_| "it is not UTF-8")?;
         serde_json::from_str(text).map_err(|error| error.to_string())
@@ -30,6 +33,7 @@ impl Json {
 
     /// Parses an object, and refuses one that gives a name two different values. Readers disagree on which of them
     /// counts (RFC 7519 section 4). Only the top level is checked.
+    #[inline(never)]
     pub fn parse_object(bytes: &[u8]) -> Option<Self> {
         let parsed = Self::parse(bytes).ok()?;
         if has_conflicting_members(parsed.members()?) {
@@ -57,13 +61,14 @@ impl Json {
     }
 
     /// Returns the value of an object's member. If the name is repeated, the last value counts.
+    #[inline(never)]
     pub fn get(&self, name: &str) -> Option<&Json> {
         self.members()?.iter().rfind(|(key, _)| key == name).map(|(_, value)| value)
     }
 
     /// Returns a member unless it is null, which many libraries write for a member that they leave out.
     pub fn non_null(&self, name: &str) -> Option<&Json> {
-        self.get(name).filter(|value| **value != Self::Null)
+        self.get(name).filter(|value| !matches!(value, Self::Null))
     }
 
     /// Returns a member if it is a string.
@@ -89,6 +94,7 @@ impl Json {
     }
 
     /// Returns a string that is not empty, or a number as text. Issuers write ids in both ways.
+    #[inline(never)]
     pub fn as_identifier(&self) -> Option<Cow<'_, str>> {
         match self {
             Self::Text(text) if !text.is_empty() => Some(Cow::Borrowed(text)),
@@ -120,6 +126,10 @@ impl Json {
 
 /// Returns whether some name appears twice with different values.
 fn has_conflicting_members(members: &[(String, Json)]) -> bool {
+    if is_short_and_distinct(members, |(name, _)| name) {
+        return false;
+    }
+
     let mut names: Vec<&str> = members.iter().map(|(name, _)| name.as_str()).collect();
     names.sort_unstable();
     names.dedup();
@@ -167,6 +177,7 @@ impl Serialize for Json {
 }
 
 impl<'de> Deserialize<'de> for Json {
+    #[inline(never)]
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_any(TreeBuilder)
     }

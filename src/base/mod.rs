@@ -12,6 +12,7 @@ pub mod form;
 pub mod hash;
 pub mod headers;
 pub mod json;
+pub mod json_scanner;
 pub mod limits;
 pub mod members;
 mod method_override;

@@ -52,11 +52,6 @@ impl Nesting {
 }
 
 pub fn is_deeper_than(text: &[u8], limit: usize) -> bool {
-    // A text with no more than `limit` opening brackets cannot be too deep. Counting them is many times faster than
-    // following them, and settles most texts.
-    if memchr::memchr2_iter(b'{', b'[', text).nth(limit).is_none() {
-        return false;
-    }
     let mut nesting = Nesting::default();
     nesting.feed(text);
     nesting.deepest > limit

@@ -8,13 +8,13 @@ use super::variables::Values;
 #[derive(Debug, Clone)]
 pub struct Pattern {
     text: Vec<u8>,
-    has_star: bool,
+    first_star: Option<usize>,
 }
 
 impl Pattern {
     pub fn new(text: impl Into<Vec<u8>>) -> Self {
         let text = text.into();
-        Self { has_star: text.contains(&b'*'), text }
+        Self { first_star: text.iter().position(|&byte| byte == b'*'), text }
     }
 
     pub fn as_bytes(&self) -> &[u8] {
@@ -22,7 +22,7 @@ impl Pattern {
     }
 
     pub fn has_star(&self) -> bool {
-        self.has_star
+        self.first_star.is_some()
     }
 
     /// Returns whether this pattern matches everything that `narrow` does.
@@ -43,10 +43,12 @@ impl Pattern {
     }
 
     pub fn matches(&self, subject: &[u8]) -> bool {
-        if !self.has_star {
-            return self.text == subject;
+        let Some(first_star) = self.first_star else { return self.text == subject };
+        match self.text.split_at(first_star) {
+            // Most patterns have one star, at their end.
+            (start, b"*") => subject.starts_with(start) || start.strip_suffix(b"/") == Some(subject),
+            _ => self.alternatives().any(|pattern| glob(pattern, subject)),
         }
-        self.alternatives().any(|pattern| glob(pattern, subject))
     }
 
     /// Returns whether some text matches both this pattern and `other`, in which `*` is a wildcard too.

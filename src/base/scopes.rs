@@ -15,8 +15,11 @@ impl ScopeSet {
     /// Builds the set from the granted names, and puts `prefix` before each.
     pub fn new(prefix: &str, granted: &[&str]) -> Self {
         // A list's element "a b" is dropped. It is one name that no rule can ask for, and must not become two scopes.
-        let mut scopes: Vec<&str> =
-            granted.iter().copied().filter(|scope| !scope.is_empty() && !scope.contains(' ')).collect();
+        let mut scopes: Vec<&str> = granted
+            .iter()
+            .copied()
+            .filter(|scope| !scope.is_empty() && !scope.bytes().any(|byte| byte == b' '))
+            .collect();
         remove_repeats(&mut scopes);
 
         let mut joined = String::new();
@@ -47,6 +50,10 @@ impl ScopeSet {
 
 /// Removes all but the first of each scope, in place.
 fn remove_repeats(scopes: &mut Vec<&str>) {
+    if is_short_and_distinct(scopes, |scope| scope) {
+        return;
+    }
+
     let mut sorted = scopes.clone();
     sorted.sort_unstable();
     sorted.dedup();
@@ -63,6 +70,22 @@ fn remove_repeats(scopes: &mut Vec<&str>) {
         *was_seen = true;
         is_first
     });
+}
+
+/// Tells whether a list is short and has no text twice. That settles the usual list without sorting a copy of it.
+pub(super) fn is_short_and_distinct<T>(mut items: &[T], text_of: impl Fn(&T) -> &str) -> bool {
+    const MAX_ITEMS: usize = 24;
+
+    if items.len() > MAX_ITEMS {
+        return false;
+    }
+    while let [first, rest @ ..] = items {
+        if rest.iter().any(|other| text_of(other) == text_of(first)) {
+            return false;
+        }
+        items = rest;
+    }
+    true
 }
 
 /// Returns the first of each text, in the original order.

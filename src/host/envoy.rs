@@ -5,7 +5,7 @@ use std::time::{Duration, UNIX_EPOCH};
 use proxy_wasm::hostcalls;
 use proxy_wasm::types::{BufferType, MapType};
 
-use crate::base::headers::Headers;
+use crate::base::headers::{Headers, parse_status};
 use crate::base::shared_data::SharedData;
 use crate::pipeline::Host;
 use crate::token::Connection;
@@ -25,7 +25,7 @@ pub(super) fn headers(map: MapType) -> Headers {
 /// Reads the `:status` of a response's headers.
 pub(super) fn status(map: MapType) -> Option<u16> {
     let Ok(Some(digits)) = hostcalls::get_map_value_bytes(map, ":status") else { return None };
-    str::from_utf8(&digits).ok()?.parse().ok()
+    parse_status(&digits)
 }
 
 /// Reads the first `size` bytes of a buffer. One that cannot be read counts as empty.

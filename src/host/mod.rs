@@ -14,7 +14,6 @@ mod plugin;
 
 // These do what the core asks for.
 mod callouts;
-mod headers_status;
 mod metrics;
 mod perform;
 

@@ -13,6 +13,7 @@ const SHORT_TICK: Duration = Duration::from_millis(1);
 /// This is one config of one plugin on one thread.
 #[derive(Default)]
 pub(super) struct PluginInstance {
+    pub root_id: u32,
     /// This is `None` until a config has loaded.
     pub worker: RefCell<Option<Worker>>,
     /// The tick period has been set to `SHORT_TICK`. The next tick sets it back.
@@ -26,13 +27,17 @@ impl PluginInstance {
         let mut slot = self.worker.try_borrow_mut().ok()?;
         let worker = slot.as_mut()?;
         let result = use_worker(worker);
+        self.hasten_tick(worker);
+        Some(result)
+    }
 
+    #[inline(never)]
+    fn hasten_tick(&self, worker: &Worker) {
         // Setting the period restarts the timer, so doing it for each request would put the tick off for ever.
         if worker.needs_tick() && !self.is_tick_short.get() {
             self.is_tick_short.set(true);
             hostcalls::set_tick_period(SHORT_TICK).ok();
         }
-        Some(result)
     }
 
     /// Tells the worker that a stream has ended. Unlike `with_worker`, this makes no call to the host, for which the

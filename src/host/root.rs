@@ -5,14 +5,13 @@ use std::hash::{BuildHasher, RandomState};
 use std::rc::{Rc, Weak};
 
 use proxy_wasm::hostcalls;
-use proxy_wasm::traits::{Context, HttpContext, RootContext};
-use proxy_wasm::types::{Action, BufferType, ContextType};
+use proxy_wasm::traits::{Context, RootContext};
+use proxy_wasm::types::{Action, BufferType};
 
 use super::envoy::{self, EnvoyHost};
 use super::metrics::Metrics;
 use super::plugin::PluginInstance;
-use super::stream::StreamContext;
-use super::{callouts, perform};
+use super::{callouts, perform, stream};
 use crate::base::hash::Map;
 use crate::config::Config;
 use crate::pipeline::{CalloutId, TICK, Worker};
@@ -30,7 +29,6 @@ type CalloutIds = Map<u32, CalloutId>;
 
 /// This is the root context, of which Envoy makes one for each config on each thread.
 pub(super) struct Root {
-    context_id: u32,
     plugin: Rc<PluginInstance>,
     callout_ids: CalloutIds,
     metrics: Metrics,
@@ -38,7 +36,9 @@ pub(super) struct Root {
 
 impl Root {
     pub fn new(context_id: u32) -> Self {
-        Self { context_id, plugin: Rc::default(), callout_ids: Map::default(), metrics: Metrics::default() }
+        let plugin = Rc::new(PluginInstance { root_id: context_id, ..PluginInstance::default() });
+        stream::add_context(context_id, Rc::clone(&plugin));
+        Self { plugin, callout_ids: Map::default(), metrics: Metrics::default() }
     }
 
     /// Adds this plugin to those of the VM, and has the configs that were loaded earlier give back memory.
@@ -68,7 +68,7 @@ impl Root {
             if worker.next_woken().is_some() {
                 resume_woken(worker);
                 // Resuming has left a stream as the context to which host calls apply.
-                hostcalls::set_effective_context(self.context_id).ok();
+                hostcalls::set_effective_context(self.plugin.root_id).ok();
             }
         });
     }
@@ -150,7 +150,7 @@ impl RootContext for Root {
         self.metrics.declare(&config);
 
         let wants_host_verifier = config.uses_host_verifier;
-        let seed = RandomState::new().hash_one(self.context_id);
+        let seed = RandomState::new().hash_one(self.plugin.root_id);
         let worker = Worker::new(config, &EnvoyHost, seed);
         let has_host_verifier = worker.verifier().host_rsa && worker.verifier().host_ecdsa;
         if wants_host_verifier && !has_host_verifier {
@@ -183,13 +183,5 @@ impl RootContext for Root {
             callout_ids.retain(|_, id| worker.awaits(*id));
         });
         self.plugin.with_worker(|worker| self.metrics.publish(worker));
-    }
-
-    fn create_http_context(&self, id: u32) -> Option<Box<dyn HttpContext>> {
-        Some(Box::new(StreamContext { id, plugin: Rc::clone(&self.plugin) }))
-    }
-
-    fn get_type(&self) -> Option<ContextType> {
-        Some(ContextType::HttpContext)
     }
 }

@@ -6,19 +6,6 @@ use proxy_wasm::hostcalls;
 use super::envoy::EnvoyHost;
 use crate::jose::{HostCheck, HostVerifier};
 
-/// This is Envoy's protobuf message of the same name.
-#[derive(Message)]
-struct VerifySignatureArguments {
-    #[prost(string, tag = "1")]
-    hash_function: String,
-    #[prost(bytes = "vec", tag = "2")]
-    public_key: Vec<u8>,
-    #[prost(bytes = "vec", tag = "3")]
-    signature: Vec<u8>,
-    #[prost(bytes = "vec", tag = "4")]
-    text: Vec<u8>,
-}
-
 /// This is the part of Envoy's answer that says whether the signature is good.
 #[derive(Message)]
 struct VerifySignatureResult {
@@ -28,14 +15,24 @@ struct VerifySignatureResult {
 
 impl HostVerifier for EnvoyHost {
     fn verify_signature(&self, check: &HostCheck<'_>) -> Option<bool> {
-        let arguments = VerifySignatureArguments {
-            hash_function: check.hash.to_owned(),
-            public_key: check.spki.to_vec(),
-            signature: check.signature.to_vec(),
-            text: check.signed.to_vec(),
-        };
-        let answer = hostcalls::call_foreign_function("verify_signature", Some(&arguments.encode_to_vec())).ok()?;
+        let arguments = encode_arguments([check.hash.as_bytes(), check.spki, check.signature, check.signed])?;
+        let answer = hostcalls::call_foreign_function("verify_signature", Some(&arguments)).ok()?;
         let decoded = VerifySignatureResult::decode(answer.unwrap_or_default().as_slice()).ok()?;
         Some(decoded.result)
     }
+}
+
+/// Writes Envoy's `VerifySignatureArguments`, whose fields 1 to 4 are all bytes. A derived message would have to own a
+/// copy of each.
+fn encode_arguments(fields: [&[u8]; 4]) -> Option<Vec<u8>> {
+    const LENGTH_DELIMITED: u8 = 2;
+    const MAX_PREFIX_BYTES: usize = 6;
+
+    let mut message = Vec::with_capacity(fields.iter().map(|field| MAX_PREFIX_BYTES + field.len()).sum());
+    for (number, field) in (1..).zip(fields) {
+        message.push(number << 3 | LENGTH_DELIMITED);
+        prost::encode_length_delimiter(field.len(), &mut message).ok()?;
+        message.extend_from_slice(field);
+    }
+    Some(message)
 }

@@ -105,17 +105,17 @@ pub fn read<'a>(
     limits: &Limits,
     argument_keys: Option<&Set<String>>,
 ) -> Result<ParsedBody<'a>, UnreadableBody<'a>> {
-    // The keys are picked before the depth is checked, so that the error for a body that is too deep has its id.
-    let picked = match str::from_utf8(without_byte_order_mark(body)) {
+    let scanned = match simdutf8::basic::from_utf8(without_byte_order_mark(body)) {
         Ok(text) => pick(text, &MESSAGE_KEYS, limits.batch_messages, argument_keys),
         Err(_) => None,
     };
-    if is_deeper_than(body, limits.json_depth) {
-        return Err(UnreadableBody { cause: Cause::TooDeep, id: picked.as_ref().and_then(id_for_error) });
-    }
-    let Some(mut picked) = picked else {
-        return Err(UnreadableBody { cause: Cause::BrokenJson, id: None });
+    let Some((mut picked, depth)) = scanned else {
+        let cause = if is_deeper_than(body, limits.json_depth) { Cause::TooDeep } else { Cause::BrokenJson };
+        return Err(UnreadableBody { cause, id: None });
     };
+    if depth > limits.json_depth {
+        return Err(UnreadableBody { cause: Cause::TooDeep, id: id_for_error(&picked) });
+    }
 
     read_messages(&mut picked, limits).map_err(|cause| UnreadableBody { cause, id: id_for_error(&picked) })
 }

@@ -57,8 +57,14 @@ const FAMILIES: [(&str, Method); 5] = [
 impl Method {
     /// Ignores case and outer whitespace, so that a server which does the same is not a way around the rules.
     pub fn parse(name: &str) -> Self {
-        let normalized = name.trim().chars().map(normalize_case);
+        match KNOWN_METHODS.iter().find(|(known, _)| *known == name) {
+            Some((_, method)) => *method,
+            None => Self::parse_leniently(name),
+        }
+    }
 
+    fn parse_leniently(name: &str) -> Self {
+        let normalized = name.trim().chars().map(normalize_case);
         for (known, method) in &KNOWN_METHODS {
             if normalized.clone().eq(known.chars()) {
                 return *method;

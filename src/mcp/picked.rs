@@ -2,8 +2,6 @@
 
 use std::borrow::Cow;
 
-use serde_json::value::RawValue;
-
 use crate::base::cause::Cause;
 use crate::base::members::{SelectedFields, unquote};
 
@@ -31,7 +29,7 @@ pub(super) enum Picked<'a> {
     /// repeat.
     Null,
     /// This is the JSON text that `JsonSelector::Raw` kept.
-    Raw(&'a RawValue),
+    Raw(&'a str),
     /// This is an object. `members` has one item for each of `keys`, in the same order.
     Object { keys: SelectedKeys, members: Vec<Picked<'a>> },
     /// The whole text is an array of messages. It is cut off one past the limit, which shows that it is too long.
@@ -48,6 +46,7 @@ pub(super) enum Picked<'a> {
 impl<'a> Picked<'a> {
     /// Returns the member with this key, which must be one that the selector lists. It fails if the key is ambiguous.
     /// If this value is not an object, every member is `Absent`.
+    #[inline(never)]
     pub fn member(&self, key: &str) -> Result<&Self, Cause> {
         let Self::Object { keys, members } = self else { return Ok(&Self::Absent) };
 
@@ -71,7 +70,7 @@ impl<'a> Picked<'a> {
     /// Returns the value's JSON text. A `null` counts as absent.
     pub fn raw(&self) -> Option<&'a str> {
         match self {
-            Self::Raw(raw) if raw.get() != "null" => Some(raw.get()),
+            Self::Raw(raw) if *raw != "null" => Some(raw),
             _ => None,
         }
     }
@@ -85,9 +84,12 @@ impl<'a> Picked<'a> {
 
     /// Returns the name of a method, a tool or a prompt. It is like `text`, but refuses a control character, because
     /// servers differ on what becomes of one.
+    #[inline(never)]
     pub fn name(&self) -> Result<Option<Cow<'a, str>>, Cause> {
         match self.text()? {
-            Some(name) if name.contains(char::is_control) => Err(Cause::InvalidMessage),
+            Some(name) if !name.bytes().all(|byte| byte.is_ascii_graphic()) && name.contains(char::is_control) => {
+                Err(Cause::InvalidMessage)
+            }
             name => Ok(name),
         }
     }

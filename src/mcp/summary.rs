@@ -60,6 +60,9 @@ impl BodySummary {
 pub(super) fn first_tool(messages: &[Message<'_>]) -> Option<String> {
     for primitive in messages.iter().flat_map(|message| &message.primitives) {
         if let Primitive::Tool(name) = primitive {
+            if name.len() <= MAX_TOOL_CHARACTERS {
+                return Some(name.as_ref().to_owned());
+            }
             return Some(name.chars().take(MAX_TOOL_CHARACTERS).collect());
         }
     }

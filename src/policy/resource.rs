@@ -292,7 +292,7 @@ fn argument_keys(resource: &Resource, requirements: &[&Requirement]) -> Option<S
     for requirement in requirements {
         names.extend(requirement.arguments.named.iter().map(|argument| &argument.name));
     }
-    Some(names.iter().filter_map(|name| name.steps().first()).map(|key| normalized_key(key)).collect())
+    Some(names.iter().filter_map(|name| name.steps().first()).map(|key| normalized_key(key).into_owned()).collect())
 }
 
 /// Tells whether a scope may stand in challenges and metadata. MCP 2026-07-28 keeps `offline_access` out of those,

@@ -31,6 +31,7 @@ enum Cached {
     Signed {
         claims: Rc<VerifiedClaims>,
         key: Weak<Jwk>,
+        key_usable_until: Moment,
     },
     Sealed(Rc<Unsealed>),
     Credential(Rc<UpstreamCredential>),
@@ -78,16 +79,19 @@ impl TokenCache {
         }
     }
 
-    /// Gives a JWT's claims, but only while the key that verified it is still published.
-    pub fn signed(&mut self, token: &[u8]) -> Option<&Rc<VerifiedClaims>> {
+    /// Gives a JWT's claims, but only while the key that verified it is still published. With them comes the time
+    /// until which that key cannot have become too old to use.
+    pub fn signed(&mut self, token: &[u8]) -> Option<(Rc<VerifiedClaims>, Moment)> {
         match self.active.get(token)? {
-            Cached::Signed { claims, key } if key.strong_count() > 0 => Some(claims),
+            Cached::Signed { claims, key, key_usable_until } if key.strong_count() > 0 => {
+                Some((Rc::clone(claims), *key_usable_until))
+            }
             _ => None,
         }
     }
 
-    pub fn keep_signed(&mut self, token: &[u8], claims: &Rc<VerifiedClaims>, key: &Rc<Jwk>) {
-        let cached = Cached::Signed { claims: Rc::clone(claims), key: Rc::downgrade(key) };
+    pub fn keep_signed(&mut self, token: &[u8], claims: &Rc<VerifiedClaims>, key: &Rc<Jwk>, key_usable_until: Moment) {
+        let cached = Cached::Signed { claims: Rc::clone(claims), key: Rc::downgrade(key), key_usable_until };
         self.active.put(token.into(), cached, claims.weight());
     }
 

@@ -14,6 +14,8 @@ use crate::jose::{Jwk, Jws, JwsError};
 pub struct UnverifiedJwt<'a> {
     jws: Jws<'a>,
     claims: Json,
+    /// Its `typ` is one that the issuer's access tokens may have.
+    has_accepted_type: bool,
     pub issuer: &'a Rc<Issuer>,
 }
 
@@ -29,13 +31,14 @@ impl<'a> UnverifiedJwt<'a> {
         if !issuer.algorithms.contains(&jws.algorithm) {
             return Err(Cause::WrongAlgorithm);
         }
-        if !is_id_token && !issuer.token_types.contains(&jws.media_type()) {
+        let has_accepted_type = issuer.token_types.contains(&jws.media_type());
+        if !is_id_token && !has_accepted_type {
             return Err(Cause::WrongType);
         }
         if claims.non_null("exp").is_none() {
             return Err(Cause::NoExpiry);
         }
-        Ok(Self { jws, claims, issuer })
+        Ok(Self { jws, claims, has_accepted_type, issuer })
     }
 
     /// Tells whether it has expired by its own account. No key could make such a token good, so it starts no fetch.
@@ -65,8 +68,7 @@ impl<'a> UnverifiedJwt<'a> {
         };
 
         let mut verified = VerifiedClaims::read(self.issuer, self.claims)?;
-        let has_accepted_type = self.issuer.token_types.contains(&self.jws.media_type());
-        verified.is_access_token = has_accepted_type && !verified.claims_to_be_another_kind();
+        verified.is_access_token = self.has_accepted_type && !verified.claims_to_be_another_kind();
         Ok((verified, key))
     }
 }

@@ -58,7 +58,11 @@ pub struct Standing {
     /// The token meets the resource's own requirement. This stays false if that depends on the time.
     pub meets_requirement: Cell<bool>,
     identity: OnceCell<Rc<IdentityValues>>,
+    /// These are the ids of the last two rate limits that counted the token, each with the key of its count.
+    rate_keys: Cell<[Option<(Digest, Digest)>; 2]>,
 }
+
+type Digest = [u8; 16];
 
 /// This says who a caller is, in text that is safe in a header and in an access log.
 pub struct IdentityValues {
@@ -75,6 +79,7 @@ impl Standing {
             is_accepted: Cell::new(false),
             meets_requirement: Cell::new(false),
             identity: OnceCell::new(),
+            rate_keys: Cell::default(),
         }
     }
 
@@ -89,6 +94,17 @@ impl Standing {
             self.identity.set(Rc::clone(&identity)).ok();
         }
         identity
+    }
+
+    /// Gives the key of the caller's count under a rate limit, which `make` works out unless it is kept.
+    pub fn rate_key(&self, limit_id: Digest, make: impl FnOnce() -> Digest) -> Digest {
+        let kept @ [newest, _] = self.rate_keys.get();
+        if let Some((_, key)) = kept.iter().flatten().find(|(id, _)| *id == limit_id) {
+            return *key;
+        }
+        let key = make();
+        self.rate_keys.set([Some((limit_id, key)), newest]);
+        key
     }
 
     /// Tells whether this standing was worked out for that resource. The resources of one template share a place, so

@@ -235,7 +235,7 @@ impl VerifiedClaims {
     /// Estimates the bytes that these claims take in the cache.
     pub(super) fn weight(&self) -> usize {
         /// The names and the standing in the memo usually take about this many bytes.
-        const MEMO: usize = 320;
+        const MEMO: usize = 416;
 
         // A tenant's token has a copy of its issuer to itself.
         let issuer = if self.issuer.configured.contains('{') { 2 * size_of::<Issuer>() } else { 0 };

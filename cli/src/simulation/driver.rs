@@ -140,7 +140,7 @@ impl<'a> Simulation<'a> {
         let stream = self.last_stream;
 
         let mut progress = StreamProgress::default();
-        progress.apply(self.worker.request_head(stream, request.head(), self.host));
+        progress.apply(self.worker.request_head(stream, request.head().into(), self.host));
 
         let mut has_unsent_body = !request.body.is_empty();
         let record = loop {

@@ -96,6 +96,11 @@ impl JwksCache {
         if is_too_old && self.schedule.is_failing() { &[] } else { &self.keys.keys }
     }
 
+    /// Returns a time until which the present keys stay usable, even if every fetch fails.
+    pub fn surely_usable_until(&self, now: Moment) -> Moment {
+        self.keys_fetched.unwrap_or(now).after(self.issuer.stale)
+    }
+
     pub fn key_age(&self, now: Moment) -> Option<Duration> {
         self.keys_fetched.map(|fetched| now.since(fetched))
     }

@@ -2,7 +2,7 @@
 
 use super::responder::{is_from_another_instance, is_from_upstream};
 use crate::base::clock::{Clock, Now};
-use crate::base::headers::{Edit, Headers};
+use crate::base::headers::{Edit, Headers, parse_status};
 use crate::mcp::session;
 use crate::pipeline::action::SUBJECT_KEY;
 use crate::pipeline::findings::{Findings, OpenSession};
@@ -25,7 +25,13 @@ pub fn header_edits(
     if !request.is_protected() {
         return edits;
     }
-    if matches!(host.response_status(), Some(401 | 403)) && !is_from_another_instance(host) {
+    // A response that may have a session id is read whole, and that one call gives its status too.
+    let whole = if request.binds_sessions() { Some(host.response_headers()) } else { None };
+    let status = match &whole {
+        Some(headers) => headers.first(":status").and_then(parse_status),
+        None => host.response_status(),
+    };
+    if matches!(status, Some(401 | 403)) && !is_from_another_instance(host) {
         edits.extend(repair_denial(request, findings, host, clock.read(host.time_since_epoch())));
         telemetry.count(Counter::Repaired);
     }
@@ -36,8 +42,8 @@ pub fn header_edits(
     {
         edits.push(edit);
     }
-    if request.binds_sessions()
-        && let Some(edit) = seal_session(request, findings, &host.response_headers())
+    if let Some(headers) = &whole
+        && let Some(edit) = seal_session(request, findings, headers)
     {
         edits.push(edit);
     }

@@ -39,12 +39,11 @@ impl BufferedBody {
     pub fn add_chunk(&mut self, size: usize, is_last: bool, read: impl FnOnce(usize) -> Vec<u8>) -> Result<(), Cause> {
         let total = self.bytes.len().saturating_add(size);
         let is_whole = is_last || self.declared_length == Some(total as u64);
-        match self.reserve(total) {
-            Ok(()) => {}
-            // A small body that is complete is accepted even when the budget is spent, because it is decided at once
-            // and never held. Callers without a token share one quota, so one who filled it could block all others.
-            Err(Cause::HeldBytes) if is_whole && self.lease.is_small(total) => {}
-            Err(cause) => return Err(cause),
+        // A small body that is complete takes nothing of the budget, because it is decided at once and never held.
+        // Callers without a token share one quota, so one who filled it could otherwise block all others.
+        let is_exempt = is_whole && total <= self.max_bytes && self.lease.is_small(total);
+        if !is_exempt {
+            self.reserve(total)?;
         }
 
         let chunk = read(size);

@@ -24,6 +24,7 @@ use crate::base::clock::Moment;
 use crate::base::hash::Map;
 use crate::config::Config;
 use crate::issuer::Issuer;
+use crate::jose::VerifiedBy;
 use crate::mcp::rewrite::RewriteFailure;
 use crate::policy::{Basis, Resource};
 use crate::reply::verdict::{Verdict, VerdictKind};
@@ -31,8 +32,13 @@ use crate::reply::verdict::{Verdict, VerdictKind};
 /// Each topic gets a new allowance of log lines after this long.
 const LOG_WINDOW: Duration = Duration::from_secs(10);
 
-const CACHE_HIT: Counter = Counter::Cache { hit: true };
-const ALLOWED_BY_TOKEN: Counter = Counter::Outcome(Outcome::Allowed(Basis::Token));
+/// Nearly every request raises some of these counters.
+const USUAL_COUNTERS: [Counter; 4] = [
+    Counter::Outcome(Outcome::Allowed(Basis::Token)),
+    Counter::Cache { hit: true },
+    Counter::Cache { hit: false },
+    Counter::Verified(VerifiedBy::Host),
+];
 
 /// This remembers what has been logged of one topic lately, so that a flood of requests cannot flood the log.
 #[derive(Default)]
@@ -47,9 +53,8 @@ pub struct Telemetry {
     report: TelemetryReport,
     windows: Map<LogTopic, LogWindow>,
     counts_by_resource: bool,
-    /// These count `CACHE_HIT` and `ALLOWED_BY_TOKEN`, which nearly every request raises. They stay out of the
-    /// report's table until it is taken.
-    usual_counts: [u64; 2],
+    /// These are the counts of `USUAL_COUNTERS`. They stay out of the report's table until it is taken.
+    usual_counts: [u64; USUAL_COUNTERS.len()],
 }
 
 impl Telemetry {
@@ -59,11 +64,9 @@ impl Telemetry {
 
     #[inline]
     pub fn count(&mut self, counter: Counter) {
-        let [cache_hits, allowed_by_token] = &mut self.usual_counts;
-        match counter {
-            CACHE_HIT => *cache_hits += 1,
-            ALLOWED_BY_TOKEN => *allowed_by_token += 1,
-            _ => self.add_to_report(counter, 1),
+        match USUAL_COUNTERS.iter().zip(&mut self.usual_counts).find(|(usual, _)| **usual == counter) {
+            Some((_, count)) => *count += 1,
+            None => self.add_to_report(counter, 1),
         }
     }
 
@@ -142,7 +145,7 @@ impl Telemetry {
 
     /// Takes all that has been gathered, and starts a new report.
     pub fn take(&mut self) -> TelemetryReport {
-        for (counter, count) in [CACHE_HIT, ALLOWED_BY_TOKEN].into_iter().zip(std::mem::take(&mut self.usual_counts)) {
+        for (counter, count) in USUAL_COUNTERS.into_iter().zip(std::mem::take(&mut self.usual_counts)) {
             if count > 0 {
                 self.add_to_report(counter, count);
             }

@@ -69,7 +69,7 @@ fn verify_anew(token: &[u8], source: TokenSource, cx: &mut Context<'_>) -> Resul
             cx.trace(Trace::SignatureVerified(key));
             let verified = Rc::new(verified);
             if !has_expired {
-                cx.state.tokens.keep_signed(token, &verified, key);
+                cx.state.tokens.keep_signed(token, &verified, key, jwks.surely_usable_until(cx.now.moment));
             }
             Ok(Signature::Good(verified))
         }
@@ -84,11 +84,15 @@ fn verify_anew(token: &[u8], source: TokenSource, cx: &mut Context<'_>) -> Resul
 /// One cache serves all resources. So the entry counts only if this resource would choose the same issuer for the
 /// token, and only while that issuer's keys are recent enough to be used.
 fn cached(token: &[u8], source: TokenSource, cx: &mut Context<'_>) -> Option<Rc<VerifiedClaims>> {
-    let verified = Rc::clone(cx.state.tokens.signed(token)?);
+    let (verified, key_usable_until) = cx.state.tokens.signed(token)?;
     let resource = cx.request.resource();
     let was_accepted = source == TokenSource::Client && verified.was_accepted_at(&resource.audience());
     if !was_accepted && !chooses_same_issuer(source.issuers(resource), &verified) {
         return None;
+    }
+    // A tenant is always looked up, because the worker may have forgotten it.
+    if cx.now.moment < key_usable_until && !verified.issuer.is_tenant() {
+        return Some(verified);
     }
     let has_usable_keys = !cx.state.issuers.jwks(&verified.issuer)?.usable_keys(cx.now.moment).is_empty();
     if has_usable_keys { Some(verified) } else { None }

@@ -25,6 +25,10 @@ impl Worker {
 
         let has_lists = self.state.revocations.publisher.has_seen_lists();
         for (id, inside) in self.streams.all_inside() {
+            // Most streams end before this first look at them, and so never pay for picking out their names.
+            if !inside.needs_claims {
+                inside.forget_claims();
+            }
             if !inside.stream.is_forwarded() {
                 continue;
             }

@@ -19,7 +19,7 @@ use crate::reply::grpc;
 
 impl Worker {
     /// Takes a request's headers. Every request starts here.
-    pub fn request_head(&mut self, id: StreamId, head: RequestHead, host: &dyn Host) -> Action {
+    pub fn request_head(&mut self, id: StreamId, head: Rc<RequestHead>, host: &dyn Host) -> Action {
         self.has_new_requests = true;
         // A request may be the only sign that the proxy has put a replaced config back in service.
         if self.state.revocations.publisher.is_in_doubt() {
@@ -37,7 +37,7 @@ impl Worker {
         id: StreamId,
         request: Request,
         credentials: FoundCredentials,
-        head: RequestHead,
+        head: Rc<RequestHead>,
         host: &dyn Host,
     ) -> Action {
         let revalidation = match &credentials {
@@ -50,6 +50,7 @@ impl Worker {
             rewriter: None,
             revalidation,
             revocation: StreamRevocation::default(),
+            needs_claims: true,
         };
         self.streams.insert(id, OpenStream::Inside(Box::new(inside)));
 
@@ -58,7 +59,7 @@ impl Worker {
             for rule in cx.request.requirements.rules() {
                 cx.trace(Trace::RuleApplies(rule));
             }
-            stream.on_head(Matched { head: Rc::new(head), credentials }, cx)
+            stream.on_head(Matched { head, credentials }, cx)
         })
     }
 
@@ -78,7 +79,7 @@ impl Worker {
 
     /// Takes a chunk of a request's body, or the news that trailers end it.
     pub fn request_body(&mut self, id: StreamId, event: BodyEvent, host: &dyn Host) -> Action {
-        let permit = match self.streams.get(id) {
+        let permit = match self.streams.get_mut(id) {
             Some(OpenStream::Outside(permit)) => Some(*permit),
             Some(OpenStream::Inside(inside)) => inside.stream.passes(event),
             None => None,

@@ -41,11 +41,9 @@ impl Worker {
             edits.extend(its_edits);
         }
 
-        let needs_claims = inside.rewriter.is_some() || stream.reads_body();
+        inside.needs_claims = inside.rewriter.is_some() || inside.revalidation.is_some() || stream.reads_body();
         if let Some(revalidation) = &mut inside.revalidation {
             revalidation.on_response(findings.summary(), host);
-        } else if !ends_stream && !needs_claims {
-            inside.forget_claims();
         }
         ResponseAction::Edit(edits)
     }

@@ -27,6 +27,8 @@ pub(super) struct ResourceStream {
     /// This is set under `end_streams`, for a request with a token.
     pub revalidation: Option<Box<StreamRevalidation>>,
     pub revocation: StreamRevocation,
+    /// This turns false once the response has begun, unless something still depends on the token's claims.
+    pub needs_claims: bool,
 }
 
 impl OpenStreams {
@@ -42,6 +44,12 @@ impl OpenStreams {
         self.0.get(&id)
     }
 
+    /// Finds a stream. Every event does that, so all of them share one copy of this code.
+    #[inline(never)]
+    pub fn get_mut(&mut self, id: StreamId) -> Option<&mut OpenStream> {
+        self.0.get_mut(&id)
+    }
+
     pub fn inside(&self, id: StreamId) -> Option<&ResourceStream> {
         match self.0.get(&id)? {
             OpenStream::Inside(inside) => Some(inside),
@@ -50,7 +58,7 @@ impl OpenStreams {
     }
 
     pub fn inside_mut(&mut self, id: StreamId) -> Option<&mut ResourceStream> {
-        match self.0.get_mut(&id)? {
+        match self.get_mut(id)? {
             OpenStream::Inside(inside) => Some(inside),
             OpenStream::Outside(_) => None,
         }

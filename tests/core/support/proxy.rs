@@ -138,7 +138,7 @@ impl Proxy {
         self.last_id += 1;
         let id = self.last_id;
         self.streams.insert(id, Seen { headers: headers.clone(), ..Seen::default() });
-        let action = self.worker.request_head(id, RequestHead::new(headers, ends_stream), &self.host(id));
+        let action = self.worker.request_head(id, Rc::new(RequestHead::new(headers, ends_stream)), &self.host(id));
         let seen = self.streams.get_mut(&id).unwrap();
         seen.paused = !perform(seen, action);
         seen.waited = seen.paused;

@@ -1,60 +1,82 @@
 //! Makes the changes to the module's imports and exports for which the proxy-wasm SDK has no safe way.
 
-use walrus::{ExportItem, FunctionBuilder, Module, ValType};
+use walrus::{FunctionBuilder, FunctionId, InstrSeqBuilder, Module, ValType};
 
 use crate::Outcome;
 
-/// The SDK exports every callback, and Envoy enters the VM for each that is exported. These are the filter's.
-const CALLBACKS: [&str; 13] = [
-    "vm_start",
-    "configure",
-    "context_create",
-    "delete",
-    "memory_allocate",
-    "tick",
-    "http_call_response",
-    "request_headers",
-    "request_body",
-    "request_trailers",
-    "response_headers",
-    "response_body",
-    "response_trailers",
-];
+/// The SDK exports every callback, and Envoy enters the VM for each that is exported. These are the ones that the
+/// filter's root contexts need of it.
+const SDK_CALLBACKS: [&str; 5] = ["vm_start", "configure", "memory_allocate", "tick", "http_call_response"];
+
+/// `src/host/stream.rs` takes these callbacks in the SDK's place.
+const STREAM_CALLBACKS: [&str; 6] =
+    ["request_headers", "request_body", "request_trailers", "response_headers", "response_body", "response_trailers"];
+
+/// `src/host/stream.rs` takes these first, and says whether the SDK is to get them too.
+const SHARED_CALLBACKS: [&str; 2] = ["context_create", "delete"];
 
 /// With any other import from WASI, Envoy might refuse the module.
 const WASI: [&str; 6] = ["clock_time_get", "environ_get", "environ_sizes_get", "fd_write", "proc_exit", "random_get"];
 
 pub fn adapt(module: &mut Module) -> Outcome {
-    drop_unused_callbacks(module);
-    wrap_request_headers(module)?;
+    export_callbacks(module)?;
     add_whole_map_getter(module)?;
     walrus::passes::gc::run(module);
     check_imports(module)
 }
 
-fn drop_unused_callbacks(module: &mut Module) {
-    let is_unused = |name: &str| name.strip_prefix("proxy_on_").is_some_and(|event| !CALLBACKS.contains(&event));
-    let unused: Vec<_> =
-        module.exports.iter().filter(|export| is_unused(&export.name)).map(|export| export.id()).collect();
-    unused.into_iter().for_each(|export| module.exports.delete(export));
+fn export_callbacks(module: &mut Module) -> Outcome {
+    let mut callbacks = Vec::new();
+    for event in SDK_CALLBACKS {
+        callbacks.push((event, sdk_callback(module, event)?));
+    }
+    for event in STREAM_CALLBACKS {
+        callbacks.push((event, own_callback(module, event)?));
+    }
+    for event in SHARED_CALLBACKS {
+        callbacks.push((event, shared_callback(module, event)?));
+    }
+
+    let of_sdk: Vec<_> =
+        module.exports.iter().filter(|export| export.name.starts_with("proxy_on_")).map(|export| export.id()).collect();
+    for export in of_sdk {
+        module.exports.delete(export);
+    }
+    for (event, function) in callbacks {
+        module.exports.add(&format!("proxy_on_{event}"), function);
+    }
+    Ok(())
 }
 
-/// Passes the SDK's answer through `request_headers_status`. See `src/host/headers_status.rs`.
-fn wrap_request_headers(module: &mut Module) -> Outcome {
-    const EXPORT: &str = "proxy_on_request_headers";
-    let callback = module.exports.get_func(EXPORT)?;
-    let status =
-        module.funcs.iter().find(|function| function.name.iter().any(|name| name.contains("request_headers_status")));
-    let status = status.ok_or("the module has no function named request_headers_status")?.id();
+fn sdk_callback(module: &Module, event: &str) -> Outcome<FunctionId> {
+    Ok(module.exports.get_func(format!("proxy_on_{event}"))?)
+}
 
-    let mut wrapper = FunctionBuilder::new(&mut module.types, &[ValType::I32; 3], &[ValType::I32]);
-    let [stream, count, ends] = [ValType::I32; 3].map(|kind| module.locals.add(kind));
-    wrapper.func_body().local_get(stream).local_get(count).local_get(ends).call(callback).call(status);
-    let wrapper = wrapper.finish(vec![stream, count, ends], &mut module.funcs);
+fn own_callback(module: &Module, event: &str) -> Outcome<FunctionId> {
+    let wanted = format!("oauth_resource_filter::host::stream::on_{event}");
+    let is_wanted = |name: &String| format!("{:#}", rustc_demangle::demangle(name)) == wanted;
+    let function = module.funcs.iter().find(|function| function.name.iter().any(is_wanted));
+    Ok(function.ok_or(format!("the module has no function named {wanted}"))?.id())
+}
 
-    module.exports.remove(EXPORT)?;
-    module.exports.add(EXPORT, ExportItem::Function(wrapper));
-    Ok(())
+/// Makes a function that calls the filter's callback, and then the SDK's if that returns true.
+fn shared_callback(module: &mut Module, event: &str) -> Outcome<FunctionId> {
+    let own = own_callback(module, event)?;
+    let of_sdk = sdk_callback(module, event)?;
+    let types = module.types.params(module.funcs.get(of_sdk).ty()).to_vec();
+    let parameters: Vec<_> = types.iter().map(|kind| module.locals.add(*kind)).collect();
+    let call = |code: &mut InstrSeqBuilder<'_>, function| {
+        for parameter in &parameters {
+            code.local_get(*parameter);
+        }
+        code.call(function);
+    };
+
+    let mut builder = FunctionBuilder::new(&mut module.types, &types, &[]);
+    let mut body = builder.func_body();
+    call(&mut body, own);
+    body.if_else(None, |if_root| call(if_root, of_sdk), |_| {});
+    Ok(builder.finish(parameters, &mut module.funcs))
 }
 
 /// Makes the SDK's getter for one header give the whole map, as the host has serialized it, if the name is empty. The

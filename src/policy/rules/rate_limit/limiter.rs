@@ -67,8 +67,14 @@ impl RateLimiter<'_> {
     /// Returns the key of the caller's own count.
     fn caller_key(&self, limit: &RateLimit) -> [u8; 16] {
         // Callers who have no name under this limit share the count of the empty name.
-        let holder = self.holder_name(&limit.by).unwrap_or_default();
-        fingerprint(&[&limit.id, self.resource.identifier.as_str().as_bytes(), holder.as_bytes()])
+        let work_out = || {
+            let holder = self.holder_name(&limit.by).unwrap_or_default();
+            fingerprint(&[&limit.id, self.resource.identifier.as_str().as_bytes(), holder.as_bytes()])
+        };
+        match self.caller {
+            Some(caller) => caller.standing_at(&self.resource.audience()).rate_key(limit.id, work_out),
+            None => work_out(),
+        }
     }
 
     /// Returns the key of the count that callers share while the main table has no room for them. Callers with a token

@@ -4,6 +4,7 @@ use url::Url;
 
 use super::budget::UriBudget;
 use super::normalized::NormalizedUri;
+use super::plain::is_plain;
 use super::steps::{NO_STEPS, StepSet, UriReadings, UriVariant, step_bits, variants};
 use super::syntax::{UriWithAuthority, canonical, decoded, path_query_fragment};
 use crate::base::cause::Cause;
@@ -17,23 +18,31 @@ const ORDINARY_VARIANTS: usize = 11;
 const SURCHARGE_BYTES: usize = 256;
 
 /// A URI from a request, in every form that patterns are compared with.
+#[derive(Debug, PartialEq)]
 pub struct Uri {
     pub(super) written: UriSpellings,
-    /// The URI as a URL parser rewrites it. It is the same as `written` if the parser refuses it.
-    pub(super) parsed: UriSpellings,
+    /// The URI as a URL parser rewrites it. It is `None` if the parser refuses it, or leaves it as it is.
+    parsed: Option<UriSpellings>,
     /// The normalized form of each variant, in ascending order of the steps that led to it.
     normalized: Vec<(StepSet, NormalizedUri)>,
 }
 
 /// A URI's text, both as it is and in canonical form.
+#[derive(Debug, PartialEq)]
 pub(super) struct UriSpellings {
     pub text: String,
-    pub canonical: String,
+    /// This is `None` if the text is in that form already.
+    canonical: Option<String>,
 }
 
 impl UriSpellings {
     fn of(text: &str) -> Self {
-        Self { text: text.to_owned(), canonical: canonical(text) }
+        let canonical = canonical(text);
+        Self { text: text.to_owned(), canonical: if canonical == text { None } else { Some(canonical) } }
+    }
+
+    pub fn canonical(&self) -> &str {
+        self.canonical.as_ref().unwrap_or(&self.text)
     }
 }
 
@@ -52,6 +61,14 @@ impl Uri {
     /// Works out the interpretations of a URI, and charges the budget for them.
     pub fn read(text: &str, readings: UriReadings, budget: &mut UriBudget) -> Result<Self, Cause> {
         budget.spend(text.len())?;
+        if !is_plain(text) {
+            return Self::read_by_every_step(text, readings, budget);
+        }
+        let written = UriSpellings { text: text.to_owned(), canonical: None };
+        Ok(Self { written, parsed: None, normalized: vec![(NO_STEPS, NormalizedUri::of(text))] })
+    }
+
+    fn read_by_every_step(text: &str, readings: UriReadings, budget: &mut UriBudget) -> Result<Self, Cause> {
         if climbs(text) || has_control_character(text) || has_unmappable_host(text) {
             return Err(Cause::BadUri);
         }
@@ -66,12 +83,15 @@ impl Uri {
             if climbs(variant) { Err(Cause::BadUri) } else { Ok(()) }
         })?;
 
-        let parsed = variants.first().and_then(UriVariant::parsed).unwrap_or(text);
         Ok(Self {
             written: UriSpellings::of(text),
-            parsed: UriSpellings::of(parsed),
+            parsed: variants.first().and_then(UriVariant::parsed).map(UriSpellings::of),
             normalized: variants.iter().map(|variant| (variant.steps, NormalizedUri::of(&variant.text))).collect(),
         })
+    }
+
+    pub(super) fn parsed(&self) -> &UriSpellings {
+        self.parsed.as_ref().unwrap_or(&self.written)
     }
 
     pub fn interpretations(&self) -> impl Iterator<Item = UriInterpretation> {
@@ -81,11 +101,11 @@ impl Uri {
 
     /// Lists every text that patterns are compared with.
     pub(super) fn texts(&self) -> Vec<&[u8]> {
-        // There are four spellings, and at most two texts for each normalized form.
+        // There are at most four spellings, and at most two texts for each normalized form.
         let mut texts = Vec::with_capacity(4 + 2 * self.normalized.len());
-        for spellings in [&self.written, &self.parsed] {
+        for spellings in std::iter::once(&self.written).chain(&self.parsed) {
             texts.push(spellings.text.as_bytes());
-            texts.push(spellings.canonical.as_bytes());
+            texts.extend(spellings.canonical.as_ref().map(String::as_bytes));
         }
         for normalized in self.normalized() {
             texts.push(&normalized.text);
@@ -164,4 +184,29 @@ fn has_unmappable_host(uri: &str) -> bool {
     };
     let is_ascii = decoded(host).as_deref().unwrap_or(host).is_ascii();
     !is_ascii && Url::parse(uri) == Err(url::ParseError::IdnaError)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_plain_uri_comes_through_every_step_as_it_is() {
+        let starts = ["file://", "https://", "ws://", "docs://", "File://", "a+b://", "blob://", "docs:", "://"];
+        let pieces = ["/", "/", ".", "..", "a", "B", "0x1", "7", "xn--", "localhost", "_", "~", ":", "@", "%41", "|"];
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut plain_uris = 0;
+        for _ in 0..100_000 {
+            let mut uri = rng.choice(starts).unwrap().to_owned();
+            for _ in 0..rng.usize(..6) {
+                uri += rng.choice(pieces).unwrap();
+            }
+            if is_plain(&uri) {
+                plain_uris += 1;
+                let slowly = Uri::read_by_every_step(&uri, UriReadings::Strict, &mut UriBudget(0));
+                assert_eq!(Uri::read(&uri, UriReadings::Strict, &mut UriBudget(uri.len())), slowly, "{uri}");
+            }
+        }
+        assert!(plain_uris > 5_000, "{plain_uris}");
+    }
 }

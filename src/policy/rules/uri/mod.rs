@@ -10,6 +10,7 @@
 //! | `rules` | Finds the rules that hold for a URI, a subscription or a completion. Start reading here |
 //! | `pattern` | Compares one rule's pattern with one interpretation |
 //! | `interpretations` | Works out every interpretation of a URI, or refuses the URI |
+//! | `plain` | Recognizes a URI that has only one spelling |
 //! | `steps` | Lists what a server may do to a URI, and tries every combination |
 //! | `normalized` | Brings a URI or a pattern into the form in which the two are compared |
 //! | `syntax` | Splits and decodes the text of a URI |
@@ -20,6 +21,7 @@ mod budget;
 mod interpretations;
 mod normalized;
 mod pattern;
+mod plain;
 mod rules;
 mod steps;
 mod syntax;

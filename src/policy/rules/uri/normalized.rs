@@ -5,6 +5,7 @@ use crate::base::path::push_keeping_parameters;
 
 /// A URI that is decoded once and in lower case, without repeated or trailing slashes. Its path, query and fragment are
 /// normalized separately, so that none reaches into another.
+#[derive(Debug, PartialEq)]
 pub(super) struct NormalizedUri {
     pub text: Vec<u8>,
     /// The text with a slash at the end of its path, if it has a query or a fragment. Normalizing drops that slash,

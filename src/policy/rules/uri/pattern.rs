@@ -12,6 +12,7 @@ use super::normalized::NormalizedUri;
 use super::steps::{NO_STEPS, StepSet, UriReadings, UriVariant, dropping_steps, variants};
 use super::syntax::{UriWithAuthority, canonical};
 use crate::base::json::Json;
+use crate::base::path::has_dot_segment;
 use crate::base::pattern::Pattern;
 use crate::base::pattern_index::RequiredText;
 use crate::policy::rules::claim_text::ClaimText;
@@ -34,6 +35,8 @@ pub struct UriPattern {
 /// The text of a pattern that is different for each caller.
 struct PatternByClaim {
     text: ClaimText,
+    /// Every caller's pattern starts as this one does, in each of its forms. The rule is indexed by it.
+    common_start: Box<UriPattern>,
     /// The last caller's pattern is kept. Building a pattern costs far more than filling in its text, and one body or
     /// list can have a thousand URIs.
     last_built: Cell<Option<Rc<UriPattern>>>,
@@ -66,7 +69,8 @@ impl UriPattern {
     pub fn with_claims(text: &str, claim_text: ClaimText) -> Self {
         let mut pattern = Self::new(text);
         if claim_text.has_claims() {
-            pattern.by_claim = Some(PatternByClaim { text: claim_text, last_built: Cell::new(None) });
+            let common_start = Box::new(Self::new(&[fixed_start(text), "*"].concat()));
+            pattern.by_claim = Some(PatternByClaim { text: claim_text, common_start, last_built: Cell::new(None) });
         }
         pattern
     }
@@ -93,9 +97,8 @@ impl UriPattern {
 
     /// Returns what to index this pattern by. If it matches a URI, one of `Uri::texts` meets one of these.
     pub(super) fn required_texts(&self) -> Vec<RequiredText<'_>> {
-        // A pattern by claim is not known in advance, so it is a candidate for every URI.
-        if self.by_claim.is_some() {
-            return vec![RequiredText::Parts(Vec::new())];
+        if let Some(by_claim) = &self.by_claim {
+            return by_claim.common_start.required_texts();
         }
 
         let mut required = vec![(&self.written).into(), (&self.canonical).into(), (&self.parsed).into()];
@@ -128,7 +131,7 @@ impl UriPattern {
             UriInterpretation::Written => self.matches_as_written(&uri.written),
             // The parsed pattern is not enough, since parsing can narrow it: `https://example.com*` gains a slash.
             UriInterpretation::Parsed => {
-                self.matches_as_written(&uri.parsed) || self.parsed.matches(uri.parsed.canonical.as_bytes())
+                self.matches_as_written(uri.parsed()) || self.parsed.matches(uri.parsed().canonical().as_bytes())
             }
             UriInterpretation::Normalized(steps) => {
                 let Some(normalized) = uri.after(steps & !self.skipped_steps) else {
@@ -141,7 +144,21 @@ impl UriPattern {
 
     /// Matches the pattern as the config has it. The escapes that URL libraries add make no difference.
     fn matches_as_written(&self, uri: &UriSpellings) -> bool {
-        self.written.matches(uri.text.as_bytes()) || self.canonical.matches(uri.canonical.as_bytes())
+        self.written.matches(uri.text.as_bytes()) || self.canonical.matches(uri.canonical().as_bytes())
+    }
+}
+
+/// Returns as much of the start of a pattern with a claim as is read in the same way whatever follows it. That is its
+/// scheme and its whole segments, up to the first claim or the first character that a step acts on.
+fn fixed_start(pattern: &str) -> &str {
+    // A parser would let a dot segment take away the segment before it.
+    if has_dot_segment(pattern.as_bytes()) {
+        return "";
+    }
+    let start = pattern.split(['{', '?', '#', ';', '%', '\\']).next().unwrap_or_default();
+    match start.rfind('/').or(start.find(':')) {
+        Some(end) => start.get(..=end).unwrap_or_default(),
+        None => "",
     }
 }
 

@@ -1,5 +1,6 @@
 //! Finds the rules of `mcp.resources` that hold for one URI, or for the many URIs of a subscription or a completion.
 
+use std::cell::LazyCell;
 use std::rc::Rc;
 
 use super::budget::UriBudget;
@@ -151,7 +152,7 @@ impl UriRules {
         matched: &mut Vec<Option<Rc<Rule>>>,
     ) -> Result<(), Cause> {
         let Self(all, indexes) = self;
-        let catch_all_position = lookup.catch_all_position().unwrap_or(usize::MAX);
+        let catch_all_position = LazyCell::new(|| lookup.catch_all_position().unwrap_or(usize::MAX));
 
         prefixes.dedup();
         for prefix in prefixes {
@@ -163,7 +164,7 @@ impl UriRules {
                 budget.spend(1)?;
 
                 let Some((pattern, rule)) = all.get(*position) else { continue };
-                if *position < catch_all_position && applies(pattern, &lookup.uri) {
+                if *position < *catch_all_position && applies(pattern, &lookup.uri) {
                     matched.push(Some(Rc::clone(rule)));
                 }
             }
@@ -187,7 +188,9 @@ impl UriLookup<'_> {
 
                 // Servers normalize a URI only in part. So a rule hides the rules after it only if it also matches
                 // the URI as written.
-                if candidate.pattern.matches(&self.uri, UriInterpretation::Written) {
+                if matches!(interpretation, UriInterpretation::Written)
+                    || candidate.pattern.matches(&self.uri, UriInterpretation::Written)
+                {
                     break;
                 }
             }
