@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use super::text::same_ignoring_case;
+
 /// These are the header fields of a message, pseudo-headers included. Names are in lower case.
 ///
 /// Names and values stay in the one buffer in which the host has handed them over.
@@ -263,7 +265,7 @@ impl RequestHead {
 
     #[inline(never)]
     pub fn has_method(&self, method: &str) -> bool {
-        self.method().eq_ignore_ascii_case(method.as_bytes())
+        same_ignoring_case(self.method(), method.as_bytes())
     }
 
     pub fn authority(&self) -> &[u8] {

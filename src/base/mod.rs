@@ -24,5 +24,6 @@ pub mod scopes;
 pub mod secret;
 pub mod shared_data;
 pub mod shared_table;
+pub mod text;
 pub mod variables;
 pub mod web_url;

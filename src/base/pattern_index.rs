@@ -103,8 +103,10 @@ impl PatternIndex {
             literals.add_candidates(texts, &mut candidates);
         }
 
-        candidates.sort_unstable();
-        candidates.dedup();
+        if candidates.len() > 1 {
+            candidates.sort_unstable();
+            candidates.dedup();
+        }
         candidates
     }
 }

@@ -1,5 +1,7 @@
 //! Declares the keys of one entry of `issuers`, and compiles them into an `Issuer`.
 
+use std::rc::Rc;
+
 use super::literals::{ExactText, RequiredClaims};
 use super::reader::{
     AuthMethodName, ClaimKey, Field, Flag, HttpUrl, IdentifierUrl, Joined, Later, ListOf, NonEmpty, Nullable,
@@ -117,9 +119,10 @@ impl IssuerKeys {
             KeySource::Discovered
         };
 
+        let configured: Rc<str> = url.as_str().into();
         Issuer {
-            id: url.as_str().into(),
-            configured: url.as_str().into(),
+            id: Rc::clone(&configured),
+            configured,
             keys,
             accepted_issuers: self.accepted_issuers.unwrap_or_else(|| vec![url.to_string()]),
             url,

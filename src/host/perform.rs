@@ -9,7 +9,7 @@ use crate::pipeline::{Action, Flow, HeadEdits, Record};
 use crate::reply::Reply;
 
 /// Performs an action on the request. The caller lets the request go on if, and only if, this returns `Continue`.
-pub(super) fn request(action: Action) -> types::Action {
+pub(super) fn request(action: &Action) -> types::Action {
     if let Some(identity) = &action.identity {
         identity.for_each_field(set_filter_state);
     }
@@ -21,11 +21,11 @@ pub(super) fn request(action: Action) -> types::Action {
     if let Some(edits) = &action.edits {
         has_applied_all &= edit_request(MapType::HttpRequestHeaders, edits);
     }
-    if let Some(body) = action.body {
-        has_applied_all &= replace_body(BufferType::HttpRequestBody, &body);
+    if let Some(body) = &action.body {
+        has_applied_all &= replace_body(BufferType::HttpRequestBody, body);
     }
 
-    match action.flow {
+    match &action.flow {
         Flow::Forward(_) | Flow::ForwardWithoutBody(_) => {
             if has_applied_all {
                 return types::Action::Continue;
@@ -33,7 +33,7 @@ pub(super) fn request(action: Action) -> types::Action {
             // The request may still have a header or a body that the upstream must not see.
             reply(&Reply::empty(503));
         }
-        Flow::Reply(local_reply) => reply(&local_reply),
+        Flow::Reply(local_reply) => reply(local_reply),
         Flow::Reset => {
             hostcalls::reset_http_response().ok();
         }

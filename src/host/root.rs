@@ -96,7 +96,7 @@ fn resume_woken(worker: &mut Worker) {
 
         // A closed stream is resumed too, because that is what takes it off the worker's queue.
         let action = worker.resume(&EnvoyHost);
-        if is_open && perform::request(action) == Action::Continue {
+        if is_open && perform::request(&action) == Action::Continue {
             hostcalls::resume_http_request().ok();
         }
     }

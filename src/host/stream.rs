@@ -82,11 +82,10 @@ extern "C" fn on_delete(id: u32) -> bool {
 /// Gives the worker an event of the request, and performs its action. If there is no worker to ask, the request gets a
 /// 503, so that none passes unchecked.
 fn handle_request_event(id: StreamId, event: impl FnOnce(&mut Worker) -> pipeline::Action) -> Action {
-    let action = match with_worker(id, event) {
-        Some(action) => action,
-        None => Flow::Reply(Reply::empty(503)).into(),
-    };
-    perform::request(action)
+    match &with_worker(id, event) {
+        Some(action) => perform::request(action),
+        None => perform::request(&Flow::reply(Reply::empty(503)).into()),
+    }
 }
 
 extern "C" fn on_request_headers(id: StreamId, _count: usize, ends_stream: bool) -> u32 {
@@ -107,7 +106,7 @@ extern "C" fn on_request_trailers(id: StreamId, _count: usize) -> u32 {
     let action = handle_request_event(id, |worker| {
         if !perform::edit_request(MapType::HttpRequestTrailers, &worker.trailer_edits(id, &trailers)) {
             worker.close(id);
-            return Flow::Reply(Reply::empty(503)).into();
+            return Flow::reply(Reply::empty(503)).into();
         }
         worker.request_body(id, BodyEvent::Trailers, &EnvoyHost)
     });

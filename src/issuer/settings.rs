@@ -146,7 +146,7 @@ impl Issuer {
     /// Returns whether this is a tenant with keys or endpoints of its own. Only a request has named it, so it may not
     /// exist.
     pub fn is_tenant(&self) -> bool {
-        self.id != self.configured
+        !Rc::ptr_eq(&self.id, &self.configured) && self.id != self.configured
     }
 
     /// Returns the URLs of the JWKS and the introspection endpoint, as far as the config gives them.

@@ -7,6 +7,7 @@ use super::message::Message;
 use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::base::members::unquote;
+use crate::base::text::first_characters;
 use crate::policy::rules::arguments::ArgumentLookup;
 use crate::policy::rules::mcp_rules::Primitive;
 use crate::policy::{Audit, Rule};
@@ -71,25 +72,24 @@ fn recorded_arguments(message: &Message<'_>, settings: &Audit) -> Json {
 
 /// Cuts a text that is too long for the record, and ends it with `...`.
 pub fn shortened(text: &str) -> Cow<'_, str> {
-    // The length in bytes is tested first, which spares most texts the count of their characters.
-    if text.len() > MAX_CHARACTERS
-        && let Some((end, _)) = text.char_indices().nth(MAX_CHARACTERS)
-        && let Some(start) = text.get(..end)
-    {
-        return Cow::Owned([start, "..."].concat());
-    }
-    Cow::Borrowed(text)
+    let start = first_characters(text, MAX_CHARACTERS);
+    if start.len() == text.len() { Cow::Borrowed(text) } else { Cow::Owned([start, "..."].concat()) }
 }
 
+#[inline(never)]
 fn shortened_string(text: &str) -> Json {
     Json::Text(shortened(text).into_owned())
 }
 
 /// Turns JSON text into a value for the record. One that is too long, or has a number that could be rounded, is
 /// recorded as a string of its text.
+#[inline(never)]
 pub fn value(raw: &str) -> Json {
     if let Some(text) = unquote(raw) {
         return shortened_string(&text);
+    }
+    if let Ok(small_integer) = raw.parse::<u32>() {
+        return Json::Number(small_integer.into());
     }
     if raw.len() <= MAX_CHARACTERS
         && let Ok(json) = Json::parse(raw.as_bytes())

@@ -10,6 +10,7 @@ use super::picked::{JsonSelector, Picked, SelectedKeys};
 use crate::base::hash::Set;
 use crate::base::json_scanner::JsonScanner;
 use crate::base::members::{SelectedFields, normalized_key, unquote};
+use crate::base::text::same_ignoring_case;
 
 /// Applies `selector` to the text, or to each item if the text is an array. It gives the result with the depth of the
 /// text's nesting, or `None` if the text is not valid JSON.
@@ -76,9 +77,10 @@ impl<'a> Picker<'a, '_> {
         let mut has_member = self.scanner.open()?;
         while has_member {
             let key = unquote(self.scanner.key()?)?;
-            // Some server would take the key for a selected one, all of which are ASCII, if this is the same.
+            // Some servers ignore case, and one in C ends a key at a NUL. All selected keys are ASCII.
             let normalized = normalized_key(&key);
-            match keys.iter().zip(&mut members).find(|((selected, _), _)| normalized.eq_ignore_ascii_case(selected)) {
+            let is_taken_for = |selected: &str| same_ignoring_case(normalized.as_bytes(), selected.as_bytes());
+            match keys.iter().zip(&mut members).find(|((selected, _), _)| is_taken_for(selected)) {
                 Some(((selected, selector), member @ Picked::Absent)) if key == *selected => {
                     *member = self.pick_value(selector)?;
                 }

@@ -3,6 +3,7 @@
 use super::audit::AuditedMessage;
 use super::message::{Message, ParsedBody};
 use super::method::Method;
+use crate::base::text::first_characters;
 use crate::policy::rules::mcp_rules::Primitive;
 
 /// A tool's name is cut to this many characters, since the client chooses it and it ends up in logs.
@@ -57,13 +58,11 @@ impl BodySummary {
 }
 
 /// Returns the name of the first tool that these messages name.
+#[inline(never)]
 pub(super) fn first_tool(messages: &[Message<'_>]) -> Option<String> {
     for primitive in messages.iter().flat_map(|message| &message.primitives) {
         if let Primitive::Tool(name) = primitive {
-            if name.len() <= MAX_TOOL_CHARACTERS {
-                return Some(name.as_ref().to_owned());
-            }
-            return Some(name.chars().take(MAX_TOOL_CHARACTERS).collect());
+            return Some(first_characters(name, MAX_TOOL_CHARACTERS).to_owned());
         }
     }
     None

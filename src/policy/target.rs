@@ -12,6 +12,7 @@ use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::base::json::Json;
 use crate::base::path::{PatternForm, without_trailing_slash};
+use crate::base::text::same_ignoring_case;
 
 /// This is what a request is for. Backends read one path in different ways, so it is built up from each
 /// interpretation, and each can only make it stricter.
@@ -159,7 +160,7 @@ impl Target {
         if endpoints.is_empty() {
             return;
         }
-        let is_post = reading.method.eq_ignore_ascii_case(b"POST");
+        let is_post = same_ignoring_case(reading.method, b"POST");
         let is_named_apart = is_public_path || (routes.any && routes.all_apart);
         if endpoints.iter().any(|endpoint| endpoint.in_form(reading.form) == reading.path) {
             self.mcp.endpoint = true;

@@ -10,6 +10,7 @@ use oauth_resource_filter::base::form::{Parameters, encode};
 use oauth_resource_filter::base::hash::Set;
 use oauth_resource_filter::base::headers::{Edit, RequestHead};
 use oauth_resource_filter::base::json::Json;
+use oauth_resource_filter::base::json_scanner::JsonScanner;
 use oauth_resource_filter::base::members::SelectedFields;
 use oauth_resource_filter::base::nesting::Nesting;
 use oauth_resource_filter::base::path::{Interpretations, PatternForm, normalize_case};
@@ -339,6 +340,19 @@ fn chunkings(input: &[u8]) -> [Vec<&[u8]>; 2] {
     [input.chunks(1).collect(), input.split_inclusive(|&byte| usize::from(byte) % 5 == input.len() % 5).collect()]
 }
 
+/// The scanner accepts a text if, and only if, `serde_json` does, and gives its depth. This tells whether both have.
+pub fn scans_as_serde_does(text: &str) -> bool {
+    let mut scanner = JsonScanner::new(text);
+    let scanned = scanner.value().filter(|_| scanner.peek().is_none());
+    let parsed = serde_json::from_str::<&serde_json::value::RawValue>(text).ok();
+    assert_eq!(scanned, parsed.map(|raw| raw.get()), "{text:?}");
+    if scanned.is_some() {
+        let is_deeper_than = |limit| oauth_resource_filter::base::nesting::is_deeper_than(text.as_bytes(), limit);
+        assert!(!is_deeper_than(scanner.deepest) && (scanner.deepest == 0 || is_deeper_than(scanner.deepest - 1)));
+    }
+    scanned.is_some()
+}
+
 /// What is read agrees with a full parse, and the end of the JSON is found in the same place however it is cut.
 fn json_rpc(input: &[u8], reached: &mut Reached) {
     let beyond = |chunks: &[&[u8]]| {
@@ -347,6 +361,9 @@ fn json_rpc(input: &[u8], reached: &mut Reached) {
     };
     assert!(chunkings(input).iter().all(|chunks| beyond(chunks) == beyond(&[input])));
 
+    if let Ok(text) = str::from_utf8(input) {
+        scans_as_serde_does(text);
+    }
     selected_arguments(input, reached);
 
     let Ok(body) = message::read(input, &default_limits().unwrap(), None) else { return };

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{ISSUER, Proxy, config};
+use crate::support::{ISSUER, Proxy, Request, Site, config};
 
 fn status(method: &str, path: &str, headers: &[(&str, &str)]) -> u16 {
     let routes = json!([
@@ -99,4 +99,20 @@ fn a_preflight_carries_no_override_or_upgrade() {
     assert_eq!(preflight(&[]), 200);
     assert_eq!(preflight(&[("x-http-method-override", "DELETE")]), 401);
     assert_eq!(preflight(&[("upgrade", "websocket")]), 401);
+}
+
+/// A plain path is read only once if every pattern is plain too. Each kind of pattern has to say when it is not.
+#[test]
+fn a_plain_path_meets_a_pattern_that_normalizes_to_it() {
+    let open = |resource: &str| json!({"resources": [{"resource": resource, "authorization_servers": ISSUER}], "unmatched": "allow"});
+    let status = |resource, top, request| Site::with(resource, json!({}), top).status(request);
+
+    assert_eq!(status(json!({}), open("https://rs.example.com/Api"), Request::get("/api")), 401);
+    assert_eq!(status(json!({}), open("https://rs.example.com/Api/{id}"), Request::get("/api/a")), 404);
+    let denied = json!({"routes": [{"path": "/mcp/Admin", "deny": true}]});
+    assert_eq!(status(denied, json!({}), Request::get("/mcp/admin").scope("read")), 403);
+
+    // Only at an MCP endpoint is an upgrade refused to a caller whom no rule could refuse.
+    let upgrade = Request::get("/mcp/rpc").header("upgrade", "websocket").scope("read");
+    assert_eq!(status(json!({"mcp": {"paths": ["/mcp/RPC"]}}), json!({}), upgrade), 400);
 }

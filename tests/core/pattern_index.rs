@@ -3,9 +3,12 @@
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
+use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::pattern::Pattern;
 use oauth_resource_filter::base::pattern_index::PatternIndex;
 use oauth_resource_filter::config::Config;
+use oauth_resource_filter::policy::rules::mcp_rules::Primitive;
+use oauth_resource_filter::policy::rules::uri::{UriBudget, UriReadings};
 use serde_json::{Value, json};
 
 use crate::support::{ISSUER, RESOURCE, Request, Site, merged};
@@ -103,4 +106,38 @@ fn a_name_that_is_too_long_is_refused_only_where_a_list_is_set() {
     assert_eq!(listed.status(call(4096)), 200);
     assert_eq!(listed.send(call(4097)).verdict(), (400, "name_bytes"));
     assert_eq!(Site::mcp(json!({"prompts": [{"name": "p"}]})).status(call(4097)), 200);
+}
+
+#[test]
+fn a_rule_with_a_claim_is_found_for_every_uri_that_it_matches() {
+    let starts = ["file:///", "file://", "https://H:443/", "https://", "docs://", "urn:", "*://h/"];
+    let pieces = ["a", "T", "/", "/", "%61", " ", "?", "#", ";v", "é", ":", "@", "."];
+    let (mut rng, mut matches) = (Rng::with_seed(3), 0);
+    for _ in 0..3000 {
+        let start = format!("{}{}", rng.choice(starts).unwrap(), text(&mut rng, &pieces));
+        let rule = json!({"uri": format!("{start}{{claim:sub}}{}/*", text(&mut rng, &pieces)), "scopes": "own"});
+        let idle = (0..4).map(|place| json!({"uri": format!("never:{place}")}));
+        let lists = [vec![rule.clone()], [rule.clone()].into_iter().chain(idle).collect()];
+        let load = |rules| {
+            let own = json!({"resource": RESOURCE, "authorization_servers": ISSUER, "mcp": {"resources": rules}});
+            Config::load(json!({"resources": own}).to_string().as_bytes(), &|_| None)
+        };
+        let [Ok(scanned), Ok(indexed)] = lists.map(load) else { continue };
+
+        let subject = rng.choice(["ada", "Ada", "localhost", "u@h", "a:1", "7"]).unwrap();
+        let own = rule["uri"].as_str().unwrap().replace("{claim:sub}", subject).replace('*', "x");
+        let claims = Json::object([("sub", subject.into())]);
+        let parsed = url::Url::parse(&own).map_or(own.clone(), String::from);
+        for uri in [own.to_lowercase(), own.replace('a', "%61"), parsed, own] {
+            let [scanned, indexed] = [&scanned, &indexed].map(|config| {
+                let rules = config.resources[0].mcp.as_ref().unwrap().resources.as_ref().unwrap();
+                let primitive = Primitive::Uri(uri.as_str().into());
+                let matched = rules.matching(&primitive, Some(&claims), UriReadings::Strict, &mut UriBudget(1 << 20));
+                matched.unwrap_or_default().iter().map(Option::is_some).collect::<Vec<_>>()
+            });
+            assert_eq!(indexed, scanned, "{uri} under {rule}");
+            matches += usize::from(scanned.contains(&true));
+        }
+    }
+    assert!(matches > 1000, "{matches}");
 }

@@ -78,7 +78,7 @@ impl StreamProgress {
         }
         self.is_paused = matches!(action.flow, Flow::Pause);
         if let Flow::Reply(reply) = action.flow {
-            self.reply = Some(reply);
+            self.reply = Some(*reply);
         }
     }
 }

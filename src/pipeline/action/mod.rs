@@ -33,7 +33,13 @@ pub enum Flow {
     Pause,
     /// The stream is cut off. Its response may have begun, so there is no graceful way to end it.
     Reset,
-    Reply(Reply),
+    Reply(Box<Reply>),
+}
+
+impl Flow {
+    pub fn reply(reply: Reply) -> Self {
+        Self::Reply(Box::new(reply))
+    }
 }
 
 impl From<Flow> for Action {

@@ -1,6 +1,7 @@
 //! Keeps what the audit record needs of a request's headers, which are gone by the time that its body is decided.
 
 use crate::base::headers::RequestHead;
+use crate::base::text::first_characters;
 use crate::jose::short_digest;
 use crate::mcp::session;
 use crate::policy::Resource;
@@ -30,7 +31,7 @@ impl AuditedHead {
         let has_token_id =
             caller.is_some_and(|caller| caller.claims.get("jti").is_some() && caller.binding.proof_key.is_none());
         Some(Box::new(Self {
-            request_id: request_id.map(|id| id.chars().take(MAX_REQUEST_ID_CHARACTERS).collect()),
+            request_id: request_id.map(|id| first_characters(&id, MAX_REQUEST_ID_CHARACTERS).to_owned()),
             session_digest: head.headers.first(session::HEADER).map(short_digest),
             token_digest: if has_token_id { None } else { token.map(short_digest) },
         }))

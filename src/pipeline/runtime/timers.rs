@@ -15,34 +15,53 @@ pub enum Timer {
 
 /// These are the deadlines that are running.
 #[derive(Default)]
-pub struct Timers(Map<Timer, Moment>);
+pub struct Timers {
+    /// The timer that was set last is kept out of the table. That of a body is usually cancelled before the next is set.
+    newest: Option<(Timer, Moment)>,
+    earlier: Map<Timer, Moment>,
+}
 
 impl Timers {
     pub fn set(&mut self, timer: Timer, deadline: Moment) {
-        self.0.insert(timer, deadline);
+        self.cancel(timer);
+        if let Some((previous, its_deadline)) = self.newest.replace((timer, deadline)) {
+            self.earlier.insert(previous, its_deadline);
+        }
     }
 
     pub fn set_unless_running(&mut self, timer: Timer, deadline: Moment) {
-        self.0.entry(timer).or_insert(deadline);
+        if self.deadline(timer).is_none() {
+            self.set(timer, deadline);
+        }
     }
 
+    #[inline(never)]
     pub fn cancel(&mut self, timer: Timer) {
-        if !self.0.is_empty() {
-            self.0.remove(&timer);
+        let was_newest = self.newest.take_if(|(newest, _)| *newest == timer).is_some();
+        if !was_newest && !self.earlier.is_empty() {
+            self.earlier.remove(&timer);
+        }
+    }
+
+    fn deadline(&self, timer: Timer) -> Option<Moment> {
+        match self.newest {
+            Some((newest, deadline)) if newest == timer => Some(deadline),
+            _ => self.earlier.get(&timer).copied(),
         }
     }
 
     /// Lists the timers that have run out, and leaves them set. A stream may get a new deadline before its turn comes,
     /// so whoever acts on one asks `has_expired` again.
     pub fn expired(&self, now: Moment) -> Vec<Timer> {
-        self.0.iter().filter(|(_, deadline)| now >= **deadline).map(|(timer, _)| *timer).collect()
+        let all = self.earlier.iter().map(|(timer, deadline)| (*timer, *deadline)).chain(self.newest);
+        all.filter(|(_, deadline)| now >= *deadline).map(|(timer, _)| timer).collect()
     }
 
     pub fn has_expired(&self, timer: Timer, now: Moment) -> bool {
-        self.0.get(&timer).is_some_and(|deadline| now >= *deadline)
+        self.deadline(timer).is_some_and(|deadline| now >= deadline)
     }
 
     pub fn len(&self) -> usize {
-        self.0.len()
+        self.earlier.len() + usize::from(self.newest.is_some())
     }
 }

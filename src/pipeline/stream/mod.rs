@@ -189,7 +189,7 @@ impl Stream {
                 self.findings = findings;
                 self.finish(StreamState::Answered, cx);
                 let record = commit::record(answer.outcome, &self.findings, cx);
-                Action { record: Some(record), ..Flow::Reply(answer.reply).into() }
+                Action { record: Some(record), ..Flow::reply(answer.reply).into() }
             }
             Err(Rejection { cause, findings }) => {
                 self.findings = *findings;
@@ -281,7 +281,7 @@ impl Stream {
             return Action { record, ..Flow::Forward(permit).into() };
         }
         self.finish(StreamState::Answered, cx);
-        Action { record, ..Flow::Reply(self.findings.refusal(cause, cx.request, cx.now)).into() }
+        Action { record, ..Flow::reply(self.findings.refusal(cause, cx.request, cx.now)).into() }
     }
 
     /// Enters a state in which the stream waits for nothing, and so has no deadline.

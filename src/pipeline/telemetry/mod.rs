@@ -32,13 +32,12 @@ use crate::reply::verdict::{Verdict, VerdictKind};
 /// Each topic gets a new allowance of log lines after this long.
 const LOG_WINDOW: Duration = Duration::from_secs(10);
 
+const ALLOWED_BY_TOKEN: Counter = Counter::Outcome(Outcome::Allowed(Basis::Token));
+const CACHE_HIT: Counter = Counter::Cache { hit: true };
+const CACHE_MISS: Counter = Counter::Cache { hit: false };
+const VERIFIED_BY_HOST: Counter = Counter::Verified(VerifiedBy::Host);
 /// Nearly every request raises some of these counters.
-const USUAL_COUNTERS: [Counter; 4] = [
-    Counter::Outcome(Outcome::Allowed(Basis::Token)),
-    Counter::Cache { hit: true },
-    Counter::Cache { hit: false },
-    Counter::Verified(VerifiedBy::Host),
-];
+const USUAL_COUNTERS: [Counter; 4] = [ALLOWED_BY_TOKEN, CACHE_HIT, CACHE_MISS, VERIFIED_BY_HOST];
 
 /// This remembers what has been logged of one topic lately, so that a flood of requests cannot flood the log.
 #[derive(Default)]
@@ -64,9 +63,13 @@ impl Telemetry {
 
     #[inline]
     pub fn count(&mut self, counter: Counter) {
-        match USUAL_COUNTERS.iter().zip(&mut self.usual_counts).find(|(usual, _)| **usual == counter) {
-            Some((_, count)) => *count += 1,
-            None => self.add_to_report(counter, 1),
+        let [allowed, hits, misses, verified] = &mut self.usual_counts;
+        match counter {
+            ALLOWED_BY_TOKEN => *allowed += 1,
+            CACHE_HIT => *hits += 1,
+            CACHE_MISS => *misses += 1,
+            VERIFIED_BY_HOST => *verified += 1,
+            _ => self.add_to_report(counter, 1),
         }
     }
 

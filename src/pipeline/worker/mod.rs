@@ -125,12 +125,13 @@ impl Worker {
             return Flow::Pause.into();
         };
         let mut cx = Context { stream: id, request, config: &self.config, state: &mut self.state, host, now };
-        let action = event(stream, &mut cx);
-        self.report(action, now)
+        let mut action = event(stream, &mut cx);
+        self.report(&mut action, now);
+        action
     }
 
     /// Counts an action's outcome, and keeps it from access logs if `filter_state` is off.
-    fn report(&mut self, mut action: Action, now: Now) -> Action {
+    fn report(&mut self, action: &mut Action, now: Now) {
         if !self.config.writes_filter_state {
             action.identity = None;
         }
@@ -138,6 +139,5 @@ impl Worker {
             record.is_for_access_logs = self.config.writes_filter_state;
             self.state.telemetry.note_request(record.outcome, record.resource.as_deref(), now.moment);
         }
-        action
     }
 }

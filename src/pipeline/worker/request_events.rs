@@ -69,12 +69,13 @@ impl Worker {
             Flow::Forward(permit) => self.streams.insert(id, OpenStream::Outside(permit)),
             Flow::Reply(reply) => {
                 action.edits = HeadEdits::without_query(head);
-                action.flow = Flow::Reply(if grpc::is_request(head) { grpc::translate(reply) } else { reply });
+                action.flow = Flow::reply(if grpc::is_request(head) { grpc::translate(*reply) } else { *reply });
             }
             Flow::ForwardWithoutBody(_) | Flow::Pause | Flow::Reset => {}
         }
         let now = self.now(host);
-        self.report(action, now)
+        self.report(&mut action, now);
+        action
     }
 
     /// Takes a chunk of a request's body, or the news that trailers end it.
@@ -92,7 +93,9 @@ impl Worker {
         if event.has_bytes() && permit.basis() == Basis::PublicWithoutBody {
             self.close(id);
             let now = self.now(host);
-            return self.report(routing::refusal(Cause::PublicPath), now);
+            let mut refusal = routing::refusal(Cause::PublicPath);
+            self.report(&mut refusal, now);
+            return refusal;
         }
         Flow::Forward(permit).into()
     }

@@ -50,7 +50,7 @@ impl Worker {
 
     fn replace_response(&mut self, id: StreamId, cause: Cause, host: &dyn Host) -> ResponseAction {
         match self.with_stream(id, host, |stream, cx| stream.refuse(cause, cx)) {
-            Action { record: Some(record), flow: Flow::Reply(reply), .. } => ResponseAction::Replace(record, reply),
+            Action { record: Some(record), flow: Flow::Reply(reply), .. } => ResponseAction::Replace(record, *reply),
             _ => ResponseAction::Edit(Vec::new()),
         }
     }

@@ -88,13 +88,13 @@ fn forward_outside(outcome: Outcome, permit: Permit, head: &RequestHead, config:
 }
 
 fn serve(served: Served, resource: Option<&Rc<Resource>>, reply: Reply) -> Action {
-    settled(Outcome::Served(served), resource, Flow::Reply(reply))
+    settled(Outcome::Served(served), resource, Flow::reply(reply))
 }
 
 /// Makes a refusal that no resource stands behind, and that so has no challenge.
 pub(super) fn refusal(cause: Cause) -> Action {
     let reply = cors::for_anyone(Refusal { cause, request: None }.reply());
-    settled(Outcome::Refused(cause), None, Flow::Reply(reply))
+    settled(Outcome::Refused(cause), None, Flow::reply(reply))
 }
 
 fn settled(outcome: Outcome, resource: Option<&Rc<Resource>>, flow: Flow) -> Action {

@@ -63,8 +63,7 @@ impl ClaimText {
             if !is_safe_segment(value) {
                 return None;
             }
-            filled.to_mut().push_str(value);
-            filled.to_mut().push_str(after);
+            filled = Cow::Owned([&filled, value, after].concat());
         }
         Some(filled)
     }
@@ -79,6 +78,9 @@ fn is_safe_segment(value: &str) -> bool {
 
     if value.is_empty() {
         return false;
+    }
+    if value.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_')) {
+        return true;
     }
     // Windows drops trailing dots and spaces.
     if value.trim() != value || value.ends_with(DOTS) {

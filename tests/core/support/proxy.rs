@@ -308,7 +308,7 @@ fn perform(seen: &mut Seen, action: Action) -> bool {
             seen.body_forwarded.append(&mut seen.buffer);
             return true;
         }
-        Flow::Reply(reply) => assert!(seen.reply.replace(reply).is_none(), "a request got two replies"),
+        Flow::Reply(reply) => assert!(seen.reply.replace(*reply).is_none(), "a request got two replies"),
         Flow::Reset => seen.was_reset = true,
         Flow::Pause => {}
     }

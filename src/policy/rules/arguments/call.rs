@@ -31,6 +31,7 @@ impl From<AmbiguousKey> for Cause {
 
 impl<'a> CallArguments<'a> {
     /// Looks an argument up. It is an error if a key on the way is repeated, or is there in another case.
+    #[inline(never)]
     pub fn find(&self, name: &ClaimName) -> Result<ArgumentLookup<'a>, Cause> {
         let Some(top_level) = self.members()? else {
             return Ok(ArgumentLookup::Hidden);

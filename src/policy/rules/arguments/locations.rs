@@ -28,6 +28,12 @@ pub fn climbs(path: &str) -> bool {
     /// Both slashes, and the characters that Unicode normalization turns into them.
     const SEPARATORS: [char; 5] = ['/', '\\', '\u{ff0f}', '\u{ff3c}', '\u{fe68}'];
 
+    // A path in ASCII without escapes has only the dots that it shows, and most have just one.
+    let mut suspects = path.bytes().filter(|byte| !byte.is_ascii() || matches!(byte, b'.' | b'%'));
+    if matches!((suspects.next(), suspects.next()), (None | Some(b'.'), None)) {
+        return false;
+    }
+
     // Escapes that are nested too deeply to decode could hide anything.
     let Some(decoded) = fully_decoded(path) else {
         return true;
