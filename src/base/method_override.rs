@@ -21,7 +21,7 @@ impl RequestHead {
         self.read_overrides()
     }
 
-    #[cold]
+    #[inline(never)]
     fn read_overrides(&self) -> Result<Option<Cow<'_, [u8]>>, Repeated> {
         let mut method: Option<Cow<'_, [u8]>> = None;
         for named in self.methods_in_headers().map(Cow::Borrowed).chain(self.methods_in_query()) {
@@ -48,7 +48,7 @@ impl RequestHead {
         self.method() == b"OPTIONS" && self.has_headers_of_preflight()
     }
 
-    #[cold]
+    #[inline(never)]
     fn has_headers_of_preflight(&self) -> bool {
         let has_header = |name| self.headers.first(name).is_some();
         if self.has_body() || !has_header("origin") || !has_header("access-control-request-method") {

@@ -35,7 +35,7 @@ impl<'a> Interpretations<'a> {
         Self::of_unusual(path)
     }
 
-    #[cold]
+    #[inline(never)]
     fn of_unusual(path: &'a [u8]) -> Result<Self, Cause> {
         if !path.starts_with(b"/") || path.iter().any(|&byte| is_forbidden(byte)) {
             return Err(Cause::BadPath);
@@ -59,6 +59,11 @@ impl<'a> Interpretations<'a> {
             interpretations.add(normalize(rest));
         }
         Ok(interpretations)
+    }
+
+    /// Tells whether normalizing leaves the path as it is.
+    pub fn is_plain(&self) -> bool {
+        self.normalized.is_empty()
     }
 
     fn add(&mut self, normalized: Vec<u8>) {

@@ -79,6 +79,7 @@ pub(super) fn replace_body(kind: BufferType, body: &[u8]) -> bool {
 }
 
 /// Sends the client a reply of the filter's own.
+#[inline(never)]
 pub(super) fn reply(reply: &Reply) {
     if let Some(code) = reply.grpc {
         grpc::refuse(code, reply);

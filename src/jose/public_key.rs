@@ -104,6 +104,7 @@ impl PublicKey {
     }
 
     /// Returns whether the signature is valid. It never is for an algorithm that does not fit the key.
+    #[inline(never)]
     pub fn verifies(&self, algorithm: Algorithm, signed: &[u8], signature: &[u8]) -> bool {
         match (self, algorithm) {
             (Self::Rsa { key, .. }, Rs256) => key.pkcs1v15_verify::<Sha256>(signed, signature).is_ok(),

@@ -106,6 +106,7 @@ impl Authorizer<'_> {
     /// Decides on a body that could not be read as JSON-RPC. It is refused, with one exception: a route may name a
     /// path beside the MCP endpoint that takes other content, and there a body that is plainly not JSON-RPC has only
     /// to meet the requirements of the route and the resource.
+    #[inline(never)]
     fn decide_unreadable(&self, bytes: &[u8], unreadable: UnreadableBody<'_>) -> Decision {
         let is_other_content = matches!(unreadable.cause, Cause::BrokenJson | Cause::InvalidMessage)
             && !self.target.mcp().takes_only_messages
@@ -122,6 +123,7 @@ impl Authorizer<'_> {
 
     /// Refuses a request that the rules could not be applied to. A client without a token learns only that it
     /// needs one.
+    #[inline(never)]
     fn refuse_malformed(&self, cause: Cause, summary: BodySummary) -> Decision {
         let cause = if self.auth.caller.is_some() { cause } else { Cause::NoToken };
         Decision { verdict: Err(cause), requirements: self.target.requirements_of_unreadable_body(), summary }
@@ -134,6 +136,7 @@ impl Authorizer<'_> {
     }
 
     /// Does the same as `requirements_of`, as if `uri_readings` had this value.
+    #[inline(never)]
     fn requirements_under(&self, readings: UriReadings, messages: &[Message<'_>]) -> Result<Requirements, Cause> {
         let named: Vec<_> = messages.iter().map(Message::named).collect();
         let claims = self.auth.caller.map(|caller| &caller.claims);
@@ -180,6 +183,7 @@ impl Authorizer<'_> {
 
     /// Replaces the cause with one that points the operator to `uri_readings`, if the request names a single URI and
     /// would pass with `uri_readings: standard`.
+    #[inline(never)]
     fn refine_cause(&self, cause: Cause, messages: &[Message<'_>]) -> Cause {
         if !matches!(cause, Cause::Denied | Cause::Unlisted) {
             return cause;
@@ -197,6 +201,7 @@ impl Authorizer<'_> {
     }
 
     /// Finds the tool to blame for a refused batch: the first whose message alone is refused for the same cause.
+    #[inline(never)]
     fn first_tool_refused_for(&self, cause: Cause, batch: &[Message<'_>]) -> Option<String> {
         for message in batch {
             let alone = slice::from_ref(message);
@@ -230,6 +235,7 @@ impl Authorizer<'_> {
         body.messages.iter().map(|message| self.audit_message(message, body.is_batch, requirements, settings)).collect()
     }
 
+    #[inline(never)]
     fn audit_message(
         &self,
         message: &Message<'_>,

@@ -78,6 +78,7 @@ fn optional_primitive<'a>(params: &Picked<'a>, kind: PrimitiveKind) -> Result<Op
 }
 
 /// Reads a `completion/complete`, whose `ref` names a prompt or a URI template.
+#[inline(never)]
 fn completion_primitives<'a>(
     params: &Picked<'a>,
     remaining: &mut RemainingLimits,
@@ -142,6 +143,7 @@ fn completion_pattern(template: &str, params: &Picked<'_>, remaining: &mut Remai
 }
 
 /// Reads a `subscriptions/listen`, whose `notifications` name the resources and tasks to hear about.
+#[inline(never)]
 fn listen_primitives<'a>(params: &Picked<'a>, remaining: &mut RemainingLimits) -> Result<Vec<Primitive<'a>>, Cause> {
     let notifications = params.member("notifications")?;
     if matches!(params, Picked::NotAnObject) || matches!(notifications, Picked::NotAnObject) {

@@ -40,6 +40,7 @@ struct Picker<'a, 'keys> {
 }
 
 impl<'a> Picker<'a, '_> {
+    #[inline(never)]
     fn pick_batch(&mut self, selector: &JsonSelector, max_messages: usize) -> Option<Picked<'a>> {
         let mut messages = Vec::new();
         let mut has_item = self.scanner.open()?;

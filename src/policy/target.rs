@@ -151,7 +151,10 @@ impl Target {
     /// Adds what holds under one more reading. `opening` is what `public_paths` says of it.
     pub(super) fn add_interpretation(&mut self, reading: Reading<'_>, head: &RequestHead, opening: Opening) {
         let is_public_path = opening.is_open();
-        let routes = self.add_routes(reading, head, opening);
+        let mut routes = MatchedRoutes { any: false, all_public: true, all_apart: true, all_never_mcp: true, opening };
+        if !self.resource.routes.is_empty() {
+            self.add_routes(reading, head, &mut routes);
+        }
         self.waived &= is_public_path || (routes.any && routes.all_public);
         self.takes_no_body |= routes.opening == Opening::WithoutBody;
         self.is_public_for_others |= routes.opening == Opening::Closed;
@@ -182,13 +185,10 @@ impl Target {
     ///
     /// Backends normalize a path only in part. So a route that the path matches only when normalized hides no route
     /// after it, and the rules of both are added.
-    fn add_routes(&mut self, reading: Reading<'_>, head: &RequestHead, opening: Opening) -> MatchedRoutes {
+    #[inline(never)]
+    fn add_routes(&mut self, reading: Reading<'_>, head: &RequestHead, matched: &mut MatchedRoutes) {
         let Reading { method, path, form, written_path } = reading;
         let endpoints = &self.resource.mcp_endpoints;
-        let mut matched = MatchedRoutes { any: false, all_public: true, all_apart: true, all_never_mcp: true, opening };
-        if self.resource.routes.is_empty() {
-            return matched;
-        }
         for route in self.resource.routes.candidates(path, &self.resource.values) {
             if !route.matches(method, form, path) {
                 continue;
@@ -212,11 +212,11 @@ impl Target {
                 break;
             }
         }
-        matched
     }
 }
 
 /// Tells whether an MCP server would read this POST: by its media type, or because servers listen at such a path.
+#[inline(never)]
 fn could_be_message(head: &RequestHead, path: &[u8]) -> bool {
     let names_json = |value: &[u8]| memchr::memmem::find(&value.to_ascii_lowercase(), b"application/json").is_some();
     let last_segment = without_trailing_slash(path).rsplit(|&byte| byte == b'/').next().unwrap_or_default();

@@ -85,6 +85,7 @@ impl Origin {
     }
 
     /// Returns the edits for any response from further on. `cors_origins` overrides what the upstream allows.
+    #[inline(never)]
     pub fn on_response(&self) -> Vec<Edit<'static>> {
         let vary = || add_header("vary", "Origin");
         match self {
@@ -118,6 +119,7 @@ impl Origin {
 
 /// Tells whether an origin is a web page's that is neither on loopback nor on the resource's own host. An origin with
 /// an application's own scheme is not a web page's.
+#[inline(never)]
 fn is_web_page_elsewhere(origin: &str, resource: &Resource) -> bool {
     let is_web_page = origin == "null" || origin.starts_with("http://") || origin.starts_with("https://");
     if !is_web_page {
@@ -140,6 +142,7 @@ pub fn for_anyone(reply: Reply) -> Reply {
 
 /// Answers a preflight by allowing the method and headers that it asks for. A fixed answer would not do: the names of
 /// `Mcp-Param-*` headers cannot be listed beforehand, and `*` does not cover `Authorization`.
+#[inline(never)]
 pub fn preflight(head: &RequestHead) -> Reply {
     let mut reply = Reply::empty(204);
 

@@ -145,6 +145,11 @@ fn token_in_parameter(parameter: &[u8]) -> Option<Cow<'_, [u8]>> {
 /// nothing to take out.
 pub fn without_query_token(head: &RequestHead) -> Option<Vec<u8>> {
     let (path, Some(query)) = head.target() else { return None };
+    without_token(path, query)
+}
+
+#[inline(never)]
+fn without_token(path: &[u8], query: &[u8]) -> Option<Vec<u8>> {
     if !parameters(query).any(could_be_token) {
         return None;
     }

@@ -48,11 +48,13 @@ impl<'a> UsedProofs<'a> {
     }
 
     /// Looks without recording. Only `record` settles a race between two uses of one proof.
+    #[inline(never)]
     pub fn contains(&self, proof: &Proof, now: Now) -> bool {
         self.store.read(slot_hash(proof)).live_entries(now).any(|entry| is_entry_of(entry, proof))
     }
 
     /// Uses the proof up, or fails if it has been used. `owner` is its caller's tag, by which callers share the room.
+    #[inline(never)]
     pub fn record(&self, proof: &Proof, owner: [u8; 2], now: Now) -> Result<(), Cause> {
         // A request may have waited since its proof was checked. Past the window, the entry of an earlier use may
         // have lapsed, so its absence would prove nothing.

@@ -72,6 +72,7 @@ pub struct IdentityValues {
 }
 
 impl Standing {
+    #[inline(never)]
     pub(super) fn new(audience: &Audience<'_>) -> Self {
         Self {
             place: Rc::clone(audience.place),

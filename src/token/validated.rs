@@ -18,21 +18,16 @@ impl ValidatedToken {
         let standing = verified.standing_at(audience);
         if standing.is_accepted.get() {
             verified.check_time(now)?;
-            return Ok(Self(verified));
+        } else {
+            check_first_use(&verified, audience, now)?;
+            standing.is_accepted.set(true);
         }
-        check_issuer(&verified)?;
-        check_kind(&verified)?;
-        verified.check_time(now)?;
-        if audience.is_addressed_by(&verified.issuer, &verified.claims) != Some(true) {
-            return Err(Cause::WrongAudience);
-        }
-        check_required_claims(&verified.issuer, &verified.claims, audience.values)?;
-        standing.is_accepted.set(true);
         Ok(Self(verified))
     }
 
     /// Checks an ID token, whose audience is our client (OpenID Connect Core section 3.1.3.7). Only one that
     /// `sign_in` has got from the issuer comes here, never one that a client sends bare.
+    #[inline(never)]
     pub fn of_id_token(
         verified: Rc<VerifiedClaims>,
         client_id: &str,
@@ -56,6 +51,7 @@ impl ValidatedToken {
 
     /// Checks a JWT against its issuer's introspection answer. The answer need not repeat the token's claims, but it
     /// may not contradict them.
+    #[inline(never)]
     pub fn confirmed_by(self, answer: &VerifiedClaims, audience: &Audience<'_>, now: Now) -> Result<Self, Cause> {
         // The token may have expired while the request waited for the answer.
         self.0.check_time(now)?;
@@ -92,6 +88,18 @@ impl ValidatedToken {
     pub(super) fn into_verified(self) -> Rc<VerifiedClaims> {
         self.0
     }
+}
+
+/// Makes every check, for a token's first request to a resource.
+#[inline(never)]
+fn check_first_use(verified: &VerifiedClaims, audience: &Audience<'_>, now: Now) -> Result<(), Cause> {
+    check_issuer(verified)?;
+    check_kind(verified)?;
+    verified.check_time(now)?;
+    if audience.is_addressed_by(&verified.issuer, &verified.claims) != Some(true) {
+        return Err(Cause::WrongAudience);
+    }
+    check_required_claims(&verified.issuer, &verified.claims, audience.values)
 }
 
 fn check_issuer(verified: &VerifiedClaims) -> Result<(), Cause> {

@@ -40,6 +40,7 @@ pub struct Rewriter {
 
 impl Rewriter {
     /// Returns the rewriter for a response with these headers, and the edits to make to them.
+    #[inline(never)]
     pub fn new(headers: &Headers, rewrites: Rewrites) -> (Self, Vec<Edit<'static>>) {
         if headers.is_content_encoded() {
             return Self::for_compressed(rewrites.lists);
@@ -97,6 +98,7 @@ impl Rewriter {
     }
 
     /// Returns what to send in place of this chunk.
+    #[inline(never)]
     pub fn feed(&mut self, mut chunk: Vec<u8>, is_last: bool, filter: &ListFilter<'_>) -> Vec<u8> {
         if let Some(scanner) = &mut self.unexpected_lists {
             scanner.empty_lists(&mut chunk);

@@ -71,6 +71,7 @@ impl SessionSealer<'_> {
     }
 
     /// Opens an id that was sealed for this caller, or for a request without a token. Returns `None` for any other.
+    #[inline(never)]
     pub fn open(&self, sealed: &[u8], caller: Option<&Caller>) -> Option<OpenedSessionId> {
         let (id, tag) = split_id_and_tag(sealed)?;
 

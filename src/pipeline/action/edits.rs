@@ -10,6 +10,7 @@ use crate::mcp::{mirror, session};
 use crate::pipeline::findings::{Findings, OpenSession};
 use crate::pipeline::request::{Presented, Request};
 use crate::pipeline::upstream::UpstreamHeaders;
+use crate::policy::rules::mcp_rules::McpRules;
 use crate::policy::{Mode, Resource};
 use crate::token::{Caller, IdentityValues, Token, without_query_token};
 use crate::upstream::Upstream;
@@ -45,6 +46,7 @@ impl HeadEdits {
     }
 
     /// Takes the query off a request that the filter answers. Access logs record it, and it may hold a token or a code.
+    #[inline(never)]
     pub fn without_query(head: &RequestHead) -> Option<Self> {
         let (path, query) = head.target();
         Self::for_access_log(head, if query.is_some() { Some(path.to_vec()) } else { None })
@@ -52,6 +54,7 @@ impl HeadEdits {
 
     /// Takes the token out of the query of a request that waits. Its client may leave before anything else is edited,
     /// and the access log would then record the token.
+    #[inline(never)]
     pub fn without_query_token(head: &RequestHead) -> Option<Self> {
         Self::for_access_log(head, without_query_token(head))
     }
@@ -104,7 +107,9 @@ impl HeadEdits {
         if resource.sessions.are_bound() {
             edits.unseal_session(&findings.session, head);
         }
-        edits.edit_for_mcp_rules(request, findings, head);
+        if let Some(rules) = request.mcp_rules() {
+            edits.edit_for_mcp_rules(rules, findings, head);
+        }
         edits.remove_other_targets(config, head, Some(resource));
         // A preflight needs no token, so a `_method` in its query must not turn it into the request that it asks about.
         if head.is_preflight() && head.methods_in_query().next().is_some() {
@@ -149,6 +154,7 @@ impl HeadEdits {
     }
 
     /// Replaces the sealed ids that the client has sent with those that the upstream knows.
+    #[inline(never)]
     fn unseal_session(&mut self, session: &OpenSession, head: &RequestHead) {
         // The header goes even where no session was opened. A sealed id shows the upstream's own id, so a client
         // could otherwise send that on a path where it is not checked.
@@ -166,8 +172,8 @@ impl HeadEdits {
         }
     }
 
-    fn edit_for_mcp_rules(&mut self, request: &Request, findings: &Findings, head: &RequestHead) {
-        let Some(rules) = request.mcp_rules() else { return };
+    #[inline(never)]
+    fn edit_for_mcp_rules(&mut self, rules: &McpRules, findings: &Findings, head: &RequestHead) {
         // These headers name something that is refused, so no server or later filter may act on them.
         if findings.announced_refusal.is_some() {
             for name in head.headers.names() {
@@ -188,7 +194,7 @@ impl HeadEdits {
 
     fn remove_other_targets(&mut self, config: &Config, head: &RequestHead, resource: Option<&Resource>) {
         self.remove_in_any_variant(&other_targets::PATH_HEADERS, &head.headers);
-        if !config.policy.virtual_hosts.ignores_host {
+        if !config.policy.virtual_hosts.ignores_host && other_targets::has_host_header(&head.headers) {
             for name in other_targets::naming_other_hosts(head, resource) {
                 self.remove(name);
             }
@@ -196,6 +202,7 @@ impl HeadEdits {
     }
 
     /// Removes what a client has sent under the name of one of the upstream's credentials.
+    #[inline(never)]
     fn remove_upstream_names(&mut self, upstream: &Upstream, sent: &Headers) {
         for name in sent.names() {
             let is_removed_already = self.drops_authorization && name == b"authorization";
@@ -207,16 +214,23 @@ impl HeadEdits {
 
     /// Removes each header that some backend would take for one of `ours`, such as `x_auth_subject`.
     fn remove_in_any_variant(&mut self, ours: &[impl AsRef<str>], sent: &Headers) {
-        if !ours.iter().any(|ours| sent.has_in_any_variant(ours.as_ref())) {
-            return;
+        for ours in ours {
+            if sent.has_in_any_variant(ours.as_ref()) {
+                self.remove_variants_of(ours.as_ref(), sent);
+            }
         }
+    }
+
+    #[inline(never)]
+    fn remove_variants_of(&mut self, ours: &str, sent: &Headers) {
         for name in sent.names() {
-            if ours.iter().any(|ours| same_to_backends(ours.as_ref(), name)) {
+            if same_to_backends(ours, name) {
                 self.remove(name);
             }
         }
     }
 
+    #[inline(never)]
     fn remove(&mut self, name: &[u8]) {
         match str::from_utf8(name) {
             Ok(name) => self.others.push(Edit::Remove(name.to_owned().into())),

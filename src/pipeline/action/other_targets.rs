@@ -1,6 +1,6 @@
 //! Finds the headers from which a backend or an access log may take another host or path than the one that was checked.
 
-use crate::base::headers::{RequestHead, same_to_backends};
+use crate::base::headers::{Headers, RequestHead, same_to_backends};
 use crate::policy::Resource;
 use crate::policy::routing::virtual_hosts::canonical_host;
 
@@ -23,20 +23,21 @@ pub(super) const PATH_HEADERS: [&str; 8] = [
 const HOST_HEADERS: [&str; 5] =
     ["x-forwarded-host", "x-forwarded-server", "x-original-host", "x-host", "x-http-host-override"];
 
-/// Lists the headers that name a host which is neither the request's nor its resource's.
-pub(super) fn naming_other_hosts<'a>(head: &'a RequestHead, resource: Option<&Resource>) -> Vec<&'a [u8]> {
-    let headers = &head.headers;
-    if headers.first("forwarded").is_none() && !HOST_HEADERS.iter().any(|name| headers.has_in_any_variant(name)) {
-        return Vec::new();
-    }
+/// Tells whether the request has any header from which a backend could take the host.
+pub(super) fn has_host_header(headers: &Headers) -> bool {
+    headers.first("forwarded").is_some() || HOST_HEADERS.iter().any(|name| headers.has_in_any_variant(name))
+}
 
+/// Lists the headers that name a host which is neither the request's nor its resource's.
+#[inline(never)]
+pub(super) fn naming_other_hosts<'a>(head: &'a RequestHead, resource: Option<&Resource>) -> Vec<&'a [u8]> {
     let is_checked = |host: &[u8]| {
         let host = canonical_host(host.trim_ascii());
         host == canonical_host(head.authority())
             || resource.is_some_and(|resource| host == canonical_host(resource.identifier.authority().as_bytes()))
     };
     let mut names = Vec::new();
-    for (name, value) in headers.iter() {
+    for (name, value) in head.headers.iter() {
         let is_harmless = if name == b"forwarded" {
             hosts_in_forwarded(value).all(is_checked)
         } else if HOST_HEADERS.iter().any(|known| same_to_backends(known, name)) {

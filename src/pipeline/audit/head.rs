@@ -26,14 +26,19 @@ impl AuditedHead {
         resource: &Resource,
     ) -> Option<Box<Self>> {
         resource.audit.as_ref()?;
+        Some(Self::read(head, token, caller))
+    }
+
+    #[inline(never)]
+    fn read(head: &RequestHead, token: Option<&[u8]>, caller: Option<&Caller>) -> Box<Self> {
         let request_id = head.headers.first("x-request-id").map(String::from_utf8_lossy);
         // A DPoP caller is dropped from the record if its proof turns out to be replayed, and its `jti` with it.
         let has_token_id =
             caller.is_some_and(|caller| caller.claims.get("jti").is_some() && caller.binding.proof_key.is_none());
-        Some(Box::new(Self {
+        Box::new(Self {
             request_id: request_id.map(|id| first_characters(&id, MAX_REQUEST_ID_CHARACTERS).to_owned()),
             session_digest: head.headers.first(session::HEADER).map(short_digest),
             token_digest: if has_token_id { None } else { token.map(short_digest) },
-        }))
+        })
     }
 }

@@ -49,6 +49,7 @@ impl StreamRevalidation {
     }
 
     /// Learns from the start of the response whether the stream only listens.
+    #[inline(never)]
     pub fn on_response(&mut self, summary: Option<&BodySummary>, host: &dyn Host) {
         let subscribes = summary.is_some_and(|summary| summary.only_listens);
         if subscribes || (self.is_get && host.response_headers().has_media_type("text/event-stream")) {

@@ -13,6 +13,7 @@ use super::stages::{Answered, Decided, Matched, Rejection};
 use crate::policy::LocalEndpoint;
 
 /// Answers or refuses a request for one of a resource's local endpoints.
+#[inline(never)]
 pub fn serve(endpoint: LocalEndpoint, matched: Matched, cx: &mut Context<'_>) -> StepResult<Decided, Rejection> {
     let answer = match endpoint {
         // Only this endpoint takes a token, so only it has a caller among its findings.

@@ -21,7 +21,7 @@ pub fn header_edits(
     telemetry: &mut Telemetry,
     clock: &mut Clock,
 ) -> Vec<Edit<'static>> {
-    let mut edits = request.origin.on_response();
+    let mut edits = if request.origin.is_managed() { request.origin.on_response() } else { Vec::new() };
     if !request.is_protected() {
         return edits;
     }
@@ -43,14 +43,15 @@ pub fn header_edits(
         edits.push(edit);
     }
     if let Some(headers) = &whole
-        && let Some(edit) = seal_session(request, findings, headers)
+        && let Some(id) = headers.first(session::HEADER)
     {
-        edits.push(edit);
+        edits.push(seal_session(request, findings, id));
     }
     edits
 }
 
 /// Gives somebody else's 401 or 403 the challenge and the CORS headers that a client needs to sign in.
+#[inline(never)]
 fn repair_denial(request: &Request, findings: &Findings, host: &dyn Host, now: Now) -> Vec<Edit<'static>> {
     let resource = request.resource();
     let headers = &host.response_headers();
@@ -66,6 +67,7 @@ fn repair_denial(request: &Request, findings: &Findings, host: &dyn Host, now: N
 }
 
 /// Makes the response to a request with a token in its URL private, as RFC 6750 section 2.3 asks.
+#[inline(never)]
 fn keep_from_shared_caches(headers: &Headers) -> Option<Edit<'static>> {
     let mut directives: Vec<&[u8]> = vec![b"private"];
     for directive in headers.items("cache-control") {
@@ -80,14 +82,14 @@ fn keep_from_shared_caches(headers: &Headers) -> Option<Edit<'static>> {
 }
 
 /// Replaces the upstream's session id with one that is sealed for the caller. An id that cannot be sealed is removed.
-fn seal_session(request: &Request, findings: &Findings, headers: &Headers) -> Option<Edit<'static>> {
-    let id = headers.first(session::HEADER)?;
+#[inline(never)]
+fn seal_session(request: &Request, findings: &Findings, id: &[u8]) -> Edit<'static> {
     // A session that began without a token keeps its ownerless id after its client has signed in. Servers repeat the
     // id in every response, and it should not change in the middle of a session.
     let stays_ownerless = matches!(&findings.session, OpenSession::Ownerless { id: opened, .. } if opened == id);
     let owner = if stays_ownerless { None } else { findings.caller() };
     match request.session_sealer().seal(id, owner) {
-        Some(sealed) => Some(Edit::set(session::HEADER, sealed)),
-        None => Some(Edit::remove(session::HEADER)),
+        Some(sealed) => Edit::set(session::HEADER, sealed),
+        None => Edit::remove(session::HEADER),
     }
 }

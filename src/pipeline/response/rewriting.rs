@@ -54,6 +54,7 @@ impl PossibleWork {
 
 /// Gives the rewriter for a response's body, with the edits that its headers then need. It gives `None` if the body
 /// can pass as it is.
+#[inline(never)]
 pub fn rewriter(
     request: &Request,
     findings: &Findings,
@@ -109,6 +110,7 @@ fn has_content(headers: &Headers) -> bool {
 }
 
 /// Gives what seals the session's secrets in an event stream: the URL for HTTP+SSE messages, or the event ids.
+#[inline(never)]
 fn event_sealer(request: &Request, findings: &Findings) -> Option<EventSealer> {
     let sealer = request.session_sealer();
     match &findings.session {
@@ -119,6 +121,7 @@ fn event_sealer(request: &Request, findings: &Findings) -> Option<EventSealer> {
 }
 
 /// Gives what decides which entries of a list this request's caller may see.
+#[inline(never)]
 pub fn list_filter<'a>(
     request: &'a Request,
     findings: &'a Findings,

@@ -95,6 +95,7 @@ fn check_binding(
     Ok(Sender { caller, token: Rc::clone(&credentials.token), proof })
 }
 
+#[inline(never)]
 fn check_proof(
     validated: &ValidatedToken,
     token: &[u8],

@@ -98,6 +98,7 @@ fn check_head(
 }
 
 /// Asks each feature what it needs of this request's body.
+#[inline(never)]
 fn body_needs(head: &RequestHead, caller: Option<&Caller>, rules: &McpRules, cx: &Context<'_>) -> BodyNeeds {
     let mut needs = BodyNeeds::default();
     let may_carry_messages = head.may_have_method("POST") || is_upgrade(head);
@@ -111,6 +112,7 @@ fn body_needs(head: &RequestHead, caller: Option<&Caller>, rules: &McpRules, cx:
 }
 
 /// Decides from the features' needs whether the body is held back, copied or left alone.
+#[inline(never)]
 fn entitlement(
     head: &RequestHead,
     caller: Option<&Caller>,

@@ -50,6 +50,7 @@ impl BodyCheck {
     }
 
     /// Applies the rules to what the headers announce. It gives `None` if some body that agrees with them could pass.
+    #[inline(never)]
     pub(super) fn refuse_announced(
         &self,
         caller: Option<&Caller>,

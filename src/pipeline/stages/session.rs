@@ -32,6 +32,7 @@ fn opens_event_stream(head: &RequestHead, request: &Request) -> bool {
 }
 
 /// Checks the session that a message of the HTTP+SSE transport names in its query.
+#[inline(never)]
 fn check_query(
     head: &RequestHead,
     caller: Option<&Caller>,
@@ -50,6 +51,7 @@ fn check_query(
 }
 
 /// Opens a session that began without a token. Its client may sign in later, and keeps the id when it does.
+#[inline(never)]
 fn open_ownerless(
     id: Vec<u8>,
     head: &RequestHead,

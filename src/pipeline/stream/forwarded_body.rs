@@ -147,6 +147,7 @@ fn forward_with(permit: Permit, record: Option<Record>) -> Action {
 }
 
 /// Adds what the proxy has to the copy, and applies the rules to it once it is complete. The chunk goes on either way.
+#[inline(never)]
 fn copy_chunk(
     permit: Permit,
     mut body: Box<BufferedBody>,

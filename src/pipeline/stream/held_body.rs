@@ -127,6 +127,7 @@ impl BodyEnding {
     }
 
     /// Sends a stand-in for the refused message if its transport needs one, and else gives the cause back.
+    #[inline(never)]
     fn refuse(self, cause: Cause, findings: &mut Findings, cx: &Context<'_>) -> Result<(AfterEvent, Action), Cause> {
         if !self.can_write_body {
             return Err(cause);

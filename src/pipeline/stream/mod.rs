@@ -164,6 +164,7 @@ impl Stream {
         Flow::Pause.into()
     }
 
+    #[inline(never)]
     fn resume(&mut self, Suspended { head, resume }: Suspended, wake: Wake, cx: &mut Context<'_>) -> Action {
         let step = resume(wake, cx);
         self.follow(step, head, cx)
@@ -210,6 +211,7 @@ impl Stream {
     }
 
     /// Starts a wait, with its deadline. If it cannot start, the stages hear of that as they would of its failure.
+    #[inline(never)]
     fn wait(&mut self, awaited: Awaited, suspended: Suspended, cx: &mut Context<'_>) -> Action {
         let timer = Timer::Stream(cx.stream);
         let limits = &cx.config.limits;
@@ -245,6 +247,7 @@ impl Stream {
     }
 
     /// Accounts for what the proxy has of an awaited body, and goes on with the stages once that is all of it.
+    #[inline(never)]
     fn await_body(&mut self, mut body: AwaitedBody, suspended: Suspended, cx: &mut Context<'_>) -> Action {
         let bytes = match body.buffer.reserve(self.proxy.size) {
             Ok(()) if !self.proxy.has_ended => return self.stay(StreamState::LocalWaitingForBody(body, suspended)),
@@ -271,6 +274,7 @@ impl Stream {
     }
 
     /// Refuses the request. A dry run only reports that, and lets it go on.
+    #[inline(never)]
     pub fn refuse(&mut self, cause: Cause, cx: &mut Context<'_>) -> Action {
         let (cause, record) = commit::refuse(cause, &mut self.findings, cx);
         let record = Some(record);

@@ -37,6 +37,7 @@ impl UpstreamHeaders {
     }
 
     /// Gets all that the config lists, for a caller who meets the resource's requirements. An exchange may wait.
+    #[inline(never)]
     pub fn for_caller(
         upstream: Rc<Upstream>,
         caller: &Caller,
@@ -91,6 +92,7 @@ impl UpstreamHeaders {
 }
 
 /// Refuses a request on which the upstream's credentials could reach somebody else.
+#[inline(never)]
 pub fn check_destination(head: &RequestHead, request: &Request) -> Result<(), Cause> {
     // A server echoes the headers of a TRACE to the client.
     if head.may_have_method("TRACE") || head.may_have_method("TRACK") {

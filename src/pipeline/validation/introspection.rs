@@ -17,6 +17,7 @@ use crate::token::cache::{Introspected, introspection_key};
 use crate::token::{Token, VerifiedClaims};
 
 /// Gives the claims of an active token, and refuses an inactive one. `owner` is known if its signature has passed.
+#[inline(never)]
 pub(super) fn introspect(
     token: &Token,
     issuer: &Rc<Issuer>,

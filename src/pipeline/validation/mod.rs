@@ -92,6 +92,7 @@ fn validate_signed(
 }
 
 /// Validates a token without a signature, by asking the first issuer that has introspection.
+#[inline(never)]
 fn validate_opaque(token: &Token, source: TokenSource, cx: &mut Context<'_>) -> StepResult<ValidatedToken> {
     if source.is_id_token() {
         return Err(Cause::NotJwt);

@@ -13,6 +13,7 @@ use crate::token::ValidatedToken;
 use crate::token::unsealed::Unsealed;
 
 /// Opens the seal, or finds it opened in the cache. The token inside has yet to be validated.
+#[inline(never)]
 pub(super) fn open(token: &[u8], sign_in: &SignIn, cx: &mut Context<'_>) -> Result<Rc<Unsealed>, Cause> {
     let resource = cx.request.resource();
     if let Some(unsealed) = cx.state.tokens.unsealed(token)
@@ -47,6 +48,7 @@ pub(super) fn open(token: &[u8], sign_in: &SignIn, cx: &mut Context<'_>) -> Resu
 }
 
 /// Limits the validated inner token to the client and the scopes that the user has consented to.
+#[inline(never)]
 pub(super) fn narrow(unsealed: &Unsealed, inner: &ValidatedToken, cx: &Context<'_>) -> ValidatedToken {
     unsealed.narrow(inner, |inner| cx.request.resource().sealed_scopes(&unsealed.consented, &inner.scopes))
 }

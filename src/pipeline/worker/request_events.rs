@@ -64,6 +64,7 @@ impl Worker {
     }
 
     /// Finishes the action for a request that needs no stage: one for metadata, or one that belongs to no resource.
+    #[inline(never)]
     fn settle_by_routing(&mut self, id: StreamId, mut action: Action, head: &RequestHead, host: &dyn Host) -> Action {
         match action.flow {
             Flow::Forward(permit) => self.streams.insert(id, OpenStream::Outside(permit)),

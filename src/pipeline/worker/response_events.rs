@@ -34,6 +34,7 @@ impl Worker {
         let findings = &stream.findings;
         let mut edits = response::header_edits(request, findings, host, &mut self.state.telemetry, &mut self.clock);
         if !ends_stream
+            && request.mcp_rules().is_some()
             && let Some((rewriter, its_edits)) =
                 response::rewriter(request, findings, host, &self.state.buffers, &self.config.limits, &mut self.clock)
         {
@@ -48,6 +49,7 @@ impl Worker {
         ResponseAction::Edit(edits)
     }
 
+    #[inline(never)]
     fn replace_response(&mut self, id: StreamId, cause: Cause, host: &dyn Host) -> ResponseAction {
         match self.with_stream(id, host, |stream, cx| stream.refuse(cause, cx)) {
             Action { record: Some(record), flow: Flow::Reply(reply), .. } => ResponseAction::Replace(record, *reply),
@@ -57,6 +59,12 @@ impl Worker {
 
     /// Gives what to send in place of this chunk of a response, or `None` if it passes as it is.
     pub fn response_body(&mut self, id: StreamId, size: usize, is_last: bool, host: &dyn Host) -> Option<Vec<u8>> {
+        self.streams.inside_mut(id)?.rewriter.as_ref()?;
+        self.rewrite_chunk(id, size, is_last, host)
+    }
+
+    #[inline(never)]
+    fn rewrite_chunk(&mut self, id: StreamId, size: usize, is_last: bool, host: &dyn Host) -> Option<Vec<u8>> {
         let inside = self.streams.inside_mut(id)?;
         let rewriter = inside.rewriter.as_mut()?;
         let now = self.clock.read(host.time_since_epoch());

@@ -52,6 +52,7 @@ pub(super) fn route(head: &RequestHead, config: &Config, state: &WorkerState) ->
     Routed::ToResource(request, credentials)
 }
 
+#[inline(never)]
 fn serve_well_known(
     document: WellKnown<'_>,
     host: HostResources<'_>,
@@ -76,6 +77,7 @@ fn serve_well_known(
 }
 
 /// Refuses a request that belongs to no resource, or only reports that if the whole config is a dry run.
+#[inline(never)]
 fn refuse_or_report(cause: Cause, head: &RequestHead, config: &Config) -> Action {
     match config.policy.dry_run() {
         Some(permit) => forward_outside(Outcome::Reported(cause), permit, head, config),
@@ -83,6 +85,7 @@ fn refuse_or_report(cause: Cause, head: &RequestHead, config: &Config) -> Action
     }
 }
 
+#[inline(never)]
 fn forward_outside(outcome: Outcome, permit: Permit, head: &RequestHead, config: &Config) -> Action {
     Action { edits: Some(HeadEdits::for_outside(config, head)), ..settled(outcome, None, Flow::Forward(permit)) }
 }
@@ -92,11 +95,13 @@ fn serve(served: Served, resource: Option<&Rc<Resource>>, reply: Reply) -> Actio
 }
 
 /// Makes a refusal that no resource stands behind, and that so has no challenge.
+#[inline(never)]
 pub(super) fn refusal(cause: Cause) -> Action {
     let reply = cors::for_anyone(Refusal { cause, request: None }.reply());
     settled(Outcome::Refused(cause), None, Flow::reply(reply))
 }
 
+#[inline(never)]
 fn settled(outcome: Outcome, resource: Option<&Rc<Resource>>, flow: Flow) -> Action {
     let identity = resource.map(|resource| Identity::new(resource, None));
     Action { identity, record: Some(Record::new(outcome, resource)), ..flow.into() }

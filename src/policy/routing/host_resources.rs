@@ -74,7 +74,7 @@ impl<'a> HostResources<'a> {
     /// one wins, unless its prefix stops before the template's last variable.
     pub(super) fn owner(self, form: PatternForm, path: &[u8]) -> Option<PathOwner<'a>> {
         let listed = self.listed.and_then(|host| host.prefixes.longest_match(form, path));
-        let template = if self.templates.all.is_empty() { None } else { self.templates.covering(form, path) };
+        let template = self.templates.covering(form, path);
         let Some((prefix, resource)) = listed else {
             return template.map(PathOwner::Template);
         };
@@ -88,8 +88,17 @@ impl<'a> HostResources<'a> {
         Some(PathOwner::Listed(resource))
     }
 
+    /// Finds the owner of a path as it is written, if the config has no template that could compete for it.
+    pub(super) fn listed_owner(self, path: &[u8]) -> Option<&'a Rc<Resource>> {
+        if !self.templates.all.is_empty() {
+            return None;
+        }
+        self.listed?.prefixes.covering(PatternForm::Written, path)
+    }
+
     /// Tells whether a template covers this path, but a listed resource gets its requests. Nothing is served for the
     /// template's values then: no metadata and no local endpoint.
+    #[inline(never)]
     fn is_template_overridden(self, path: &[u8]) -> bool {
         let is_listed = matches!(self.owner(PatternForm::Written, path), Some(PathOwner::Listed(_)));
         is_listed && self.templates.covering(PatternForm::Written, path).is_some()
@@ -158,6 +167,7 @@ impl<'a> HostResources<'a> {
     }
 
     /// Finds the resource whose issuer's metadata this host relays.
+    #[inline(never)]
     pub fn relay(self) -> Option<Rc<Resource>> {
         if let Some(host) = self.listed
             && let Some(resource) = &host.relay

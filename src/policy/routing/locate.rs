@@ -11,6 +11,7 @@ use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
 use crate::base::path::{Interpretations, PatternForm};
 use crate::policy::permit::{Basis, Permit};
+use crate::policy::resource::Resource;
 use crate::policy::target::{Reading, Target};
 
 /// All of a config's resources by host and path, and what becomes of a request that is for none of them.
@@ -68,16 +69,25 @@ impl Policy {
 
     /// Finds where a request belongs. A local endpoint at its exact path wins over any resource's prefix.
     pub fn locate(&self, host: HostResources<'_>, head: &RequestHead) -> Result<Located, Cause> {
-        let by_prefix = self.locate_by_prefix(host, head);
         let (path, _) = head.target();
-        let Some((endpoint, resource)) = host.endpoint_at(path) else {
-            return by_prefix;
-        };
+        match host.endpoint_at(path) {
+            Some((endpoint, resource)) => Ok(self.locate_endpoint(endpoint, &resource, host, head)),
+            None => self.locate_by_prefix(host, head),
+        }
+    }
 
+    #[inline(never)]
+    fn locate_endpoint(
+        &self,
+        endpoint: LocalEndpoint,
+        resource: &Rc<Resource>,
+        host: HostResources<'_>,
+        head: &RequestHead,
+    ) -> Located {
         // The route rules that match the path are kept, if they are of the endpoint's own resource. Only the
         // introspection endpoint applies them: sign-in and the JWKS are open to everyone.
-        let mut target = Target::new(Rc::clone(&resource));
-        if let Ok(Located::Inside(covering)) = by_prefix
+        let mut target = Target::new(Rc::clone(resource));
+        if let Ok(Located::Inside(covering)) = self.locate_by_prefix(host, head)
             && covering.resource.place == resource.place
             && covering.resource.values == resource.values
         {
@@ -85,10 +95,10 @@ impl Policy {
         }
 
         // The endpoint's rule stands in for the resource's requirement.
-        if let Some(rule) = endpoint.rule(&resource) {
+        if let Some(rule) = endpoint.rule(resource) {
             target.routes.add(rule);
         }
-        Ok(Located::Endpoint(target, endpoint))
+        Located::Endpoint(target, endpoint)
     }
 
     /// Finds the resource whose prefix covers the path, and collects the route rules of every interpretation.
@@ -97,7 +107,12 @@ impl Policy {
         let interpretations = Interpretations::of(request_path)?;
         let overriding_method = head.overriding_method().map_err(|_| Cause::TwoMethods)?;
 
-        let Ownership { owner, outside_basis } = self.ownership(host, &interpretations, head)?;
+        // A plain path has just one interpretation among plain prefixes, so a listed resource that covers it owns it.
+        let is_plain = self.has_only_plain_paths && interpretations.is_plain();
+        let Ownership { owner, outside_basis } = match host.listed_owner(request_path) {
+            Some(resource) if is_plain => Ownership { owner: Some(PathOwner::Listed(resource)), outside_basis: None },
+            _ => self.ownership(host, &interpretations, head)?,
+        };
         let Some(owner) = owner else {
             let basis = outside_basis.ok_or(Cause::Internal)?;
             return Ok(Located::Outside(Permit(basis)));
@@ -139,6 +154,7 @@ impl Policy {
 
     /// Looks up the owner of each interpretation. Refuses the request if they have different owners, if a template's
     /// value does not fit, or if an interpretation without an owner may not pass.
+    #[inline(never)]
     fn ownership<'a>(
         &self,
         host: HostResources<'a>,
@@ -183,6 +199,7 @@ impl Policy {
     }
 
     /// Returns the basis on which an interpretation that has no owner may pass, or the cause for refusing it.
+    #[inline(never)]
     fn basis_outside(
         &self,
         host: HostResources<'_>,

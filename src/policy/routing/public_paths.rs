@@ -56,6 +56,7 @@ impl Opening {
 
 impl PublicPath {
     /// Returns the opening that this entry gives to a request whose path it matches.
+    #[inline(never)]
     fn opening(&self, head: &RequestHead) -> Opening {
         let Some(methods) = &self.methods else {
             return Opening::for_reading(head);

@@ -31,12 +31,14 @@ pub struct Template {
 
 impl Template {
     /// Makes the resource that these values stand for. Returns `None` if a value does not fit.
+    #[inline(never)]
     fn resource_for(&self, bindings: Bindings) -> Option<Rc<Resource>> {
         let values = bindings?;
         Some(Rc::new(self.resource.fill(values)))
     }
 
     /// Makes the resource that `path` names. Returns `None` unless the whole path fits `shape`.
+    #[inline(never)]
     fn resource_at(&self, shape: &Shape, path: &[u8], host_bindings: Bindings) -> Option<Rc<Resource>> {
         let bindings = shape.match_whole(path, host_bindings)?;
         self.resource_for(bindings)
@@ -44,6 +46,7 @@ impl Template {
 
     /// Reads the values in `host`, by a shape that they fit if there is one. Returns `None` if the host has none of
     /// the template's shapes.
+    #[inline(never)]
     fn match_host(&self, host: &[u8]) -> Option<Bindings> {
         let matches = self.hosts.iter().filter_map(|shape| shape.match_whole(host, Some(Values::default())));
         matches.max_by_key(Option::is_some)
@@ -107,11 +110,13 @@ impl<'a> HostTemplates<'a> {
     }
 
     /// Tells whether the host is some template's, with values that fit.
+    #[inline(never)]
     pub fn is_known_host(self) -> bool {
         self.on_host().any(|(_, bindings)| bindings.is_some())
     }
 
     /// Finds the best template, by `TemplateMatch::rank`, that has a prefix with the shape of this path.
+    #[inline(never)]
     pub fn covering(self, form: PatternForm, path: &[u8]) -> Option<TemplateMatch<'a>> {
         let mut best: Option<TemplateMatch<'a>> = None;
         for (template, host_bindings) in self.on_host() {
@@ -159,6 +164,7 @@ impl<'a> HostTemplates<'a> {
 
     /// Makes the resource of the first wanted template that fits the host. It uses only the values in the host, so
     /// `is_wanted` must pick templates that need no others.
+    #[inline(never)]
     pub fn by_host_alone(self, is_wanted: fn(&Template) -> bool) -> Option<Rc<Resource>> {
         let mut wanted = self.on_host().filter(|(template, _)| is_wanted(template));
         wanted.find_map(|(template, bindings)| template.resource_for(bindings))

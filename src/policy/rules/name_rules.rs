@@ -60,6 +60,7 @@ impl NameRules {
     }
 
     /// Returns the rules for other spellings of a name whose first match is the wildcard at `wildcard_position`.
+    #[inline(never)]
     fn matching_other_spellings(&self, name: &str, wildcard_position: usize) -> Vec<Option<Rc<Rule>>> {
         let spellings = self.common_spellings.get_or_init(|| CommonSpellings::of(&self.all));
         let name = common_spelling(name);

@@ -112,6 +112,7 @@ impl Requirement {
     }
 
     /// Says why the caller does not meet it, or gives `None` if the caller does.
+    #[inline(never)]
     pub fn failure<'a>(&self, auth: AuthContext<'_>, arguments: &'a ArgumentFailures) -> Option<Shortfall<'a>> {
         let own = self.own_shortfall(auth, argument_failure(arguments, 0));
         let of_alternative = self.deciding_alternative(auth, arguments).and_then(|alternative| alternative.shortfall);

@@ -67,6 +67,7 @@ impl Issuers {
     }
 
     /// Records that a token of this tenant has passed, which puts the tenant in use.
+    #[inline(never)]
     pub fn note_use(&mut self, issuer: &Issuer, fetch_cx: FetchContext<'_>) {
         let Some(state) = self.states.get_mut(&issuer.id) else { return };
         state.last_used = fetch_cx.now.moment;

@@ -74,6 +74,7 @@ impl LaterRevocations {
     }
 
     /// Returns the record of the newest list, if that differs from this config's and both configs enforce theirs.
+    #[inline(never)]
     fn later_record(&self, resource: &Resource, issuer: &Issuer, host: &dyn Host) -> Option<NewestList> {
         let key = newest_lists::key(&self.publisher.plugin, resource, issuer);
         let newest = shared_table::get::<NewestList>(host, &key)?;

@@ -128,6 +128,7 @@ impl Publisher {
 
     /// Publishes this config's lists again if the request shows that the config is back in service. Call this for each
     /// request that starts while the config is in doubt.
+    #[inline(never)]
     pub fn on_request(&mut self, config: &Config, host: &dyn Host, now: Now) {
         self.publish_once(config, host, now);
 

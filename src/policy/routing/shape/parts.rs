@@ -114,6 +114,7 @@ impl Shape {
 
     /// Puts the segments of `path` that are values in lower case. A UUID may come in any case, but rules are filled
     /// with it in lower case. The result is borrowed if the path has no upper case at all.
+    #[inline(never)]
     pub fn with_values_in_lower_case<'a>(&self, path: &'a [u8]) -> Cow<'a, [u8]> {
         if !path.iter().any(u8::is_ascii_uppercase) {
             return Cow::Borrowed(path);

@@ -24,6 +24,7 @@ pub struct RateLimiter<'a> {
 
 impl RateLimiter<'_> {
     /// Counts the given number of requests against each limit. If one limit refuses, none of them is charged.
+    #[inline(never)]
     pub fn take(&self, charges: &[(&RateLimit, u64)]) -> Result<(), Cause> {
         for (index, (limit, requests)) in charges.iter().enumerate() {
             if let Err(cause) = self.add(limit, requests.cast_signed()) {
@@ -86,6 +87,7 @@ impl RateLimiter<'_> {
 
     /// Names the holder of the allowance, with its issuer. Returns `None` if all callers share the allowance, or if the
     /// caller lacks what the limit counts by.
+    #[inline(never)]
     fn holder_name(&self, by: &CountedBy) -> Option<String> {
         let caller = self.caller?;
         let name = match by {

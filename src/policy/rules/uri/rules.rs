@@ -71,6 +71,7 @@ impl UriRules {
 
     /// Returns the rules that hold for a URI, a subscription or a completion. The list ends with a `None` if it counts
     /// as unlisted, as a URI does when no rule matches one of its interpretations.
+    #[inline(never)]
     pub fn matching(
         &self,
         primitive: &Primitive<'_>,
