@@ -109,9 +109,10 @@ impl Policy {
 
         // A plain path has just one interpretation among plain prefixes, so a listed resource that covers it owns it.
         let is_plain = self.has_only_plain_paths && interpretations.is_plain();
-        let Ownership { owner, outside_basis } = match host.listed_owner(request_path) {
-            Some(resource) if is_plain => Ownership { owner: Some(PathOwner::Listed(resource)), outside_basis: None },
-            _ => self.ownership(host, &interpretations, head)?,
+        let listed_owner = if is_plain { host.listed_owner(request_path) } else { None };
+        let Ownership { owner, outside_basis } = match listed_owner {
+            Some(resource) => Ownership { owner: Some(PathOwner::Listed(resource)), outside_basis: None },
+            None => self.ownership(host, &interpretations, head)?,
         };
         let Some(owner) = owner else {
             let basis = outside_basis.ok_or(Cause::Internal)?;
