@@ -1,26 +1,22 @@
 # The module, and the tests and linters of all Rust code.
 WASM_OUT := $(or $(CARGO_TARGET_DIR),target)/wasm32-wasip1/release
-COMPILED := $(WASM_OUT)/oauth_resource_filter.wasm
-FINISH := cargo run --quiet --locked --package finish-module
 FUZZ_SECONDS ?= 120
 FUZZ_PARSERS ?= config credentials jws key_set paths challenges json_rpc sse sign_in
 
 .PHONY: build module metered-module lint-rust test-core test-outside test-vectors fuzz
 build: module ## Build the module and the command-line tool into dist/
 
+# A threshold above LLVM's own makes requests a little cheaper. Lower it first if the module outgrows its limit.
 module: ## Build the module alone
-	@source scripts/lib.sh && need node "Node.js 20.11 or later (https://nodejs.org)"
 	@echo "Building $(MODULE) (a few minutes the first time)..."
-	@scripts/cargo-wasm.sh rustc --quiet --release --lib --crate-type cdylib -- -C strip=debuginfo
+	@scripts/cargo-wasm.sh rustc --quiet --release --lib --crate-type cdylib -- -C strip=debuginfo -C llvm-args=-inline-threshold=400
 	@mkdir -p dist
-	@$(FINISH) trace $(COMPILED) $(WASM_OUT)/traced.wasm
-	@node tools/profile/train.mjs $(WASM_OUT)/traced.wasm > $(WASM_OUT)/profile.txt
-	@$(FINISH) ship $(COMPILED) $(MODULE).partial $(WASM_OUT)/profile.txt
+	@scripts/finish-module.sh $(WASM_OUT)/oauth_resource_filter.wasm $(MODULE).partial
 	@mv $(MODULE).partial $(MODULE)
 
 metered-module: module
 	@mkdir -p target
-	@$(FINISH) meter $(COMPILED) target/metered.wasm
+	@cargo run --quiet --locked --package finish-module meter $(WASM_OUT)/adapted.wasm target/metered.wasm
 
 lint-rust: ## Check the format of all Rust code, and run clippy on it
 	cargo fmt --all --check

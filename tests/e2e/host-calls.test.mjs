@@ -1,4 +1,4 @@
-// Most of a request's cost is in calls across the VM's edge. Envoy's trace lists them.
+// Much of a request's cost is in calls across the VM's edge. Envoy's trace lists them.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { useRig } from '../support/rig.mjs';

@@ -1,5 +1,5 @@
 // `train.mjs TRACED_MODULE` sends ordinary requests through the module, and prints the profile by which
-// `tools/finish/src/layout.rs` lays it out. Nothing here varies from run to run, so the build stays reproducible.
+// `tools/finish/` lays it out. Nothing here varies from run to run, so the build stays reproducible.
 import { exchange } from './exchange.mjs';
 import { isTrainingToken, TRAFFIC } from './traffic.mjs';
 import { Vm } from './vm.mjs';
@@ -10,12 +10,17 @@ const PROFILED_REQUESTS = 20;
 
 /** @type {Map<number, Map<number, Set<boolean>>>} This has the ways that each branch of each function has gone. */
 const functions = new Map();
+/** @type {Set<string>} */
+const calls = new Set();
 let isRecording = false;
 
 /** @type {Record<string, (...parameters: number[]) => void>} */
 const imports = {
   trace_entry(index) {
     if (isRecording && !functions.has(index)) functions.set(index, new Map());
+  },
+  trace_call(callee, caller, location) {
+    if (isRecording) calls.add(`call ${callee} ${caller} ${location}`);
   },
   trace_branch(index, branch, condition) {
     const branches = isRecording && functions.get(index);
@@ -36,5 +41,6 @@ for (const [name, { config, request, responseHeaders }] of Object.entries(TRAFFI
 
 for (const [index, branches] of functions) {
   const oneWay = [...branches].filter(([, ways]) => ways.size === 1);
-  console.log([index, ...oneWay.map(([branch, [isTaken]]) => `${branch}:${isTaken}`)].join(' '));
+  console.log(['function', index, ...oneWay.map(([branch, [isTaken]]) => `${branch}:${isTaken}`)].join(' '));
 }
+for (const call of calls) console.log(call);

@@ -6,14 +6,16 @@
 use walrus::ir::{BinaryOp, Binop, Const, GlobalGet, GlobalSet, Instr, InstrSeq, Value, VisitorMut, dfs_pre_order_mut};
 use walrus::{ConstExpr, FunctionId, FunctionKind, GlobalId, Module, ModuleGlobals, ValType};
 
+use crate::Outcome;
+
 /// Rust's allocator gets memory through these functions of the C library.
 const ALLOCATORS: [&str; 5] = ["malloc", "calloc", "realloc", "aligned_alloc", "posix_memalign"];
 
 /// Adds the counting to every function. The module must still have its functions' names.
-pub fn add_counters(module: &mut Module) -> Result<(), &'static str> {
+pub fn add_counters(module: &mut Module) -> Outcome {
     let allocators: Vec<FunctionId> = ALLOCATORS.iter().filter_map(|name| module.funcs.by_name(name)).collect();
     if allocators.is_empty() {
-        return Err("the module has no function named malloc");
+        return Err("the module has no function named malloc".into());
     }
     let sample = new_global(&mut module.globals);
     module.exports.add("sample", sample);
