@@ -6,7 +6,7 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde::ser::{Serialize, Serializer};
 
-use super::scopes::is_short_and_distinct;
+use super::text::is_short_and_distinct;
 
 /// Strips a UTF-8 byte-order mark. .NET writes one, and RFC 8259 section 8.1 lets a reader ignore it.
 pub fn without_byte_order_mark(text: &[u8]) -> &[u8] {

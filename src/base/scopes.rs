@@ -1,6 +1,7 @@
 //! Validates OAuth scope names, and holds the set of scopes that a token has.
 
 use super::hash::Set;
+use super::text::is_short_and_distinct;
 
 /// Returns whether the text is a valid name for one scope (RFC 6749 section 3.3).
 pub fn is_scope_token(text: &str) -> bool {
@@ -70,22 +71,6 @@ fn remove_repeats(scopes: &mut Vec<&str>) {
         *was_seen = true;
         is_first
     });
-}
-
-/// Tells whether a list is short and has no text twice. That settles the usual list without sorting a copy of it.
-pub(super) fn is_short_and_distinct<T>(mut items: &[T], text_of: impl Fn(&T) -> &str) -> bool {
-    const MAX_ITEMS: usize = 24;
-
-    if items.len() > MAX_ITEMS {
-        return false;
-    }
-    while let [first, rest @ ..] = items {
-        if rest.iter().any(|other| text_of(other) == text_of(first)) {
-            return false;
-        }
-        items = rest;
-    }
-    true
 }
 
 /// Returns the first of each text, in the original order.

@@ -74,7 +74,7 @@ impl<'a, T: Slot> Store<'a, T> {
     }
 
     fn key(&self, hash: u32) -> String {
-        format!("oauth_resource.{}.{}", T::NAME, hash as usize % self.slots)
+        ["oauth_resource.", T::NAME, ".", itoa::Buffer::new().format(hash as usize % self.slots)].concat()
     }
 }
 

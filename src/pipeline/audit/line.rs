@@ -1,8 +1,7 @@
 //! Writes the audit record as JSON, in the format that `docs/audit.md` describes.
 
-use std::time::{Duration, UNIX_EPOCH};
-
 use super::head::AuditedHead;
+use super::time::rfc3339;
 use super::writer::LineWriter;
 use crate::base::clock::Now;
 use crate::mcp::audit::{AuditedMessage, shortened, value};
@@ -10,9 +9,6 @@ use crate::pipeline::telemetry::Outcome;
 use crate::policy::{Audit, Resource};
 use crate::reply::verdict::Verdict;
 use crate::token::Caller;
-
-/// This is the last millisecond of the year 9999. RFC 3339 has no form for a later time.
-const LAST_MILLISECOND: u64 = 253_402_300_799_999;
 
 /// Gives the record as one line of ASCII, or `None` if the resource has no `audit`.
 #[inline(never)]
@@ -25,14 +21,13 @@ pub fn line(
     now: Now,
 ) -> Option<String> {
     let settings = resource.audit.as_deref()?;
-    let time = UNIX_EPOCH + Duration::from_millis(now.unix_millis().min(LAST_MILLISECOND));
     let (outcome_name, cause) = outcome.names();
     let jti = caller.and_then(|caller| caller.claims.get("jti")?.as_identifier());
 
     let mut line = LineWriter::new();
     line.open(b'{');
     for (name, text) in [
-        ("time", Some(humantime::format_rfc3339_millis(time).to_string().as_str())),
+        ("time", Some(rfc3339(now.unix_millis()).as_str())),
         ("request_id", head.request_id.as_deref()),
         ("resource", Some(resource.identifier.as_str())),
         ("outcome", Some(outcome_name)),
