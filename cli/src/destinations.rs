@@ -8,6 +8,7 @@ use oauth_resource_filter::base::variables::{Values, Variable, VariableKind, nam
 use oauth_resource_filter::base::web_url::WebUrl;
 use oauth_resource_filter::config::Config;
 use oauth_resource_filter::issuer::{Issuer, KeySource};
+use oauth_resource_filter::sign_in::SignIn;
 
 /// Returns the issuers, with each template filled in once for every host that it can make the filter call. That is
 /// possible because a variable in such a host always has its values listed.
@@ -89,6 +90,9 @@ impl Destinations {
             {
                 destinations.add(exchange.endpoint.as_ref(), "token exchange");
             }
+            if let Some(sign_in) = &resource.sign_in {
+                destinations.add_sign_in(sign_in);
+            }
         }
         destinations
     }
@@ -105,6 +109,15 @@ impl Destinations {
         }
         if let Some(introspection) = &issuer.introspection {
             self.add(introspection.endpoint.as_ref(), "introspection");
+        }
+    }
+
+    /// Adds what a sign-in calls. The authorization endpoint is left out, since only browsers go there.
+    fn add_sign_in(&mut self, sign_in: &SignIn) {
+        self.add(sign_in.endpoints.token.as_ref(), "tokens");
+        self.add(sign_in.endpoints.userinfo.as_ref(), "userinfo");
+        for pattern in &sign_in.clients.documents {
+            self.add(Some(pattern.url()), "client documents");
         }
     }
 

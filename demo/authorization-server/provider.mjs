@@ -3,7 +3,7 @@
 import { randomUUID } from 'node:crypto';
 import { exportJWK, generateKeyPair } from 'jose';
 import Provider, { errors } from 'oidc-provider';
-import { API, GATEWAY } from '../sign-in.mjs';
+import { API, GATEWAY, MACHINE } from '../sign-in.mjs';
 import { loginRoute, SCOPES } from './login.mjs';
 import { errorPage } from './pages.mjs';
 
@@ -37,13 +37,13 @@ function resourceIndicators(resources) {
 }
 
 /**
- * @param {{issuer: string, resources: Resources} & Pick<Configuration, 'clients' | 'features' | 'ttl'>} options
+ * @param {{issuer: string, resources: Resources} & Pick<Configuration, 'clients' | 'features' | 'jwks' | 'ttl'>} options
  *   `clients` are registered beforehand; `features` and `ttl` are set beside those that the demo needs.
  */
-export async function createProvider({ issuer, resources, clients = [], features = {}, ttl = {} }) {
+export async function createProvider({ issuer, resources, clients = [], features = {}, jwks, ttl = {} }) {
   const provider = new Provider(issuer, {
     clients,
-    jwks: { keys: [await signingKey()] },
+    jwks: jwks ?? { keys: [await signingKey()] },
     cookies: { keys: [randomUUID()] },
     ttl: { ...Object.fromEntries(LIFETIMES.map((artifact) => [artifact, HOUR])), ...ttl },
     features: {
@@ -72,18 +72,24 @@ export async function createProvider({ issuer, resources, clients = [], features
 }
 
 /**
- * As a company's issuer: registration is off, the filter is its one client, and no MCP server's URL is a `resource`.
- * @param {{issuer: string, callbacks: string[]} & Pick<Configuration, 'ttl'>} options
+ * As a company's issuer: registration is off, its clients are the filter and one machine, and no MCP server's URL is
+ * a `resource`.
+ * @param {{issuer: string, callbacks: string[]} & Pick<Configuration, 'jwks' | 'ttl'>} options
  */
-export function createClosedProvider({ issuer, callbacks, ttl }) {
+export function createClosedProvider({ issuer, callbacks, jwks, ttl }) {
   /** @type {Resources} */
   const resources = { [API]: 'jwt' };
   return createProvider({
     issuer,
     resources,
+    jwks,
     ttl,
-    clients: [{ ...GATEWAY, redirect_uris: callbacks, grant_types: ['authorization_code', 'refresh_token'] }],
+    clients: [
+      { ...GATEWAY, redirect_uris: callbacks, grant_types: ['authorization_code', 'refresh_token'] },
+      { ...MACHINE, grant_types: ['client_credentials'], response_types: [] },
+    ],
     features: {
+      clientCredentials: { enabled: true },
       registration: { enabled: false },
       resourceIndicators: { ...resourceIndicators(resources), defaultResource: () => API },
     },

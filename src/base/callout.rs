@@ -2,23 +2,26 @@
 
 use std::time::Duration;
 
+use super::headers::Headers;
 use super::json::without_byte_order_mark;
 use super::limits::Limits;
 use super::secret::Secret;
 use super::web_url::WebUrl;
 
-/// A callout is a request to an issuer: either a GET, or a POST of a form.
+/// A callout is a request that the filter makes itself: either a GET, or a POST of a form.
 pub struct HttpCallout {
     pub url: WebUrl,
-    /// The callout is a POST if it has a form.
-    pub form: Option<FormPost>,
+    /// This is the value of the `Authorization` header.
+    pub authorization: Option<Secret>,
+    /// The callout is a POST if it has a form. That is a secret, since it may hold a token or the client secret.
+    pub form: Option<Secret>,
     /// The callout gets at least this long, however short `limits.call_seconds` is.
     pub min_timeout: Duration,
 }
 
 impl HttpCallout {
-    pub fn new(url: WebUrl, form: Option<FormPost>) -> Self {
-        Self { url, form, min_timeout: Duration::ZERO }
+    pub fn get(url: WebUrl) -> Self {
+        Self { url, authorization: None, form: None, min_timeout: Duration::ZERO }
     }
 
     pub fn timeout(&self, limits: &Limits) -> Duration {
@@ -33,38 +36,38 @@ impl HttpCallout {
     pub fn headers(&self) -> Vec<(&'static str, &str)> {
         // The callout asks for no compression. Without this header a server may choose any (RFC 9110 section 12.5.3).
         let mut headers = vec![("accept-encoding", "identity")];
-        let Some(form) = &self.form else {
-            headers.push(("accept", "application/json, application/jwk-set+json"));
-            return headers;
-        };
-
-        headers.push(("accept", "application/json"));
-        headers.push(("content-type", "application/x-www-form-urlencoded"));
-        if let Some(authorization) = &form.authorization {
+        if let Some(authorization) = &self.authorization {
             headers.push(("authorization", authorization.expose()));
         }
+        if self.form.is_some() {
+            headers.push(("content-type", "application/x-www-form-urlencoded"));
+        }
+        let may_ask_for_keys = self.form.is_none() && self.authorization.is_none();
+        let accepted = if may_ask_for_keys { "application/json, application/jwk-set+json" } else { "application/json" };
+        headers.push(("accept", accepted));
         headers
     }
 
     pub fn body(&self) -> Option<&str> {
-        self.form.as_ref().map(|form| form.body.expose())
+        self.form.as_ref().map(Secret::expose)
     }
 }
 
 /// A callout ends in a response of any status, or in an error if there is no response to read.
 pub type CalloutResult = Result<CalloutResponse, CalloutError>;
 
-/// This is what a POST sends. Both fields are secrets, since they may hold a token or the client secret.
-pub struct FormPost {
-    /// This is the value of the `Authorization` header.
-    pub authorization: Option<Secret>,
-    pub body: Secret,
-}
-
-/// The core sees only the status and the body of a callout's response.
+/// This is the response to a callout.
 pub struct CalloutResponse {
     pub status: u16,
+    pub headers: Headers,
     pub body: Vec<u8>,
+}
+
+impl CalloutResponse {
+    /// Makes a response without headers.
+    pub fn new(status: u16, body: Vec<u8>) -> Self {
+        Self { status, headers: Headers::default(), body }
+    }
 }
 
 /// This says why a callout has no response to read.

@@ -79,6 +79,10 @@ pub enum Cause {
     Inactive,
     /// The token looks like one from `sign_in` but does not open: it is not ours, or its secret was dropped.
     BrokenSeal,
+    /// The token is from `sign_in`, but the config no longer allows its client, or the way in which it was got.
+    ClientRemoved,
+    /// The token is from `sign_in`, and was sealed without a claim that the config has begun to use since.
+    OutdatedClaims,
     /// The token matches an entry of its issuer's `revoked` list.
     Revoked,
 
@@ -181,17 +185,27 @@ pub enum Cause {
     ClientMetadata(&'static str),
     /// The client names no redirect URI that it has registered and that the config allows.
     RedirectUri,
-    /// The client id does not open: this sign-in did not issue it, or its secret was dropped.
+    /// The config neither lists the client id nor allows its document, and it is no registration that opens.
     UnknownClient,
+    /// The client's secret is missing or wrong.
+    ClientSecret,
+    /// The client's metadata document does not exist, or is invalid. The value describes the error to the user.
+    ClientDocument(&'static str),
+    /// The client may not use this `grant_type`. The value describes the error to the client.
+    UnauthorizedClient(&'static str),
+    /// A client tries to register, but `sign_in.registration` is false.
+    NoRegistration,
+    /// The issuer has refused a machine's request. The value is the OAuth error code for the client.
+    MachineRefused(&'static str),
     /// The `response_type` is not `code`.
     ResponseType,
-    /// The `grant_type` is neither `authorization_code` nor `refresh_token`.
+    /// The `grant_type` is not one that this sign-in offers.
     GrantType,
-    /// A refresh asks only for scopes that its grant does not have.
+    /// A token request asks only for scopes that its grant does not have.
     UnknownScope,
     /// The `resource` parameter names no resource of this sign-in, or another one than at an earlier step.
     UnknownTarget,
-    /// An authorization code or refresh token cannot be redeemed. The value describes the error to the client.
+    /// A code, a refresh token or an assertion cannot be redeemed. The value describes the error to the client.
     InvalidGrant(&'static str),
     /// A refresh token has come again after its successor was used. It is a copy, or its client has lost track.
     RefreshReplayed,
@@ -221,6 +235,12 @@ pub enum Cause {
     RevokedListGivenUp,
     /// During a sign-in or refresh, the issuer's token endpoint gave no usable token.
     TokenEndpointUnavailable,
+    /// During a sign-in or refresh, the userinfo endpoint gave no usable answer.
+    UserinfoUnavailable,
+    /// A client's metadata document cannot be fetched.
+    DocumentUnavailable,
+    /// Anonymous callers have used up the calls that they may cause: for documents, or with a machine's secret.
+    AnonymousCalls,
     /// A client has revoked its token, and the proxy or the issuer could not record that.
     RevocationUnavailable,
     /// The issuer's JWKS cannot be fetched, and no usable keys are cached.

@@ -2,11 +2,19 @@
 
 use url::form_urlencoded::{Serializer, parse};
 
+use super::cause::Cause;
+
 /// These are the decoded names and values of a form, in order.
 pub struct Parameters(Vec<(String, String)>);
 
 /// A parameter appears twice with different values. RFC 6749 section 3.1 forbids repeating one.
 pub struct RepeatedParameter;
+
+impl From<RepeatedParameter> for Cause {
+    fn from(_: RepeatedParameter) -> Self {
+        Self::SignInRequest("A parameter is repeated")
+    }
+}
 
 impl Parameters {
     pub fn parse(text: &[u8]) -> Self {

@@ -76,6 +76,11 @@ impl Json {
         self.get(name)?.as_text()
     }
 
+    /// Lists the strings in a member that holds one, or a list of them.
+    pub fn texts_at(&self, name: &str) -> impl Iterator<Item = &str> + use<'_> {
+        self.get(name).map(Self::one_or_many).unwrap_or_default().iter().filter_map(Self::as_text)
+    }
+
     pub fn members(&self) -> Option<&[(String, Json)]> {
         if let Self::Object(members) = self { Some(members) } else { None }
     }

@@ -142,6 +142,7 @@ impl IssuerKeys {
             checks_tokens: false,
             relayed: false,
             issues_tokens: false,
+            discovers_userinfo: false,
         }
     }
 }

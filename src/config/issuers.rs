@@ -12,8 +12,9 @@ use super::templates::issuer_templates;
 use crate::base::hash::{Map, Set};
 use crate::base::limits::Limits;
 use crate::base::web_url::WebUrl;
-use crate::issuer::Issuer;
+use crate::issuer::{Issuer, KeySource};
 use crate::policy::Mode;
+use crate::sign_in::SignIn;
 
 /// Lists the issuers in the order in which resources first name them.
 #[derive(Default)]
@@ -34,6 +35,10 @@ pub fn read(
 ) -> Option<Vec<Rc<Issuer>>> {
     let mut named = NamedIssuers::with_default_settings(drafts)?;
     let mut seen_urls = Set::default();
+    let mut enforced_urls = Set::default();
+    for draft in drafts.iter().filter(|draft| draft.settings.mode != Mode::Challenge) {
+        enforced_urls.extend(draft.outline.issuer_urls.iter().map(WebUrl::as_str));
+    }
 
     for entry in entries {
         let Some(Joined(name, keys)) = IssuerEntry::read(entry) else { continue };
@@ -51,17 +56,12 @@ pub fn read(
             }
             continue;
         };
-        // The entry replaces the default settings, but not what the resources use the issuer for.
-        *issuer = Issuer {
-            checks_tokens: issuer.checks_tokens,
-            relayed: issuer.relayed,
-            issues_tokens: issuer.issues_tokens,
-            ..keys.into_issuer(url, inline_jwks)
-        };
-        if has_every_resource && !issuer.checks_tokens {
+        *issuer = keys.into_issuer(url, inline_jwks);
+        if has_every_resource && !enforced_urls.contains(issuer.url.as_str()) {
             refuse_unenforceable(entry, issuer);
         }
     }
+    named.note_uses(drafts)?;
     Some(named.issuers.into_iter().map(Rc::new).collect())
 }
 
@@ -70,15 +70,30 @@ impl<'a> NamedIssuers<'a> {
         let default_keys = IssuerKeys::defaults()?;
         let mut named = Self::default();
         for draft in drafts {
-            for (position, url) in draft.outline.issuer_urls.iter().enumerate() {
+            for url in draft.outline.issuer_urls.iter() {
                 if !named.index_by_url.contains_key(url.as_str()) {
                     named.index_by_url.insert(url.as_str(), named.issuers.len());
                     named.issuers.push(default_keys.clone().into_issuer(url.clone(), None));
                 }
-                note_uses(named.get_mut(url)?, &draft.settings, position == 0);
             }
         }
         Some(named)
+    }
+
+    /// Notes on each issuer what the resources use it for.
+    fn note_uses(&mut self, drafts: &[ResourceDraft<'_>]) -> Option<()> {
+        for draft in drafts {
+            for (position, url) in draft.outline.issuer_urls.iter().enumerate() {
+                note_uses(self.get_mut(url)?, &draft.settings, position == 0);
+            }
+        }
+        // A sign-in that has all of its endpoints still learns from a document that is fetched anyway, such as
+        // whether the issuer names itself in each response.
+        for draft in drafts.iter().filter(|draft| draft.settings.sign_in.is_some()) {
+            let issuer = self.get_mut(draft.outline.issuer_urls.first()?)?;
+            issuer.issues_tokens |= issuer.needs_discovery();
+        }
+        Some(())
     }
 
     fn get_mut(&mut self, url: &WebUrl) -> Option<&mut Issuer> {
@@ -90,10 +105,13 @@ impl<'a> NamedIssuers<'a> {
 fn note_uses(issuer: &mut Issuer, settings: &ResourceSettings, is_first_issuer: bool) {
     let exchange = settings.upstream.as_ref().and_then(|upstream| upstream.exchange.as_ref());
     let exchanges_at_discovered_endpoint = exchange.is_some_and(|exchange| exchange.endpoint.is_none());
-    let signs_users_in = is_first_issuer && settings.sign_in.is_some();
+    let sign_in = if is_first_issuer { settings.sign_in.as_deref() } else { None };
+    let says_how_to_check = !matches!(issuer.keys, KeySource::Discovered) || issuer.introspection.is_some();
+    let has_tokens_to_check = says_how_to_check || sign_in.is_none_or(SignIn::validates_issuers_tokens);
 
-    issuer.checks_tokens |= settings.mode != Mode::Challenge;
-    issuer.issues_tokens |= signs_users_in || exchanges_at_discovered_endpoint;
+    issuer.checks_tokens |= settings.mode != Mode::Challenge && has_tokens_to_check;
+    issuer.issues_tokens |= exchanges_at_discovered_endpoint || sign_in.is_some_and(SignIn::needs_discovery);
+    issuer.discovers_userinfo |= sign_in.is_some_and(SignIn::discovers_userinfo);
     issuer.relayed |= is_first_issuer && settings.relay_server_metadata;
 }
 

@@ -9,6 +9,7 @@ use crate::base::secret::Secret;
 const PLACEHOLDER: &str = "a secret that only the proxy's environment holds";
 
 const MIN_LONG_SECRET_BYTES: usize = 32;
+const MIN_LISTED_SECRET_BYTES: usize = 16;
 
 section! {
     /// Holds the key of `{env: NAME}`.
@@ -34,6 +35,11 @@ value_type! {
 }
 
 value_type! {
+    /// Reads the secret of an entry of `sign_in.clients`.
+    ListedClientSecret -> Secret, like SecretText, read_listed_client_secret
+}
+
+value_type! {
     /// Reads one of `sign_in.secrets`.
     SealingSecret -> Secret, like SecretText, |field| read_long(field, SecretPurpose::Sealing)
 }
@@ -52,6 +58,15 @@ fn read_client_secret(field: &Field<'_>, purpose: SecretPurpose) -> Option<Secre
         return field.refuse("has nothing but a line break");
     }
     Some(Secret::new(text))
+}
+
+/// Reads a secret that the filter itself checks. Nothing locks a guesser out, since that would lock the client out too.
+fn read_listed_client_secret(field: &Field<'_>) -> Option<Secret> {
+    let secret = read_client_secret(field, SecretPurpose::Other)?;
+    if secret.expose().len() < MIN_LISTED_SECRET_BYTES {
+        return field.refuse("must have 16 bytes or more, or it can be guessed: make one with `openssl rand -hex 32`");
+    }
+    Some(secret)
 }
 
 /// Reads a secret that seals values which clients hold. It must be long, since they can test guesses against those.

@@ -50,5 +50,6 @@ pub(super) fn read_response(
     if body_size > config.limits.document_bytes {
         return Err(CalloutError::TooLarge);
     }
-    Ok(CalloutResponse { status, body: envoy::buffer(BufferType::HttpCallResponseBody, body_size) })
+    let headers = envoy::headers(MapType::HttpCallResponseHeaders);
+    Ok(CalloutResponse { status, headers, body: envoy::buffer(BufferType::HttpCallResponseBody, body_size) })
 }

@@ -3,11 +3,11 @@
 use base64_simd::STANDARD;
 use url::form_urlencoded::byte_serialize;
 
-use crate::base::callout::{FormPost, HttpCallout};
+use crate::base::callout::HttpCallout;
 use crate::base::secret::Secret;
 use crate::base::web_url::WebUrl;
 
-/// These are the filter's own credentials at an issuer.
+/// These are a client's credentials at an issuer: the filter's own, or those that a machine has handed it.
 #[derive(Clone, PartialEq)]
 pub struct Client {
     pub id: String,
@@ -51,8 +51,7 @@ impl Client {
             (None, _) => pairs.push(format!("client_id={id}")),
         }
 
-        let form = FormPost { authorization, body: Secret::new(pairs.join("&")) };
-        HttpCallout::new(endpoint.clone(), Some(form))
+        HttpCallout { authorization, form: Some(Secret::new(pairs.join("&"))), ..HttpCallout::get(endpoint.clone()) }
     }
 }
 

@@ -26,6 +26,8 @@ pub struct Discovered {
     pub token_endpoint: Option<WebUrl>,
     /// This is `None` if it is missing or invalid. Many issuers have none.
     pub revocation_endpoint: Option<WebUrl>,
+    /// This is `None` if it is missing or invalid, or if no sign-in needs it from here.
+    pub userinfo_endpoint: Option<WebUrl>,
     /// This is true if the issuer says that every authorization response has an `iss` parameter (RFC 9207).
     pub promises_iss: bool,
     /// The whole document is kept only if a resource relays it to clients.
@@ -64,12 +66,18 @@ impl Discovered {
             revocation_endpoint = read_url(&document, "revocation_endpoint", issuer).unwrap_or(None);
         }
 
+        let mut userinfo_endpoint = None;
+        if issuer.discovers_userinfo {
+            userinfo_endpoint = read_url(&document, "userinfo_endpoint", issuer).unwrap_or(None);
+        }
+
         Ok(Self {
             jwks_uri,
             introspection_endpoint,
             authorization_endpoint,
             token_endpoint,
             revocation_endpoint,
+            userinfo_endpoint,
             promises_iss: document.get("authorization_response_iss_parameter_supported") == Some(&Json::Bool(true)),
             document: if issuer.relayed { Some(body) } else { None },
         })

@@ -41,3 +41,12 @@ pub fn known_error(error: &str) -> Option<&'static str> {
         unsupported_token_type use_dpop_nonce";
     KNOWN.split(' ').find(|known| *known == error)
 }
+
+/// Gives OAuth's name for an error that GitHub's token endpoint names in its own way.
+pub(super) fn standard_name(error: &str) -> &str {
+    match error {
+        "bad_verification_code" | "bad_refresh_token" => "invalid_grant",
+        "unverified_user_email" => "access_denied",
+        _ => error,
+    }
+}

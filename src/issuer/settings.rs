@@ -54,8 +54,10 @@ pub struct Issuer {
     pub checks_tokens: bool,
     /// This is true if some resource serves the issuer's discovery document to clients.
     pub relayed: bool,
-    /// This is true if the filter gets tokens at the issuer's token endpoint, which only discovery names.
+    /// This is true if the filter gets tokens from the issuer, and reads the endpoints for that by discovery.
     pub issues_tokens: bool,
+    /// This is true if some sign-in asks a userinfo endpoint that only discovery names.
+    pub discovers_userinfo: bool,
 }
 
 /// This says where an issuer's keys come from.

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use super::errors::{ABOUT_CREDENTIALS, CREDENTIALS_REFUSED, PASSING, PROOF_WANTED, known_error, loggable_error};
+use super::errors::{
+    ABOUT_CREDENTIALS, CREDENTIALS_REFUSED, PASSING, PROOF_WANTED, known_error, loggable_error, standard_name,
+};
 use crate::base::callout::{CalloutResult, body_of};
 use crate::base::headers::is_visible_ascii;
 use crate::base::json::{Json, without_byte_order_mark};
@@ -25,13 +27,24 @@ pub struct TokenError {
     pub error: Option<&'static str>,
     /// The issuer has refused what it was sent. Otherwise it is down, or refuses the filter's own client.
     pub is_refusal: bool,
+    /// The issuer does not accept the client's id and secret, or not for this grant.
+    pub refuses_client: bool,
     /// This describes the failure for the log.
     pub reason: String,
 }
 
 impl TokenError {
     pub fn without_code(reason: impl Into<String>) -> Self {
-        Self { error: None, is_refusal: false, reason: reason.into() }
+        Self { error: None, is_refusal: false, refuses_client: false, reason: reason.into() }
+    }
+
+    /// Gives `reason` without the advice about the filter's own credentials.
+    pub fn summary(&self) -> &str {
+        self.reason.strip_suffix(CREDENTIALS_REFUSED).unwrap_or(&self.reason)
+    }
+
+    fn of_credentials(reason: String) -> Self {
+        Self { refuses_client: true, ..Self::without_code(reason + CREDENTIALS_REFUSED) }
     }
 }
 
@@ -99,15 +112,12 @@ pub fn read_error(result: &CalloutResult) -> Option<TokenError> {
 
     let mut reason = format!("status {}", response.status);
     let Some(code) = code else {
-        if status == 401 {
-            reason.push_str(CREDENTIALS_REFUSED);
-        }
-        return Some(TokenError::without_code(reason));
+        return Some(if status == 401 { TokenError::of_credentials(reason) } else { TokenError::without_code(reason) });
     };
     reason = format!("{reason}, {}", loggable_error(code));
 
     // Entra ID reports missing consent as `invalid_grant`. The grant is good, and a new one would fail as well.
-    let mut error = known_error(code);
+    let mut error = known_error(standard_name(code));
     if code == "invalid_grant" && body.text_at("suberror") == Some("consent_required") {
         error = Some("consent_required");
         reason.push_str(", consent_required");
@@ -119,10 +129,10 @@ pub fn read_error(result: &CalloutResult) -> Option<TokenError> {
     // A 401 is about the client unless it names what was sent. Auth0 answers a wrong secret with `access_denied`.
     let names_grant = code.ends_with("_grant") || code.ends_with("_token");
     if ABOUT_CREDENTIALS.contains(&code) || (status == 401 && !names_grant) {
-        return Some(TokenError::without_code(reason + CREDENTIALS_REFUSED));
+        return Some(TokenError::of_credentials(reason));
     }
     if matches!(code, "invalid_dpop_proof" | "use_dpop_nonce") {
         reason.push_str(PROOF_WANTED);
     }
-    Some(TokenError { error, is_refusal: matches!(status, 400 | 401 | 403), reason })
+    Some(TokenError { error, is_refusal: matches!(status, 400 | 401 | 403), refuses_client: false, reason })
 }

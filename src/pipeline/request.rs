@@ -34,7 +34,7 @@ pub struct Request {
 /// This is whom a request to an endpoint of `sign_in` is about, for its record.
 #[derive(Default)]
 pub struct SignInParty {
-    /// This is the digest of the client's id.
+    /// This is the client's id, or the digest of that if it has registered itself.
     pub client: Option<String>,
     /// A refresh token names its user, whatever the issuer then says of it.
     pub subject: Option<String>,

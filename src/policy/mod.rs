@@ -12,6 +12,7 @@ pub mod routing;
 pub mod rules;
 mod sessions;
 mod target;
+mod used_claims;
 
 pub use permit::{Basis, HeadPermit, Permit};
 pub use resource::{Audit, Dpop, IdentityHeader, IdentitySource, IntrospectionService, Mode, Resource};

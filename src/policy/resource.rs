@@ -9,6 +9,7 @@ use super::rules::rate_limit::RateLimit;
 use super::rules::requirement::Requirement;
 use super::rules::rule::Rule;
 use super::sessions::Sessions;
+use super::used_claims::UsedClaims;
 use crate::base::hash::{Map, Set};
 use crate::base::json::Json;
 use crate::base::members::normalized_key;
@@ -73,6 +74,8 @@ pub struct Derived {
     /// The config names each of these somewhere for the resource.
     known_scopes: Set<String>,
     argument_keys: Option<Set<String>>,
+    /// Only `token: userinfo` needs these.
+    used_claims: OnceCell<UsedClaims>,
 }
 
 /// These are the settings of `audit`. Each argument and claim is here as the config spells it, and as a parsed name.
@@ -234,6 +237,10 @@ impl Resource {
         self.derived().argument_keys.as_ref()
     }
 
+    pub fn used_claims(&self) -> &UsedClaims {
+        self.derived().used_claims.get_or_init(|| UsedClaims::of(self))
+    }
+
     /// Gives the metadata's `scopes_supported`: those that the config lists as such, or else all that it requires.
     pub fn advertised_scopes(&self) -> Vec<&str> {
         let scopes = match &self.scopes_supported {
@@ -245,9 +252,10 @@ impl Resource {
 
     /// Gives the scopes of one of the filter's own tokens: those that the user has consented to and that the issuer has
     /// granted, also by what a scope implies. Both are needed, because an issuer may return all that the filter's one
-    /// client was ever given. An ID token grants no scopes, so with one of those the consent stands alone.
+    /// client was ever given. Where the issuer grants no scopes, the consent stands alone.
     pub fn sealed_scopes(&self, consented: &ScopeSet, granted: &ScopeSet) -> ScopeSet {
-        self.common_scopes(consented, if self.seals_id_tokens() { consented } else { granted })
+        let has_issuers_scopes = self.sign_in.as_ref().is_none_or(|sign_in| sign_in.token.has_issuers_scopes());
+        self.common_scopes(consented, if has_issuers_scopes { granted } else { consented })
     }
 
     /// Gives the scopes that both sets have, themselves or by a wider one that implies them.
@@ -277,6 +285,7 @@ impl Derived {
         Self {
             known_scopes: known_scopes(resource, &required_scopes),
             argument_keys: argument_keys(resource, &requirements),
+            used_claims: OnceCell::new(),
             required_scopes,
         }
     }

@@ -20,6 +20,8 @@ use crate::base::shared_table::{self, NotWritten, RecordKey, SharedRecord};
 
 /// The same token gets the same answer for this long.
 const ANSWER_KEPT: Duration = Duration::from_secs(30);
+/// An answer whose new refresh token the client has yet to get is kept this long, since the grant would be lost with it.
+const UNDELIVERED_KEPT: Duration = Duration::from_secs(24 * 3600);
 /// A claim outlasts its call by this much. After that its worker is taken to be gone.
 const CLAIM_MARGIN: Duration = Duration::from_secs(2);
 
@@ -67,11 +69,21 @@ pub enum Claim {
 }
 
 impl SharedAnswer {
+    /// Gives the place for the token endpoint's answer.
     pub fn of(token: &RefreshToken) -> Option<Self> {
+        Self::named("answer", token)
+    }
+
+    /// Gives the place for that answer together with the userinfo endpoint's.
+    pub fn with_userinfo(token: &RefreshToken) -> Option<Self> {
+        Self::named("userinfo", token)
+    }
+
+    fn named(name: &str, token: &RefreshToken) -> Option<Self> {
         let RefreshToken { grant, generation, inner, subject, .. } = token;
         let secret = Secret::new(format!("{} {generation} {inner}", grant.id));
         Some(Self {
-            key: fingerprint(&[b"answer", secret.expose().as_bytes()]),
+            key: fingerprint(&[name.as_bytes(), secret.expose().as_bytes()]),
             sealing_keys: SealingKeys::derive(&[secret])?,
             owner: owner_named(if subject.is_empty() { &grant.id } else { subject }),
         })
@@ -107,8 +119,17 @@ impl SharedAnswer {
 
     /// Replaces this worker's claim with the issuer's answer. If that cannot be kept, the claim is released.
     pub fn keep(&self, answer: &IssuersAnswer, data: &dyn SharedData, now: Now) {
+        self.keep_for(ANSWER_KEPT, answer, data, now);
+    }
+
+    /// Does what `keep` does, for an answer that is not enough to give the client its tokens. `keep` cuts that short.
+    pub fn keep_for_retry(&self, answer: &IssuersAnswer, data: &dyn SharedData, now: Now) {
+        self.keep_for(UNDELIVERED_KEPT, answer, data, now);
+    }
+
+    fn keep_for(&self, span: Duration, answer: &IssuersAnswer, data: &dyn SharedData, now: Now) {
         let Ok(sealed) = self.sealing_keys.seal(answer, "") else { return self.release(data, now) };
-        let until = after(now, ANSWER_KEPT);
+        let until = after(now, span);
         let written = shared_table::try_update(data, &self.key, now.steady_nanos, &mut |_| {
             Some(AnswerRecord { sealed: sealed.clone(), until, owner: self.owner })
         });

@@ -16,18 +16,29 @@
 //!
 //! `sealed` declares these values, and `seal` encrypts them. The steps themselves are in `pipeline`.
 //!
-//! A proxy remembers two things of its own, which make refreshes safer: `generations` and `answers`.
+//! A client need not register: `clients` also knows those that the config lists, and those with a metadata `document`.
+//!
+//! A proxy remembers a few things of its own, and can do without each. `generations` and `answers` make refreshes safer.
+//! `document_cache`, `machine_secrets` and `anonymous_calls` keep a flood from delaying the clients that it has seen.
 
+pub mod anonymous_calls;
 pub mod answers;
+pub mod client_authentication;
 pub mod client_name;
+pub mod clients;
 pub mod cookies;
+pub mod document;
+pub mod document_cache;
+pub mod document_urls;
 pub mod generations;
+pub mod machine_secrets;
 pub mod pages;
 mod redirect_uris;
 mod seal;
 pub mod sealed;
 mod settings;
+pub mod userinfo;
 
-pub use redirect_uris::{AllowedUri, are_same_redirect_uri, is_registered_as, opens_application};
+pub use redirect_uris::{AllowedUri, are_same_redirect_uri, is_https, opens_application};
 pub use seal::{SealingKeys, derive_session_secrets, is_sealed, random_text};
-pub use settings::{LoginTokenKind, SignIn};
+pub use settings::{IssuerEndpoints, LoginTokenKind, SignIn};

@@ -4,8 +4,9 @@ use base64_simd::STANDARD;
 use sha2::{Digest, Sha256};
 
 use super::client_name;
-use super::redirect_uris::receiver;
-use super::sealed::Authorization;
+use super::clients::KnownClient;
+use super::redirect_uris::{is_https, receiver};
+use super::sealed::{Authorization, ClientKind};
 
 const STYLE: &str = include_str!("page.css");
 
@@ -19,12 +20,13 @@ pub fn content_security_policy() -> String {
 /// The consent page asks the user whether a client may use a resource. Every field is escaped when it is rendered.
 pub struct ConsentPage<'a> {
     pub authorization: &'a Authorization,
-    /// This is the name that the client chose when it registered. It may be empty.
-    pub client_name: &'a str,
+    pub client: &'a KnownClient,
     /// This is `resource_name` from the resource's metadata, or else the resource's host.
     pub resource_name: &'a str,
     /// The client gets these scopes: those that it asks for, and all that they imply.
     pub scopes: &'a [&'a str],
+    /// The operator explains each of these scopes by its sentence.
+    pub scope_descriptions: &'a [(String, String)],
     /// The user logs in at this host next.
     pub issuer_host: &'a str,
     /// The form posts to this path.
@@ -36,9 +38,9 @@ pub struct ConsentPage<'a> {
 impl ConsentPage<'_> {
     pub fn html(&self) -> String {
         let Authorization { grant, redirect_uri, .. } = self.authorization;
-        let client = client_html(&client_name::displayable(self.client_name));
+        let client = client_html(self.client, redirect_uri);
         let resource = escaped(&grant.resource);
-        let scopes = scopes_html(self.scopes);
+        let scopes = scopes_html(self.scopes, self.scope_descriptions);
         let receiver = escaped(receiver(redirect_uri).as_deref().unwrap_or("A program on this computer"));
         let redirect_uri = escaped(redirect_uri);
         let issuer = escaped(self.issuer_host);
@@ -64,20 +66,38 @@ impl ConsentPage<'_> {
     }
 }
 
-fn client_html(client_name: &str) -> String {
-    if client_name.is_empty() {
+/// Names the client, and says how far that name can be believed. Any program on the user's machine can use the id of a
+/// known client, so a client counts as verified only if its code goes to an https address.
+fn client_html(client: &KnownClient, redirect_uri: &str) -> String {
+    let name = client_name::displayable(&client.name);
+    if client.kind == ClientKind::Registered && name.is_empty() {
         return "<b>An application with no name</b>".to_owned();
     }
-    format!(
-        "<b><bdi>{}</bdi></b><small>It chose this name itself. Nobody has verified it.</small>",
-        escaped(client_name)
-    )
+    let host = client.document_host();
+    let standing = match (client.kind, &host) {
+        (ClientKind::Registered, _) => "It chose this name itself. Nobody has verified it.".to_owned(),
+        _ if !is_https(redirect_uri) => {
+            "Any program on this computer can use this name. Nobody has verified it.".to_owned()
+        }
+        (_, Some(host)) => format!("Verified as an application of <b>{}</b>", escaped(host)),
+        (_, None) => "Verified by the administrator of this server".to_owned(),
+    };
+    let shown_name = if name.is_empty() { host.as_ref().unwrap_or(&client.id) } else { &name };
+    format!("<b><bdi>{}</bdi></b><small>{standing}</small>", escaped(shown_name))
 }
 
-fn scopes_html(scopes: &[&str]) -> String {
-    let items: String = scopes.iter().map(|scope| format!("<li>{}</li>", escaped(scope))).collect();
-    if items.is_empty() {
+fn scopes_html(scopes: &[&str], descriptions: &[(String, String)]) -> String {
+    if scopes.is_empty() {
         return "What your account may do there".to_owned();
+    }
+    let mut items = String::new();
+    for &scope in scopes {
+        items += &match descriptions.iter().find(|(described, _)| described == scope) {
+            Some((_, sentence)) => {
+                format!(r#"<li class="described">{}<code>{}</code></li>"#, escaped(sentence), escaped(scope))
+            }
+            None => format!("<li>{}</li>", escaped(scope)),
+        };
     }
     format!("<ul>{items}</ul>")
 }

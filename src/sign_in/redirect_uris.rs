@@ -1,6 +1,6 @@
 //! Decides to which redirect URIs an authorization code may be sent.
 //!
-//! Anyone can register a client, so a URI must be on the user's own machine or be listed in the config.
+//! Anyone can register a client, so its URI must be on the user's own machine or be listed in the config.
 
 use crate::base::path::has_dot_segment;
 use crate::base::pattern::Pattern;
@@ -92,7 +92,7 @@ impl AllowedUri {
     pub fn new(text: &str) -> Result<Self, &'static str> {
         const MALFORMED: &str = "must be absolute and in ASCII, with no user name, dot segment or fragment";
         /// The browser handles these schemes itself, so they lead to no application.
-        const BROWSER_SCHEMES: [&str; 6] = ["javascript", "data", "vbscript", "file", "blob", "about"];
+        const BROWSER_SCHEMES: &str = "about blob data file filesystem ftp javascript vbscript view-source ws wss";
 
         let parts = UriParts::of(text).ok_or(MALFORMED)?;
         if url::Url::parse(&text.replace('*', "x")).is_err() {
@@ -101,7 +101,7 @@ impl AllowedUri {
 
         let has_scheme = |scheme: &str| parts.scheme.eq_ignore_ascii_case(scheme);
         let is_remote_http = has_scheme("http") && !parts.is_loopback();
-        if is_remote_http || BROWSER_SCHEMES.into_iter().any(has_scheme) {
+        if is_remote_http || BROWSER_SCHEMES.split(' ').any(has_scheme) {
             return Err("must be https, on loopback, or of an application's own scheme");
         }
 
@@ -111,6 +111,10 @@ impl AllowedUri {
             return Err("needs a whole host, and may have * only in its path");
         }
         Ok(Self(text.to_owned()))
+    }
+
+    pub fn into_text(self) -> String {
+        self.0
     }
 
     /// Says why no real client would match this entry, if that is so.
@@ -146,6 +150,21 @@ pub fn is_registered_as(registered: &str, given: &str) -> bool {
         (Some(registered), Some(given)) if registered.has_loopback_target_of(&given) => true,
         _ => registered == given,
     }
+}
+
+/// Does what `is_registered_as` does for a URI of a listed client, whose path may have `*`.
+pub(super) fn is_listed_as(listed: &str, given: &str) -> bool {
+    let (Some(listed), Some(given)) = (UriParts::of(listed), UriParts::of(given)) else { return false };
+    if listed.is_loopback() && given.is_loopback() {
+        return listed.has_loopback_target_of(&given)
+            || listed.allows(&UriParts { authority: listed.authority, ..given });
+    }
+    listed.allows(&given)
+}
+
+/// Returns whether the URI is https. Any other leads to whichever program on the user's machine has claimed it.
+pub fn is_https(uri: &str) -> bool {
+    UriParts::of(uri).is_some_and(|parts| parts.scheme.eq_ignore_ascii_case("https"))
 }
 
 /// Returns whether two URIs are identical, or are two spellings of one loopback URI with its port.

@@ -83,6 +83,13 @@ impl SealingKeys {
         self.seal_bytes(&plaintext, &associated_data, nonce)
     }
 
+    /// Gives a name for a secret under which workers can remember it. Nobody without the keys can test a guess with it.
+    pub fn name_for(&self, secret: &[u8]) -> Option<[u8; 16]> {
+        let mut name = [0; 16];
+        Hkdf::<Sha256>::new(Some(self.0.first()?), secret).expand(b"oauth-resource-filter names 1", &mut name).ok()?;
+        Some(name)
+    }
+
     /// Decrypts a value. Returns `None` if it was altered, or sealed with an unknown key, type or context.
     pub fn open<T: Sealed>(&self, text: &[u8], context: &str) -> Option<T> {
         let plaintext = self.open_bytes(text, &associated_data(T::PURPOSE, context))?;

@@ -3,7 +3,7 @@
 //! The values are Protocol Buffers that clients store across releases. Add fields freely, but never change or reuse a
 //! tag or a purpose. All times are in seconds since 1970.
 
-use prost::Message;
+use prost::{Enumeration, Message};
 
 use crate::jose::short_digest;
 
@@ -22,6 +22,20 @@ pub struct Registration {
     /// The client chose this name for the consent page, and nobody has verified it.
     #[prost(string, tag = "2")]
     pub name: String,
+    /// This is the `secret_digest` of the secret that the client must give. A public client has none.
+    #[prost(bytes = "vec", optional, tag = "3")]
+    pub secret_digest: Option<Vec<u8>>,
+}
+
+/// This says how a client has become known.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Enumeration)]
+pub enum ClientKind {
+    /// It has registered itself.
+    Registered = 0,
+    /// It is an entry of `sign_in.clients`.
+    Listed = 1,
+    /// Its id is the URL of a metadata document that `sign_in.client_documents` allows.
+    Document = 2,
 }
 
 /// Returns a short digest of a client id. The upstream and the logs see it in place of the long sealed value.
@@ -32,7 +46,7 @@ pub fn client_digest(client_id: &str) -> String {
 /// A grant is what a user allows a client. It travels inside every value from the consent page to the tokens.
 #[derive(Clone, Message)]
 pub struct Grant {
-    /// This is the `client_digest` of the client's id.
+    /// This is the client's id, or the `client_digest` of that if it has registered itself.
     #[prost(string, tag = "1")]
     pub client: String,
     /// This is the identifier of the one resource that the grant is for.
@@ -47,6 +61,8 @@ pub struct Grant {
     /// This random id names the grant in all of its tokens. It is empty until the code is redeemed.
     #[prost(string, tag = "5")]
     pub id: String,
+    #[prost(enumeration = "ClientKind", tag = "6")]
+    pub client_kind: i32,
 }
 
 /// This is a client's authorization request that has passed its checks.
@@ -141,11 +157,35 @@ pub struct AuthorizationCode {
 pub struct AccessToken {
     #[prost(message, required, tag = "1")]
     pub grant: Grant,
-    /// This is the issuer's access token or ID token, which is validated on every request.
+    /// This is the issuer's access token or ID token. It is validated on every request, unless there are `own_claims`.
+    /// It is empty in a token for an identity assertion.
     #[prost(string, tag = "2")]
     pub inner: String,
     #[prost(bool, tag = "3")]
     pub is_id_token: bool,
+    #[prost(message, optional, tag = "4")]
+    pub own_claims: Option<OwnClaims>,
+}
+
+/// An access token carries these where no token of the issuer's says who the user is.
+#[derive(Clone, Message)]
+pub struct OwnClaims {
+    /// The claims are a JSON object, without `exp` and `aud`.
+    #[prost(string, tag = "1")]
+    pub json: String,
+    #[prost(uint64, tag = "2")]
+    pub expires: u64,
+    /// They are those of an identity assertion. Otherwise they are from the userinfo endpoint.
+    #[prost(bool, tag = "3")]
+    pub is_asserted: bool,
+    /// These names were looked for in the userinfo answer. The user has none of them that `json` lacks.
+    #[prost(string, repeated, tag = "4")]
+    pub looked_for: Vec<String>,
+}
+
+impl OwnClaims {
+    /// Nothing checks these claims with the issuer again, so a token with them lasts no longer than this.
+    pub const MAX_SECONDS: f64 = 3600.0;
 }
 
 /// Sealed, this is the client's refresh token.
@@ -153,7 +193,7 @@ pub struct AccessToken {
 pub struct RefreshToken {
     #[prost(message, required, tag = "1")]
     pub grant: Grant,
-    /// This is the issuer's refresh token.
+    /// This is the issuer's refresh token, unless `holds_access_token`.
     #[prost(string, tag = "2")]
     pub inner: String,
     /// The grant had been refreshed this many times when this token was made.
@@ -168,6 +208,12 @@ pub struct RefreshToken {
     /// This names the user, for audit records and for their share of the proxy's memory. It may be empty.
     #[prost(string, tag = "6")]
     pub subject: String,
+    /// The issuer gives no refresh token under `token: userinfo`, so `inner` is its access token.
+    #[prost(bool, tag = "7")]
+    pub holds_access_token: bool,
+    /// That access token ends at this time, if the issuer has said so.
+    #[prost(double, optional, tag = "8")]
+    pub access_token_expires: Option<f64>,
 }
 
 /// This is what the issuer has answered to a code or a refresh token. Workers share it sealed, and no client gets it.
@@ -189,6 +235,20 @@ pub struct IssuersAnswer {
     /// This random text makes every worker seal the same tokens for this answer.
     #[prost(string, tag = "6")]
     pub seed: String,
+    /// The userinfo endpoint has said this of `token`.
+    #[prost(message, optional, tag = "7")]
+    pub userinfo: Option<OwnClaims>,
+}
+
+impl IssuersAnswer {
+    pub fn refusal() -> Self {
+        Self { is_refusal: true, ..Self::default() }
+    }
+
+    /// Tells whether it replaces the issuer's refresh token that is inside this one.
+    pub fn rotates(&self, used: &RefreshToken) -> bool {
+        self.refresh_token.as_ref().is_some_and(|next| *next != used.inner)
+    }
 }
 
 impl Sealed for Registration {

@@ -20,7 +20,7 @@ pub struct UnverifiedJwt<'a> {
 }
 
 impl<'a> UnverifiedJwt<'a> {
-    pub fn parse(token: &'a [u8], issuers: &'a [Rc<Issuer>], is_id_token: bool) -> Result<Self, Cause> {
+    pub fn parse(token: &'a [u8], issuers: &'a [Rc<Issuer>], is_access_token: bool) -> Result<Self, Cause> {
         let jws = Jws::parse(token).map_err(|error| match error {
             JwsError::NotJws => Cause::NotJwt,
             JwsError::Malformed => Cause::MalformedToken,
@@ -32,7 +32,7 @@ impl<'a> UnverifiedJwt<'a> {
             return Err(Cause::WrongAlgorithm);
         }
         let has_accepted_type = issuer.token_types.contains(&jws.media_type());
-        if !is_id_token && !has_accepted_type {
+        if is_access_token && !has_accepted_type {
             return Err(Cause::WrongType);
         }
         if claims.non_null("exp").is_none() {

@@ -1,4 +1,6 @@
-//! Holds an access token of `sign_in` once it is opened. Its inner token is checked as any other, on every request.
+//! Holds an access token of `sign_in` once it is opened.
+//!
+//! Its inner token is checked as any other, on every request, unless it carries its own claims.
 
 use std::cell::RefCell;
 use std::rc::{Rc, Weak};
@@ -13,6 +15,8 @@ use crate::base::scopes::ScopeSet;
 pub struct Unsealed {
     /// This is the issuer's token.
     pub inner: Rc<str>,
+    /// These claims stand in for those of the issuer's token.
+    pub own_claims: Option<ValidatedToken>,
     /// This is the identifier of the resource that it was issued for.
     pub resource: String,
     /// This is that resource's place in the config, which says whose keys have opened it.
@@ -49,7 +53,11 @@ impl Unsealed {
             return ValidatedToken::within_seal(Rc::clone(&narrowed.claims));
         }
 
-        let seal = Seal { inner: Rc::clone(&self.inner), signed_in: self.signed_in };
+        let seal = Seal {
+            inner: Rc::clone(&self.inner),
+            signed_in: self.signed_in,
+            has_own_claims: self.own_claims.is_some(),
+        };
         let mut claims = as_clients_own(inner, &self.client, scopes_of(inner), seal);
         claims.expires = Some(claims.expires.map_or(self.ends, |expires| expires.min(self.ends)));
         let claims = Rc::new(claims);
@@ -60,15 +68,16 @@ impl Unsealed {
     /// Estimates the bytes that this takes in the cache. It leaves room for the narrowed claims, whose size an opaque
     /// token's length does not tell.
     pub(super) fn weight(&self) -> usize {
-        4096 + IDENTITY_BYTES + 4 * self.inner.len()
+        let own_claims = self.own_claims.as_ref().map_or(0, |own| 2 * own.verified().weight());
+        4096 + IDENTITY_BYTES + 4 * self.inner.len() + own_claims
     }
 }
 
 /// Gives the token as requests will see it once it is sealed for a client. Rules and `revoked` judge a sealed token by
 /// that client and by the time of its sign-in, and not by the inner token's own.
 pub fn as_if_sealed(inner: &ValidatedToken, client: &str, scopes: ScopeSet, signed_in: f64) -> ValidatedToken {
-    // Neither looks at the inner token's text, so that is left empty.
-    let seal = Seal { inner: "".into(), signed_in };
+    // Neither looks at the rest of the seal, so that is left empty.
+    let seal = Seal { inner: "".into(), signed_in, has_own_claims: false };
     ValidatedToken::within_seal(Rc::new(as_clients_own(inner.verified(), client, scopes, seal)))
 }
 

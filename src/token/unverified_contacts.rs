@@ -16,6 +16,11 @@ const FLAGS: [(&str, &str); 5] = [
     ("phone_verified", "phone_number"),
 ];
 
+/// Gives the name of the claim that a flag such as `email_verified` speaks of, or `None` if this is no such flag.
+pub fn claim_flagged_by(name: &str) -> Option<String> {
+    FLAGS.into_iter().find_map(|(flag, claim)| Some([name.strip_suffix(flag)?, claim].concat()))
+}
+
 /// Removes the unverified claims at any depth. It returns what was removed, each at the path where it stood.
 pub(super) fn take(claims: &mut Json) -> Option<Json> {
     match claims {

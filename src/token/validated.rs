@@ -44,6 +44,12 @@ impl ValidatedToken {
         Ok(Self(verified))
     }
 
+    /// Checks the claims that a token of `sign_in` carries itself. Its seal has said which resource it is for.
+    pub fn of_own_claims(verified: VerifiedClaims, values: &Values) -> Result<Self, Cause> {
+        check_required_claims(&verified.issuer, &verified.claims, values)?;
+        Ok(Self(Rc::new(verified)))
+    }
+
     /// Wraps the claims that a seal has narrowed from those of a validated inner token.
     pub(super) fn within_seal(narrowed: Rc<VerifiedClaims>) -> Self {
         Self(narrowed)

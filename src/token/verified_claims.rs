@@ -20,7 +20,7 @@ use crate::issuer::claims::{ClaimName, is_granting};
 use crate::issuer::revoked::{Names, RevokedList};
 
 /// Issuers name the client in one of these claims. The first that a token has counts.
-pub(super) const CLIENT_CLAIMS: [&str; 4] = ["client_id", "azp", "appid", "cid"];
+pub const CLIENT_CLAIMS: [&str; 4] = ["client_id", "azp", "appid", "cid"];
 
 /// These are a token's claims, for which its issuer vouches. They may yet be expired, or for another resource.
 pub struct VerifiedClaims {
@@ -58,6 +58,8 @@ pub struct Seal {
     pub inner: Rc<str>,
     /// The user signed in at this time, in seconds since 1970.
     pub signed_in: f64,
+    /// The claims were sealed with the token, and the issuer is not asked about them again.
+    pub has_own_claims: bool,
 }
 
 impl VerifiedClaims {
@@ -81,6 +83,11 @@ impl VerifiedClaims {
             claims,
             unverified,
         })
+    }
+
+    /// Reads claims that the filter has from the issuer itself, by its userinfo endpoint or in an identity assertion.
+    pub fn of_own_claims(issuer: &Rc<Issuer>, claims: Json) -> Result<Self, Cause> {
+        Self::read(issuer, claims)
     }
 
     /// Reads an introspection answer that calls the token active. It gives `None` if the answer is malformed.
@@ -115,7 +122,7 @@ impl VerifiedClaims {
     }
 
     /// Checks `exp`, `nbf` and `iat`, allowing for the issuer's clock skew.
-    pub(super) fn check_time(&self, now: Now) -> Result<(), Cause> {
+    pub fn check_time(&self, now: Now) -> Result<(), Cause> {
         if self.issuer.has_expired(self.expires, now) {
             return Err(Cause::Expired);
         }

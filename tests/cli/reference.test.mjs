@@ -12,6 +12,7 @@ const TABLES = {
   'Resource keys': keysOf('resource'),
   'MCP keys': keysOf('mcp'),
   'Sign-in keys': keysOf('sign_in'),
+  'Client keys': keysOf('client'),
   'Upstream keys': keysOf('upstream'),
   'Assertion keys': keysOf('assertion'),
   'Exchange keys': keysOf('exchange'),

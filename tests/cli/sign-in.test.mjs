@@ -1,7 +1,10 @@
 // What each command makes of `sign_in`.
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
-import { test } from 'node:test';
+import { describe, test } from 'node:test';
+import { decodeJwt } from 'jose';
+import { MACHINE } from '../../demo/sign-in.mjs';
+import { useSignIn, withSignIn } from '../interop/support/sign-in.mjs';
 import { MODULE } from '../support/envoy-config.mjs';
 import { config, ISSUER } from './support/configs.mjs';
 import { issuerFor } from './support/https.mjs';
@@ -69,4 +72,68 @@ test('explain judges a sealed token only with the secret', async () => {
   // With the right one it gets as far as the inner token's keys.
   await assertMisuse(command, /drop --offline/, { input, env: { SEAL: 'a secret of more than thirty-two bytes' } });
   assert.match((await run([...command, '--no-token'])).stdout, /no_token/);
+});
+
+const USERINFO = {
+  token: 'userinfo',
+  endpoints: {
+    authorization: 'https://login.example.net/authorize',
+    token: 'https://login.example.net/token',
+    userinfo: 'https://api.example.net/user',
+  },
+};
+
+test('documents and userinfo get their clusters, and an issuer with plain OAuth is never asked', async () => {
+  const input = signingIn({ ...USERINFO, client_documents: ['https://claude.ai/oauth/*'] }, { claims: { id: 1 } });
+  const { clusters, undiscovered } = await check(input);
+  assert.deepEqual(
+    [...clusters.map(({ origin, purposes }) => `${origin} ${purposes}`), ...undiscovered],
+    ['https://login.example.net tokens', 'https://api.example.net userinfo', 'https://claude.ai client documents'],
+  );
+  for (const command of [[...ENVOY, '--offline'], ISTIO]) {
+    const { stdout, stderr } = await run(command, { input });
+    for (const host of ['login.example.net', 'api.example.net', 'claude.ai']) assert.ok(stdout.includes(`sni: ${host}`));
+    assert.doesNotMatch(stderr, /was not asked/);
+    assertFindings(await check(stdout), []);
+  }
+});
+
+test('render gives a discovered userinfo endpoint its cluster', async (context) => {
+  const issuer = await issuerFor(context);
+  issuer.metadata = { userinfo_endpoint: 'http://127.0.0.1:9/me' };
+  const input = signingIn({ token: 'userinfo', admit_anyone: true }, { authorization_servers: [issuer.url] });
+  assert.match(await output(ENVOY, { input }), /port_value: 9\n/);
+});
+
+test('check names the well-known clients that are left out, once documents are offered', async () => {
+  const leftOut = async (keys) => (await check(signingIn(keys))).left_out_clients.map(({ name }) => name);
+  assert.deepEqual(await leftOut({}), []);
+  const keys = {
+    client_documents: ['https://claude.ai/oauth/*'],
+    clients: [{ client_id: 'https://vscode.dev/oauth/client-metadata.json', redirect_uris: ['http://127.0.0.1/'] }],
+  };
+  assert.deepEqual(await leftOut(keys), ['ChatGPT and Codex', 'Cursor']);
+  assert.match(await output(['check', '-'], { input: signingIn(keys) }), /refuses Cursor .* add https:\S+ to client_doc/);
+});
+
+test('under token: userinfo, the claims of a case stand for the userinfo answer', async () => {
+  const explain = (top, claims) => {
+    const file = save({ ...signingIn(USERINFO, { claims: { id: 1001 }, scopes: [] }), ...top });
+    return run(['explain', file, '--url', 'https://mcp.example.com/mcp', '--claims', JSON.stringify(claims)]);
+  };
+  const revoking = { issuers: [{ issuer: ISSUER, subject_claims: ['id'], revoked: [{ sub: 1001 }] }] };
+  assert.equal((await explain({}, { id: 1001 })).status, 0);
+  assert.match((await explain({}, { id: 7 })).stdout, /403/);
+  assert.match((await explain(revoking, { id: 1001 })).stdout, /revoked/);
+});
+
+describe('through the filter', () => {
+  const stack = useSignIn(withSignIn({ registration: false, machine_clients: [MACHINE.client_id] }), ['main']);
+
+  test("login gets a machine's token, given only the URL", async () => {
+    const options = ['--client-credentials', '--client-id', MACHINE.client_id, '--client-secret-env', 'SECRET'];
+    const token = await output(['login', stack.url('main'), ...options], { env: { SECRET: MACHINE.client_secret } });
+    const { iss, client_id, scope } = decodeJwt(token.trim());
+    assert.deepEqual([iss, client_id, scope], [stack.issuer.url, MACHINE.client_id, 'mcp:read']);
+  });
 });

@@ -71,7 +71,7 @@ fn a_token_that_was_lately_active_goes_before_unknown_ones() {
         let claims = crate::support::claims(ISSUER, crate::support::RESOURCE);
         let body = merged(claims, &json!({"active": active})).to_string().into();
         site.proxy.advance_to_next_callout();
-        site.proxy.answer_next(Ok(CalloutResponse { status: 200, body }));
+        site.proxy.answer_next(Ok(CalloutResponse::new(200, body)));
     };
     site.proxy.get("good");
     answer(&mut site, true);

@@ -57,7 +57,7 @@ fn the_log_gives_the_issuers_error_and_the_key_to_change() {
         (&opaque, 400, br#"{"error":"bad_hunter_two","error_description":"hunter_two"}"#, ["status 400"; 2]),
     ] {
         let mut site = asking(json!({"jwts": true}), request.clone());
-        site.proxy.answer_next(Ok(CalloutResponse { status, body: body.to_vec() }));
+        site.proxy.answer_next(Ok(CalloutResponse::new(status, body.to_vec())));
         let log = site.proxy.log();
         assert!(expected.iter().all(|part| log.contains(part)) && !log.contains("hunter_two"), "{log}");
     }

@@ -4,6 +4,7 @@
 //! that its input reached, and the property tests fail if too few inputs reach one.
 
 use std::borrow::Cow;
+use std::rc::Rc;
 
 use oauth_resource_filter::base::callout::CalloutResponse;
 use oauth_resource_filter::base::form::{Parameters, encode};
@@ -17,7 +18,7 @@ use oauth_resource_filter::base::path::{Interpretations, PatternForm, normalize_
 use oauth_resource_filter::base::pattern::Pattern;
 use oauth_resource_filter::base::secret::Secret;
 use oauth_resource_filter::config::{Config, default_limits};
-use oauth_resource_filter::issuer::token_endpoint;
+use oauth_resource_filter::issuer::{Issuer, token_endpoint};
 use oauth_resource_filter::jose::{HostCheck, HostVerifier, Jwk, Jwks, Jws, VerifiedBy, Verifier};
 use oauth_resource_filter::mcp::message;
 use oauth_resource_filter::mcp::sse::{EventEditor, EventStream};
@@ -26,11 +27,14 @@ use oauth_resource_filter::policy::rules::mcp_rules::{Primitive, PrimitiveKind};
 use oauth_resource_filter::policy::rules::uri::{Uri, UriBudget, UriPattern, UriReadings};
 use oauth_resource_filter::reply::repair::ForeignDenial;
 use oauth_resource_filter::reply::{auth_params, identity, metadata};
-use oauth_resource_filter::sign_in::client_name;
+use oauth_resource_filter::sign_in::client_authentication::ClaimedClient;
+use oauth_resource_filter::sign_in::clients::KnownClient;
 use oauth_resource_filter::sign_in::cookies::Cookie;
+use oauth_resource_filter::sign_in::document::{self, ClientDocument};
+use oauth_resource_filter::sign_in::document_urls::DocumentPattern;
 use oauth_resource_filter::sign_in::pages::ConsentPage;
 use oauth_resource_filter::sign_in::sealed::{Authorization, PendingLogin, Registration};
-use oauth_resource_filter::sign_in::{AllowedUri, SealingKeys};
+use oauth_resource_filter::sign_in::{AllowedUri, SealingKeys, client_name, userinfo};
 use oauth_resource_filter::token::{Accepts, Credentials, without_query_token};
 use serde_json::Value;
 
@@ -57,7 +61,9 @@ const CONFIG: &str = r#"{"resources":[{"resource":"https://a.example/mcp","autho
 const BINARY_CONFIG: &str = "\x0aR\x0a\x09resources\x12E*C\x0a\x1b\x0a\x08resource\x12\x0f\x1a\x0dhttps://r/mcp\x0a$\x0a\x15\
     authorization_servers\x12\x0b\x1a\x09https://i";
 
-pub const PARSERS: [Parser; 9] = [
+const DOCUMENT_URL: &str = "https://app.example/oauth/c";
+
+pub const PARSERS: [Parser; 10] = [
     Parser { name: "config", check: config, samples: &[CONFIG, BINARY_CONFIG] },
     Parser {
         name: "credentials",
@@ -109,6 +115,19 @@ pub const PARSERS: [Parser; 9] = [
             "a=b; __Host-sign-in-x=orf1_AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA",
             "<b a='1'>\u{202e}Bank\"",
             r#"{"access_token":"a.b","token_type":"bearer","expires_in":"60","refresh_token":"r","error":"x"}"#,
+        ],
+    },
+    Parser {
+        name: "clients",
+        check: clients,
+        samples: &[
+            DOCUMENT_URL,
+            "https://app.example/oauth/a.b/%41..c",
+            r#"{"client_id":"https://app.example/oauth/c","client_name":"A\nb","redirect_uris":["https://a.example/*",
+"http://localhost/cb","app://x/y","javascript:1"],"token_endpoint_auth_method":"none","grant_types":["authorization_code"]}"#,
+            r#"{"sub":7,"email":"a@b","email_verified":false,"iss":"x","client_id":"y","exp":9,"name":{"a":[1]}}"#,
+            "Basic aHR0cHM6Ly9hcHAuZXhhbXBsZS9vYXV0aC9jOmE6Yg==",
+            "public, max-age=600, no-store",
         ],
     },
 ];
@@ -571,14 +590,14 @@ fn sign_in(input: &[u8], reached: &mut Reached) {
     assert!(
         !value.contains(&b';') && [value, input].iter().all(|made_up| keys.open::<PendingLogin>(made_up, "").is_none())
     );
-    let sealed = keys.seal(&Registration { name: text.to_string(), redirect_uris: Vec::new() }, "").unwrap();
+    let sealed = keys.seal(&Registration { name: text.to_string(), ..Registration::default() }, "").unwrap();
     let open = |sealed: &[u8]| keys.open::<Registration>(sealed, "").map(|opened| opened.name);
     assert_eq!(open(sealed.as_bytes()).unwrap(), text);
     // Another spelling of a client id would have another digest.
     assert!(input.is_empty() || open(&[sealed.as_bytes(), input].concat()).is_none());
 
     for status in [200, 400] {
-        match token_endpoint::read(Ok(CalloutResponse { status, body: input.to_vec() }), 64) {
+        match token_endpoint::read(Ok(CalloutResponse::new(status, input.to_vec())), 64) {
             Ok(tokens) => {
                 reached.push("tokens_read");
                 let is_token = |token: &String| token.len() <= 64 && token.bytes().all(|byte| byte.is_ascii_graphic());
@@ -606,12 +625,14 @@ fn redirect_uri(uri: &str, reached: &mut Reached) {
 fn consent_page(text: &str) {
     let markup = |text: &str| {
         let authorization = Authorization { redirect_uri: text.into(), ..Authorization::default() };
-        let client_name = &client_name::displayable(&format!("a{text}"));
-        assert!(client_name.chars().count() <= 80 && !client_name.contains(char::is_control));
+        let name = client_name::displayable(&format!("a{text}"));
+        assert!(name.chars().count() <= 80 && !name.contains(char::is_control));
+        let client = KnownClient::registered("id", Registration { name, ..Registration::default() });
         let page = ConsentPage {
-            scopes: &Vec::from_iter(authorization.grant.scope.split_whitespace()),
+            scopes: &["read"],
+            scope_descriptions: &[("read".into(), text.into())],
             authorization: &authorization,
-            client_name,
+            client: &client,
             resource_name: "",
             issuer_host: "",
             action: "",
@@ -620,4 +641,82 @@ fn consent_page(text: &str) {
         page.html().matches(['<', '>', '"']).collect::<String>()
     };
     assert_eq!(markup(text), markup("plain"));
+}
+
+/// The input as each thing by which a client or a user becomes known without registering.
+fn clients(input: &[u8], reached: &mut Reached) {
+    let text = String::from_utf8_lossy(input);
+    document_url(&text, reached);
+    basic_credentials(input, reached);
+    userinfo_answer(input, reached);
+
+    let lifetime = document::lifetime(&head(&[("cache-control", input), ("age", input)]).headers);
+    assert!((60..=3600).contains(&lifetime.as_secs()));
+
+    match ClientDocument::read(DOCUMENT_URL, input) {
+        Ok(document) => {
+            reached.push("document_read");
+            assert!(document.name.chars().count() <= 80 && !document.name.contains(char::is_control));
+            for uri in &document.redirect_uris {
+                let url = url::Url::parse(&uri.replace('*', "x")).unwrap();
+                let is_loopback = matches!(url.host_str(), Some("127.0.0.1" | "[::1]" | "localhost"));
+                assert!(!["javascript", "data", "file"].contains(&url.scheme()) && url.fragment().is_none());
+                assert!(url.scheme() != "http" || is_loopback);
+            }
+        }
+        Err(reason) => assert!(reason.starts_with("The ") && !reason.contains(['"', '\\'])),
+    }
+}
+
+/// However often a server decodes the path of an allowed URL, that stays below the listed one.
+fn document_url(client_id: &str, reached: &mut Reached) {
+    if !DocumentPattern::new("https://app.example/oauth/*").unwrap().matches(client_id) {
+        return;
+    }
+    reached.push("document_url_allowed");
+    assert!(client_id.bytes().all(|byte| byte.is_ascii_graphic()));
+    let mut decoded = client_id.to_owned();
+    for _ in 0..3 {
+        let url = url::Url::parse(&decoded).unwrap();
+        assert_eq!((url.origin().ascii_serialization().as_str(), url.query()), ("https://app.example", None));
+        assert_eq!(url.path_segments().unwrap().next(), Some("oauth"), "{client_id}");
+        decoded = percent_encoding::percent_decode_str(&decoded).decode_utf8_lossy().into_owned();
+    }
+}
+
+/// A secret is among the readings of its `Basic` header, raw or encoded, and no other text of the header is.
+fn basic_credentials(input: &[u8], reached: &mut Reached) {
+    let read = |header: &[u8]| {
+        let request = head(&[("authorization", header)]);
+        ClaimedClient::read(&Parameters::parse(b""), &request.headers, &|id| id == DOCUMENT_URL)
+    };
+    if let Ok(claimed) = read(input) {
+        assert_eq!(claimed.id, DOCUMENT_URL);
+    }
+
+    let Ok(secret) = str::from_utf8(input) else { return };
+    let form_encoded = |text: &str| String::from_iter(url::form_urlencoded::byte_serialize(text.as_bytes()));
+    for pair in [format!("{DOCUMENT_URL}:{secret}"), format!("{}:{}", form_encoded(DOCUMENT_URL), form_encoded(secret))]
+    {
+        let header = format!("Basic {}", base64_simd::STANDARD.encode_to_string(pair));
+        let secrets = read(header.as_bytes()).map(|claimed| claimed.secrets).unwrap();
+        assert_eq!(secrets, Vec::from_iter(Some(Secret::new(secret)).filter(|_| !secret.is_empty())));
+        reached.push("basic_read");
+    }
+}
+
+/// A profile names a subject, and sets nothing that was not looked for or that says what a token is.
+fn userinfo_answer(input: &[u8], reached: &mut Reached) {
+    const CONFIG: &str =
+        r#"{"resources":{"resource":"https://a.example","authorization_servers":"https://as.example"}}"#;
+    thread_local!(static ISSUERS: Vec<Rc<Issuer>> = Config::load(CONFIG.as_bytes(), &|_| None).unwrap().issuers);
+
+    let looked_for = ["sub", "email", "client_id", "iss", "exp"].map(String::from).to_vec();
+    let Ok(own) = ISSUERS.with(|issuers| userinfo::read(input, &issuers[0], looked_for, 1.0)) else { return };
+    reached.push("userinfo_read");
+    let claims = Json::parse_object(own.json.as_bytes()).unwrap();
+    assert!(claims.get("sub").is_some() && claims.text_at("iss") == Some("https://as.example"));
+    for (name, _) in claims.members().unwrap() {
+        assert!(["sub", "iss", "email", "email_verified", "verified_email", "xms_edov"].contains(&name.as_str()));
+    }
 }

@@ -116,7 +116,7 @@ fn a_clock_set_back_stalls_no_fetch() {
 fn a_discovery_location_that_hangs_does_not_hide_the_next() {
     let mut proxy = proxy(json!({}), 1);
     proxy.advance(2 * SECOND);
-    let hung = proxy.answer_next(Ok(CalloutResponse { status: 504, body: Vec::new() }));
+    let hung = proxy.answer_next(Ok(CalloutResponse::new(504, Vec::new())));
     assert_eq!(hung, "https://as.example.com/.well-known/oauth-authorization-server");
     proxy.advance_to_next_callout();
     assert_eq!(

@@ -125,6 +125,11 @@ fn event_streams() {
 }
 
 #[test]
+fn client_inputs() {
+    holds("clients", "document_url_allowed document_read basic_read userinfo_read", &[]);
+}
+
+#[test]
 fn sign_in_inputs() {
     holds("sign_in", "listed_uri_allowed loopback_uri_allowed state_parsed cookie_found tokens_read", &[]);
 }

@@ -39,7 +39,7 @@ fn answer_all(proxy: &mut Proxy, generation: u8) -> usize {
         let tenant = call.url.path().split("/realms/").nth(1).unwrap().split('/').next().unwrap();
         let issuer = format!("{SSO}/{tenant}");
         proxy.answer_next(match call.url.path().ends_with("/keys") {
-            _ if tenant.starts_with("fake") => Ok(CalloutResponse { status: 404, body: Vec::new() }),
+            _ if tenant.starts_with("fake") => Ok(CalloutResponse::new(404, Vec::new())),
             true => ok(&key_set([&key(tenant, generation)])),
             false => ok(&json!({"issuer": issuer, "jwks_uri": format!("{issuer}/keys")})),
         });

@@ -29,7 +29,7 @@ fn issued(token: &str) -> CalloutResult {
 }
 
 fn failed(status: u16, error: &str) -> CalloutResult {
-    Ok(CalloutResponse { status, body: json!({"error": error, "error_description": "hunter2"}).to_string().into() })
+    Ok(CalloutResponse::new(status, json!({"error": error, "error_description": "hunter2"}).to_string().into()))
 }
 
 fn user(name: &str) -> Request {
@@ -101,7 +101,7 @@ fn a_sealed_token_has_its_inner_one_exchanged() {
 fn a_failed_exchange_forwards_nothing_and_blames_whom_it_should() {
     let (forbidden, unavailable) = ((403, "exchange_forbidden"), (503, "exchange"));
     let unconsented = json!({"error": "invalid_grant", "suberror": "consent_required"}).to_string().into();
-    let mut cases = vec![(Ok(CalloutResponse { status: 400, body: unconsented }), forbidden)];
+    let mut cases = vec![(Ok(CalloutResponse::new(400, unconsented)), forbidden)];
     cases.extend(["invalid_grant", "invalid_token"].map(|own| (failed(400, own), (401, "exchange_refused"))));
     cases.push((failed(200, "invalid_grant"), (401, "exchange_refused")));
     cases.extend(["invalid_request", "access_denied", "interaction_required"].map(|own| (failed(400, own), forbidden)));
@@ -112,7 +112,7 @@ fn a_failed_exchange_forwards_nothing_and_blames_whom_it_should() {
         Err(CalloutError::NoResponse),
         Err(CalloutError::TooLarge),
         failed(401, "access_denied"),
-        Ok(CalloutResponse { status: 200, body: b"<html>\xff".to_vec() }),
+        Ok(CalloutResponse::new(200, b"<html>\xff".to_vec())),
         ok(&json!([])),
         ok(&json!({"access_token": 7})),
         ok(&json!({"id_token": "t"})),

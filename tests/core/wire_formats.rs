@@ -14,7 +14,7 @@ fn status_with_key_set(body: impl ToString, key: &SigningKey, header: &Value) ->
     let id = site.start(&Request::get("/mcp").bearer(&key.sign_with(header, claims(ISSUER, RESOURCE))));
     while site.proxy.status(id).is_none() {
         site.proxy.advance_to_next_callout();
-        site.proxy.answer_next(Ok(CalloutResponse { status: 200, body: body.to_string().into() }));
+        site.proxy.answer_next(Ok(CalloutResponse::new(200, body.to_string().into())));
     }
     site.proxy.status(id).unwrap()
 }

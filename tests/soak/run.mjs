@@ -5,6 +5,7 @@ import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { MODULE } from '../support/envoy-config.mjs';
 import { envoyBinary } from '../support/envoy.mjs';
+import { ANONYMOUS_CALLS } from './anonymous-calls.mjs';
 import { disconnects } from './disconnects.mjs';
 import { Figures } from './figures.mjs';
 import { FLOODS } from './floods.mjs';
@@ -38,6 +39,7 @@ const SCENARIOS = {
   'memory-large-tokens': [memory, { groups: 200 }],
   ...FLOODS,
   ...REFRESHES,
+  ...ANONYMOUS_CALLS,
 };
 
 const SCENARIO_MINUTES = 10;

@@ -29,7 +29,7 @@ class Stack {
     return {
       resources: [{ resource: RESOURCE, authorization_servers: [this.issuer.url], mcp, ...resourceKeys }],
       issuers: [{ issuer: this.issuer.url, ...issuerKeys }],
-      clusters: { [this.issuer.origin]: 'issuer' },
+      clusters: { [this.issuer.origin]: 'issuer', ...this.#options.clusters },
       limits: this.#options.limits,
     };
   }
@@ -68,7 +68,7 @@ class Stack {
 
 /**
  * Runs a scenario in a stack of its own, then adds the bounds that hold in all of them.
- * Options: `module`, `resourceKeys`, `issuerKeys` and `limits` (the filter's settings), `issuerDown`,
+ * Options: `module`, `resourceKeys`, `issuerKeys`, `clusters` and `limits` (the filter's settings), `issuerDown`,
  * `allowOnHeadersStopIteration`, `connectionManager`, and `ecds` to update the filter apart from its listener.
  */
 export async function withStack(options, figures, scenario) {

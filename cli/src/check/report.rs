@@ -25,6 +25,16 @@ pub struct ConfigReport {
     /// The environment variables that the config reads.
     pub variables: Vec<String>,
     pub redirect_uris: BTreeSet<RedirectUri>,
+    pub left_out_clients: BTreeSet<LeftOutClient>,
+}
+
+/// A well-known client whose metadata document a `sign_in` does not allow.
+#[derive(PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct LeftOutClient {
+    /// The issuer identifier of the sign-in.
+    pub sign_in: String,
+    pub name: &'static str,
+    pub client_id: &'static str,
 }
 
 /// The callback of a `sign_in`, which the operator registers at its issuer.
@@ -83,6 +93,9 @@ impl ConfigReport {
         }
         for uri in &self.redirect_uris {
             lines.push(format!("  needs {uri}"));
+        }
+        for LeftOutClient { sign_in, name, client_id } in &self.left_out_clients {
+            lines.push(format!("  refuses {name} at {sign_in}; to allow it, add {client_id} to client_documents"));
         }
         if !self.read_only_paths.is_empty() {
             let paths = self.read_only_paths.join(", ");

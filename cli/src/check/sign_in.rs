@@ -1,11 +1,12 @@
-//! Lists the redirect URIs that `sign_in` needs to have registered at the issuer.
+//! Says what `sign_in` needs to have registered at the issuer, and which well-known clients it leaves out.
 
 use std::collections::BTreeSet;
 
 use oauth_resource_filter::config::Config;
 use oauth_resource_filter::policy::Resource;
+use oauth_resource_filter::sign_in::document_urls::WELL_KNOWN_CLIENTS;
 
-use super::report::RedirectUri;
+use super::report::{LeftOutClient, RedirectUri};
 
 /// Returns the redirect URI of each resource with `sign_in`. A template has one for each of its listed hosts.
 pub fn redirect_uris(config: &Config) -> BTreeSet<RedirectUri> {
@@ -28,4 +29,22 @@ fn redirect_uri(resource: &Resource) -> Option<RedirectUri> {
         issuer: issuer.url.to_string(),
         client_id: sign_in.client.id.clone(),
     })
+}
+
+/// Returns the well-known clients that some sign-in refuses. Once documents are offered, a client that has one uses
+/// it, and does not register when that is refused.
+pub fn left_out_clients(config: &Config) -> BTreeSet<LeftOutClient> {
+    let mut left_out = BTreeSet::new();
+    for resource in &config.resources {
+        let Some(sign_in) = &resource.sign_in else { continue };
+        if !sign_in.clients.offers_documents() {
+            continue;
+        }
+        for (name, client_id) in WELL_KNOWN_CLIENTS {
+            if sign_in.clients.find(client_id).is_none() {
+                left_out.insert(LeftOutClient { sign_in: sign_in.issuer(&resource.identifier), name, client_id });
+            }
+        }
+    }
+    left_out
 }

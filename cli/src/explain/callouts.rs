@@ -60,5 +60,5 @@ impl CalloutPerformer for DirectCallouts<'_> {
 
 fn send(client: &HttpClient, callout: &HttpCallout) -> Result<CalloutResponse, http::Error> {
     let response = client.send(callout.method(), &callout.url, &callout.headers(), callout.body())?;
-    Ok(CalloutResponse { status: response.status, body: response.into_body()? })
+    Ok(CalloutResponse::new(response.status, response.into_body()?))
 }

@@ -64,7 +64,6 @@ impl MissingSecrets {
 
 #[cfg(test)]
 mod tests {
-    use oauth_resource_filter::base::callout::FormPost;
     use oauth_resource_filter::base::secret::Secret;
     use oauth_resource_filter::base::web_url::WebUrl;
 
@@ -88,14 +87,14 @@ mod tests {
         let missing = MissingSecrets::of(&compiled.config);
 
         let request = |headers| SimulatedRequest::new("https://a.example/mcp", None, headers, None).unwrap();
-        let callout = |form| HttpCallout::new(WebUrl::parse("https://b.example/i").unwrap(), form);
+        let callout = |form| HttpCallout { form, ..HttpCallout::get(WebUrl::parse("https://b.example/i").unwrap()) };
         assert!(missing.check_request(&request(Vec::new())).is_ok());
         assert!(missing.check_callout(&callout(None)).is_ok());
         assert!(missing.check_outcome(Outcome::Refused(Cause::Internal)).is_ok());
 
         let results = [
             missing.check_request(&request(vec![(session::HEADER.into(), "id".into())])),
-            missing.check_callout(&callout(Some(FormPost { authorization: None, body: Secret::new("") }))),
+            missing.check_callout(&callout(Some(Secret::new("")))),
             missing.check_outcome(Outcome::Refused(Cause::BrokenSeal)),
         ];
         results.into_iter().filter_map(Result::err).map(|misuse| misuse.0).collect()

@@ -14,6 +14,16 @@ pub fn check(metadata: &Json, issuer: &WebUrl, resource: &WebUrl, report: &mut P
     report.add("issuer.registration", flow.check_registration());
 }
 
+/// Tells whether the issuer is on the resource's origin, and has the endpoints that the filter's `sign_in` has.
+pub fn looks_like_sign_in(metadata: &Json, issuer: &WebUrl, resource: &WebUrl) -> bool {
+    let is_at = |name, path| metadata.text_at(name) == Some(&format!("{issuer}/{path}"));
+    issuer.origin() == resource.origin()
+        && is_at("authorization_endpoint", "authorize")
+        && is_at("token_endpoint", "token")
+        && metadata.get("authorization_response_iss_parameter_supported") == Some(&Json::Bool(true))
+        && metadata.texts_at("token_endpoint_auth_methods_supported").any(|method| method == "none")
+}
+
 /// An issuer's metadata, with the URLs that decide which of its links a client may follow.
 struct AdvertisedFlow<'a> {
     metadata: &'a Json,
@@ -42,7 +52,15 @@ impl AdvertisedFlow<'_> {
                 "turn the authorization code flow on, and advertise it",
             );
         }
-        CheckResult::pass("authorization and token endpoints, for the code flow")
+
+        let mut detail = "authorization and token endpoints, for the code flow".to_owned();
+        if self.lists("grant_types_supported", "client_credentials") {
+            detail += "; machines can use client credentials";
+        }
+        if self.lists("authorization_grant_profiles_supported", "urn:ietf:params:oauth:grant-profile:id-jag") {
+            detail += "; identity assertions are taken";
+        }
+        CheckResult::pass(detail)
     }
 
     /// Checks that PKCE is advertised, because MCP has clients refuse to go on otherwise.
@@ -75,6 +93,9 @@ impl AdvertisedFlow<'_> {
             ways.push("dynamic registration");
         }
 
+        if ways.is_empty() && looks_like_sign_in(self.metadata, self.issuer, self.resource) {
+            return CheckResult::pass("none: only the clients that `sign_in` lists can connect");
+        }
         if ways.is_empty() {
             return CheckResult::warn(
                 "neither client_id_metadata_document_supported nor registration_endpoint is advertised",

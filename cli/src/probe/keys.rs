@@ -6,6 +6,7 @@ use oauth_resource_filter::config::default_limits;
 use oauth_resource_filter::jose::Jwks;
 
 use super::document::FetchedDocument;
+use super::flow::looks_like_sign_in;
 use super::links;
 use super::report::{CheckResult, excerpt};
 use crate::remote::RemoteTarget;
@@ -29,12 +30,6 @@ pub fn check(target: &RemoteTarget, metadata: &Json, issuer: &WebUrl) -> CheckRe
         "there is neither a jwks_uri nor an introspection_endpoint",
         "advertise one, unless the resource has another way to check tokens",
     )
-}
-
-/// Tells whether the issuer is on the resource's origin and has only public clients, as the filter's `sign_in` is.
-fn looks_like_sign_in(metadata: &Json, issuer: &WebUrl, resource: &WebUrl) -> bool {
-    issuer.origin() == resource.origin()
-        && metadata.get("token_endpoint_auth_methods_supported") == Some(&Json::texts(["none"]))
 }
 
 fn check_jwks_uri(target: &RemoteTarget, jwks_uri: &Json, issuer: &WebUrl) -> CheckResult {

@@ -84,6 +84,7 @@ pub fn destinations(
                 destinations.add(metadata.introspection_endpoint.as_ref(), "introspection");
                 destinations.add(metadata.token_endpoint.as_ref(), "tokens");
                 destinations.add(metadata.revocation_endpoint.as_ref(), "tokens");
+                destinations.add(metadata.userinfo_endpoint.as_ref(), "userinfo");
             }
             Err(reason) => failures.push(format!("discovery failed for {}: {reason}", issuer.url)),
         }
@@ -96,8 +97,9 @@ pub fn destinations(
 fn not_asked_note(issuer: &Issuer) -> String {
     let reason = if issuer.url.is_template() { ", since it is a template" } else { "" };
     let token_endpoint = if issuer.issues_tokens { ", token endpoint" } else { "" };
+    let userinfo = if issuer.discovers_userinfo { ", userinfo" } else { "" };
     format!(
-        "{} was not asked{reason}: if its keys{token_endpoint} or introspection are on another origin, name that with \
+        "{} was not asked{reason}: if its keys{token_endpoint}{userinfo} or introspection are on another origin, name that with \
          --origin",
         issuer.url
     )
@@ -138,7 +140,7 @@ fn fetch(issuer: &Issuer, client: &HttpClient) -> Result<(Discovered, Vec<u8>), 
 /// Fetches a document, in the form in which the filter would get it.
 fn get(client: &HttpClient, url: &WebUrl) -> Result<CalloutResponse, http::Error> {
     let response = client.get(url)?;
-    Ok(CalloutResponse { status: response.status, body: response.into_body()? })
+    Ok(CalloutResponse::new(response.status, response.into_body()?))
 }
 
 fn read_metadata(issuer: &Issuer, response: CalloutResponse) -> Result<(Discovered, Vec<u8>), String> {

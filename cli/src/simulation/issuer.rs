@@ -50,7 +50,7 @@ impl CalloutPerformer for StandInIssuers<'_> {
         } else {
             self.introspection_response()
         };
-        Ok(Ok(CalloutResponse { status: 200, body: body.to_string().into() }))
+        Ok(Ok(CalloutResponse::new(200, body.to_string().into())))
     }
 }
 

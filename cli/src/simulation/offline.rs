@@ -1,5 +1,6 @@
 //! Decides the requests of a caller who is known by claims alone. Nothing is sent anywhere.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -12,6 +13,7 @@ use super::caller::SimulatedCaller;
 use super::driver::{IdleWorker, Simulation, SimulationResult};
 use super::host::{StandIn, now};
 use super::issuer::{IssuerDirectory, StandInIssuers};
+use super::key;
 use super::request::SimulatedRequest;
 use crate::input::Source;
 use crate::load;
@@ -111,7 +113,11 @@ impl Offline {
         if let Some(worker) = self.worker.take() {
             return Ok(worker);
         }
-        let config = self.compile()?;
+        let mut config = self.compile()?;
+        if let Some(document) = with_keys_for_userinfo(&self.source.document, &config) {
+            self.source = self.source.with_document(document);
+            config = self.compile()?;
+        }
         self.directory.add(&config.issuers);
         Ok(IdleWorker::new(config, host))
     }
@@ -136,13 +142,34 @@ fn without_signature_keys(document: &Json) -> Json {
         settings.retain(|(key, _)| !SIGNATURE_KEYS.contains(&key.as_str()));
         issuers.push(Json::Object(settings));
     }
+    with_member(document, "issuers", Json::List(issuers))
+}
 
-    let mut members = document.members().unwrap_or_default().to_vec();
-    for (key, value) in &mut members {
-        if key == "issuers" {
-            *value = Json::List(issuers.clone());
-        }
+/// Gives the stand-in's key to each issuer that has no keys fetched because only its userinfo endpoint is used. The
+/// given claims then stand for that endpoint's answer. Returns `None` if there is no such issuer.
+fn with_keys_for_userinfo(document: &Json, config: &Config) -> Option<Json> {
+    let mut issuers = load::listed(document, "issuers").to_vec();
+    let mut keyless = BTreeSet::new();
+    for resource in config.resources.iter().filter(|resource| resource.sign_in.is_some()) {
+        keyless
+            .extend(resource.issuers.iter().filter(|issuer| !issuer.checks_tokens).map(|issuer| issuer.url.as_str()));
     }
+    if keyless.is_empty() {
+        return None;
+    }
+
+    for url in keyless {
+        let entry = issuers.extract_if(.., |entry| entry.text_at("issuer") == Some(url)).next();
+        let entry = entry.unwrap_or_else(|| Json::object([("issuer", url.into())]));
+        issuers.push(with_member(&entry, "jwks", Json::object([("keys", Json::List(vec![key::jwk()]))])));
+    }
+    Some(with_member(document, "issuers", Json::List(issuers)))
+}
+
+fn with_member(object: &Json, name: &str, value: Json) -> Json {
+    let mut members = object.members().unwrap_or_default().to_vec();
+    members.retain(|(key, _)| key != name);
+    members.push((name.to_owned(), value));
     Json::Object(members)
 }
 

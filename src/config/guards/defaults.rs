@@ -19,7 +19,7 @@ use crate::policy::{NameRules, Routes, Rule};
 /// These keys of `mcp` guard something.
 const MCP_GUARDS: [&str; 5] = ["tools", "prompts", "resources", "methods", "session_secrets"];
 /// These keys of `sign_in` guard something.
-const SIGN_IN_GUARDS: [&str; 1] = ["max_session_seconds"];
+const SIGN_IN_GUARDS: [&str; 2] = ["max_session_seconds", "registration"];
 
 /// Holds what the checks need of `defaults`.
 pub struct DefaultGuards<'a> {
@@ -72,7 +72,9 @@ fn check_keys_of(section: &str, guards: &[&str], resource: &Field<'_>, defaults:
     }
 
     for key in guards {
-        if of_defaults.get(key).is_some() && !of_resource.has(key) {
+        // `registration: true` is what leaving the key out gives too.
+        let is_guard = of_defaults.get(key).is_some_and(|value| *value != Json::Bool(true));
+        if is_guard && !of_resource.has(key) {
             complain_of_dropping(&of_resource, &format!("`{key}`"));
         }
     }

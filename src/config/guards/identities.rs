@@ -9,10 +9,12 @@ use crate::policy::rules::arguments::Condition;
 use crate::policy::rules::claim_text::ClaimText;
 use crate::policy::rules::rate_limit::{CountedBy, RateLimit};
 use crate::policy::{Requirement, Resource};
-use crate::sign_in::LoginTokenKind;
+use crate::sign_in::clients::Clients;
+use crate::sign_in::document_urls::DocumentPattern;
+use crate::token::CLIENT_CLAIMS;
 
-const SCOPE_ALONE: &str = "is guarded by a scope alone, and with `token: id` any user can ask for that scope. Add \
-    `claims` that only those who may use it have";
+const SCOPE_ALONE: &str = "is guarded by a scope alone, and with `token: id` or `userinfo` any user can ask for that \
+    scope. Add `claims` that only those who may use it have";
 
 /// Describes a way in which two users of one resource can have the same name.
 struct NameCollision {
@@ -37,8 +39,8 @@ const BETWEEN_TENANTS: NameCollision = NameCollision {
 /// Checks one resource and all of its rules.
 pub fn check(field: &Field<'_>, resource: &Resource) {
     if let Some(sign_in) = &resource.sign_in {
-        check_rates_by_client(field, resource);
-        if sign_in.token == LoginTokenKind::IdToken {
+        check_rates_by_client(field, resource, &sign_in.clients);
+        if !sign_in.token.has_issuers_scopes() {
             check_scopes_alone(field, resource);
         }
     }
@@ -55,13 +57,20 @@ fn admits_several_tenants(issuer: &Issuer) -> bool {
     lists_several && !BETWEEN_TENANTS.is_ruled_out_by_claims(&issuer.claims)
 }
 
-/// Refuses each rate limit that counts by client, since under `sign_in` a caller can register any number of clients.
-fn check_rates_by_client(field: &Field<'_>, resource: &Resource) {
+/// Refuses each rate limit that counts by client, while a caller can have any number of clients.
+fn check_rates_by_client(field: &Field<'_>, resource: &Resource, clients: &Clients) {
+    let cause = if clients.may_register {
+        "under `sign_in` anyone can register another client, and get a new allowance. Count by `subject`, or set \
+         `registration: false`"
+    } else if clients.documents.iter().any(DocumentPattern::has_star) {
+        "each document that a * in `client_documents` matches is another client, with a new allowance. Count by \
+         `subject`, or list each URL"
+    } else {
+        return;
+    };
     let check_limit = |place: &str, limit: &RateLimit| {
-        if matches!(limit.by, CountedBy::Client) {
-            field.elsewhere(format!("{place}.rate_limit.by")).complain(
-                "under `sign_in` anyone can register another client, and get a new allowance. Count by `subject`",
-            );
+        if counts_by_client(limit) {
+            field.elsewhere(format!("{place}.rate_limit.by")).complain(cause);
         }
     };
 
@@ -75,7 +84,15 @@ fn check_rates_by_client(field: &Field<'_>, resource: &Resource) {
     }
 }
 
-/// Refuses what only a scope guards. An ID token grants no scopes, so a user has each scope that they consent to.
+fn counts_by_client(limit: &RateLimit) -> bool {
+    match &limit.by {
+        CountedBy::Client => true,
+        CountedBy::Claim(name) => is_among(name, &CLIENT_CLAIMS),
+        CountedBy::Subject | CountedBy::All => false,
+    }
+}
+
+/// Refuses what only a scope guards. The issuer grants no scopes, so a user has each scope that they consent to.
 fn check_scopes_alone(field: &Field<'_>, resource: &Resource) {
     let check_alternatives = |place: &str, requirement: &Requirement| {
         for (index, alternative) in requirement.any_of.iter().enumerate() {

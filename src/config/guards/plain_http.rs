@@ -24,6 +24,9 @@ pub fn check(root: &Field<'_>, trusted_hosts: &[Vec<u8>]) {
 fn check_resource(resource: &Field<'_>, trusted_hosts: &[Vec<u8>]) {
     check_url(&resource.at("resource"), HARM_TO_CLIENTS, trusted_hosts);
     check_url(&resource.at("upstream").at("exchange").at("endpoint"), HARM_TO_CALLOUTS, trusted_hosts);
+    for key in ["token", "userinfo"] {
+        check_url(&resource.at("sign_in").at("endpoints").at(key), HARM_TO_CALLOUTS, trusted_hosts);
+    }
     for key in ["authorization_servers", "authorization_server"] {
         for server in resource.items_at(key) {
             check_url(&server, HARM_TO_KEYS, trusted_hosts);

@@ -43,7 +43,7 @@ impl JwksCache {
         let (_, url) = self.current_location(&search);
         self.discovery_due = now.after(self.issuer.refresh);
         self.fetch = Some(FetchStep::Discovering { search, sent: now });
-        FetchProgress::Callout(HttpCallout::new(url, None))
+        FetchProgress::Callout(HttpCallout::get(url))
     }
 
     /// Returns the index and URL of the location that the search has come to. It begins at `first_location` and wraps
@@ -106,7 +106,7 @@ impl JwksCache {
     fn request_keys(&mut self, now: Moment) -> FetchProgress {
         let Some(url) = self.key_url().cloned() else { return self.succeed(now) };
         self.fetch = Some(FetchStep::GettingKeys(url.clone()));
-        FetchProgress::Callout(HttpCallout::new(url, None))
+        FetchProgress::Callout(HttpCallout::get(url))
     }
 
     fn on_keys_response(&mut self, url: &WebUrl, result: CalloutResult, now: Moment, limits: &Limits) -> FetchProgress {

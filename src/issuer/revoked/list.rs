@@ -80,6 +80,11 @@ impl RevokedList {
         LOADED.with_borrow(|loaded| loaded.get(digest)?.upgrade())
     }
 
+    /// Lists the claims that its entries name by a JSON pointer.
+    pub fn claim_names(&self) -> impl Iterator<Item = ClaimName> {
+        self.keys.iter().filter(|key| key.starts_with('/')).map(|key| ClaimName::new(key))
+    }
+
     pub fn encode(&self) -> Vec<u8> {
         let mut links = Vec::with_capacity(self.parts.iter().map(|part| size_of_val(&*part.links)).sum());
         for part in &self.parts {

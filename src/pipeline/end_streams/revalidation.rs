@@ -119,7 +119,7 @@ impl StreamRevalidation {
 /// Tells whether a request with this token would have its issuer asked. Only then is an open stream's.
 fn is_introspected(token: &[u8], caller: &Caller, resource: &Resource, jwks: &JwksCache) -> bool {
     let Some(settings) = &caller.issuer.introspection else { return false };
-    if caller.seal.is_some() && resource.seals_id_tokens() {
+    if caller.seal.as_ref().is_some_and(|seal| seal.has_own_claims || resource.seals_id_tokens()) {
         return false;
     }
     settings.jwts || jwks.publishes_no_keys() || Jws::parse(token).is_err()

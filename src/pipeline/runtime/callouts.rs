@@ -25,8 +25,8 @@ use crate::token::cache::TokenCache;
 /// counts as failed.
 const LOST_AFTER: Duration = Duration::from_secs(1);
 
-/// A code or a refresh token may wait this long for its turn. That outlasts another worker's call for the same token.
-const GRANT_QUEUE_TIME: Duration = Duration::from_secs(20);
+/// A callout for `sign_in` may wait this long for its turn. That outlasts another worker's call for the same token.
+const SIGN_IN_QUEUE_TIME: Duration = Duration::from_secs(20);
 
 /// This says what a callout is for. Each purpose has its own queue and bounds at each issuer, so that none delays
 /// another.
@@ -39,6 +39,16 @@ pub enum Purpose {
     Refresh,
     /// It tells the issuer that a client has given up its token.
     Revocation,
+    /// It asks who a user is, after a code or a refresh token has been redeemed.
+    Userinfo,
+    /// It asks for a machine's token, with a secret that the issuer has accepted before.
+    Machine,
+    /// It asks for a machine's token, with any other secret. Anyone can cause these.
+    UntriedSecret,
+    /// It fetches a client's metadata document that is known to exist.
+    KnownDocument,
+    /// It fetches any other document. Anyone can cause these, by making up a URL.
+    UnknownDocument,
     Exchange,
     /// It introspects the token of an open stream, for `end_streams`.
     OpenStream,
@@ -47,19 +57,24 @@ pub enum Purpose {
 impl Purpose {
     fn max_in_flight(self, limits: &Limits) -> usize {
         match self {
-            Self::Introspection | Self::Exchange | Self::Refresh => limits.introspection_calls,
-            Self::Code | Self::Revocation | Self::OpenStream => limits.introspection_calls.div_ceil(4),
+            Self::Introspection | Self::Exchange | Self::Refresh | Self::Userinfo => limits.introspection_calls,
+            Self::Code | Self::Revocation | Self::OpenStream | Self::Machine | Self::KnownDocument => {
+                limits.introspection_calls.div_ceil(4)
+            }
+            // Each machine and each host of documents has a queue for these.
+            Self::UntriedSecret | Self::UnknownDocument => limits.introspection_calls.div_ceil(16),
         }
     }
 
-    /// Tells whether the callout may use up the code or token that it sends, so that it must not be given up on.
-    fn spends_grant(self) -> bool {
-        matches!(self, Self::Code | Self::Refresh | Self::Revocation)
+    /// Tells whether the callout is for an endpoint of `sign_in`. Once sent, such a callout is awaited to its end,
+    /// because it may use up the code or token that it sends.
+    fn is_for_sign_in(self) -> bool {
+        !matches!(self, Self::Introspection | Self::Exchange | Self::OpenStream)
     }
 
     /// Gives how long a request may wait for its callout to be sent, if that has a bound of its own.
     pub fn queue_time(self, limits: &Limits) -> Option<Duration> {
-        if self.spends_grant() { Some(GRANT_QUEUE_TIME.max(limits.wait_seconds)) } else { None }
+        if self.is_for_sign_in() { Some(SIGN_IN_QUEUE_TIME.max(limits.wait_seconds)) } else { None }
     }
 }
 
@@ -83,10 +98,11 @@ pub enum Turn<T> {
     Skip(T),
 }
 
-type OnTurn<T> = Box<dyn Fn(&dyn SharedData, Now) -> Turn<T>>;
+pub type OnTurn<T> = Box<dyn Fn(&dyn SharedData, Now) -> Turn<T>>;
 
 /// This says what to send, and in which queue it waits its turn.
 pub struct CalloutRequest {
+    /// This names the server, which is an issuer unless the callout is for a client's document.
     pub issuer: IssuerId,
     pub purpose: Purpose,
     /// This says whose token the callout is about, if that is known.
@@ -170,9 +186,9 @@ impl Callouts {
         queue.add_waiter(key, callout, waiter, owner)
     }
 
-    /// Tells whether the issuer has been sent this stream's code or refresh token, and has yet to answer.
-    pub fn is_spending_grant_of(&self, waiter: StreamId) -> bool {
-        self.queues.iter().any(|((_, purpose), queue)| purpose.spends_grant() && queue.has_sent_for(waiter))
+    /// Tells whether this stream waits for a callout of `sign_in` that has been sent.
+    pub fn has_sent_for_sign_in(&self, waiter: StreamId) -> bool {
+        self.queues.iter().any(|((_, purpose), queue)| purpose.is_for_sign_in() && queue.has_sent_for(waiter))
     }
 
     pub fn remove_waiter(&mut self, waiter: StreamId) {

@@ -65,15 +65,15 @@ impl AnswerReader {
         if has_scope && failure.error == Some("invalid_scope") {
             return Ok(None);
         }
-        Ok(Some(IssuersAnswer { is_refusal: true, ..IssuersAnswer::default() }))
+        Ok(Some(IssuersAnswer::refusal()))
     }
 
     fn answer_of(&self, tokens: Tokens, completion: &Completion<'_>) -> Result<IssuersAnswer, Cause> {
         // `expires_in` is about the access token, so it does not count for an ID token.
         let (token, lifetime) = match self.kind {
-            LoginTokenKind::AccessToken if tokens.is_bearer => (tokens.access_token, tokens.expires_in),
-            LoginTokenKind::AccessToken => (None, None),
             LoginTokenKind::IdToken => (tokens.id_token, None),
+            _ if tokens.is_bearer => (tokens.access_token, tokens.expires_in),
+            _ => (None, None),
         };
         Ok(IssuersAnswer {
             is_refusal: false,
@@ -82,6 +82,7 @@ impl AnswerReader {
             scope: tokens.scope,
             expires: lifetime.map(|lifetime| completion.now.unix_seconds + lifetime.as_secs_f64()),
             seed: random_text::<32>()?,
+            userinfo: None,
         })
     }
 

@@ -5,20 +5,22 @@
 
 use std::rc::Rc;
 
-use super::request::{SignInRequest, party};
-use super::{navigation, refusals, replies};
+use super::request::{SignInRequest, party, resource_parameter};
+use super::{client_document, navigation, refusals, replies};
 use crate::base::cause::Cause;
 use crate::base::form::Parameters;
 use crate::base::scopes::{ScopeSet, is_scope_token};
 use crate::jose::{decode_base64url, sha256_base64url};
 use crate::pipeline::runtime::context::Context;
+use crate::pipeline::runtime::step::{Step, StepResult};
 use crate::pipeline::stages::Answer;
 use crate::pipeline::telemetry::Served;
 use crate::policy::Resource;
+use crate::sign_in::clients::KnownClient;
 use crate::sign_in::cookies::{self, LIFETIME_SECONDS};
 use crate::sign_in::pages::ConsentPage;
-use crate::sign_in::sealed::{Authorization, Consent, Registration, client_digest};
-use crate::sign_in::{is_registered_as, random_text};
+use crate::sign_in::random_text;
+use crate::sign_in::sealed::{Authorization, Consent};
 
 // These parameters are bounded because they later have to fit in one cookie, with the rest of the request.
 const MAX_SCOPE_BYTES: usize = 2048;
@@ -26,37 +28,35 @@ const MAX_STATE_BYTES: usize = 1536;
 const MAX_ACR_VALUES_BYTES: usize = 256;
 const MAX_AGE_DIGITS: usize = 10;
 
-pub(super) fn serve(request: &SignInRequest, cx: &mut Context<'_>) -> Result<Answer, Cause> {
+pub(super) fn serve(request: SignInRequest, cx: &mut Context<'_>) -> StepResult<Answer> {
     // Until the client and its redirect URI are known to be good, an error is shown to the user and sent nowhere.
     let query = request.query();
-    let client_id = query.get("client_id")?.unwrap_or_default();
-    let client = request.open_registration(client_id)?;
-    let digest = client_digest(client_id);
-    party(cx).client = Some(digest.clone());
-    let given_uri = query.get("redirect_uri")?;
-    let redirect_uri = match registered_redirect_uri(&client, given_uri) {
-        Some(registered) if request.settings.allows(registered) => registered,
-        registered => return Ok(refusals::redirect_uri_as_page(request, registered.or(given_uri), cx)),
+    let client = request.find_client(query.get("client_id")?.unwrap_or_default()).ok_or(Cause::UnknownClient)?;
+    party(cx).client = Some(client.id.clone());
+    client_document::complete(&request, client, cx)?
+        .then(cx, move |client, cx| ask_user(&request, &query, &client, cx).map(Step::Done))
+}
+
+fn ask_user(
+    request: &SignInRequest,
+    query: &Parameters,
+    client: &KnownClient,
+    cx: &mut Context<'_>,
+) -> Result<Answer, Cause> {
+    let grant = client.new_grant();
+    let redirect_uri = match query.get("redirect_uri")?.or(client.only_redirect_uri()) {
+        Some(uri) if client.has_redirect_uri(uri) && request.settings.clients.allows_redirect_uri(&grant, uri) => uri,
+        refused => return Ok(refusals::redirect_uri_as_page(request, client.kind, refused, cx)),
     };
 
     // From here on, an error goes back to the client.
-    let mut authorization = Authorization { redirect_uri: redirect_uri.to_owned(), ..Authorization::default() };
-    authorization.grant.client = digest;
-    match read_parameters(request, &query, &mut authorization, cx) {
+    let mut authorization = Authorization { grant, redirect_uri: redirect_uri.to_owned(), ..Authorization::default() };
+    match read_parameters(request, query, &mut authorization, cx) {
         Ok(resource) => {
             cx.request.target.switch_resource(Rc::clone(&resource));
-            consent_page(request, authorization, &client, &resource, cx)
+            consent_page(request, authorization, client, &resource, cx)
         }
         Err(cause) => Ok(navigation::error_to_client(request, &authorization, cause, cx)),
-    }
-}
-
-/// Gives the redirect URI to use, if the client has registered it. A client with only one may leave it out.
-fn registered_redirect_uri<'a>(client: &'a Registration, given: Option<&'a str>) -> Option<&'a str> {
-    match (given, client.redirect_uris.as_slice()) {
-        (Some(given), registered) if registered.iter().any(|uri| is_registered_as(uri, given)) => Some(given),
-        (None, [only]) => Some(only),
-        _ => None,
     }
 }
 
@@ -102,7 +102,7 @@ fn read_parameters(
     authorization.acr_values = acr_values.to_owned();
     authorization.max_age = max_age.to_owned();
 
-    let resource = request.resource_named(query.get("resource").map_err(|_| Cause::UnknownTarget)?, cx)?;
+    let resource = request.resource_named(resource_parameter(query)?, cx)?;
     authorization.grant.scope = scope_to_ask_for(text("scope")?, &resource)?;
     authorization.grant.resource = resource.identifier.to_string();
     Ok(resource)
@@ -127,7 +127,7 @@ fn scope_to_ask_for(parameter: &str, resource: &Resource) -> Result<String, Caus
 fn consent_page(
     request: &SignInRequest,
     authorization: Authorization,
-    client: &Registration,
+    client: &KnownClient,
     resource: &Resource,
     cx: &Context<'_>,
 ) -> Result<Answer, Cause> {
@@ -139,9 +139,10 @@ fn consent_page(
     let scopes = ScopeSet::parse(&consent.authorization.grant.scope);
     let page = ConsentPage {
         authorization: &consent.authorization,
-        client_name: &client.name,
+        client,
         resource_name: &display_name(resource),
         scopes: &resource.with_implied(&scopes),
+        scope_descriptions: &request.settings.scope_descriptions,
         issuer_host: &request.login_issuer.url.authority(),
         action: &format!("{}/authorize", request.settings.path),
         sealed: &request.seal(&consent)?,

@@ -4,12 +4,11 @@
 //! the issuer sees to it that a code works only once, and the filter stores nothing.
 
 use super::request::SignInRequest;
-use super::{navigation, refusals, replies};
+use super::{issuer_endpoints, navigation, refusals, replies};
 use crate::base::cause::Cause;
 use crate::base::form::Parameters;
 use crate::issuer::errors::known_error;
 use crate::pipeline::runtime::context::Context;
-use crate::pipeline::runtime::discovery::discovered;
 use crate::pipeline::runtime::step::{Step, StepResult};
 use crate::pipeline::stages::Answer;
 use crate::sign_in::cookies::FINISHED_SECONDS;
@@ -32,10 +31,7 @@ pub(super) fn serve(request: SignInRequest, cx: &mut Context<'_>) -> StepResult<
 
     request.turn_to(&login.authorization.grant, cx);
 
-    // The discovery document says whether the issuer names itself in each response (RFC 9207). Every document says
-    // yes or no, so the member that the log would call missing is only a formality.
-    let promises_iss = discovered(&request.login_issuer, "issuer", |document| Some(document.promises_iss), cx)?;
-    promises_iss.then(cx, move |promises_iss, cx| {
+    issuer_endpoints::promises_iss(&request, cx)?.then(cx, move |promises_iss, cx| {
         let answer = match issuers_code(&request, &query, promises_iss, cx) {
             Ok(issuers_code) => send_code(&request, login, issuers_code, cx)?,
             // The login stays pending, so that the user can go back to the issuer's page and try again.
@@ -74,7 +70,7 @@ fn issuers_code(
 ) -> Result<String, Cause> {
     let issuer = &request.login_issuer;
     let is_from_issuer = match query.get("iss")? {
-        Some(named) => issuer.may_have_responded_as(named),
+        Some(named) => issuer.may_have_responded_as(named) || is_beside_authorization_endpoint(request, named),
         None => !promises_iss,
     };
     let error = query.get("error")?;
@@ -100,6 +96,14 @@ fn issuers_code(
         Some(code) if code.len() <= MAX_CODE_BYTES => Ok(code.to_owned()),
         _ => fail("server_error", "it has no usable code"),
     }
+}
+
+/// Tells whether `iss` is the URL of the configured authorization endpoint, less its last segment. An issuer without a
+/// discovery document has nowhere to state its name, and GitHub calls itself `https://github.com/login/oauth` here.
+fn is_beside_authorization_endpoint(request: &SignInRequest, named: &str) -> bool {
+    let Some(endpoint) = &request.settings.endpoints.authorization else { return false };
+    let Some((parent, _)) = endpoint.path().rsplit_once('/') else { return false };
+    !request.login_issuer.issues_tokens && endpoint.with_path(parent).as_str() == named
 }
 
 /// Seals the issuer's code with the pending login, and sends the browser to the client with that.

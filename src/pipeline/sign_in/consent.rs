@@ -6,13 +6,12 @@
 //! repeated, and the cookie says how far the first has come.
 
 use super::request::SignInRequest;
-use super::{navigation, replies};
+use super::{issuer_endpoints, navigation, replies};
 use crate::base::cause::Cause;
 use crate::base::form::{Parameters, with_parameters};
 use crate::base::web_url::WebUrl;
 use crate::jose::sha256_base64url;
 use crate::pipeline::runtime::context::Context;
-use crate::pipeline::runtime::discovery::discovered;
 use crate::pipeline::runtime::step::{Step, StepResult};
 use crate::pipeline::stages::Answer;
 use crate::pipeline::telemetry::Served;
@@ -48,11 +47,9 @@ pub(super) fn serve(request: SignInRequest, body: &[u8], cx: &mut Context<'_>) -
         (Some("deny"), _) => return end_sign_in(&request, &consent, Cause::ConsentDenied, cx).map(Step::Done),
         _ => return Err(Cause::SignInRequest("The decision must be allow or deny")),
     };
-    let issuer = &request.login_issuer;
-    discovered(issuer, "authorization_endpoint", |document| document.authorization_endpoint.clone(), cx)?
-        .then(cx, move |endpoint, cx| {
-            send_to_issuer(&request, &consent, earlier_login.as_deref(), &endpoint, cx).map(Step::Done)
-        })
+    issuer_endpoints::authorization(&request, cx)?.then(cx, move |endpoint, cx| {
+        send_to_issuer(&request, &consent, earlier_login.as_deref(), &endpoint, cx).map(Step::Done)
+    })
 }
 
 /// Tells whether the form was posted by a page of our own. The cookie alone would not show that on loopback, where

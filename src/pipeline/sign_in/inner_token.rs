@@ -1,18 +1,18 @@
 //! Checks the token in the issuer's answer that vouches for the user. The filter's own token wraps it.
 
-use super::grants::{ToRedeem, TokenRequest};
-use super::request::{SignInRequest, party};
+use super::admission;
+use super::request::SignInRequest;
+use super::token_request::{ToRedeem, TokenRequest};
 use crate::base::cause::Cause;
 use crate::base::scopes::ScopeSet;
 use crate::jose::Jws;
 use crate::pipeline::runtime::context::Context;
 use crate::pipeline::runtime::step::{Step, StepResult, when_settled};
-use crate::pipeline::validation::{refuse_if_revoked_later, validate_inner};
+use crate::pipeline::validation::{own_claims, validate_inner};
 use crate::reply::verdict::{Verdict, VerdictKind};
 use crate::sign_in::LoginTokenKind;
 use crate::sign_in::sealed::{Grant, IssuersAnswer};
-use crate::token::unsealed::as_if_sealed;
-use crate::token::{Caller, Token, ValidatedToken};
+use crate::token::{Token, ValidatedToken};
 
 const NO_NEW_ID_TOKEN: Cause = Cause::InvalidGrant("The issuer gave no new ID token");
 
@@ -40,7 +40,7 @@ impl InnerToken {
             (Some(token), _) => token.clone(),
             (None, _) if renews_id_token => return Err(NO_NEW_ID_TOKEN),
             (None, LoginTokenKind::IdToken) => return Err(unusable("The answer has no ID token", cx)),
-            (None, LoginTokenKind::AccessToken) => return Err(unusable("The answer has no bearer token", cx)),
+            (None, _) => return Err(unusable("The answer has no bearer token", cx)),
         };
         // Such a token is not worth parsing. Its size is reported when it is sealed.
         if text.len() > cx.config.limits.token_bytes {
@@ -49,7 +49,10 @@ impl InnerToken {
 
         let grant = token_request.grant.clone();
         let is_rotated = token_request.is_rotated_by(answer);
-        let validation = validate_inner(&Token::from(text.as_bytes()), kind, cx);
+        let validation = match &answer.userinfo {
+            Some(userinfo) => own_claims::validate(userinfo, cx.request.resource()).map(Step::Done),
+            None => validate_inner(&Token::from(text.as_bytes()), kind, cx),
+        };
         when_settled(validation, cx, move |validated, cx| {
             let cause = match validated.and_then(|validated| admit(validated, &grant, cx)) {
                 Ok(validated) => return Ok(Step::Done(Self { text, validated: Some(validated) })),
@@ -62,6 +65,9 @@ impl InnerToken {
                 // The token is issued unchecked during an outage. The code or refresh token is spent by now, so an
                 // error would sign the user out, and each request validates the token anyway.
                 _ if verdict.kind == VerdictKind::Unavailable => Ok(Step::Done(Self { text, validated: None })),
+                // Another worker has asked for these claims under an earlier config. The token gets a 401, and the
+                // next refresh asks again.
+                Cause::OutdatedClaims => Ok(Step::Done(Self { text, validated: None })),
                 // The issuer has answered a refresh with the first ID token again. The client has to sign in anew,
                 // and on a 503 it would retry for ever.
                 Cause::Expired if renews_id_token => Err(NO_NEW_ID_TOKEN),
@@ -87,16 +93,10 @@ impl InnerToken {
     }
 }
 
-/// Checks that the user is not revoked, and has the claims that the resource asks of every request. A missing scope
-/// is no reason to refuse, because the client can step up.
 fn admit(inner: ValidatedToken, grant: &Grant, cx: &mut Context<'_>) -> Result<ValidatedToken, Cause> {
-    party(cx).subject = inner.verified().subject().map(String::from);
     let scopes = cx.request.resource().sealed_scopes(&ScopeSet::parse(&grant.scope), &inner.verified().scopes);
-    let sealed = as_if_sealed(&inner, &grant.client, scopes, grant.signed_in as f64);
-    let caller = Caller::new(refuse_if_revoked_later(sealed, cx)?, None, cx.host)?;
-    let is_admitted = cx.request.resource().requirement.has_the_claims(cx.request.auth(Some(&caller), cx.now));
-    party(cx).caller = Some(caller);
-    if is_admitted { Ok(inner) } else { Err(Cause::NotAdmitted) }
+    admission::admit(&inner, grant, scopes, cx)?;
+    Ok(inner)
 }
 
 /// Tells whether the user belongs to a tenant that `tenants` does not list. The token is refused either way, so its

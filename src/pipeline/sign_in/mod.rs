@@ -16,6 +16,9 @@
 //! | The client signs out: `POST /revoke` | `revoke` | Either token | Nothing |
 //!
 //! `validation::sealed` opens that access token on each later request.
+//!
+//! A client that the config lists, or whose id is the URL of a `client_document`, skips registration. A machine, or a
+//! client with an identity assertion, comes straight to `/token`. Each way to a token is a module of `grants`.
 
 mod authorize;
 mod callback;
@@ -23,15 +26,22 @@ mod consent;
 mod metadata;
 mod register;
 mod revoke;
+
 mod token;
 
+mod grants;
+
 mod issue;
+mod userinfo;
 
 mod inner_token;
 mod redeem;
 
+mod admission;
 mod answer_reader;
-mod grants;
+mod client_document;
+mod issuer_endpoints;
+mod token_request;
 
 mod navigation;
 
@@ -63,11 +73,11 @@ pub fn serve(endpoint: SignInEndpoint, head: Rc<RequestHead>, cx: &mut Context<'
         return Ok(Step::Done(Answer::served(Served::Preflight, cors::for_anyone(cors::preflight(&head)))));
     }
     let wants_page = is_for_browser && !accepts_only_json(&head);
-    let answer = dispatch(endpoint, SignInRequest::new(head, cx)?, cx);
+    let answer = dispatch(endpoint, SignInRequest::new(Rc::clone(&head), cx)?, cx);
     when_settled(answer, cx, move |answer, _| match answer {
         Ok(answer) => Ok(Step::Done(answer)),
         Err(cause) if wants_page => Ok(Step::Done(Answer::refused(cause, refusals::page(cause)))),
-        Err(cause) => Ok(Step::Done(Answer::refused(cause, refusals::json(cause)))),
+        Err(cause) => Ok(Step::Done(Answer::refused(cause, refusals::json(cause, &head)))),
     })
 }
 
@@ -83,9 +93,10 @@ fn dispatch(endpoint: SignInEndpoint, request: SignInRequest, cx: &mut Context<'
     let max_bytes_with_token = MAX_FORM_BYTES + 2 * cx.config.limits.token_bytes;
     match (endpoint, request.head.method()) {
         (Metadata, b"GET" | b"HEAD") => Ok(Step::Done(metadata::serve(&request))),
+        (Register, _) if !request.settings.clients.may_register => Err(Cause::NoRegistration),
         (Register, b"POST") => wait_for_body(MAX_FORM_BYTES, None)
             .then(cx, move |body, cx| register::serve(&request, &body, cx).map(Step::Done)),
-        (Authorize, b"GET" | b"HEAD") => authorize::serve(&request, cx).map(Step::Done),
+        (Authorize, b"GET" | b"HEAD") => authorize::serve(request, cx),
         (Authorize, b"POST") => {
             wait_for_body(MAX_FORM_BYTES, None).then(cx, |body, cx| consent::serve(request, &body, cx))
         }

@@ -94,8 +94,8 @@ pub(super) fn finished_already(url: &str) -> Reply {
     replies::page(200, notice.html())
 }
 
-/// Has `reply` make the way to the client's redirect URI. This is the only way there, and it checks that URI again,
-/// because the config may have changed since the sign-in began.
+/// Has `reply` make the way to the client's redirect URI. This is the only way there, and it checks the client and
+/// that URI again, because the config may have changed since the sign-in began.
 fn to_client(
     request: &SignInRequest,
     authorization: &Authorization,
@@ -104,12 +104,16 @@ fn to_client(
     cx: &mut Context<'_>,
     reply: impl FnOnce(String) -> Reply,
 ) -> Answer {
-    if !request.settings.allows(&authorization.redirect_uri) {
-        return refusals::redirect_uri_as_page(request, Some(&authorization.redirect_uri), cx);
+    let Authorization { grant, redirect_uri, .. } = authorization;
+    if !request.settings.clients.knows_client_of(grant) {
+        return Answer::refused(Cause::UnknownClient, refusals::page(Cause::UnknownClient));
+    }
+    if !request.settings.clients.allows_redirect_uri(grant, redirect_uri) {
+        return refusals::redirect_uri_as_page(request, grant.client_kind(), Some(redirect_uri), cx);
     }
     let issuer = request.own_issuer();
     let parameters = [result, &[("state", &authorization.state), ("iss", &issuer)]].concat();
-    Answer { outcome, reply: reply(with_parameters(&authorization.redirect_uri, &parameters)) }
+    Answer { outcome, reply: reply(with_parameters(redirect_uri, &parameters)) }
 }
 
 /// Sends the browser to the client. It shows the notice only where a redirect would leave another page on the screen.

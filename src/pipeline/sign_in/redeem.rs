@@ -7,15 +7,16 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use super::answer_reader::AnswerReader;
-use super::grants::IssuersCode;
+use super::issuer_endpoints;
 use super::request::SignInRequest;
+use super::token_request::IssuersCode;
 use crate::base::callout::{CalloutResult, HttpCallout};
 use crate::base::cause::Cause;
 use crate::base::hash::owner_named;
 use crate::base::scopes::distinct;
 use crate::base::shared_data::SharedData;
 use crate::base::web_url::WebUrl;
-use crate::pipeline::runtime::callouts::{CalloutRequest, Completion, Purpose, SharedCallout, Turn};
+use crate::pipeline::runtime::callouts::{CalloutRequest, Completion, OnTurn, Purpose, SharedCallout, Turn};
 use crate::pipeline::runtime::context::Context;
 use crate::pipeline::runtime::step::{Step, StepResult, wait_for_callout};
 use crate::sign_in::answers::{Claim, SharedAnswer};
@@ -60,24 +61,24 @@ pub(super) fn code(
 pub(super) fn refresh_token(
     request: &Rc<SignInRequest>,
     token: &Rc<RefreshToken>,
-    endpoint: WebUrl,
     cx: &mut Context<'_>,
 ) -> StepResult<IssuersAnswer> {
-    let refresh = Refresh {
-        request: Rc::clone(request),
-        token: Rc::clone(token),
-        shared: Rc::new(SharedAnswer::of(token).ok_or(Cause::Internal)?),
-        endpoint,
-    };
-    if let Some(answer) = refresh.shared.get(cx.host, cx.now) {
+    let shared = Rc::new(SharedAnswer::of(token).ok_or(Cause::Internal)?);
+    if let Some(answer) = shared.get(cx.host, cx.now) {
         return Ok(Step::Done(answer));
     }
 
     let scope = scope_of_refresh(&request.settings, token);
-    refresh.call(&scope, cx).then(cx, move |answer, cx| match answer {
-        Some(answer) => Ok(Step::Done(answer)),
-        // The issuer has granted less than it was asked, and did not say so. Without `scope`, it goes by its own record.
-        None => refresh.call("", cx).then(cx, |answer, _| answer.map(Step::Done).ok_or(Cause::Internal)),
+    let request = Rc::clone(request);
+    let token = Rc::clone(token);
+    issuer_endpoints::token(&request, cx)?.then(cx, move |endpoint, cx| {
+        let refresh = Refresh { request, token, shared, endpoint };
+        refresh.call(&scope, cx).then(cx, move |answer, cx| match answer {
+            Some(answer) => Ok(Step::Done(answer)),
+            // The issuer has granted less than it was asked, and did not say so. Without `scope`, it goes by its own
+            // record.
+            None => refresh.call("", cx).then(cx, |answer, _| answer.map(Step::Done).ok_or(Cause::Internal)),
+        })
     })
 }
 
@@ -90,8 +91,7 @@ fn scope_of_refresh(settings: &SignIn, token: &RefreshToken) -> String {
     }
     // Entra ID may add a `.default` scope to those that it grants, and refuses that mix when it is sent back.
     let granted = token.issuers_scope.split(' ').filter(|scope| !scope.ends_with("/.default") || asked.contains(scope));
-    let openid = if settings.token == LoginTokenKind::IdToken { Some("openid") } else { None };
-    distinct(granted.chain(openid)).join(" ")
+    distinct(granted.chain(settings.openid_scope())).join(" ")
 }
 
 /// This is one refresh, which may take two calls.
@@ -115,26 +115,41 @@ impl Refresh {
             http: post(&self.request.settings, &self.token.grant, &self.endpoint, &form),
         };
 
-        let shared = Rc::clone(&self.shared);
-        let timeout = callout.http.timeout(&cx.config.limits);
-        let on_turn = move |data: &dyn SharedData, now| match shared.claim(timeout, data, now) {
-            Claim::Won => Turn::Send,
-            Claim::Taken => Turn::Later,
-            Claim::Answered(answer) => Turn::Skip(Ok(Some(answer))),
-        };
+        let on_turn = claim_on_turn(&self.shared, &callout, cx, Some);
 
         let shared = Rc::clone(&self.shared);
         let reader = AnswerReader::new(&self.request, "a refresh token");
+        let awaits_userinfo = self.request.settings.token == LoginTokenKind::Userinfo;
+        let token = Rc::clone(&self.token);
         let read = move |result: CalloutResult, mut completion: Completion<'_>| {
             let answer = reader.read_refresh(result, has_scope, &mut completion);
             match &answer {
+                Ok(Some(answer)) if awaits_userinfo && answer.rotates(&token) => {
+                    shared.keep_for_retry(answer, completion.data, completion.now);
+                }
                 Ok(Some(answer)) => shared.keep(answer, completion.data, completion.now),
                 Ok(None) | Err(_) => shared.release(completion.data, completion.now),
             }
             answer
         };
-        wait_for_callout(SharedCallout { request: callout, read: Box::new(read), on_turn: Some(Box::new(on_turn)) })
+        wait_for_callout(SharedCallout { request: callout, read: Box::new(read), on_turn: Some(on_turn) })
     }
+}
+
+/// Has the callout sent only if this worker is the first to claim it. `wrap` makes a result of another's answer.
+pub(super) fn claim_on_turn<T: 'static>(
+    shared: &Rc<SharedAnswer>,
+    callout: &CalloutRequest,
+    cx: &Context<'_>,
+    wrap: fn(IssuersAnswer) -> T,
+) -> OnTurn<Result<T, Cause>> {
+    let shared = Rc::clone(shared);
+    let timeout = callout.http.timeout(&cx.config.limits);
+    Box::new(move |data: &dyn SharedData, now| match shared.claim(timeout, data, now) {
+        Claim::Won => Turn::Send,
+        Claim::Taken => Turn::Later,
+        Claim::Answered(answer) => Turn::Skip(Ok(wrap(answer))),
+    })
 }
 
 fn post(settings: &SignIn, grant: &Grant, endpoint: &WebUrl, form: &[(&str, &str)]) -> HttpCallout {

@@ -2,10 +2,8 @@
 
 use std::rc::Rc;
 
-use base64_simd::STANDARD;
-
 use crate::base::cause::Cause;
-use crate::base::form::{Parameters, RepeatedParameter};
+use crate::base::form::Parameters;
 use crate::base::headers::RequestHead;
 use crate::base::web_url::WebUrl;
 use crate::issuer::Issuer;
@@ -14,8 +12,10 @@ use crate::pipeline::runtime::context::Context;
 use crate::policy::routing::virtual_hosts::canonical_host;
 use crate::policy::{HostResources, Resource};
 use crate::sign_in::SignIn;
+use crate::sign_in::client_authentication::ClaimedClient;
+use crate::sign_in::clients::KnownClient;
 use crate::sign_in::cookies::Cookie;
-use crate::sign_in::sealed::{Grant, Registration, Sealed, client_digest};
+use crate::sign_in::sealed::{Grant, Registration, Sealed};
 
 /// Every step of a sign-in works with this.
 pub(super) struct SignInRequest {
@@ -26,12 +26,6 @@ pub(super) struct SignInRequest {
     /// Several resources may share one sign-in. This is the first of them, whose origin and keys are those of all.
     /// `resource_named` finds the one that a client asks for.
     pub resource: Rc<Resource>,
-}
-
-impl From<RepeatedParameter> for Cause {
-    fn from(_: RepeatedParameter) -> Self {
-        Self::SignInRequest("A parameter is repeated")
-    }
 }
 
 impl SignInRequest {
@@ -81,32 +75,31 @@ impl SignInRequest {
         self.settings.keys.seal(registration, &self.own_issuer())
     }
 
-    pub fn open_registration(&self, client_id: &str) -> Result<Registration, Cause> {
-        self.settings.keys.open(client_id.as_bytes(), &self.own_issuer()).ok_or(Cause::UnknownClient)
-    }
-
-    /// Checks the client id of a request with a form, and gives its digest.
-    pub fn client(&self, form: &Parameters, cx: &mut Context<'_>) -> Result<String, Cause> {
-        let in_header = self.client_id_in_header();
-        let client_id = form.get("client_id")?.or(in_header.as_deref());
-        let client_id = client_id.ok_or(Cause::SignInRequest("The client_id is missing"))?;
-        self.open_registration(client_id)?;
-        let client = client_digest(client_id);
-        party(cx).client = Some(client.clone());
-        Ok(client)
-    }
-
-    /// Reads the client id from a `Basic` header. Some libraries send it there, with an empty secret, whatever method
-    /// they have registered.
-    fn client_id_in_header(&self) -> Option<String> {
-        let header = self.head.headers.first("authorization")?;
-        let (scheme, encoded) = header.split_at_checked("basic ".len())?;
-        if !scheme.eq_ignore_ascii_case(b"basic ") {
+    /// Finds the client with this id, however it has become known. Nothing is fetched for that.
+    pub fn find_client(&self, client_id: &str) -> Option<KnownClient> {
+        let clients = &self.settings.clients;
+        if let Some(client) = clients.find(client_id) {
+            return Some(client);
+        }
+        if !clients.may_register {
             return None;
         }
-        let decoded = String::from_utf8(STANDARD.decode_to_vec(encoded).ok()?).ok()?;
-        let (client_id, _secret) = decoded.split_once(':')?;
-        Some(client_id.to_owned())
+        let registration = self.settings.keys.open(client_id.as_bytes(), &self.own_issuer())?;
+        Some(KnownClient::registered(client_id, registration))
+    }
+
+    /// Reads which client a request with a form says that it is.
+    pub fn claimed_client(&self, form: &Parameters) -> Result<ClaimedClient, Cause> {
+        let is_known = |id: &str| self.settings.clients.is_machine(id) || self.find_client(id).is_some();
+        ClaimedClient::read(form, &self.head.headers, &is_known)
+    }
+
+    /// Gives the client of a request with a form, if that has the client's secret or the client needs none.
+    pub fn authenticated_client(&self, form: &Parameters, cx: &mut Context<'_>) -> Result<KnownClient, Cause> {
+        let claimed = self.claimed_client(form)?;
+        let client = self.find_client(&claimed.id).ok_or(Cause::UnknownClient)?;
+        party(cx).client = Some(client.id.clone());
+        if client.is_authenticated_by(&claimed.secrets) { Ok(client) } else { Err(Cause::ClientSecret) }
     }
 
     /// Makes the request that of a grant's resource, and tells whether the config still has that. Several resources may
@@ -161,6 +154,11 @@ impl SignInRequest {
     fn is_sign_in_of(&self, resource: &Resource) -> bool {
         resource.sign_in.as_ref().is_some_and(|sign_in| sign_in.issuer(&resource.identifier) == self.own_issuer())
     }
+}
+
+/// Gives the `resource` parameter. A token is for one resource, so a second value is a wrong target.
+pub(super) fn resource_parameter(parameters: &Parameters) -> Result<Option<&str>, Cause> {
+    parameters.get("resource").map_err(|_| Cause::UnknownTarget)
 }
 
 /// Gives the place where a step notes whom it serves.

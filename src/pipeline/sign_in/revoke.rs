@@ -2,19 +2,20 @@
 
 use std::rc::Rc;
 
-use super::grants::open_refresh_token;
+use super::grants::refresh_token;
+use super::issuer_endpoints;
 use super::redeem::CALL_TIME;
 use super::request::{SignInRequest, party};
 use crate::base::callout::{CalloutResult, HttpCallout, body_of};
 use crate::base::cause::Cause;
 use crate::base::form::Parameters;
 use crate::base::hash::{fingerprint, owner_named};
+use crate::base::json::Json;
 use crate::base::web_url::WebUrl;
 use crate::issuer::{Issuer, token_endpoint};
 use crate::jose::Jws;
 use crate::pipeline::runtime::callouts::{CalloutRequest, Completion, Purpose, SharedCallout};
 use crate::pipeline::runtime::context::Context;
-use crate::pipeline::runtime::discovery::discovered;
 use crate::pipeline::runtime::step::{Step, StepResult, wait_for_callout};
 use crate::pipeline::stages::Answer;
 use crate::pipeline::telemetry::Served;
@@ -32,44 +33,45 @@ struct GivenUp {
 
 pub(super) fn serve(request: SignInRequest, body: &[u8], cx: &mut Context<'_>) -> StepResult<Answer> {
     let form = Parameters::parse(body);
-    let client = request.client(&form, cx)?;
+    let client = request.authenticated_client(&form, cx)?;
     let sealed = form.get("token")?.ok_or(Cause::SignInRequest("The token is missing"))?;
     // A token that does not open is no error, because it is as dead as the client wants it (section 2.2).
     let Some(GivenUp { grant, subject, issuers_token }) = open(&request, sealed) else { return Ok(done()) };
     request.turn_to(&grant, cx);
-    if grant.client != client {
+    if !client.owns(&grant) {
         return Err(Cause::InvalidGrant("The grant is another client's"));
     }
     if !subject.is_empty() {
         party(cx).subject = Some(subject.clone());
     }
-    // An access token of format 1 does not say which grant it is of.
+    // An access token of format 1 does not say which grant it is of, and one for an assertion has no refreshes.
     if !grant.id.is_empty() {
         Generations { data: cx.host, now: cx.now }.revoke(&grant, &subject)?;
     }
 
     let Some((token, hint)) = issuers_token else { return Ok(done()) };
-    let issuer = &request.login_issuer;
-    discovered(issuer, "revocation_endpoint", |document| Some(document.revocation_endpoint.clone()), cx)?.then(
-        cx,
-        move |endpoint, cx| match endpoint {
-            Some(endpoint) => revoke_at_issuer(&request, &grant, &token, hint, &endpoint).then(cx, |(), _| Ok(done())),
-            None => Ok(done()),
-        },
-    )
+    issuer_endpoints::revocation(&request, cx)?.then(cx, move |endpoint, cx| match endpoint {
+        Some(endpoint) => revoke_at_issuer(&request, &grant, &token, hint, &endpoint).then(cx, |(), _| Ok(done())),
+        None => Ok(done()),
+    })
 }
 
 fn open(request: &SignInRequest, sealed: &str) -> Option<GivenUp> {
-    if let Some(token) = open_refresh_token(request, sealed) {
-        let issuers_token = Some((token.inner, "refresh_token"));
+    if let Some(token) = refresh_token::open(request, sealed) {
+        let issuers_token =
+            Some((token.inner, if token.holds_access_token { "access_token" } else { "refresh_token" }));
         return Some(GivenUp { grant: token.grant, subject: token.subject, issuers_token });
     }
-    let AccessToken { grant, inner, is_id_token } = request.open(sealed)?;
+    let AccessToken { grant, inner, is_id_token, own_claims } = request.open(sealed)?;
     // The filter has sealed this token itself, so its claims need no further check to name a user.
-    let claims = Jws::unverified_claims(&inner);
+    let claims = match own_claims {
+        Some(own) => Json::parse_object(own.json.as_bytes()),
+        None => Jws::unverified_claims(&inner),
+    };
     let mut names = request.login_issuer.subject_claims.iter();
     let subject = names.find_map(|name| name.find(claims.as_ref()?)?.as_identifier()).unwrap_or_default().into_owned();
-    Some(GivenUp { grant, subject, issuers_token: if is_id_token { None } else { Some((inner, "access_token")) } })
+    let issuers_token = if is_id_token || inner.is_empty() { None } else { Some((inner, "access_token")) };
+    Some(GivenUp { grant, subject, issuers_token })
 }
 
 fn done() -> Step<Answer> {

@@ -129,7 +129,7 @@ impl Stream {
     pub fn on_deadline(&mut self, cx: &mut Context<'_>) -> Action {
         match std::mem::take(&mut self.state) {
             // The issuer's answer may be the only copy of the user's next token. The callout's own deadline ends this.
-            waiting @ StreamState::WaitingForIssuer(..) if cx.state.callouts.is_spending_grant_of(cx.stream) => {
+            waiting @ StreamState::WaitingForIssuer(..) if cx.state.callouts.has_sent_for_sign_in(cx.stream) => {
                 cx.state.timers.cancel(Timer::Stream(cx.stream));
                 self.stay(waiting)
             }

@@ -138,6 +138,11 @@ impl Telemetry {
         self.log(LogTopic::RedirectUris, Level::Warn, now, &|| format!("sign-in at {own_issuer}: {description}"));
     }
 
+    /// Logs why a client with a document, or a machine, has got no further. Both texts must be printable ASCII.
+    pub fn warn_of_client(&mut self, client_id: &str, is_known: bool, problem: &str, now: Moment) {
+        self.log(LogTopic::Clients { is_known }, Level::Warn, now, &|| format!("client {client_id}: {problem}"));
+    }
+
     /// Adds a line to the report, unless its topic's window is full or has the same line already. The text is made
     /// only if there is room, so a flood of refused requests costs no formatting.
     fn log(&mut self, topic: LogTopic, level: Level, now: Moment, make_text: &dyn Fn() -> String) {

@@ -43,6 +43,8 @@ pub enum LogTopic {
     Grants(Rc<str>),
     /// The line names a redirect URI that was refused.
     RedirectUris,
+    /// The line is about a client's document or a machine's request. Anyone can cause those about unknown ones.
+    Clients { is_known: bool },
 }
 
 impl LogTopic {
@@ -54,7 +56,7 @@ impl LogTopic {
     pub(super) fn max_lines(&self) -> usize {
         match self {
             Self::Requests { .. } | Self::Responses(_) => 1,
-            Self::Issuer(_) | Self::Callback(_) | Self::Grants(_) | Self::RedirectUris => 10,
+            Self::Issuer(_) | Self::Callback(_) | Self::Grants(_) | Self::RedirectUris | Self::Clients { .. } => 10,
         }
     }
 }

@@ -1,6 +1,9 @@
 //! Turns a token into a `ValidatedToken`, by its signature or by introspection.
 
+pub mod assertion;
 mod sealed;
+
+pub mod own_claims;
 mod signature;
 
 pub mod introspection;
@@ -31,6 +34,10 @@ pub fn validate(token: &Token, cx: &mut Context<'_>) -> StepResult<ValidatedToke
         let unsealed = sealed::open(token, &sign_in, cx)?;
         if cx.now.unix_seconds >= unsealed.ends {
             return Err(Cause::Expired);
+        }
+        if let Some(own_claims) = &unsealed.own_claims {
+            let validated = sealed::with_own_claims(&unsealed, own_claims)?;
+            return refuse_if_revoked_later(validated, cx).map(Step::Done);
         }
         let inner = Rc::clone(&unsealed.inner).into();
         return validate_inner(&inner, sign_in.token, cx)?.then(cx, move |inner, cx| {

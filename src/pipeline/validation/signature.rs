@@ -30,7 +30,7 @@ pub(super) fn verify(token: &[u8], source: TokenSource, cx: &mut Context<'_>) ->
 
 #[inline(never)]
 fn verify_anew(token: &[u8], source: TokenSource, cx: &mut Context<'_>) -> Result<Signature, Cause> {
-    let jwt = match UnverifiedJwt::parse(token, source.issuers(cx.request.resource()), source.is_id_token()) {
+    let jwt = match UnverifiedJwt::parse(token, source.issuers(cx.request.resource()), source.gives_access_tokens()) {
         Ok(jwt) => jwt,
         Err(Cause::NotJwt) => return Ok(Signature::Absent),
         Err(cause) => return Err(cause),

@@ -13,6 +13,8 @@ pub(super) enum TokenSource {
     Client,
     /// The first issuer's token endpoint has given it to `sign_in`, just now or before it was sealed.
     SignIn(LoginTokenKind),
+    /// A client has sent it to `sign_in` as an identity assertion, which only the first issuer may make.
+    Assertion,
 }
 
 impl TokenSource {
@@ -20,8 +22,13 @@ impl TokenSource {
     pub fn issuers(self, resource: &Resource) -> &[Rc<Issuer>] {
         match self {
             Self::Client => &resource.issuers,
-            Self::SignIn(_) => resource.issuers.get(..1).unwrap_or_default(),
+            Self::SignIn(_) | Self::Assertion => resource.issuers.get(..1).unwrap_or_default(),
         }
+    }
+
+    /// Tells whether the token's `typ` must be one of its issuer's `token_types`.
+    pub fn gives_access_tokens(self) -> bool {
+        !self.is_id_token() && self != Self::Assertion
     }
 
     pub fn is_id_token(self) -> bool {

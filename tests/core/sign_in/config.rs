@@ -3,7 +3,7 @@
 use oauth_resource_filter::config::Config;
 use serde_json::{Value, json};
 
-use super::flow::settings;
+use super::flow::{SECRET, settings};
 use crate::support::{ISSUER, RESOURCE, merged};
 
 fn resource(sign_in: Value, more: &Value) -> Value {
@@ -38,6 +38,37 @@ fn a_bad_key_is_refused() {
         (json!({"max_session_seconds": 0}), "more than 0"),
         (json!({"client_secret": "\n"}), "nothing but a line break"),
         (json!({"token": "id"}), "say who may with `claims`"),
+        (json!({"token": "userinfo"}), "say who may with `claims`"),
+        (json!({"client_documents": "https://*.example.com/a"}), "only in its path"),
+        (json!({"client_documents": "https://a.example.com*"}), "only in its path"),
+        (json!({"client_documents": "*"}), "only in its path"),
+        (json!({"client_documents": "claude.ai/oauth/x"}), "must start with https://"),
+        (json!({"client_documents": "http://localhost/a"}), "must start with https://"),
+        (json!({"client_documents": "https://a.example.com/"}), "must have a path"),
+        (json!({"client_documents": "https://a.example.com/a?b"}), "no query"),
+        (json!({"client_documents": "https://a.example.com/a%2Fb"}), "encoded slash"),
+        (json!({"clients": {"client_id": "https://a.example.com/a"}}), "could get no token"),
+        (json!({"clients": {"client_id": "https://a.example.com/*", "secret": SECRET}}), "letter for letter"),
+        (json!({"clients": {"client_id": "http://a.example.com/a", "secret": SECRET}}), "must start with https://"),
+        (json!({"clients": {"client_id": "orf1_a", "secret": SECRET}}), "registration gave out"),
+        (json!({"clients": {"client_id": "a\nb", "secret": SECRET}}), "printable ASCII"),
+        (json!({"clients": {"client_id": "a", "secret": "changeme"}}), "16 bytes"),
+        (json!({"clients": {"client_id": "a", "secret": "${COPILOT_CLIENT_SECRET}"}}), "placeholder"),
+        (json!({"clients": {"client_id": "a", "secret": null, "redirect_uris": "https://a.example/"}}), "null"),
+        (
+            json!({"clients": {"client_id": "a", "client_secret": SECRET, "redirect_uris": "https://a.example/"}}),
+            "unknown key",
+        ),
+        (json!({"clients": {"client_id": "a", "redirect_uris": "http://a.example/"}}), "must be https"),
+        (json!({"clients": [{"client_id": "a", "secret": SECRET}, {"client_id": "a", "secret": SECRET}]}), "twice"),
+        (json!({"clients": {"client_id": "a", "secret": SECRET}, "machine_clients": "a"}), "in `clients`"),
+        (json!({"client_documents": "https://a.example/*", "machine_clients": "https://a.example/b"}), "in `clients`"),
+        (json!({"machine_clients": "*"}), "letter for letter"),
+        (json!({"parameters": {"grant_type": "password"}}), "sets this parameter itself"),
+        (json!({"endpoints": {"userinfo": "https://a.example/user"}}), "only with `token: userinfo`"),
+        (json!({"endpoints": {"token": "http://a.example/token"}}), "plain http"),
+        (json!({"endpoints": {"authorization": "http://a.example/login"}}), "passwords in the clear"),
+        (json!({"scope_descriptions": {"read write": "All"}}), "one scope"),
     ] {
         assert_refused(&[resource(sign_in, &json!({}))], part);
     }
@@ -111,5 +142,84 @@ fn a_redirect_uri_that_no_client_has_gets_a_warning() {
             crate::support::config(&json!({"resources": [resource(json!({"redirect_uris": uri}), &json!({}))]}));
         let warnings = String::from_iter(config.warnings.iter().map(ToString::to_string));
         assert!(warnings.contains(part) && warnings.is_empty() == part.is_empty(), "{uri}: {warnings}");
+    }
+}
+
+#[test]
+fn without_the_issuers_scopes_something_must_say_who_may_enter() {
+    let known = json!({
+        "clients": {"client_id": "copilot", "secret": SECRET},
+        "client_documents": "https://claude.ai/oauth/*",
+        "machine_clients": "ci",
+    });
+    let team = json!({"claims": {"groups": "eng"}});
+    for (more, says_who) in [
+        (team.clone(), true),
+        (json!({"claims": {"client_id": "ci"}}), true),
+        (json!({"any_of": [team, {"claims": {"client_id": "ci"}}]}), true),
+        (json!({"any_of": [team, {"claims": {"iss": ISSUER}}]}), false),
+        (json!({"any_of": [team, {"acr": "strong"}]}), false),
+        (json!({"claims": {"iss": ISSUER, "aud": "gateway", "email_verified": true}}), false),
+        (json!({"claims": {"/azp": "gateway"}}), false),
+        (json!({"claims": {"client_id": ["ci", "copilot"]}}), false),
+        (json!({"claims": {"client_id": "https://claude.ai/oauth/a"}}), false),
+    ] {
+        for token in ["id", "userinfo"] {
+            let sign_in = merged(known.clone(), &json!({"token": token}));
+            let told = problems(&[resource(sign_in.clone(), &more)]);
+            assert!(if says_who { told.is_empty() } else { told.contains("admit_anyone") }, "{more}: {told}");
+            assert_eq!(problems(&[resource(merged(sign_in, &json!({"admit_anyone": true})), &more)]), "");
+        }
+    }
+}
+
+#[test]
+fn a_guard_that_a_new_way_in_would_undo_is_refused() {
+    let by = |by: Value| json!({"rate_limit": {"requests": 1, "per_seconds": 1, "by": by}});
+    let exchange = json!({"upstream": {"exchange": {"client_id": "a", "client_secret": "b", "audience": "c"}}});
+    let anyone = json!({"token": "userinfo", "admit_anyone": true});
+    for (sign_in, more, part) in [
+        (json!({"identity_assertions": true}), json!({"forward_token": true}), "no access token"),
+        (json!({"identity_assertions": true}), exchange, "no access token"),
+        (anyone.clone(), json!({"routes": {"path": "/mcp/admin", "scopes": "admin"}}), "a scope alone"),
+        (json!({}), by(json!({"claim": "azp"})), "anyone can register"),
+        (
+            json!({"registration": false, "client_documents": "https://a.example/*"}),
+            by(json!("client")),
+            "list each URL",
+        ),
+    ] {
+        let told = problems(&[resource(sign_in, &more)]);
+        assert!(told.contains(part), "{part}: {told}");
+    }
+
+    let tenants = json!({"issuer": ISSUER, "accepted_issuers": format!("{ISSUER}/{{tenantid}}"), "tenants": "a"});
+    let defaults = json!({"sign_in": settings(json!({"registration": false}))});
+    for (document, part) in [
+        (json!({"resources": resource(anyone, &json!({})), "issuers": tenants}), "which tenant"),
+        (json!({"resources": resource(json!({}), &json!({})), "defaults": defaults}), "drops `registration`"),
+    ] {
+        let problems = Config::load(document.to_string().as_bytes(), &|_| None).err().unwrap();
+        assert!(problems[0].to_string().contains(part), "{problems:?}");
+    }
+}
+
+#[test]
+fn a_key_that_can_do_nothing_gets_a_warning() {
+    for (sign_in, part) in [
+        (json!({"registration": false}), "no client can connect"),
+        (
+            json!({"registration": false, "machine_clients": "ci", "redirect_uris": "https://a.example/"}),
+            "only for clients that register",
+        ),
+        (json!({"identity_assertions": true}), "no client can use this"),
+        (json!({"admit_anyone": true}), "is only for"),
+    ] {
+        let config = crate::support::config(&json!({"resources": [resource(sign_in, &json!({}))]}));
+        assert!(
+            matches!(config.warnings.as_slice(), [only] if only.to_string().contains(part)),
+            "{:?}",
+            config.warnings
+        );
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use oauth_resource_filter::base::callout::{CalloutResponse, CalloutResult};
+use oauth_resource_filter::base::callout::{CalloutResponse, CalloutResult, HttpCallout};
 use oauth_resource_filter::base::form::encode;
 use oauth_resource_filter::jose::sha256_base64url;
 use oauth_resource_filter::pipeline::StreamId;
@@ -36,8 +36,17 @@ pub fn cookie(response: &Response) -> &str {
     response.header("set-cookie").unwrap().split(';').next().unwrap()
 }
 
+pub fn basic(id_and_secret: &str) -> String {
+    format!("Basic {}", base64_simd::STANDARD.encode_to_string(id_and_secret))
+}
+
+/// The status and the OAuth error.
+pub fn error_of(response: &Response) -> String {
+    format!("{} {}", response.status(), response.json()["error"].as_str().unwrap_or_default())
+}
+
 pub fn answer(status: u16, body: &Value) -> CalloutResult {
-    Ok(CalloutResponse { status, body: body.to_string().into() })
+    Ok(CalloutResponse::new(status, body.to_string().into()))
 }
 
 pub fn discovery() -> Value {
@@ -79,14 +88,60 @@ impl Flow {
         flow
     }
 
-    /// Another worker of the same proxy, or this one under a later config, for the same client.
-    pub fn sibling(&self, sign_in: Value, issuer: Value) -> Self {
-        let mut site = self.site.reloaded(json!({"scopes": "read", "sign_in": settings(sign_in)}), issuer);
+    /// For a client that does not register.
+    pub fn of_client(mut site: Site, client_id: &str) -> Self {
         site.proxy.stops_iteration = true;
         if !site.proxy.calls.is_empty() {
             site.proxy.answer_next(ok(&discovery()));
         }
-        Self { site, client_id: self.client_id.clone(), redeemed: Vec::new() }
+        Self { site, client_id: client_id.into(), redeemed: Vec::new() }
+    }
+
+    pub fn known(sign_in: Value, client_id: &str) -> Self {
+        Self::of_client(Site::new(json!({"scopes": "read", "sign_in": settings(sign_in)})), client_id)
+    }
+
+    /// Another worker of the same proxy, or this one under a later config, for the same client.
+    pub fn sibling(&self, sign_in: Value, issuer: Value) -> Self {
+        let site = self.site.reloaded(json!({"scopes": "read", "sign_in": settings(sign_in)}), issuer);
+        Self::of_client(site, &self.client_id)
+    }
+
+    pub fn metadata(&mut self) -> Value {
+        self.site.send(Request::get("/.well-known/oauth-authorization-server/oauth")).response.json()
+    }
+
+    /// Starts a request, and lets the worker send its callout.
+    pub fn start(&mut self, request: &Request) -> StreamId {
+        let id = self.site.start(request);
+        self.site.proxy.tick();
+        id
+    }
+
+    /// Sends a request, whose callouts must be as many as `answers`. Returns those too.
+    pub fn send(&mut self, request: &Request, answers: Vec<CalloutResult>) -> (Response, Vec<HttpCallout>) {
+        let id = self.start(request);
+        let mut callouts = Vec::new();
+        for answer in answers {
+            let (call, callout) = self.site.proxy.calls.pop_front().expect("a callout");
+            callouts.push(callout);
+            self.site.proxy.answer(call, answer);
+            self.site.proxy.tick();
+        }
+        (self.reply_to(id), callouts)
+    }
+
+    /// What the upstream gets in this header, for the access token of `tokens`.
+    pub fn upstream_header(&mut self, name: &str, tokens: &Value) -> Option<String> {
+        let request = Request::get("/mcp").bearer(tokens["access_token"].as_str().unwrap());
+        self.site.send(request).upstream_header(name).map(String::from)
+    }
+
+    /// The status and the cause for the access token of `tokens`.
+    pub fn verdict(&mut self, tokens: &Value) -> String {
+        let finished = self.site.send(Request::get("/mcp").bearer(tokens["access_token"].as_str().unwrap()));
+        let (status, cause) = finished.verdict();
+        format!("{status} {cause}")
     }
 
     pub fn register(&mut self, more: Value) -> Response {
@@ -176,9 +231,7 @@ impl Flow {
     /// Sends a refresh, and lets the worker send its callout.
     pub fn start_refresh(&mut self, tokens: &Value) -> StreamId {
         let fields = [("grant_type", "refresh_token"), ("refresh_token", tokens["refresh_token"].as_str().unwrap())];
-        let id = self.site.start(&self.form_request("/oauth/token", &fields));
-        self.site.proxy.tick();
-        id
+        self.start(&self.form_request("/oauth/token", &fields))
     }
 
     pub fn reply_to(&mut self, id: StreamId) -> Response {

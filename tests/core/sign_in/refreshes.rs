@@ -202,7 +202,8 @@ fn a_grant_ends_so_long_after_its_sign_in_whatever_its_refreshes() {
 fn a_grant_ends_when_its_redirect_uri_is_no_longer_allowed() {
     const HOSTED: &str = "https://app.example.com/cb";
     let mut flow = Flow::new(json!({"redirect_uris": HOSTED}), json!({}));
-    flow.client_id = flow.register(json!({"redirect_uris": HOSTED})).json()["client_id"].as_str().unwrap().into();
+    let public = json!({"redirect_uris": HOSTED, "token_endpoint_auth_method": "none"});
+    flow.client_id = flow.register(public).json()["client_id"].as_str().unwrap().into();
     let tokens = flow.sign_in(&[("redirect_uri", HOSTED)], json!({}));
     let (tokens, (code, _)) = (flow.refreshed(&tokens), flow.code(&[("redirect_uri", HOSTED)]));
 

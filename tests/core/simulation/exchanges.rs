@@ -79,7 +79,7 @@ impl World {
     fn answer_one(&mut self) {
         let Some((call, user)) = self.rng.choice(self.in_flight.iter().copied()) else { return };
         let (token, seconds) = (format!("new{}", self.issued.len()), self.rng.u64(..30));
-        let refusal = |error| Ok(CalloutResponse { status: 400, body: json!({"error": error}).to_string().into() });
+        let refusal = |error| Ok(CalloutResponse::new(400, json!({"error": error}).to_string().into()));
         let answer = match (self.rng.u8(..100) < self.faults).then(|| self.rng.u8(..4)) {
             None => {
                 let good_until = self.site.proxy.elapsed + Duration::from_secs(seconds);

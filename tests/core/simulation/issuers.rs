@@ -100,7 +100,7 @@ impl Issuers {
         let url = ISSUERS[issuer];
         match (call.url.path(), &call.form) {
             ("/keys", _) => key_set(self.each[issuer].published()),
-            (_, Some(form)) if form.body.expose().starts_with("token=active") => {
+            (_, Some(form)) if form.expose().starts_with("token=active") => {
                 json!({"active": true, "aud": RESOURCE, "scope": "read"})
             }
             (_, Some(_)) => json!({"active": false}),
@@ -122,11 +122,11 @@ impl Issuers {
         let mut text = call.answer.to_string().into_bytes();
         let fault = match self.rng.u8(..5) {
             0 => Err(CalloutError::NoResponse),
-            1 => Ok(CalloutResponse { status: self.rng.choice([302, 401, 404, 500, 503]).unwrap(), body: text }),
+            1 => Ok(CalloutResponse::new(self.rng.choice([302, 401, 404, 500, 503]).unwrap(), text)),
             2 => ok(&json!({"keys": [], "active": "perhaps"})),
             3 => {
                 text.truncate(self.rng.usize(..text.len()));
-                Ok(CalloutResponse { status: 200, body: text })
+                Ok(CalloutResponse::new(200, text))
             }
             _ => return,
         };

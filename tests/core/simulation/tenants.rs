@@ -127,7 +127,7 @@ impl World<'_> {
                 let keys_of = tenant.filter(|_| call.url.path().ends_with("/keys"));
                 let keys_of = keys_of.map(|tenant| (tenant, self.tenants[tenant].generation));
                 let answer = match (tenant, keys_of) {
-                    (None, _) => Ok(CalloutResponse { status: 404, body: Vec::new() }),
+                    (None, _) => Ok(CalloutResponse::new(404, Vec::new())),
                     (_, Some((tenant, generation))) => ok(&key_set([&key(tenant, generation)])),
                     _ => ok(&json!({"issuer": issuer_of(name), "jwks_uri": issuer_of(name) + "/keys"})),
                 };

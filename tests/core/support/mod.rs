@@ -22,7 +22,7 @@ pub fn config(document: &Value) -> Config {
 }
 
 pub fn ok(body: &Value) -> Result<CalloutResponse, CalloutError> {
-    Ok(CalloutResponse { status: 200, body: body.to_string().into_bytes() })
+    Ok(CalloutResponse::new(200, body.to_string().into_bytes()))
 }
 
 /// Posts a body with a valid token, under these MCP rules. Gives the status, and whether the upstream got the body.

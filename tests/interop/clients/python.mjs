@@ -4,5 +4,10 @@ import { runClient } from './program.mjs';
 
 const SCRIPT = fileURLToPath(new URL('../python/client.py', import.meta.url));
 
-export const pythonClient = (url, calls, { beforeCall } = {}) =>
-  runClient([python(), SCRIPT, url, JSON.stringify(calls)], { loginUrl: /^http:\S+$/, env: {}, beforeCall });
+/** `identity` says how the client is known, as `make_auth` in the script reads it. By default it registers. */
+export const pythonClient = (url, calls, { beforeCall, identity = {} } = {}) =>
+  runClient([python(), SCRIPT, url, JSON.stringify(calls), JSON.stringify(identity)], {
+    loginUrl: /^http:\S+$/,
+    env: {},
+    beforeCall,
+  });

@@ -2,10 +2,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { freePort, LOOPBACK } from '../../support/loopback.mjs';
-import { OIDC_PROVIDER, useSignIn } from '../support/sign-in.mjs';
+import { useSignIn, withSignIn } from '../support/sign-in.mjs';
 import { runAuthorizationSuite } from './suite.mjs';
 
-const stack = useSignIn(OIDC_PROVIDER, ['main']);
+const stack = useSignIn(withSignIn({ client_documents: ['https://client.example/*'] }), ['main']);
 
 test('the metadata and the code grant conform', async () => {
   const [resource, port] = [stack.url('main'), await freePort()];
@@ -15,8 +15,7 @@ test('the metadata and the code grant conform', async () => {
 
   assert.deepEqual(await runAuthorizationSuite({ issuer, clientId, resource, port }), [
     'authorization-code-grant: SUCCESS',
-    // The filter does not take client ID metadata documents.
-    'authorization-server-metadata-cimd: WARNING',
+    'authorization-server-metadata-cimd: SUCCESS',
     'authorization-server-metadata: SUCCESS',
   ]);
 });

@@ -1,4 +1,4 @@
-"""Calls tools with the official Python client: client.py URL '[[name, arguments], ...]'.
+"""Calls tools with the official Python client: client.py URL '[[name, arguments], ...]' IDENTITY.
 
 Prints each URL that the user should open, and last the answers as one line of JSON.
 Before each call it prints `call N`, and waits for a line of input.
@@ -10,13 +10,39 @@ import sys
 
 import httpx2
 from mcp import Client
-from mcp.client.oauth import BrowserAuth, OAuthUnavailableError
+from mcp.client.oauth import (
+    BrowserAuth,
+    ClientCredentialsAuth,
+    GrantContext,
+    InMemoryOAuthStore,
+    OAuthApp,
+    OAuthUnavailableError,
+    RegisteredClient,
+    ServerSettings,
+    jwt_bearer,
+)
 from mcp.client.streamable_http import streamable_http_client
 from mcp.types import CallToolResult
 
 
 async def show(url: str) -> None:
     print(url, flush=True)
+
+
+def make_auth(url: str, identity: dict) -> httpx2.Auth:
+    """A client with a secret acts with its `assertion`, or else for itself. Any other signs its user in."""
+    if "client_secret" not in identity:
+        return BrowserAuth("Python client", open_url=show, client_metadata_url=identity.get("document"))
+    credentials = {name: identity[name] for name in ("issuer", "client_id", "client_secret")}
+    if "assertion" not in identity:
+        return ClientCredentialsAuth(url, scopes=[], **credentials)
+
+    async def assertion(_: GrantContext) -> str:
+        return identity["assertion"]
+
+    settings = ServerSettings(client=RegisteredClient(**credentials), grant=jwt_bearer(assertion), scopes=[])
+    app = OAuthApp("Python client", store=InMemoryOAuthStore(), server_settings={url: settings})
+    return app.auth(url, user_id="local")
 
 
 async def call_tool(client: Client, name: str, arguments: dict) -> CallToolResult:
@@ -28,8 +54,8 @@ async def call_tool(client: Client, name: str, arguments: dict) -> CallToolResul
             await asyncio.sleep(0.2)
 
 
-async def main(url: str, calls: list[tuple[str, dict]]) -> None:
-    auth = BrowserAuth("Python client", open_url=show)
+async def main(url: str, calls: list[tuple[str, dict]], identity: dict) -> None:
+    auth = make_auth(url, identity)
     async with (
         httpx2.AsyncClient(auth=auth, timeout=60) as http,
         Client(streamable_http_client(url, http_client=http)) as client,
@@ -42,4 +68,4 @@ async def main(url: str, calls: list[tuple[str, dict]]) -> None:
         print(json.dumps([result.content[0].text for result in results]))
 
 
-asyncio.run(main(sys.argv[1], json.loads(sys.argv[2])))
+asyncio.run(main(sys.argv[1], json.loads(sys.argv[2]), json.loads(sys.argv[3])))

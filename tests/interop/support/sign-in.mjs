@@ -19,24 +19,30 @@ const FIRST_TOKEN_SECONDS = 5;
 export const OUTLASTING_CALL = ['trigger-long-running-operation', { duration: FIRST_TOKEN_SECONDS, steps: 1 }];
 
 /** `lifetime` is that of every access token, and `middleware` sees each request. It rotates its refresh tokens. */
-export async function startClosedProvider(callbacks, { lifetime, middleware } = {}) {
+export async function startClosedProvider(callbacks, { lifetime, middleware, jwks } = {}) {
   const server = createServer();
   const port = await listen(server);
   const url = `http://${LOOPBACK}:${port}`;
   const seconds = ({ oidc }) => lifetime ?? (oidc.params.grant_type === 'refresh_token' ? 3600 : FIRST_TOKEN_SECONDS);
-  const provider = await createClosedProvider({ issuer: url, callbacks, ttl: { AccessToken: seconds } });
+  const provider = await createClosedProvider({ issuer: url, callbacks, jwks, ttl: { AccessToken: seconds } });
   if (middleware) provider.use(middleware);
   server.on('request', provider.callback());
   return { port, url, stop: () => shutDown(server) };
 }
 
-const secrets = [randomUUID()];
+export const secrets = [randomUUID()];
 
 export const OIDC_PROVIDER = {
   name: 'oidc-provider',
   start: startClosedProvider,
   resource: { audiences: [API], sign_in: { ...GATEWAY, secrets } },
 };
+
+/** `OIDC_PROVIDER`, with these further keys of `sign_in`. */
+export const withSignIn = (keys) => ({
+  ...OIDC_PROVIDER,
+  resource: { ...OIDC_PROVIDER.resource, sign_in: { ...OIDC_PROVIDER.resource.sign_in, ...keys } },
+});
 
 const FIRST_USER = { sub: '1' };
 
@@ -49,10 +55,11 @@ export const DJANGO = {
 };
 
 /** As `useStack`, with an endpoint for each name. Adds `expectGrants`. */
-export function useSignIn({ start, resource, tls, toolRules = TOOL_RULES }, names, servers = {}) {
+export function useSignIn({ start, resource, tls, clusters, toolRules = TOOL_RULES }, names, servers = {}) {
   const endpoint = (name) => ({
     upstream: 'everything',
     tls,
+    clusters,
     resource: { ...resource, mcp: { tools: [...toolRules, { name: OUTLASTING_CALL[0] }] } },
     issuerKeys: { clock_skew_seconds: 0 },
     listener: () => ({

@@ -12,11 +12,11 @@ import { FILTER_CLIENT, startIssuer } from './issuer.mjs';
 
 export const WORKERS = 2;
 
-function filterConfig(identifier, issuer, { resource, tokens, introspection, limits, issuerKeys }) {
+function filterConfig(identifier, issuer, { resource, tokens, introspection, limits, issuerKeys, clusters }) {
   const issuers = [{ issuer: issuer.url, introspection: { ...FILTER_CLIENT, ...introspection } }];
   return {
     resources: [{ resource: identifier, authorization_servers: [issuer.url], scopes: ['mcp:read'], ...resource }],
-    clusters: { [issuer.url]: 'issuer' },
+    clusters: { [issuer.url]: 'issuer', ...clusters },
     ...(tokens === 'opaque' && { issuers }),
     ...(issuerKeys && { issuers: [{ issuer: issuer.url, ...issuerKeys }] }),
     ...(limits && { limits }),
@@ -86,6 +86,7 @@ class Stack {
  *   resource, limits        the filter's settings; the resource needs the scope mcp:read unless they say otherwise
  *   tokens, introspection   'jwt' or 'opaque', and for the latter any further introspection settings
  *   issuerKeys              the issuer's settings, for JWTs
+ *   clusters                further origins that the filter calls, each with its key of `servers`
  *   tls                     as in ../../support/envoy-config.mjs
  *   listener(stack)         any further listener options
  */

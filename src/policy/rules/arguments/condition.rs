@@ -83,6 +83,15 @@ impl Condition {
         }
     }
 
+    /// Lists the claims that it compares a value with.
+    pub fn claim_names(&self) -> Vec<&ClaimName> {
+        match self {
+            Self::Claim(name) => vec![name],
+            Self::Matches(texts) | Self::Under(texts) => texts.iter().flat_map(ClaimText::claim_names).collect(),
+            _ => Vec::new(),
+        }
+    }
+
     /// Completes the sentence "It must be ...".
     pub(super) fn describe(&self, claims: Option<&Json>) -> String {
         match self {

@@ -1,0 +1,112 @@
+//! Lists the claims that a resource's config looks at, since `token: userinfo` seals no others into its tokens.
+
+use std::collections::BTreeSet;
+
+use super::resource::{IdentitySource, Resource};
+use super::rules::rate_limit::{CountedBy, RateLimit};
+use super::rules::requirement::Requirement;
+use crate::issuer::Issuer;
+use crate::issuer::claims::ClaimName;
+
+/// These are names of top-level claims. A pointer into a claim counts as all of that claim.
+#[derive(Default)]
+pub struct UsedClaims(BTreeSet<String>);
+
+impl UsedClaims {
+    pub(super) fn of(resource: &Resource) -> Self {
+        let mut used = Self::default();
+        if let Some(issuer) = resource.issuers.first() {
+            used.add_issuer(issuer);
+        }
+        used.add_rules(resource);
+        used.add_outputs(resource);
+        used
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &String> {
+        self.0.iter()
+    }
+
+    fn add(&mut self, name: &ClaimName) {
+        self.0.extend(name.steps().first().cloned());
+    }
+
+    fn add_issuer(&mut self, issuer: &Issuer) {
+        // An entry of `revoked` may name a user by `sub` at any time, whatever the subject is.
+        self.0.insert("sub".into());
+        for name in issuer.subject_claims.iter() {
+            self.add(name);
+        }
+        for rule in issuer.claims.iter() {
+            self.add(&rule.name);
+        }
+        if let Some(list) = issuer.revoked.list() {
+            for name in list.claim_names() {
+                self.add(&name);
+            }
+        }
+    }
+
+    fn add_rules(&mut self, resource: &Resource) {
+        self.add_requirement(&resource.requirement);
+        self.add_rate_limit(resource.rate_limit.as_deref());
+        for rule in resource.rules().chain(resource.introspection_service.iter().map(|service| &service.rule)) {
+            if let Some(requirement) = rule.requirement() {
+                self.add_requirement(requirement);
+            }
+            self.add_rate_limit(rule.rate_limit.as_ref());
+        }
+        if let Some(mcp) = &resource.mcp
+            && let Some(uri_rules) = &mcp.resources
+        {
+            for text in uri_rules.0.iter().filter_map(|(pattern, _)| pattern.claim_text()) {
+                text.claim_names().for_each(|name| self.add(name));
+            }
+        }
+    }
+
+    fn add_requirement(&mut self, requirement: &Requirement) {
+        // Every field is named here, so that whoever adds one has to decide whether it reads a claim.
+        let Requirement { scopes: _, claims, acr, max_auth_age_seconds, arguments, any_of } = requirement;
+        for rule in claims {
+            self.add(&rule.name);
+        }
+        if !acr.is_empty() {
+            self.0.insert("acr".into());
+        }
+        if max_auth_age_seconds.is_some() {
+            self.0.insert("auth_time".into());
+        }
+        for condition in arguments.named.iter().flat_map(|argument| &argument.conditions) {
+            for name in condition.claim_names() {
+                self.add(name);
+            }
+        }
+        for alternative in any_of {
+            self.add_requirement(alternative);
+        }
+    }
+
+    fn add_rate_limit(&mut self, limit: Option<&RateLimit>) {
+        if let Some(RateLimit { by: CountedBy::Claim(name), .. }) = limit {
+            self.add(name);
+        }
+    }
+
+    /// Adds the claims that go to the upstream, to the audit record, or to whoever introspects a token.
+    fn add_outputs(&mut self, resource: &Resource) {
+        for header in resource.identity_headers.iter() {
+            if let IdentitySource::Claim(name) = &header.source {
+                self.add(name);
+            }
+        }
+        let assertion = resource.upstream.as_ref().and_then(|upstream| upstream.assertion.as_ref());
+        let asserted = assertion.into_iter().flat_map(|assertion| &assertion.claims);
+        for (_, name) in asserted.chain(resource.audit.iter().flat_map(|audit| &audit.claims)) {
+            self.add(name);
+        }
+        if resource.introspection_service.is_some() {
+            self.0.extend(["username".into(), "preferred_username".into()]);
+        }
+    }
+}
