@@ -9,7 +9,7 @@ build: module ## Build the module and the command-line tool into dist/
 # A threshold above LLVM's own makes requests a little cheaper. Lower it first if the module outgrows its limit.
 module: ## Build the module alone
 	@echo "Building $(MODULE) (a few minutes the first time)..."
-	@scripts/cargo-wasm.sh rustc --quiet --release --lib --crate-type cdylib -- -C strip=debuginfo -C llvm-args=-inline-threshold=400
+	@scripts/cargo-wasm.sh rustc --quiet --release --lib --crate-type cdylib -- -C strip=debuginfo -C llvm-args=-inline-threshold=250
 	@mkdir -p dist
 	@scripts/finish-module.sh $(WASM_OUT)/oauth_resource_filter.wasm $(MODULE).partial
 	@mv $(MODULE).partial $(MODULE)

@@ -5,7 +5,7 @@ use super::reader::{Field, SecretOrigin, SecretPurpose, Text, ValueType, section
 use crate::base::json::Json;
 use crate::base::secret::Secret;
 
-/// Stands in for an unset variable when the tool compiles a config. It is long enough for `read_long`.
+/// With its name, this stands in for an unset variable when the tool compiles a config. It is long enough for `read_long`.
 const PLACEHOLDER: &str = "a secret that only the proxy's environment holds";
 
 const MIN_LONG_SECRET_BYTES: usize = 32;
@@ -52,7 +52,7 @@ value_type! {
 /// Reads a client secret without the line break in which a file or a Kubernetes Secret often ends. No issuer's secret
 /// has one (RFC 6749 appendix A.2).
 fn read_client_secret(field: &Field<'_>, purpose: SecretPurpose) -> Option<Secret> {
-    let secret = read(field, purpose)?;
+    let secret = read_credential(field, purpose)?;
     let text = secret.expose().trim_end_matches(['\r', '\n']);
     if text.is_empty() {
         return field.refuse("has nothing but a line break");
@@ -71,11 +71,19 @@ fn read_listed_client_secret(field: &Field<'_>) -> Option<Secret> {
 
 /// Reads a secret that seals values which clients hold. It must be long, since they can test guesses against those.
 fn read_long(field: &Field<'_>, purpose: SecretPurpose) -> Option<Secret> {
-    let secret = read(field, purpose)?;
+    let secret = read_credential(field, purpose)?;
     if secret.expose().len() < MIN_LONG_SECRET_BYTES {
         return field.refuse("must have 32 bytes or more: make one with `openssl rand -base64 32`");
     }
     Some(secret)
+}
+
+/// Reads a secret that is random text, and so never has the form of a variable's name. A header's value may.
+fn read_credential(field: &Field<'_>, purpose: SecretPurpose) -> Option<Secret> {
+    if field.value.as_text().is_some_and(|text| placeholders::is_variable_name(text) && text.contains('_')) {
+        return field.refuse("looks like a variable's name, and would itself be the secret. Write {env: NAME}");
+    }
+    read(field, purpose)
 }
 
 fn read(field: &Field<'_>, purpose: SecretPurpose) -> Option<Secret> {
@@ -109,7 +117,7 @@ fn read_from_environment(field: &Field<'_>) -> Option<(String, SecretOrigin)> {
         return Some((value, SecretOrigin::Variable(name)));
     }
     if field.allows_unset_variables() {
-        return Some((PLACEHOLDER.to_owned(), SecretOrigin::UnsetVariable(name)));
+        return Some((format!("{PLACEHOLDER}: {name}"), SecretOrigin::UnsetVariable(name)));
     }
     field.refuse(format!(
         "the variable {} is not set in the VM's environment, or is empty. If the VM's config has it: Envoy \

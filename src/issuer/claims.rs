@@ -57,6 +57,11 @@ impl ClaimRule {
         let Some(claim) = self.name.find(claims) else { return false };
         self.any_of.iter().any(|wanted| has_value(claim, wanted, values))
     }
+
+    /// Tells whether every token that meets this rule meets the other too.
+    pub fn implies(&self, other: &Self) -> bool {
+        self.name.steps() == other.name.steps() && self.any_of.iter().all(|value| other.any_of.contains(value))
+    }
 }
 
 /// Returns whether the claim is the wanted value, is a list that has it, or is an object that grants it as a key.

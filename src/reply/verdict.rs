@@ -207,7 +207,7 @@ impl Verdict {
             Cause::ResponseType => ("response_type", Plain(400, "unsupported_response_type"), "The response_type must be code"),
             Cause::GrantType => ("grant_type", Plain(400, "unsupported_grant_type"), "The grant_type is not one that this server offers: its metadata lists them"),
             Cause::UnknownScope => ("unknown_scope", Plain(400, "invalid_scope"), "The grant has none of the scopes that are asked for"),
-            Cause::UnknownTarget => ("unknown_target", Plain(400, "invalid_target"), "The resource parameter must name one resource of this sign-in, and the same one at each step"),
+            Cause::UnknownTarget => ("unknown_target", Plain(400, "invalid_target"), "The resource parameter must be there if this sign-in has several resources, and must name the same one of them at each step"),
             Cause::InvalidGrant(description) => ("invalid_grant", Plain(400, "invalid_grant"), description),
             Cause::RefreshReplayed => ("refresh_replayed", Plain(400, "invalid_grant"), "The refresh token has been replaced by a newer one"),
             Cause::NotAdmitted => ("not_admitted", Plain(400, "access_denied"), "Your account is not allowed to use this server: sign in with another, or ask its administrator for access"),

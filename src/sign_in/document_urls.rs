@@ -2,6 +2,8 @@
 //!
 //! Anyone can name such a URL. So its origin must be one of the config's, and its path must have one reading only.
 
+use percent_encoding::percent_decode_str;
+
 use crate::base::pattern::Pattern;
 use crate::base::web_url::WebUrl;
 
@@ -42,6 +44,9 @@ pub fn document_url(client_id: &str) -> Result<WebUrl, &'static str> {
     let path = url.path().to_ascii_lowercase();
     if path.contains(';') || UNSAFE_ESCAPES.iter().any(|escape| path.contains(escape)) {
         return Err("must have no semicolon, and no encoded slash or other delimiter");
+    }
+    if !percent_decode_str(&path).all(|byte| byte.is_ascii_graphic()) {
+        return Err("must have no encoded space, control character or byte outside ASCII");
     }
     Ok(url)
 }

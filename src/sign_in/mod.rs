@@ -39,6 +39,6 @@ pub mod sealed;
 mod settings;
 pub mod userinfo;
 
-pub use redirect_uris::{AllowedUri, are_same_redirect_uri, is_https, opens_application};
+pub use redirect_uris::{AllowedUri, are_same_redirect_uri, is_hosted, opens_application};
 pub use seal::{SealingKeys, derive_session_secrets, is_sealed, random_text};
 pub use settings::{IssuerEndpoints, LoginTokenKind, SignIn};

@@ -5,7 +5,7 @@ use sha2::{Digest, Sha256};
 
 use super::client_name;
 use super::clients::KnownClient;
-use super::redirect_uris::{is_https, receiver};
+use super::redirect_uris::{is_hosted, receiver};
 use super::sealed::{Authorization, ClientKind};
 
 const STYLE: &str = include_str!("page.css");
@@ -67,7 +67,7 @@ impl ConsentPage<'_> {
 }
 
 /// Names the client, and says how far that name can be believed. Any program on the user's machine can use the id of a
-/// known client, so a client counts as verified only if its code goes to an https address.
+/// known client, so a client counts as verified only if its code goes to an https address elsewhere.
 fn client_html(client: &KnownClient, redirect_uri: &str) -> String {
     let name = client_name::displayable(&client.name);
     if client.kind == ClientKind::Registered && name.is_empty() {
@@ -76,7 +76,7 @@ fn client_html(client: &KnownClient, redirect_uri: &str) -> String {
     let host = client.document_host();
     let standing = match (client.kind, &host) {
         (ClientKind::Registered, _) => "It chose this name itself. Nobody has verified it.".to_owned(),
-        _ if !is_https(redirect_uri) => {
+        _ if !is_hosted(redirect_uri) => {
             "Any program on this computer can use this name. Nobody has verified it.".to_owned()
         }
         (_, Some(host)) => format!("Verified as an application of <b>{}</b>", escaped(host)),

@@ -4,6 +4,7 @@
 
 use crate::base::path::has_dot_segment;
 use crate::base::pattern::Pattern;
+use crate::base::web_url::WebUrl;
 
 const MAX_URI_BYTES: usize = 512;
 
@@ -95,6 +96,9 @@ impl AllowedUri {
         const BROWSER_SCHEMES: &str = "about blob data file filesystem ftp javascript vbscript view-source ws wss";
 
         let parts = UriParts::of(text).ok_or(MALFORMED)?;
+        if parts.authority.ends_with(":*") {
+            return Err("may have * only in its path. On loopback, leave the port out: any is allowed there");
+        }
         if url::Url::parse(&text.replace('*', "x")).is_err() {
             return Err(MALFORMED);
         }
@@ -162,9 +166,10 @@ pub(super) fn is_listed_as(listed: &str, given: &str) -> bool {
     listed.allows(&given)
 }
 
-/// Returns whether the URI is https. Any other leads to whichever program on the user's machine has claimed it.
-pub fn is_https(uri: &str) -> bool {
-    UriParts::of(uri).is_some_and(|parts| parts.scheme.eq_ignore_ascii_case("https"))
+/// Returns whether the URI is https, and not on loopback. Any other leads to whichever program on the user's machine has claimed it.
+pub fn is_hosted(uri: &str) -> bool {
+    let Ok(url) = url::Url::parse(uri) else { return false };
+    WebUrl::parse(&url.origin().ascii_serialization()).is_ok_and(|origin| origin.is_https() && !origin.is_loopback())
 }
 
 /// Returns whether two URIs are identical, or are two spellings of one loopback URI with its port.

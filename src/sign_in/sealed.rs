@@ -238,6 +238,9 @@ pub struct IssuersAnswer {
     /// The userinfo endpoint has said this of `token`.
     #[prost(message, optional, tag = "7")]
     pub userinfo: Option<OwnClaims>,
+    /// The answer came at this time, in seconds since 1970.
+    #[prost(double, tag = "8")]
+    pub received: f64,
 }
 
 impl IssuersAnswer {

@@ -37,4 +37,4 @@ pub use credentials::{Accepts, Credentials, Scheme, Token, without_query_token};
 pub use standing::{Audience, IdentityValues};
 pub use unverified_contacts::claim_flagged_by;
 pub use validated::ValidatedToken;
-pub use verified_claims::{CLIENT_CLAIMS, Seal, VerifiedClaims};
+pub use verified_claims::{CLIENT_CLAIMS, Seal, VerifiedClaims, granted_scopes};

@@ -17,6 +17,8 @@ pub struct Unsealed {
     pub inner: Rc<str>,
     /// These claims stand in for those of the issuer's token.
     pub own_claims: Option<ValidatedToken>,
+    /// Under `token: userinfo`, only these claims were looked for.
+    pub looked_for: Option<Rc<[String]>>,
     /// This is the identifier of the resource that it was issued for.
     pub resource: String,
     /// This is that resource's place in the config, which says whose keys have opened it.
@@ -57,6 +59,7 @@ impl Unsealed {
             inner: Rc::clone(&self.inner),
             signed_in: self.signed_in,
             has_own_claims: self.own_claims.is_some(),
+            looked_for: self.looked_for.clone(),
         };
         let mut claims = as_clients_own(inner, &self.client, scopes_of(inner), seal);
         claims.expires = Some(claims.expires.map_or(self.ends, |expires| expires.min(self.ends)));
@@ -77,7 +80,7 @@ impl Unsealed {
 /// that client and by the time of its sign-in, and not by the inner token's own.
 pub fn as_if_sealed(inner: &ValidatedToken, client: &str, scopes: ScopeSet, signed_in: f64) -> ValidatedToken {
     // Neither looks at the rest of the seal, so that is left empty.
-    let seal = Seal { inner: "".into(), signed_in, has_own_claims: false };
+    let seal = Seal { inner: "".into(), signed_in, has_own_claims: false, looked_for: None };
     ValidatedToken::within_seal(Rc::new(as_clients_own(inner.verified(), client, scopes, seal)))
 }
 

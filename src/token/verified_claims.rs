@@ -60,6 +60,8 @@ pub struct Seal {
     pub signed_in: f64,
     /// The claims were sealed with the token, and the issuer is not asked about them again.
     pub has_own_claims: bool,
+    /// Only these claims of a userinfo answer were sealed, if the user had them.
+    pub looked_for: Option<Rc<[String]>>,
 }
 
 impl VerifiedClaims {
@@ -191,6 +193,12 @@ impl VerifiedClaims {
         list.revokes(self.names(), &[&self.claims, self.unverified.as_ref().unwrap_or(&Json::Null)])
     }
 
+    /// Tells whether the list names a claim that was left out when the token was sealed, and so may name its user.
+    pub fn lacks_claims_for(&self, list: &RevokedList) -> bool {
+        let Some(looked_for) = self.seal.as_ref().and_then(|seal| seal.looked_for.as_ref()) else { return false };
+        list.claim_names().any(|name| name.steps().first().is_some_and(|first| !looked_for.contains(first)))
+    }
+
     /// Gives every name by which a `revoked` list may know this token.
     pub fn names(&self) -> &Rc<Names> {
         self.memo.names.get_or_init(|| Rc::new(self.collect_names()))
@@ -259,7 +267,7 @@ fn time_claim(claims: &Json, name: &str) -> Result<Option<f64>, Cause> {
 }
 
 /// Collects the scopes from each of the issuer's scope claims, which may be text, a list, or a map by scope.
-fn granted_scopes(issuer: &Issuer, claims: &Json) -> ScopeSet {
+pub fn granted_scopes(issuer: &Issuer, claims: &Json) -> ScopeSet {
     let mut granted = Vec::new();
     for name in issuer.scope_claims.iter() {
         match name.find(claims) {

@@ -105,6 +105,12 @@ test('render gives a discovered userinfo endpoint its cluster', async (context) 
   assert.match(await output(ENVOY, { input }), /port_value: 9\n/);
 });
 
+test('check says that a list of clients does not end registration', async () => {
+  const open = async (keys) => (await check(signingIn(keys))).open_registrations.length;
+  const listed = { client_documents: ['https://claude.ai/oauth/*'] };
+  assert.deepEqual([await open({}), await open(listed), await open({ ...listed, registration: false })], [0, 1, 0]);
+});
+
 test('check names the well-known clients that are left out, once documents are offered', async () => {
   const leftOut = async (keys) => (await check(signingIn(keys))).left_out_clients.map(({ name }) => name);
   assert.deepEqual(await leftOut({}), []);

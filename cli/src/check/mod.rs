@@ -122,6 +122,7 @@ fn add_needs(report: &mut ConfigReport, compiled: &CompiledConfig, destinations:
     report.variables = compiled.variables.iter().cloned().collect();
     report.redirect_uris = sign_in::redirect_uris(config);
     report.left_out_clients = sign_in::left_out_clients(config);
+    report.open_registrations = sign_in::open_registrations(config);
 }
 
 /// Returns the entries of `public_paths` that list no methods, and so are open to GET and HEAD alone.

@@ -26,6 +26,8 @@ pub struct ConfigReport {
     pub variables: Vec<String>,
     pub redirect_uris: BTreeSet<RedirectUri>,
     pub left_out_clients: BTreeSet<LeftOutClient>,
+    /// The issuer identifiers of the sign-ins that list clients, and let others register too.
+    pub open_registrations: BTreeSet<String>,
 }
 
 /// A well-known client whose metadata document a `sign_in` does not allow.
@@ -96,6 +98,9 @@ impl ConfigReport {
         }
         for LeftOutClient { sign_in, name, client_id } in &self.left_out_clients {
             lines.push(format!("  refuses {name} at {sign_in}; to allow it, add {client_id} to client_documents"));
+        }
+        for sign_in in &self.open_registrations {
+            lines.push(format!("  lets unlisted applications register at {sign_in}; `registration: false` ends that"));
         }
         if !self.read_only_paths.is_empty() {
             let paths = self.read_only_paths.join(", ");

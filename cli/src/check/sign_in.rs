@@ -48,3 +48,16 @@ pub fn left_out_clients(config: &Config) -> BTreeSet<LeftOutClient> {
     }
     left_out
 }
+
+/// Returns the sign-ins whose lists of clients could be taken for the only ones that may connect.
+pub fn open_registrations(config: &Config) -> BTreeSet<String> {
+    let mut open = BTreeSet::new();
+    for resource in &config.resources {
+        let Some(sign_in) = &resource.sign_in else { continue };
+        let clients = &sign_in.clients;
+        if clients.may_register && !(clients.listed.is_empty() && clients.documents.is_empty()) {
+            open.insert(sign_in.issuer(&resource.identifier));
+        }
+    }
+    open
+}

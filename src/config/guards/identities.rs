@@ -1,5 +1,6 @@
 //! Refuses a guard that rests on something which a caller can choose, or which several callers share.
 
+use super::selective_claims::keeps_some_users_out;
 use crate::base::hash::Set;
 use crate::base::json::Json;
 use crate::config::reader::Field;
@@ -9,12 +10,13 @@ use crate::policy::rules::arguments::Condition;
 use crate::policy::rules::claim_text::ClaimText;
 use crate::policy::rules::rate_limit::{CountedBy, RateLimit};
 use crate::policy::{Requirement, Resource};
+use crate::sign_in::SignIn;
 use crate::sign_in::clients::Clients;
 use crate::sign_in::document_urls::DocumentPattern;
 use crate::token::CLIENT_CLAIMS;
 
 const SCOPE_ALONE: &str = "is guarded by a scope alone, and with `token: id` or `userinfo` any user can ask for that \
-    scope. Add `claims` that only those who may use it have";
+    scope. Add `claims` that only those who may use it have: not the resource's own again, nor a client's id";
 
 /// Describes a way in which two users of one resource can have the same name.
 struct NameCollision {
@@ -41,7 +43,7 @@ pub fn check(field: &Field<'_>, resource: &Resource) {
     if let Some(sign_in) = &resource.sign_in {
         check_rates_by_client(field, resource, &sign_in.clients);
         if !sign_in.token.has_issuers_scopes() {
-            check_scopes_alone(field, resource);
+            check_scopes_alone(field, resource, sign_in);
         }
     }
     if resource.issuers.len() > 1 {
@@ -93,10 +95,18 @@ fn counts_by_client(limit: &RateLimit) -> bool {
 }
 
 /// Refuses what only a scope guards. The issuer grants no scopes, so a user has each scope that they consent to.
-fn check_scopes_alone(field: &Field<'_>, resource: &Resource) {
+fn check_scopes_alone(field: &Field<'_>, resource: &Resource, sign_in: &SignIn) {
+    let is_selective = |rule: &ClaimRule| {
+        keeps_some_users_out(rule, sign_in) && !resource.requirement.claims.iter().any(|own| own.implies(rule))
+    };
+    let has_claims = |requirement: &Requirement| requirement.claims.iter().any(is_selective);
+    // The resource's own scopes do not count, since every caller has them.
+    let relies_on_a_scope = |requirement: &Requirement| {
+        !has_claims(requirement) && requirement.scopes.iter().any(|scope| !resource.requirement.scopes.contains(scope))
+    };
     let check_alternatives = |place: &str, requirement: &Requirement| {
         for (index, alternative) in requirement.any_of.iter().enumerate() {
-            if relies_on_a_scope(alternative, resource) {
+            if relies_on_a_scope(alternative) {
                 field.elsewhere(format!("{place}.any_of[{index}]")).complain(SCOPE_ALONE);
             }
         }
@@ -105,21 +115,14 @@ fn check_scopes_alone(field: &Field<'_>, resource: &Resource) {
     check_alternatives(&resource.place, &resource.requirement);
     for rule in resource.rules() {
         let Some(requirement) = rule.requirement() else { continue };
-        if !requirement.claims.is_empty() {
+        if has_claims(requirement) {
             continue;
         }
-        let alternatives_have_claims = holds_for_each_alternative(requirement, |other| !other.claims.is_empty());
-        if relies_on_a_scope(requirement, resource) && !alternatives_have_claims {
+        if relies_on_a_scope(requirement) && !holds_for_each_alternative(requirement, has_claims) {
             field.elsewhere(rule.place.clone()).complain(SCOPE_ALONE);
         }
         check_alternatives(&rule.place, requirement);
     }
-}
-
-/// Returns whether a requirement has a scope and no claims. The resource's own scopes do not count, since
-/// every caller has them.
-fn relies_on_a_scope(requirement: &Requirement, resource: &Resource) -> bool {
-    requirement.claims.is_empty() && requirement.scopes.iter().any(|scope| !resource.requirement.scopes.contains(scope))
 }
 
 /// Returns whether a requirement has alternatives, and all of them pass the test.

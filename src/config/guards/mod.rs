@@ -10,6 +10,8 @@ pub mod stray_routes;
 
 pub mod identities;
 
+pub mod selective_claims;
+
 pub mod own_uris;
 
 pub mod plain_http;

@@ -2,6 +2,7 @@
 
 use crate::base::hash::Set;
 use crate::base::json::Json;
+use crate::base::secret::Secret;
 use crate::config::guards::placeholders;
 use crate::config::reader::{Field, ListOf, Text, ValueType, section, value_type};
 use crate::config::secrets::ListedClientSecret;
@@ -9,6 +10,10 @@ use crate::sign_in::clients::{Clients, KnownClient, secret_digest};
 use crate::sign_in::document_urls::{DocumentPattern, MAX_CLIENT_ID_BYTES, document_url};
 use crate::sign_in::sealed::ClientKind;
 use crate::sign_in::{AllowedUri, is_sealed};
+
+/// At these hosts, the first segment of a path names an account that anyone can open.
+const HOSTS_OF_ANYONE: &str = "raw.githubusercontent.com gist.githubusercontent.com github.com gitlab.com \
+    storage.googleapis.com s3.amazonaws.com unpkg.com cdn.jsdelivr.net";
 
 section! {
     /// Holds the keys of an entry of `clients`.
@@ -74,6 +79,9 @@ fn read_client_id(field: &Field<'_>) -> Option<String> {
         return field
             .refuse("is compared letter for letter, so * matches nothing. Only `client_documents` takes patterns");
     }
+    if id.contains(", ") || id.contains(" - ") {
+        return field.refuse("looks like several ids in one text: write them as a list");
+    }
     if placeholders::is_unexpanded(&id) {
         return field.refuse("is a placeholder that nothing replaces: write the id itself");
     }
@@ -84,10 +92,19 @@ fn read_client_id(field: &Field<'_>) -> Option<String> {
 }
 
 fn read_document_pattern(field: &Field<'_>) -> Option<DocumentPattern> {
-    match DocumentPattern::new(&field.text()?) {
-        Ok(pattern) => Some(pattern),
-        Err(reason) => field.refuse(format!("the URL {reason}")),
+    let text = field.text()?;
+    if text.contains(",http") {
+        return field.refuse("looks like several URLs in one text: write them as a list");
     }
+    let pattern = match DocumentPattern::new(&text) {
+        Ok(pattern) => pattern,
+        Err(reason) => return field.refuse(format!("the URL {reason}")),
+    };
+    let account = pattern.url().path().split('/').nth(1).unwrap_or_default();
+    if account.contains('*') && HOSTS_OF_ANYONE.split(' ').any(|host| host == pattern.url().host()) {
+        return field.refuse("anyone can publish at this host: name the account or bucket in the path");
+    }
+    Some(pattern)
 }
 
 fn read_redirect_uri(field: &Field<'_>) -> Option<AllowedUri> {
@@ -117,6 +134,16 @@ pub fn check(field: &Field<'_>, clients: &Clients, identity_assertions: bool) {
         ));
     }
 
+    for client in
+        clients.listed.iter().filter(|client| client.redirect_uris.is_empty() && client.secret_digest.is_some())
+    {
+        if !identity_assertions {
+            let id = Json::from(client.id.as_str());
+            field
+                .at("clients")
+                .warn(&format!("{id} can get no token without `redirect_uris` or `identity_assertions`"));
+        }
+    }
     if identity_assertions && !clients.listed.iter().any(KnownClient::is_listed_with_secret) {
         field.at("identity_assertions").warn("no client can use this: it takes an entry of `clients` with a `secret`");
     }
@@ -128,5 +155,16 @@ pub fn check(field: &Field<'_>, clients: &Clients, identity_assertions: bool) {
     }
     if !clients.redirect_uris.is_empty() {
         field.at("redirect_uris").warn("is only for clients that register, and `registration` is false");
+    }
+}
+
+/// Refuses a listed client whose secret is one of the filter's own, since an application is given its secret.
+pub fn check_is_not_handed_out(field: &Field<'_>, clients: &Clients, own_secret: &Secret) {
+    let digest = secret_digest(own_secret);
+    for client in clients.listed.iter().filter(|client| client.secret_digest.as_ref() == Some(&digest)) {
+        field.at("clients").complain(format!(
+            "the secret of {} is also in `secrets` or `client_secret`, which no application may know: make another",
+            Json::from(client.id.as_str())
+        ));
     }
 }

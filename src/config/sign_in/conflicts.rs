@@ -2,18 +2,14 @@
 
 use std::rc::Rc;
 
-use crate::base::json::Json;
 use crate::base::variables::Variable;
 use crate::base::web_url::WebUrl;
+use crate::config::guards::selective_claims::keeps_some_users_out;
 use crate::config::templates::variables::has_listed_values;
 use crate::issuer::Issuer;
 use crate::issuer::claims::ClaimRule;
 use crate::policy::{Dpop, Mode, Resource};
 use crate::sign_in::{LoginTokenKind, SignIn};
-use crate::token::CLIENT_CLAIMS;
-
-/// Every user of an issuer has the same value in these claims, or can get it.
-const CLAIMS_OF_EVERYONE: [&str; 7] = ["iss", "aud", "typ", "token_use", "email_verified", "scope", "scp"];
 
 /// Returns the first reason why the resource cannot have this sign-in, if there is one.
 pub fn first_conflict(resource: &Resource, sign_in: &SignIn, host_variables: &[&Rc<Variable>]) -> Option<&'static str> {
@@ -39,8 +35,8 @@ pub fn first_conflict(resource: &Resource, sign_in: &SignIn, host_variables: &[&
          nobody: use `token: id`"
     } else if needs_admission && !says_who_may_enter(resource, issuer, sign_in) {
         "with `token: id` or `userinfo`, anyone who has an account at the issuer could enter: say who may with \
-         `claims`, on the resource, its issuer or each alternative of `any_of`. The issuer, the audience, a verified \
-         address and a client through which users sign in do not say that. If anyone may, set `admit_anyone: true`"
+         `claims`, on the resource, its issuer or each alternative of `any_of`. The issuer, the audience, the kind of \
+         login, what users write in their profile, and a client through which they sign in do not say that. If anyone may, set `admit_anyone: true`"
     } else if sign_in.token == LoginTokenKind::IdToken && resource.forward_token {
         "with `token: id` there is no access token for `forward_token`"
     } else if sign_in.identity_assertions && (resource.forward_token || has_exchange) {
@@ -61,15 +57,4 @@ fn says_who_may_enter(resource: &Resource, issuer: &Issuer, sign_in: &SignIn) ->
     keeps_some_out(&resource.requirement.claims)
         || keeps_some_out(&issuer.claims)
         || (!alternatives.is_empty() && alternatives.iter().all(|alternative| keeps_some_out(&alternative.claims)))
-}
-
-/// Tells whether there are users who cannot meet the rule. Any user can sign in through any client of the sign-in.
-fn keeps_some_users_out(rule: &ClaimRule, sign_in: &SignIn) -> bool {
-    let [name] = rule.name.steps() else { return true };
-    if CLIENT_CLAIMS.contains(&name.as_str()) {
-        let signs_users_in =
-            |client_id: &str| client_id == sign_in.client.id || sign_in.clients.find(client_id).is_some();
-        return !rule.any_of.iter().filter_map(Json::as_identifier).any(|client_id| signs_users_in(&client_id));
-    }
-    !CLAIMS_OF_EVERYONE.contains(&name.as_str())
 }

@@ -51,7 +51,7 @@ impl StreamRevocation {
         // An entry that names a claim by a JSON pointer needs all the claims. Only under `end_streams` does every
         // stream keep those, so only there do such entries end streams.
         match caller {
-            Some(caller) if resource.end_streams => caller.is_named_in(&list),
+            Some(caller) if resource.end_streams => caller.is_named_in(&list) || caller.lacks_claims_for(&list),
             _ => list.revokes(names, &[]),
         }
     }

@@ -83,6 +83,7 @@ impl AnswerReader {
             expires: lifetime.map(|lifetime| completion.now.unix_seconds + lifetime.as_secs_f64()),
             seed: random_text::<32>()?,
             userinfo: None,
+            received: completion.now.unix_seconds,
         })
     }
 

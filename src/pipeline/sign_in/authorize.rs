@@ -31,7 +31,11 @@ const MAX_AGE_DIGITS: usize = 10;
 pub(super) fn serve(request: SignInRequest, cx: &mut Context<'_>) -> StepResult<Answer> {
     // Until the client and its redirect URI are known to be good, an error is shown to the user and sent nowhere.
     let query = request.query();
-    let client = request.find_client(query.get("client_id")?.unwrap_or_default()).ok_or(Cause::UnknownClient)?;
+    let client_id = query.get("client_id")?.unwrap_or_default();
+    let Some(client) = request.find_client(client_id) else {
+        refusals::log_unknown_client(client_id, cx);
+        return Err(Cause::UnknownClient);
+    };
     party(cx).client = Some(client.id.clone());
     client_document::complete(&request, client, cx)?
         .then(cx, move |client, cx| ask_user(&request, &query, &client, cx).map(Step::Done))
@@ -137,11 +141,18 @@ fn consent_page(
     let consent = Consent { authorization, id, browser: sha256_base64url(browser_secret.as_bytes()), expires };
 
     let scopes = ScopeSet::parse(&consent.authorization.grant.scope);
+    let mut shown_scopes = resource.with_implied(&scopes);
+    // The issuer's own scopes mean nothing to most users, so only those that the operator has explained are shown.
+    for (scope, _) in &request.settings.scope_descriptions {
+        if request.settings.scopes.contains(scope) && !shown_scopes.contains(&scope.as_str()) {
+            shown_scopes.push(scope);
+        }
+    }
     let page = ConsentPage {
         authorization: &consent.authorization,
         client,
         resource_name: &display_name(resource),
-        scopes: &resource.with_implied(&scopes),
+        scopes: &shown_scopes,
         scope_descriptions: &request.settings.scope_descriptions,
         issuer_host: &request.login_issuer.url.authority(),
         action: &format!("{}/authorize", request.settings.path),

@@ -68,7 +68,7 @@ fn fetch(
     // A document that has only been fetched may be one of many that its host makes up on request.
     let (purpose, owner, allowance) = match (is_known, stale) {
         (true, _) => (Purpose::KnownDocument, Some(shared.owner), url.to_string()),
-        (false, Some(_)) => (Purpose::KnownDocument, None, format!("fetched from {origin}")),
+        (false, Some(_)) => (Purpose::UnknownDocument, None, format!("fetched from {origin}")),
         (false, None) => (Purpose::UnknownDocument, None, format!("unknown at {origin}")),
     };
     let callout = CalloutRequest {

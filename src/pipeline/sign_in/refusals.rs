@@ -13,6 +13,7 @@ use crate::pipeline::stages::Answer;
 use crate::reply::verdict::{Verdict, VerdictKind};
 use crate::reply::{Refusal, Reply, cors};
 use crate::sign_in::client_authentication::has_basic_scheme;
+use crate::sign_in::is_sealed;
 use crate::sign_in::pages::Notice;
 use crate::sign_in::sealed::ClientKind;
 
@@ -76,6 +77,14 @@ pub(super) fn page(cause: Cause) -> Reply {
 pub(super) fn line_for_administrator(cause: Cause) -> String {
     let Verdict { name, description, .. } = Verdict::of(cause);
     format!("{name}: {description}")
+}
+
+/// Logs the id that the operator would have to list. One that registration gave out is of no use to them.
+pub(super) fn log_unknown_client(client_id: &str, cx: &mut Context<'_>) {
+    if !client_id.is_empty() && !is_sealed(client_id.as_bytes()) {
+        let problem = "it is in neither sign_in.clients nor client_documents";
+        cx.state.telemetry.warn_of_client(&as_address(client_id), false, problem, cx.now.moment);
+    }
 }
 
 /// Refuses a registration that has no allowed redirect URI. `uri` is the first that it asks for.

@@ -12,7 +12,7 @@ use crate::pipeline::telemetry::Served;
 use crate::sign_in::clients::secret_digest;
 use crate::sign_in::document::allows_code_grant;
 use crate::sign_in::sealed::{Registration, client_digest};
-use crate::sign_in::{client_name, is_https, random_text};
+use crate::sign_in::{client_name, is_hosted, random_text};
 
 /// A client's redirect URIs may take this much in all. They are part of its id, which has to fit in a URL.
 const MAX_URI_BYTES: usize = 2048;
@@ -66,7 +66,7 @@ pub(super) fn serve(request: &SignInRequest, body: &[u8], cx: &mut Context<'_>) 
 /// Chooses how the client authenticates. Only one that runs on a server can keep a secret, and RFC 7591 gives it one
 /// unless it says otherwise.
 fn auth_method(metadata: &Json) -> &'static str {
-    if !metadata.texts_at("redirect_uris").all(is_https) {
+    if !metadata.texts_at("redirect_uris").all(is_hosted) {
         return "none";
     }
     match metadata.text_at("token_endpoint_auth_method") {

@@ -125,9 +125,16 @@ fn ask_once(
 
     let tokens = SharedAnswer::of(token).ok_or(Cause::Internal)?;
     let is_kept_for_retry = answer.rotates(token);
+    let is_from_earlier_try = answer.received + MARGIN_SECONDS < cx.now.unix_seconds;
     let read = move |result, mut completion: Completion<'_>| {
-        let completed = reader.read(result, answer.clone(), &mut completion);
+        let mut completed = reader.read(result, answer.clone(), &mut completion);
         let Completion { data, now, .. } = completion;
+        // An access token may have ended while it was kept, whatever its `expires_in` said. That is not the end of the
+        // grant, so the next retry redeems the refresh token beside it.
+        if is_kept_for_retry && is_from_earlier_try && completed.as_ref().is_ok_and(|completed| completed.is_refusal) {
+            tokens.keep_for_retry(&IssuersAnswer { token: None, ..answer.clone() }, data, now);
+            completed = Err(Cause::UserinfoUnavailable);
+        }
         match &completed {
             Ok(completed) => {
                 shared.keep(completed, data, now);

@@ -133,12 +133,18 @@ impl Telemetry {
         self.log(LogTopic::Grants(Rc::clone(&issuer.configured)), Level::Info, now, &make_text);
     }
 
+    /// Logs why a user whom the issuer has signed in gets no token.
+    pub fn note_refused_user(&mut self, issuer: &Issuer, reason: &str, now: Moment) {
+        let make_text = || format!("issuer {}: a sign-in gives no token: {reason}", issuer.url);
+        self.log(LogTopic::Grants(Rc::clone(&issuer.configured)), Level::Info, now, &make_text);
+    }
+
     /// Logs a refused redirect URI. `description` must be one line of printable ASCII.
     pub fn warn_of_redirect_uri(&mut self, own_issuer: &str, description: &str, now: Moment) {
         self.log(LogTopic::RedirectUris, Level::Warn, now, &|| format!("sign-in at {own_issuer}: {description}"));
     }
 
-    /// Logs why a client with a document, or a machine, has got no further. Both texts must be printable ASCII.
+    /// Logs why a client of a sign-in has got no further. Both texts must be printable ASCII.
     pub fn warn_of_client(&mut self, client_id: &str, is_known: bool, problem: &str, now: Moment) {
         self.log(LogTopic::Clients { is_known }, Level::Warn, now, &|| format!("client {client_id}: {problem}"));
     }

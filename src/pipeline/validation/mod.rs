@@ -57,10 +57,13 @@ pub fn validate_inner(token: &Token, kind: LoginTokenKind, cx: &mut Context<'_>)
 /// whose own list does not have what has been revoked since.
 pub fn refuse_if_revoked_later(validated: ValidatedToken, cx: &mut Context<'_>) -> Result<ValidatedToken, Cause> {
     let verified = validated.verified();
-    if let Some(list) = cx.state.revocations.for_request(cx.request.resource(), &verified.issuer, cx.host)
-        && verified.is_named_in(&list)
-    {
-        return Err(Cause::Revoked);
+    if let Some(list) = cx.state.revocations.for_request(cx.request.resource(), &verified.issuer, cx.host) {
+        if verified.is_named_in(&list) {
+            return Err(Cause::Revoked);
+        }
+        if verified.lacks_claims_for(&list) {
+            return Err(Cause::OutdatedClaims);
+        }
     }
     Ok(validated)
 }

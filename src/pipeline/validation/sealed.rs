@@ -34,6 +34,7 @@ pub(super) fn open(token: &[u8], sign_in: &SignIn, cx: &mut Context<'_>) -> Resu
     }
 
     let mut ends = sign_in.end_of(&grant);
+    let looked_for = own_claims.as_ref().filter(|own| !own.is_asserted).map(|own| own.looked_for.as_slice().into());
     let own_claims = match own_claims {
         Some(own) => {
             ends = ends.min(own.expires as f64);
@@ -53,6 +54,7 @@ pub(super) fn open(token: &[u8], sign_in: &SignIn, cx: &mut Context<'_>) -> Resu
     let unsealed = Rc::new(Unsealed {
         inner: inner.into(),
         own_claims,
+        looked_for,
         ends,
         consented: ScopeSet::parse(&grant.scope),
         resource: grant.resource,

@@ -174,7 +174,12 @@ impl Requirement {
     }
 
     fn claims_hold(&self, caller: &Caller, resource: &Resource) -> bool {
-        self.claims.iter().all(|rule| rule.holds(&caller.claims, &resource.values))
+        self.failing_claim(caller, resource).is_none()
+    }
+
+    /// Finds the first of its own claim rules that the caller does not meet.
+    pub fn failing_claim(&self, caller: &Caller, resource: &Resource) -> Option<&ClaimRule> {
+        self.claims.iter().find(|rule| !rule.holds(&caller.claims, &resource.values))
     }
 
     /// Checks the token's `acr` claim (RFC 9470 section 6).

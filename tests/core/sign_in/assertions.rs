@@ -36,7 +36,7 @@ fn signed(key: &SigningKey, media_type: &str, more: Value) -> String {
     key.sign_with(&json!({"alg": "EdDSA", "kid": key.id, "typ": media_type}), claims(more))
 }
 
-pub fn trade(flow: &mut Flow, more: Value, fields: Pairs<'_>) -> Response {
+fn trade(flow: &mut Flow, more: Value, fields: Pairs<'_>) -> Response {
     let assertion = signed(&flow.site.key, "oauth-id-jag+jwt", more);
     let usual = [
         ("grant_type", "urn:ietf:params:oauth:grant-type:jwt-bearer"),
@@ -90,6 +90,7 @@ fn an_assertion_that_is_wrong_in_any_way_is_an_invalid_grant() {
         json!({"resource": SECOND}),
         json!({"resource": []}),
         json!({"scope": 7}),
+        json!({"authorization_details": [{"type": "files", "actions": ["read"]}]}),
         json!({"groups": "a".repeat(30_000)}),
     ] {
         assert_eq!(error_of(&trade(&mut flow, more.clone(), &[])), "400 invalid_grant", "{more}");
@@ -214,4 +215,15 @@ fn an_outage_of_the_keys_is_not_the_assertions_fault() {
     let id = flow.start(&request);
     flow.site.proxy.advance(Duration::from_secs(6));
     assert_eq!(error_of(&flow.reply_to(id)), "503 temporarily_unavailable");
+}
+
+#[test]
+fn an_assertion_is_read_by_the_issuers_settings() {
+    let issuer = json!({"subject_claims": "oid", "scope_claims": "roles", "scope_prefix": "api/"});
+    let mut flow = flow(json!({"scopes": "api/read"}), issuer);
+    assert_eq!(error_of(&trade(&mut flow, json!({}), &[])), "400 invalid_grant");
+    for (asserted, status) in [(json!({}), 200), (json!({"scope": "read"}), 200), (json!({"roles": ["other"]}), 403)] {
+        let tokens = trade(&mut flow, merged(json!({"oid": "1"}), &asserted), &[]).json();
+        assert_eq!(flow.status("/mcp", &tokens), status, "{asserted}");
+    }
 }

@@ -109,7 +109,7 @@ fn a_listed_client_has_only_its_own_redirect_uris_and_needs_pkce() {
 
 #[test]
 fn a_client_is_shown_as_verified_only_if_its_code_goes_to_https() {
-    let uris = json!({"redirect_uris": [BACK, REDIRECT, "app://open/back"]});
+    let uris = json!({"redirect_uris": [BACK, REDIRECT, "app://open/back", "https://localhost:8443/back"]});
     let described = json!({"scope_descriptions": {"read": "Read <your> files"}, "redirect_uris": BACK});
     let mut flow = Flow::known(merged(copilot(uris), &described), "copilot");
     let page = flow.authorize(&[("redirect_uri", BACK)]);
@@ -117,6 +117,7 @@ fn a_client_is_shown_as_verified_only_if_its_code_goes_to_https() {
     assert!(page.text().contains("Read &lt;your&gt; files<code>read</code>"));
 
     let mut unverified = vec![flow.authorize(&[]), flow.authorize(&[("redirect_uri", "app://open/back")])];
+    unverified.push(flow.authorize(&[("redirect_uri", "https://localhost:8443/back")]));
     let namesake = flow.register(json!({"client_id": "copilot", "client_name": "Copilot", "redirect_uris": BACK}));
     unverified
         .push(flow.authorize(&[("client_id", namesake.json()["client_id"].as_str().unwrap()), ("redirect_uri", BACK)]));
@@ -233,4 +234,11 @@ fn the_metadata_offers_only_what_is_configured() {
     assert_eq!(full["grant_types_supported"][3], "urn:ietf:params:oauth:grant-type:jwt-bearer");
     assert_eq!(full["authorization_grant_profiles_supported"], json!(["urn:ietf:params:oauth:grant-profile:id-jag"]));
     assert_eq!(full["client_id_metadata_document_supported"], true);
+}
+
+#[test]
+fn the_log_names_a_client_that_is_not_listed() {
+    let mut flow = Flow::known(copilot(json!({})), "Copilot\n");
+    assert_eq!(flow.authorize(&[]).status(), 400);
+    assert!(flow.site.proxy.log().contains("client Copilot%0A: it is in neither"));
 }

@@ -57,12 +57,20 @@ fn a_bad_key_is_refused() {
         (json!({"clients": {"client_id": "a", "secret": null, "redirect_uris": "https://a.example/"}}), "null"),
         (
             json!({"clients": {"client_id": "a", "client_secret": SECRET, "redirect_uris": "https://a.example/"}}),
-            "unknown key",
+            "did you mean `secret`",
         ),
         (json!({"clients": {"client_id": "a", "redirect_uris": "http://a.example/"}}), "must be https"),
         (json!({"clients": [{"client_id": "a", "secret": SECRET}, {"client_id": "a", "secret": SECRET}]}), "twice"),
         (json!({"clients": {"client_id": "a", "secret": SECRET}, "machine_clients": "a"}), "in `clients`"),
         (json!({"client_documents": "https://a.example/*", "machine_clients": "https://a.example/b"}), "in `clients`"),
+        (json!({"clients": {"client_id": "a", "secret": "COPILOT_CLIENT_SECRET"}}), "variable's name"),
+        (json!({"secrets": "MCP_GATEWAY_SIGN_IN_SEALING_SECRET"}), "variable's name"),
+        (json!({"clients": {"client_id": "a", "secret": SECRET}}), "no application may know"),
+        (json!({"client_documents": "https://raw.githubusercontent.com/*"}), "anyone can publish"),
+        (json!({"client_documents": "https://a.example/*,https://b.example/*"}), "as a list"),
+        (json!({"client_documents": "https://a.example/a%0d%0ab"}), "control character"),
+        (json!({"machine_clients": "ci, deploy"}), "as a list"),
+        (json!({"redirect_uris": "http://localhost:*/callback"}), "leave the port out"),
         (json!({"machine_clients": "*"}), "letter for letter"),
         (json!({"parameters": {"grant_type": "password"}}), "sets this parameter itself"),
         (json!({"endpoints": {"userinfo": "https://a.example/user"}}), "only with `token: userinfo`"),
@@ -148,7 +156,7 @@ fn a_redirect_uri_that_no_client_has_gets_a_warning() {
 #[test]
 fn without_the_issuers_scopes_something_must_say_who_may_enter() {
     let known = json!({
-        "clients": {"client_id": "copilot", "secret": SECRET},
+        "clients": {"client_id": "copilot", "redirect_uris": "https://a.example/"},
         "client_documents": "https://claude.ai/oauth/*",
         "machine_clients": "ci",
     });
@@ -160,6 +168,7 @@ fn without_the_issuers_scopes_something_must_say_who_may_enter() {
         (json!({"any_of": [team, {"claims": {"iss": ISSUER}}]}), false),
         (json!({"any_of": [team, {"acr": "strong"}]}), false),
         (json!({"claims": {"iss": ISSUER, "aud": "gateway", "email_verified": true}}), false),
+        (json!({"claims": {"verified_email": true, "amr": "mfa", "company": "acme"}}), false),
         (json!({"claims": {"/azp": "gateway"}}), false),
         (json!({"claims": {"client_id": ["ci", "copilot"]}}), false),
         (json!({"claims": {"client_id": "https://claude.ai/oauth/a"}}), false),
@@ -177,11 +186,18 @@ fn without_the_issuers_scopes_something_must_say_who_may_enter() {
 fn a_guard_that_a_new_way_in_would_undo_is_refused() {
     let by = |by: Value| json!({"rate_limit": {"requests": 1, "per_seconds": 1, "by": by}});
     let exchange = json!({"upstream": {"exchange": {"client_id": "a", "client_secret": "b", "audience": "c"}}});
+    let admin_with = |claims: Value| json!({"routes": {"path": "/mcp/admin", "scopes": "admin", "claims": claims}});
     let anyone = json!({"token": "userinfo", "admit_anyone": true});
     for (sign_in, more, part) in [
         (json!({"identity_assertions": true}), json!({"forward_token": true}), "no access token"),
         (json!({"identity_assertions": true}), exchange, "no access token"),
         (anyone.clone(), json!({"routes": {"path": "/mcp/admin", "scopes": "admin"}}), "a scope alone"),
+        (anyone.clone(), admin_with(json!({"azp": "gateway", "email_verified": true})), "a scope alone"),
+        (
+            json!({"token": "id"}),
+            merged(admin_with(json!({"groups": ["eng", "admins"]})), &json!({"claims": {"groups": "eng"}})),
+            "a scope alone",
+        ),
         (json!({}), by(json!({"claim": "azp"})), "anyone can register"),
         (
             json!({"registration": false, "client_documents": "https://a.example/*"}),
@@ -213,6 +229,7 @@ fn a_key_that_can_do_nothing_gets_a_warning() {
             "only for clients that register",
         ),
         (json!({"identity_assertions": true}), "no client can use this"),
+        (json!({"clients": {"client_id": "a", "secret": "a secret of its very own"}}), "can get no token"),
         (json!({"admit_anyone": true}), "is only for"),
     ] {
         let config = crate::support::config(&json!({"resources": [resource(sign_in, &json!({}))]}));

@@ -1,7 +1,7 @@
 //! `sign_in`, step by step.
 
 mod admission;
-mod assertions;
+pub mod assertions;
 mod browser;
 mod clients;
 mod config;
@@ -16,4 +16,4 @@ mod real_clients;
 mod refreshes;
 mod revocation;
 mod tokens;
-mod userinfo;
+pub mod userinfo;

@@ -59,7 +59,7 @@ fn redeem(flow: &mut Flow, answers: Vec<CalloutResult>) -> (Response, Vec<HttpCa
     flow.send(&flow.form_request("/oauth/token", &fields), answers)
 }
 
-pub fn signed_in(flow: &mut Flow) -> Value {
+fn signed_in(flow: &mut Flow) -> Value {
     redeem(flow, vec![lasting_token(), alice(json!({}))]).0.json()
 }
 
@@ -136,6 +136,7 @@ fn an_answer_that_vouches_for_nobody_gives_no_token() {
     }
     let log = flow.site.proxy.log();
     assert!(log.contains("set the issuer's subject_claims") && !log.contains("gho_1"), "{log}");
+    assert!(log.contains(r#"resources[0] refuses the user by the claim "/id""#), "{log}");
 }
 
 #[test]
@@ -288,4 +289,40 @@ fn an_openid_provider_has_its_endpoints_discovered_and_no_keys_fetched() {
     assert_eq!(parameters(&flow.consent(&[]))["scope"], "openid repo");
     let tokens = signed_in(&mut flow);
     assert_eq!(flow.verdict(&tokens), "200 token");
+}
+
+#[test]
+fn a_kept_access_token_that_has_ended_unannounced_does_not_end_the_grant() {
+    let mut flow = flow(json!({}), json!({}));
+    let tokens = redeem(&mut flow, vec![rotating_tokens(1), alice(json!({}))]).0.json();
+    let without_expiry = ok(&json!({"access_token": "ghu_2", "refresh_token": "ghr_2"}));
+    assert_eq!(refresh(&mut flow, &tokens, vec![without_expiry, answer(500, &json!({}))]).0.status(), 503);
+
+    flow.site.proxy.elapsed += Duration::from_secs(3600);
+    assert_eq!(refresh(&mut flow, &tokens, vec![answer(401, &json!({}))]).0.status(), 503);
+    let (response, callouts) = refresh(&mut flow, &tokens, vec![rotating_tokens(3), alice(json!({}))]);
+    assert!(response.status() == 200 && callouts[0].body().unwrap().contains("refresh_token=ghr_2&"));
+
+    let refused = refresh(&mut flow, &response.json(), vec![rotating_tokens(4), answer(401, &json!({}))]).0;
+    assert_eq!(error_of(&refused), "400 invalid_grant");
+}
+
+#[test]
+fn a_draining_config_refuses_a_token_that_lacks_a_claim_of_a_later_revoked_list() {
+    for (entry, verdict) in [(json!({"sub": 1002}), "200 token"), (json!({"/login": "alice"}), "401 outdated_claims")] {
+        let mut flow = flow(json!({}), json!({}));
+        let tokens = signed_in(&mut flow);
+        let mut newest = flow.site.replace(resource(&json!({})), issuer(&json!({"revoked": [entry]})));
+        newest.proxy.connection = 9;
+        newest.send(Request::get("/mcp").bearer(tokens["access_token"].as_str().unwrap()));
+        flow.site.proxy.advance(Duration::from_secs(10));
+        assert_eq!(flow.verdict(&tokens), verdict);
+    }
+}
+
+#[test]
+fn the_consent_page_shows_the_providers_scopes_that_are_described() {
+    let described = merged(sign_in(), &json!({"scopes": ["repo", "gist"], "scope_descriptions": {"repo": "All code"}}));
+    let page = flow(json!({"sign_in": settings(described)}), json!({})).authorize(&[]);
+    assert!(page.text().contains("All code<code>repo</code>") && !page.text().contains("gist"));
 }

@@ -2,8 +2,9 @@
 
 use serde_json::{Value, json};
 
-use crate::sign_in::flow::{Flow, parameters};
-use crate::support::{ISSUER, Request};
+use crate::sign_in::flow::{Flow, REDIRECT, parameters};
+use crate::sign_in::{assertions, userinfo};
+use crate::support::{ISSUER, Request, ok};
 
 fn stored(name: &str) -> String {
     serde_json::from_str::<Value>(include_str!("sealed-1.json")).unwrap()[name].as_str().unwrap().into()
@@ -72,4 +73,36 @@ fn tokens_of_format_2_keep_their_grant_generation_and_scopes() {
     assert_eq!(flow.refreshed(&second)["scope"], "read");
     assert!(flow.redeemed[0].ends_with("refresh_token=inner&scope=read+extra"));
     assert_eq!(flow.refreshed(&first)["error"], "invalid_grant");
+}
+
+fn of_format_3(name: &str) -> Value {
+    serde_json::from_str::<Value>(include_str!("sealed-3.json")).unwrap()[name].clone()
+}
+
+#[test]
+fn a_client_id_of_format_3_keeps_its_secret() {
+    let [id, secret] = ["client_id", "client_secret"].map(|name| of_format_3(name).as_str().unwrap().to_owned());
+    let mut flow = Flow { client_id: id, ..Flow::new(json!({}), json!({})) };
+    for (secret, status) in [(secret.as_str(), 200), ("", 401)] {
+        let request = flow.form_request("/oauth/revoke", &[("token", "unknown"), ("client_secret", secret)]);
+        assert_eq!(flow.send(&request, vec![]).0.status(), status);
+    }
+}
+
+#[test]
+fn tokens_of_format_3_keep_their_listed_client_and_their_own_claims() {
+    let mut listed = Flow::known(json!({"clients": {"client_id": "app", "redirect_uris": REDIRECT}}), "app");
+    let tokens = listed.refreshed(&of_format_3("listed"));
+    for tokens in [tokens, of_format_3("listed")] {
+        assert_eq!(listed.upstream_header("x-auth-client-id", &tokens).as_deref(), Some("app"));
+    }
+
+    let mut asserting = Flow::known(assertions::sign_in(), "agent");
+    assert_eq!(asserting.upstream_header("x-auth-subject", &of_format_3("asserted")).as_deref(), Some("alice"));
+
+    let mut asking = userinfo::flow(json!({}), json!({}));
+    let tokens = userinfo::refresh(&mut asking, &of_format_3("userinfo"), vec![ok(&json!({"id": 1001}))]).0.json();
+    for tokens in [tokens, of_format_3("userinfo")] {
+        assert_eq!(asking.upstream_header("authorization", &tokens).as_deref(), Some("Bearer gho_1"));
+    }
 }

@@ -9,6 +9,7 @@ use crate::base::cause::Cause;
 use crate::base::form::Parameters;
 use crate::base::json::Json;
 use crate::base::scopes::ScopeSet;
+use crate::issuer::Issuer;
 use crate::pipeline::runtime::context::Context;
 use crate::pipeline::runtime::step::{Step, StepResult, when_settled};
 use crate::pipeline::sign_in::request::{SignInRequest, resource_parameter};
@@ -21,6 +22,7 @@ use crate::policy::Resource;
 use crate::reply::verdict::{Verdict, VerdictKind};
 use crate::sign_in::clients::KnownClient;
 use crate::sign_in::sealed::{AccessToken, Grant, OwnClaims};
+use crate::token::granted_scopes;
 
 /// These claims are about the assertion itself, and would be untrue of the token.
 const CLAIMS_OF_ASSERTION: [&str; 4] = ["aud", "exp", "nbf", "resource"];
@@ -66,7 +68,7 @@ fn issue(
 
     let mut grant = Grant {
         resource: resource.identifier.to_string(),
-        scope: asserted_scopes(claims, &resource)?.as_str().to_owned(),
+        scope: asserted_scopes(claims, &request.login_issuer, &resource)?.as_str().to_owned(),
         // `revoked` compares its `before` with this, so an old assertion must not count as a new sign-in.
         signed_in: issued_at as u64,
         ..client.new_grant()
@@ -80,7 +82,12 @@ fn issue(
         return Err(Cause::InvalidGrant("The assertion is older than sign_in.max_session_seconds"));
     }
     let own = as_own_claims(claims, expires);
-    admission::admit(&own_claims::validate(&own, &resource)?, &grant, scopes, cx)?;
+    let user = own_claims::validate(&own, &resource)?;
+    // Without a subject, all users of this client would share their sessions and their rate limits.
+    if user.verified().subject().is_none() {
+        return Err(Cause::InvalidGrant("The assertion has none of the issuer's subject_claims"));
+    }
+    admission::admit(&user, &grant, scopes, cx)?;
 
     let token = AccessToken { grant, own_claims: Some(own), ..AccessToken::default() };
     let sealed = request.seal(&token)?;
@@ -110,6 +117,9 @@ fn check_claims(claims: &Json, client: &KnownClient, own_issuer: &str) -> Result
     if claims.non_null("cnf").is_some() {
         return Err(Cause::InvalidGrant("The assertion is bound to a key, and this server issues only bearer tokens"));
     }
+    if claims.non_null("authorization_details").is_some() {
+        return Err(Cause::InvalidGrant("The assertion has authorization_details, which this server cannot enforce"));
+    }
     let has_ids = ["sub", "jti"].iter().all(|name| claims.get(name).and_then(Json::as_identifier).is_some());
     match claims.get("iat").and_then(Json::as_number) {
         Some(issued_at) if has_ids => Ok(issued_at),
@@ -136,13 +146,20 @@ fn target(request: &SignInRequest, form: &Parameters, claims: &Json, cx: &Contex
 }
 
 /// Gives the assertion's scopes, or the resource's own if it says nothing of scopes. An empty `scope` grants none.
-fn asserted_scopes(claims: &Json, resource: &Resource) -> Result<ScopeSet, Cause> {
-    match claims.non_null("scope").or(claims.non_null("scp")) {
-        None => Ok(ScopeSet::parse(&resource.requirement.scopes.join(" "))),
-        Some(Json::Text(scopes)) => Ok(ScopeSet::parse(scopes)),
-        Some(Json::List(scopes)) => Ok(ScopeSet::new("", &Vec::from_iter(scopes.iter().filter_map(Json::as_text)))),
-        Some(_) => Err(Cause::InvalidGrant("The scope of the assertion must be text")),
+fn asserted_scopes(claims: &Json, issuer: &Issuer, resource: &Resource) -> Result<ScopeSet, Cause> {
+    // An assertion may have `scope` whatever the issuer calls that claim in its access tokens.
+    if let Some(scope) = claims.non_null("scope") {
+        let names: Vec<_> = match scope {
+            Json::Text(scopes) => scopes.split(' ').collect(),
+            Json::List(scopes) => scopes.iter().filter_map(Json::as_text).collect(),
+            _ => return Err(Cause::InvalidGrant("The scope of the assertion must be text")),
+        };
+        return Ok(ScopeSet::new(&issuer.scope_prefix, &names));
     }
+    if issuer.scope_claims.iter().any(|name| name.find(claims).is_some_and(|value| *value != Json::Null)) {
+        return Ok(granted_scopes(issuer, claims));
+    }
+    Ok(ScopeSet::parse(&resource.requirement.scopes.join(" ")))
 }
 
 fn as_own_claims(claims: &Json, expires: f64) -> OwnClaims {
