@@ -6,10 +6,10 @@ FUZZ_PARSERS ?= config credentials jws key_set paths challenges json_rpc sse sig
 .PHONY: build module metered-module lint-rust test-core test-outside test-vectors fuzz
 build: module ## Build the module and the command-line tool into dist/
 
-# A threshold above LLVM's own makes requests a little cheaper. Lower it first if the module outgrows its limit.
+# Lower the threshold first if the module outgrows its limit. Requests then take a few more instructions.
 module: ## Build the module alone
 	@echo "Building $(MODULE) (a few minutes the first time)..."
-	@scripts/cargo-wasm.sh rustc --quiet --release --lib --crate-type cdylib -- -C strip=debuginfo -C llvm-args=-inline-threshold=250
+	@scripts/cargo-wasm.sh rustc --quiet --release --lib --crate-type cdylib -- -C strip=debuginfo -C llvm-args=-inline-threshold=200
 	@mkdir -p dist
 	@scripts/finish-module.sh $(WASM_OUT)/oauth_resource_filter.wasm $(MODULE).partial
 	@mv $(MODULE).partial $(MODULE)

@@ -5,7 +5,7 @@ use super::guards::argument_names::advice_for_argument_name;
 use super::reader::{Field, MapOf, ValueType, value_type};
 use crate::base::json::Json;
 use crate::issuer::claims::ClaimName;
-use crate::policy::rules::arguments::{Argument, ArgumentConditions, Presence};
+use crate::policy::rules::arguments::{Argument, ArgumentConditions, EVERY_ITEM, Presence};
 
 value_type! {
     /// Reads `arguments`.
@@ -67,8 +67,12 @@ fn check_nesting(field: &Field<'_>, arguments: &[Argument]) {
     }
 }
 
-/// Returns whether `inner` cannot be there: it is in an `outer` that must be absent, or that has conditions of its own.
+/// Returns whether `inner` cannot be there: it is in an `outer` that must be absent, or be no object.
 fn rules_out(outer: &Argument, inner: &Argument) -> bool {
     let Some(steps_inside) = inner.name.steps().strip_prefix(outer.name.steps()) else { return false };
-    outer.presence == Presence::Absent || (!steps_inside.is_empty() && !outer.conditions.is_empty())
+    let is_in_items = steps_inside.first().is_some_and(|step| step == EVERY_ITEM);
+    let is_in_object = steps_inside.iter().any(|step| step != EVERY_ITEM);
+    outer.presence == Presence::Absent
+        || (is_in_object && !outer.conditions.is_empty())
+        || (is_in_object && !is_in_items && outer.max_items.is_some())
 }

@@ -12,9 +12,9 @@ use crate::policy::{Audit, Resource};
 section! {
     /// Holds the keys of `audit`.
     struct AuditKeys as "audit" {
-        /// The arguments to record, by name or JSON pointer.
+        /// The arguments to record, by name or JSON pointer, or * for all.
         arguments: ListOf<RecordedArgument> = [],
-        /// The claims to record, likewise.
+        /// The claims to record, by name or JSON pointer.
         claims: ListOf<RecordedClaim> = [],
         /// Also write each record to Envoy's log, at this level.
         log: LogLevelName,
@@ -42,14 +42,21 @@ value_type! {
 }
 
 fn read_audit(field: &Field<'_>) -> Option<Rc<Audit>> {
-    let keys = if field.is_object() {
+    let mut keys = if field.is_object() {
         AuditKeys::read(field)?
     } else if field.flag()? {
         AuditKeys::defaults()?
     } else {
         return None;
     };
-    Some(Rc::new(Audit { arguments: with_lookups(keys.arguments), claims: with_lookups(keys.claims), log: keys.log }))
+    let records_all_arguments = keys.arguments.iter().any(|name| name == "*");
+    keys.arguments.retain(|name| name != "*");
+    Some(Rc::new(Audit {
+        records_all_arguments,
+        arguments: with_lookups(keys.arguments),
+        claims: with_lookups(keys.claims),
+        log: keys.log,
+    }))
 }
 
 /// Pairs each name, which the record shows as it is written, with the parsed form by which its value is found.
@@ -59,10 +66,9 @@ fn with_lookups(names: Vec<String>) -> Vec<(String, ClaimName)> {
 
 fn read_argument_name(field: &Field<'_>) -> Option<String> {
     let name = field.text()?;
-    if name.contains('*') {
-        return field.refuse("is no pattern, and would record nothing: name each argument");
-    }
-    if let Some(advice) = advice_for_argument_name(&name) {
+    if name != "*"
+        && let Some(advice) = advice_for_argument_name(&name)
+    {
         return field.refuse(advice);
     }
     Some(name)

@@ -89,7 +89,7 @@ fn read(root: &Field<'_>) -> Option<Config> {
     let outlines: Vec<_> = drafts.iter().map(|draft| &draft.outline).collect();
     issuer_templates::check_uses(&outlines, &issuers);
 
-    let built = resources::build(&drafts, &issuers);
+    let built = resources::build(&drafts, &issuers, top.baseline.as_ref());
     let resources: Vec<_> = built.iter().map(|built| Rc::clone(&built.resource)).collect();
     let public_paths = public_paths::read(&root.items_at("public_paths"), &resources);
     let public_hosts = if top.public_hosts.is_some() { Some(root.items_at("public_hosts")) } else { None };
@@ -141,7 +141,7 @@ fn guard_each_resource(
     let default_guards = DefaultGuards {
         document: defaults_field.value,
         routes: &defaults.routes,
-        mcp: defaults.mcp.as_ref().map(|mcp| &mcp.rules),
+        mcp: defaults.mcp_section().map(|mcp| &mcp.rules),
     };
 
     for built in resources {

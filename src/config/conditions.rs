@@ -1,12 +1,12 @@
 //! Reads the conditions on one argument of a tool or a prompt, and refuses those that no value could meet.
 
+use super::exceptions::{self, Allowed};
 use super::guards::syntax;
-use super::literals::{ExactValue, OrLiteral};
-use super::reader::{ClaimKey, Field, Flag, NonEmpty, Text, ValueType, WholeNumber, section, value_type};
+use super::literals::{ArgumentValue, OrLiteral, parse_claim_text};
+use super::locations::{HostPattern, MailDomain, RootFolder};
+use super::reader::{ClaimKey, Field, Flag, Later, NonEmpty, Text, ValueType, WholeNumber, section, value_type};
 use crate::base::decimal::Decimal;
 use crate::base::json::Json;
-use crate::base::web_url::WebUrl;
-use crate::policy::rules::arguments::locations::{climbs, split_port};
 use crate::policy::rules::arguments::{Condition, Presence};
 use crate::policy::rules::claim_text::ClaimText;
 
@@ -14,7 +14,7 @@ section! {
     /// Holds the keys of one entry of `arguments`.
     struct ConditionKeys as "conditions" {
         /// Equal to one of these, type included. A value or a list by itself means the same.
-        one_of: NonEmpty<ExactValue>,
+        one_of: NonEmpty<ArgumentValue>,
         /// A number of at least this.
         min: NumericBound,
         /// A number of at most this.
@@ -25,17 +25,19 @@ section! {
         max_items: WholeNumber,
         /// Text that fits one of these patterns, in which * is any run of characters.
         matches: NonEmpty<TextPattern>,
-        /// An absolute file path at or below one of these.
+        /// A file path at or below one of these. A relative one admits only relative paths.
         under: NonEmpty<RootFolder>,
         /// An http or https URL on one of these hosts, at the scheme's own port. *.example.com and example.com:* are allowed.
         hosts: NonEmpty<HostPattern>,
         /// One plain e-mail address at one of these domains.
         domains: NonEmpty<MailDomain>,
+        /// What is taken out of under, hosts, domains or matches again, in any spelling.
+        except: Later<NonEmpty<OrLiteral<Text>>>,
         /// Equal to this claim of the token, or to an item of it.
         claim: ClaimKey,
-        /// Not there.
+        /// Not there. A null or an empty list is left out.
         absent: Flag = false,
-        /// Allowed to be missing, null or an empty list.
+        /// Allowed to be missing, null, an empty list or empty text.
         optional: Flag = false,
     }
 }
@@ -50,16 +52,27 @@ pub struct ArgumentConstraints {
 
 value_type! {
     /// Reads one entry of `arguments`: an object of conditions, or the allowed values by themselves.
-    ArgumentEntry -> ArgumentConstraints, like ConditionKeys | NonEmpty<ExactValue>, read_constraints
+    ArgumentEntry -> ArgumentConstraints, like ConditionKeys | NonEmpty<ArgumentValue>, read_constraints
 }
 
 fn read_constraints(field: &Field<'_>) -> Option<ArgumentConstraints> {
     if !field.is_object() {
-        let conditions = vec![Condition::OneOf(NonEmpty::<ExactValue>::read(field)?)];
+        let conditions = vec![Condition::OneOf(NonEmpty::<ArgumentValue>::read(field)?)];
         return Some(ArgumentConstraints { presence: Presence::Required, conditions, max_items: None });
     }
 
-    match ConditionKeys::read(field)?.compile() {
+    if field.has("none_of") {
+        return field.at("none_of").refuse("is for claims. For an argument, write {matches: \"*\", except: [VALUE]}");
+    }
+    let keys = ConditionKeys::read(field)?;
+    let mut conditions = keys.conditions_beside_one_of();
+    if let Some(except) = field.get("except") {
+        let Some(allowed) = keys.allowed() else {
+            return except.refuse("needs `under`, `hosts`, `domains` or `matches` beside it, such as matches: \"*\"");
+        };
+        conditions.push(Condition::Except(exceptions::read(&except, allowed)?));
+    }
+    match keys.compile(conditions) {
         Ok(constraints) => Some(constraints),
         Err(contradiction) => field.refuse(format!("can never hold: {contradiction}")),
     }
@@ -67,8 +80,7 @@ fn read_constraints(field: &Field<'_>) -> Option<ArgumentConstraints> {
 
 impl ConditionKeys {
     /// Compiles the keys, or says how they contradict each other.
-    fn compile(self) -> Result<ArgumentConstraints, &'static str> {
-        let mut conditions = self.conditions_beside_one_of();
+    fn compile(self, mut conditions: Vec<Condition>) -> Result<ArgumentConstraints, &'static str> {
         let max_items = self.max_items.map(|count| count as usize);
 
         if self.absent {
@@ -86,7 +98,18 @@ impl ConditionKeys {
         Ok(ArgumentConstraints { presence, conditions, max_items })
     }
 
-    /// Returns the conditions other than `one_of`, in the order in which a value is checked against them.
+    /// Returns what `except` takes something out of. A path, a URL or an address says more than a pattern beside it.
+    fn allowed(&self) -> Option<Allowed<'_>> {
+        match self {
+            Self { under: Some(roots), .. } => Some(Allowed::Under(roots)),
+            Self { hosts: Some(hosts), .. } => Some(Allowed::Hosts(hosts)),
+            Self { domains: Some(domains), .. } => Some(Allowed::Domains(domains)),
+            Self { matches: Some(patterns), .. } => Some(Allowed::Matches(patterns)),
+            _ => None,
+        }
+    }
+
+    /// Returns the conditions other than `one_of` and `except`, in the order in which a value is checked against them.
     fn conditions_beside_one_of(&self) -> Vec<Condition> {
         let conditions = [
             self.min.clone().map(|(number, text)| Condition::Min(number, text)),
@@ -162,78 +185,4 @@ value_type! {
 fn read_text_pattern(field: &Field<'_>) -> Option<ClaimText> {
     syntax::complain(field, syntax::advice_for_text_pattern);
     parse_claim_text(field, &OrLiteral::<Text>::read(field)?)
-}
-
-/// Parses a text in which `{claim:NAME}` may stand, and records any error at the field.
-pub fn parse_claim_text(field: &Field<'_>, text: &str) -> Option<ClaimText> {
-    ClaimText::parse(text).or_else(|| field.refuse("has a {claim: without a name or a closing brace"))
-}
-
-value_type! {
-    /// Reads an entry of `under`.
-    RootFolder -> ClaimText, like Text, read_root_folder
-}
-
-fn read_root_folder(field: &Field<'_>) -> Option<ClaimText> {
-    let path = field.text()?;
-    let has_drive_letter = matches!(path.as_bytes(), [letter, b':', b'/' | b'\\', ..] if letter.is_ascii_alphabetic());
-    if !path.starts_with('/') && !has_drive_letter {
-        return field.refuse("must be an absolute path, such as /srv/data");
-    }
-    if climbs(&path) || path.contains('*') {
-        return field.refuse("is a folder, with all below it: it takes no * and no ..");
-    }
-    parse_claim_text(field, path.trim_end_matches(['/', '\\']))
-}
-
-value_type! {
-    /// Reads an entry of `hosts`.
-    HostPattern -> String, like Text, read_host_pattern
-}
-
-fn read_host_pattern(field: &Field<'_>) -> Option<String> {
-    let pattern = field.text()?.to_ascii_lowercase();
-    if pattern.starts_with('!') || !is_canonical_authority(&example_of(&pattern)) {
-        return field.refuse(
-            "must be a host such as example.com, *.example.com, example.com:8443 or example.com:*, with no scheme or path",
-        );
-    }
-    Some(pattern)
-}
-
-/// Returns a host that the pattern matches, by filling in a leading `*.` and a final `:*`.
-fn example_of(host_pattern: &str) -> String {
-    let mut example = host_pattern.to_owned();
-    if let Some(host) = example.strip_suffix(":*") {
-        example = format!("{host}:1");
-    }
-    if let Some(parent_domain) = example.strip_prefix("*.") {
-        example = format!("x.{parent_domain}");
-    }
-    example
-}
-
-/// Returns whether a text is a host with an optional port, spelt as a URL parser writes it.
-///
-/// Hosts are compared as text, so an address must have no second form.
-fn is_canonical_authority(text: &str) -> bool {
-    let Ok(url) = WebUrl::parse(&format!("https://{text}")) else { return false };
-    let (host, port) = split_port(text);
-
-    let has_path = url.request_target() != "/" || text.ends_with('/');
-    let has_plain_port = port.is_none_or(|port| port.parse::<u16>().is_ok_and(|number| number.to_string() == port));
-    !has_path && url.host() == host && has_plain_port
-}
-
-value_type! {
-    /// Reads an entry of `domains`.
-    MailDomain -> String, like Text, read_domain
-}
-
-fn read_domain(field: &Field<'_>) -> Option<String> {
-    let domain = read_host_pattern(field)?;
-    if domain.contains(':') {
-        return field.refuse("must be a domain, without a port");
-    }
-    Some(domain)
 }

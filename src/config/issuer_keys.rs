@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use super::literals::{ExactText, RequiredClaims};
+use super::claims::RequiredClaims;
+use super::literals::ExactText;
 use super::reader::{
     AuthMethodName, ClaimKey, Field, Flag, HttpUrl, IdentifierUrl, Joined, Later, ListOf, NonEmpty, Nullable,
     PositiveSeconds, Seconds, Text, ValueType, section, value_type,

@@ -5,11 +5,9 @@ use std::marker::PhantomData;
 use serde_json::{Value, json};
 
 use super::guards::syntax;
-use super::reader::{
-    AbsolutePath, ClaimScalar, Definitions, Field, MapOf, NonEmpty, Text, ValueType, section, value_type,
-};
+use super::reader::{AbsolutePath, ClaimScalar, Definitions, Field, Text, ValueType, section, value_type};
 use crate::base::json::Json;
-use crate::issuer::claims::{ClaimName, ClaimRule};
+use crate::policy::rules::claim_text::ClaimText;
 
 section! {
     /// Holds the key of `{literal: TEXT}`.
@@ -41,12 +39,22 @@ impl<T: ValueType> ValueType for OrLiteral<T> {
 
 value_type! {
     /// Reads an entry of a list of allowed texts.
-    ExactText -> String, like OrLiteral<Text>, read_exact::<Text>
+    ExactText -> String, like OrLiteral<Text>, |field| read_exact::<Text>(field, syntax::advice_for_negation)
 }
 
 value_type! {
-    /// Reads an allowed value of a claim or an argument.
-    ExactValue -> Json, like OrLiteral<ClaimScalar>, read_exact::<ClaimScalar>
+    /// Reads a value in an entry of `revoked`.
+    ExactValue -> Json, like OrLiteral<ClaimScalar>, |field| read_exact::<ClaimScalar>(field, syntax::advice_for_negation)
+}
+
+value_type! {
+    /// Reads an allowed value of an argument.
+    ArgumentValue -> Json, like OrLiteral<ClaimScalar>, |field| read_exact::<ClaimScalar>(field, syntax::advice_for_argument_value)
+}
+
+value_type! {
+    /// Reads an allowed value of a claim.
+    ClaimValue -> Json, like OrLiteral<ClaimScalar>, |field| read_exact::<ClaimScalar>(field, syntax::advice_for_claim_value)
 }
 
 value_type! {
@@ -54,13 +62,8 @@ value_type! {
     GuardedPath -> String, like OrLiteral<AbsolutePath>, read_guarded_path
 }
 
-value_type! {
-    /// Reads `claims`, which gives the allowed values for each claim.
-    RequiredClaims -> Vec<ClaimRule>, like MapOf<NonEmpty<ExactValue>>, read_claims
-}
-
-fn read_exact<T: ValueType>(field: &Field<'_>) -> Option<T::Value> {
-    syntax::complain(field, syntax::advice_for_negation);
+fn read_exact<T: ValueType>(field: &Field<'_>, adviser: syntax::Adviser) -> Option<T::Value> {
+    syntax::complain(field, adviser);
     syntax::warn(field, syntax::advice_for_star);
     OrLiteral::<T>::read(field)
 }
@@ -71,7 +74,7 @@ fn read_guarded_path(field: &Field<'_>) -> Option<String> {
     Some(path)
 }
 
-fn read_claims(field: &Field<'_>) -> Option<Vec<ClaimRule>> {
-    let entries = MapOf::<NonEmpty<ExactValue>>::read(field)?;
-    Some(entries.into_iter().map(|(name, any_of)| ClaimRule { name: ClaimName::new(&name), any_of }).collect())
+/// Parses a text in which `{claim:NAME}` may stand, and records any error at the field.
+pub fn parse_claim_text(field: &Field<'_>, text: &str) -> Option<ClaimText> {
+    ClaimText::parse(text).or_else(|| field.refuse("has a {claim: without a name or a closing brace"))
 }

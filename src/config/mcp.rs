@@ -7,6 +7,7 @@ use super::literals::GuardedPath;
 use super::reader::{Field, Flag, NonEmpty, ValueType, section, value_type};
 use super::rules::{MethodRuleList, PromptRuleList, ToolRuleList, UriRuleList};
 use super::sessions::SessionSecretsSetting;
+use crate::base::json::Json;
 use crate::base::pattern::Pattern;
 use crate::policy::rules::mcp_rules::{McpRules, ToolDenial, normalize_method};
 use crate::policy::rules::uri::{UriReadings, UriRules};
@@ -50,8 +51,8 @@ pub struct McpSettings {
 }
 
 value_type! {
-    /// Reads `mcp`.
-    McpSection -> McpSettings, like McpKeys, read_mcp
+    /// Reads `mcp`. For `false` the value is `None`, which says that the resource is no MCP server.
+    McpSetting -> Option<McpSettings>, like Flag | McpKeys, read_setting
 }
 
 value_type! {
@@ -65,7 +66,15 @@ value_type! {
     one of ["http" => ToolDenial::Http, "tool_result" => ToolDenial::ToolResult, "auto" => ToolDenial::Auto]
 }
 
-fn read_mcp(field: &Field<'_>) -> Option<McpSettings> {
+fn read_setting(field: &Field<'_>) -> Option<Option<McpSettings>> {
+    match field.value {
+        Json::Bool(false) => Some(None),
+        Json::Bool(true) => field.refuse("must be an object, such as {}, or false"),
+        _ => read_mcp(field).map(Some),
+    }
+}
+
+pub fn read_mcp(field: &Field<'_>) -> Option<McpSettings> {
     let keys = McpKeys::read(field)?;
     let methods = keys.methods.unwrap_or_default();
     let rules = McpRules {
@@ -79,6 +88,7 @@ fn read_mcp(field: &Field<'_>) -> Option<McpSettings> {
         hide_forbidden: keys.hide_forbidden,
         security_schemes: keys.security_schemes,
         denial: keys.denial,
+        baseline: Default::default(),
         overview: Default::default(),
     };
     Some(McpSettings { paths: keys.paths, rules: Rc::new(rules), sessions: keys.session_secrets.unwrap_or_default() })

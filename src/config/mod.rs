@@ -26,6 +26,8 @@ mod limits;
 
 mod resources;
 
+mod baseline;
+
 mod settings;
 
 mod mcp;
@@ -39,6 +41,10 @@ mod requirements;
 mod arguments;
 
 mod conditions;
+
+mod exceptions;
+
+mod locations;
 
 mod rate_limit;
 
@@ -61,6 +67,8 @@ mod implies;
 mod templates;
 
 mod secrets;
+
+mod claims;
 
 mod literals;
 

@@ -1,12 +1,9 @@
-//! Reads `rate_limit`, of a resource or of a rule.
+//! Reads `rate_limit`, of a resource, a rule or an alternative.
 
-use std::rc::Rc;
-
-use super::reader::{ClaimKey, Field, PositiveSeconds, ValueType, WholeNumber, section, value_type};
+use super::reader::{ClaimKey, Field, NonEmpty, PositiveSeconds, ValueType, WholeNumber, section, value_type};
 use crate::base::hash::fingerprint;
-use crate::policy::rules::rate_limit::{CountedBy, RateLimit};
-
-const MAX_REQUESTS: u64 = 1_000_000_000;
+use crate::policy::Requirement;
+use crate::policy::rules::rate_limit::{CountedBy, MAX_REQUESTS, RateLimit};
 
 section! {
     /// Holds the keys of `rate_limit`.
@@ -29,8 +26,8 @@ section! {
 }
 
 value_type! {
-    /// Reads a resource's own `rate_limit`, which belongs to no rule.
-    ResourceRateLimit -> Rc<RateLimit>, like RateLimitKeys, |field| Some(Rc::new(RateLimitKeys::read(field)?.compile("")))
+    /// Reads `rate_limit`: one limit, or a list of which all must have room.
+    RateLimits -> Vec<RateLimit>, like NonEmpty<RateLimitKeys>, read_limits
 }
 
 value_type! {
@@ -56,25 +53,40 @@ fn read_counted_by(field: &Field<'_>) -> Option<CountedBy> {
     CountedByName::read(field)
 }
 
-impl RateLimitKeys {
-    /// Compiles the limit. `rule_description` says what its rule matches, and is empty for a resource's own limit.
-    ///
-    /// The limit's id is a hash of that description and of the rate. The rule's position is left out, so that
-    /// reordering rules resets no count.
-    pub fn compile(self, rule_description: &str) -> RateLimit {
-        let counted_by = match &self.by {
-            CountedBy::Subject => "subject".into(),
-            CountedBy::Client => "client".into(),
-            CountedBy::All => "all".into(),
-            CountedBy::Claim(name) => name.pointer(),
-        };
-        let rate_description = format!("{} {} {counted_by}", self.requests, self.per_seconds.as_millis());
-
-        RateLimit {
-            id: fingerprint(&[rule_description.as_bytes(), rate_description.as_bytes()]),
-            requests: self.requests,
-            period: self.per_seconds,
-            by: self.by,
+fn read_limits(field: &Field<'_>) -> Option<Vec<RateLimit>> {
+    let mut limits: Vec<RateLimit> = Vec::new();
+    for item in field.non_empty()?.items() {
+        let Some(RateLimitKeys { requests, per_seconds, by }) = RateLimitKeys::read(&item) else { continue };
+        let mut limit =
+            RateLimit { place: item.place.into(), id: Default::default(), requests, period: per_seconds, by };
+        limit.id = id_of(&limit, "");
+        if limits.iter().any(|earlier| earlier.id == limit.id) {
+            field.complain("has the same limit twice");
         }
+        limits.push(limit);
     }
+    Some(limits)
+}
+
+/// Gives the limits of a requirement and of its alternatives counts of their own. `description` says what their rule
+/// matches, and is empty for a resource's own requirement.
+pub fn identify_limits(requirement: &mut Requirement, description: &str) {
+    for limit in &mut requirement.rate_limits {
+        limit.id = id_of(limit, description);
+    }
+    for (index, alternative) in requirement.any_of.iter_mut().enumerate() {
+        identify_limits(alternative, &format!("{description} any_of {index}"));
+    }
+}
+
+/// Hashes the description and the rate. A rule's position is left out, so that reordering rules resets no count.
+fn id_of(limit: &RateLimit, description: &str) -> [u8; 16] {
+    let counted_by = match &limit.by {
+        CountedBy::Subject => "subject".into(),
+        CountedBy::Client => "client".into(),
+        CountedBy::All => "all".into(),
+        CountedBy::Claim(name) => name.pointer(),
+    };
+    let rate = format!("{} {} {counted_by}", limit.requests, limit.period.as_millis());
+    fingerprint(&[description.as_bytes(), rate.as_bytes()])
 }

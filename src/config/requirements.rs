@@ -1,7 +1,8 @@
 //! Reads what a rule, or one alternative in an `any_of`, requires of a request.
 
 use super::arguments::ArgumentsSection;
-use super::literals::RequiredClaims;
+use super::claims::RequiredClaims;
+use super::rate_limit::RateLimits;
 use super::reader::{Field, NonEmpty, NonEmptyScopes, ScopeList, ValueType, WholeSeconds, section, value_type};
 use crate::base::scopes::distinct;
 use crate::policy::Requirement;
@@ -12,7 +13,7 @@ section! {
     struct RequirementKeys as "alternative" {
         /// All of these, on top of the resource's.
         scopes: ScopeList,
-        /// Each claim, by name or JSON pointer, must have one of its values.
+        /// Each claim, by name or JSON pointer, must have one of its values, or meet one_of, all_of and none_of.
         claims: RequiredClaims,
         /// The login must have been of one of these classes.
         acr: NonEmptyScopes,
@@ -20,15 +21,14 @@ section! {
         max_auth_age_seconds: WholeSeconds,
         /// For a tool or a prompt: what each argument, by name or JSON pointer, must be.
         arguments: ArgumentsSection,
+        /// How often it may be met: one limit, or a list.
+        rate_limit: RateLimits,
     }
 }
 
-/// Reads a rule's `any_of`.
-pub type AnyOf = NonEmpty<AlternativeEntry>;
-
 value_type! {
-    /// Reads one entry of `any_of`.
-    AlternativeEntry -> Requirement, like RequirementKeys, read_alternative
+    /// Reads a rule's `any_of`.
+    AnyOf -> Vec<Requirement>, like NonEmpty<RequirementKeys>, read_alternatives
 }
 
 value_type! {
@@ -36,12 +36,20 @@ value_type! {
     ResourceAlternatives -> Vec<Requirement>, like AnyOf, read_resource_alternatives
 }
 
-fn read_alternative(field: &Field<'_>) -> Option<Requirement> {
-    let alternative = RequirementKeys::read(field)?.compile(Vec::new());
-    if alternative.is_empty() {
-        return field.refuse("asks for nothing, so the other alternatives would never count");
+fn read_alternatives(field: &Field<'_>) -> Option<Vec<Requirement>> {
+    let count = field.value.one_or_many().len();
+    let mut alternatives = Vec::new();
+    for (index, item) in field.non_empty()?.list()?.enumerate() {
+        let Some(keys) = RequirementKeys::read(&item) else { continue };
+        let alternative = keys.compile(Vec::new());
+        // The last one may be a rate limit alone, for everyone who meets no other.
+        let is_rate_for_the_rest = index + 1 == count && alternative.has_rate_limit();
+        if alternative.is_empty() && !is_rate_for_the_rest {
+            item.complain("asks for nothing, so the other alternatives would never count");
+        }
+        alternatives.push(alternative);
     }
-    Some(alternative)
+    Some(alternatives)
 }
 
 fn read_resource_alternatives(field: &Field<'_>) -> Option<Vec<Requirement>> {
@@ -74,6 +82,7 @@ impl RequirementKeys {
             acr: self.acr.unwrap_or_default(),
             max_auth_age_seconds: self.max_auth_age_seconds,
             arguments: self.arguments.unwrap_or_default(),
+            rate_limits: self.rate_limit.unwrap_or_default(),
             any_of,
         };
         fill_in_allowed_keys(&mut requirement);

@@ -2,9 +2,11 @@
 
 use std::rc::Rc;
 
+use super::baseline::BaselineSettings;
 use super::guards::syntax;
 use super::literals::GuardedPath;
 use super::outline::{BuiltResource, ResourceOutline};
+use super::rate_limit::identify_limits;
 use super::reader::{Field, IdentifierUrl, Joined, NonEmpty, Section, section};
 use super::settings::ResourceSettings;
 use super::templates::{braces, variables};
@@ -42,9 +44,20 @@ pub fn read<'a>(root: &Field<'a>, defaults: &ResourceSettings) -> Vec<ResourceDr
     let mut defaults_with_braces = default_entries(root);
     defaults_with_braces.retain(|(_, field)| braces::has_braces(field.value));
 
+    let baseline = root.at("baseline");
+    let mut baseline_with_braces =
+        if baseline.is_object() { baseline.entries().unwrap_or_default() } else { Vec::new() };
+    baseline_with_braces.retain(|(_, field)| braces::has_braces(field.value));
+
     let list = root.at("resources");
     let Some(list) = list.non_empty() else { return Vec::new() };
-    list.read_items(|field| read_draft(field, defaults, &defaults_with_braces)).unwrap_or_default()
+    let drafts = list.read_items(|field| read_draft(field, defaults, &defaults_with_braces)).unwrap_or_default();
+    for draft in &drafts {
+        for (key, field) in &baseline_with_braces {
+            braces::check_key(key, field, &draft.outline.variables);
+        }
+    }
+    drafts
 }
 
 /// Returns the keys and values of `defaults`. There are none if it is not an object.
@@ -123,15 +136,14 @@ fn default_paths(resource: &Field<'_>, identifier: &WebUrl) -> Vec<String> {
 
 /// Refuses the keys that would do nothing with `mode: challenge`.
 fn refuse_unenforceable(field: &Field<'_>, settings: &ResourceSettings) {
-    let has_guarded_route =
-        settings.routes.iter().any(|route| !route.rule.is_public() || route.rule.rate_limit.is_some());
+    let has_guarded_route = settings.routes.iter().any(|route| !route.rule.is_public() || route.rule.restricts());
     let keys = [
         ("claims", !settings.claims.is_empty()),
         ("routes", has_guarded_route),
         ("any_of", settings.any_of.is_some()),
         ("rate_limit", settings.rate_limit.is_some()),
         ("audit", settings.audit.is_some()),
-        ("mcp", settings.mcp.is_some()),
+        ("mcp", settings.mcp_section().is_some()),
         ("dpop", settings.dpop != Dpop::Disabled),
         ("serve_introspection", settings.serve_introspection.is_some()),
     ];
@@ -143,14 +155,21 @@ fn refuse_unenforceable(field: &Field<'_>, settings: &ResourceSettings) {
 }
 
 /// Joins each draft to its issuers. It returns one resource for each draft, in the same order.
-pub fn build<'a>(drafts: &'a [ResourceDraft<'a>], issuers: &[Rc<Issuer>]) -> Vec<BuiltResource<'a>> {
+pub fn build<'a>(
+    drafts: &'a [ResourceDraft<'a>],
+    issuers: &[Rc<Issuer>],
+    baseline: Option<&BaselineSettings>,
+) -> Vec<BuiltResource<'a>> {
     let issuers_by_url: Map<&str, &Rc<Issuer>> = issuers.iter().map(|issuer| (issuer.url.as_str(), issuer)).collect();
     let default_headers = Rc::new(IdentityHeader::defaults());
 
     let mut built = Vec::new();
     for draft in drafts {
         let outline = &draft.outline;
-        let resource = compile(draft, issuers_of(outline, &issuers_by_url), &default_headers);
+        if let Some(baseline) = baseline {
+            join_baseline(draft, baseline);
+        }
+        let resource = compile(draft, issuers_of(outline, &issuers_by_url), &default_headers, baseline);
         if resource.end_streams && resource.mode != Mode::Enforce {
             outline.field.at("end_streams").complain("needs `mode: enforce`");
         }
@@ -158,6 +177,23 @@ pub fn build<'a>(drafts: &'a [ResourceDraft<'a>], issuers: &[Rc<Issuer>]) -> Vec
         built.push(BuiltResource { outline, resource: Rc::new(resource) });
     }
     built
+}
+
+/// Hangs the baseline's MCP rules on the resource's own, and refuses a resource at which the baseline would not hold.
+fn join_baseline(draft: &ResourceDraft<'_>, baseline: &BaselineSettings) {
+    let field = &draft.outline.field;
+    if draft.settings.mode == Mode::Challenge {
+        field.at("mode").complain("is `challenge`, which checks no tokens, so `baseline` cannot be enforced");
+    }
+    match (&baseline.mcp, &draft.settings.mcp) {
+        (Some(of_baseline), Some(Some(own))) => {
+            own.rules.baseline.get_or_init(|| Rc::clone(of_baseline));
+        }
+        (Some(_), None) => field.at("mcp").complain(
+            "is needed, since `baseline` has MCP rules: write `mcp: {}` for an MCP server, or else `mcp: false`",
+        ),
+        _ => {}
+    }
 }
 
 /// Returns a resource's issuers, without repeats.
@@ -176,9 +212,14 @@ fn issuers_of(outline: &ResourceOutline<'_>, issuers_by_url: &Map<&str, &Rc<Issu
     issuers
 }
 
-fn compile(draft: &ResourceDraft<'_>, issuers: Vec<Rc<Issuer>>, default_headers: &Rc<Vec<IdentityHeader>>) -> Resource {
+fn compile(
+    draft: &ResourceDraft<'_>,
+    issuers: Vec<Rc<Issuer>>,
+    default_headers: &Rc<Vec<IdentityHeader>>,
+    baseline: Option<&BaselineSettings>,
+) -> Resource {
     let ResourceDraft { outline, settings } = draft;
-    let mcp_paths = match &settings.mcp {
+    let mcp_paths = match settings.mcp_section() {
         Some(mcp) => mcp.paths.clone().unwrap_or_else(|| vec![outline.identifier.request_target()]),
         None => Vec::new(),
     };
@@ -190,19 +231,14 @@ fn compile(draft: &ResourceDraft<'_>, issuers: Vec<Rc<Issuer>>, default_headers:
         identifier: outline.identifier.clone(),
         issuers,
         audiences: settings.audiences.clone(),
-        requirement: Rc::new(Requirement {
-            scopes: settings.scopes.clone(),
-            claims: settings.claims.clone(),
-            any_of: settings.any_of.clone().unwrap_or_default(),
-            ..Requirement::default()
-        }),
+        requirement: Rc::new(own_requirement(settings, baseline)),
         implied_by: settings.implies.clone(),
         scopes_supported: settings.scopes_supported.clone(),
         realm: settings.realm.clone(),
         routes: settings.routes.clone(),
-        mcp: settings.mcp.as_ref().map(|mcp| Rc::clone(&mcp.rules)),
+        mcp: settings.mcp_section().map(|mcp| Rc::clone(&mcp.rules)),
         mcp_endpoints: mcp_paths.iter().map(|path| ExactPath::new(path)).collect(),
-        sessions: sessions::of_resource(settings.mcp.as_ref().map(|mcp| &mcp.sessions), settings.sign_in.as_deref()),
+        sessions: sessions::of_resource(settings.mcp_section().map(|mcp| &mcp.sessions), settings.sign_in.as_deref()),
         mode: settings.mode,
         challenges_all_scopes: settings.challenge_scopes,
         identity_headers: Rc::clone(settings.identity_headers.as_ref().unwrap_or(default_headers)),
@@ -213,7 +249,7 @@ fn compile(draft: &ResourceDraft<'_>, issuers: Vec<Rc<Issuer>>, default_headers:
         publish: settings.publish,
         metadata_max_age_seconds: settings.metadata_max_age_seconds,
         dpop: settings.dpop,
-        rate_limit: settings.rate_limit.clone(),
+        baseline: baseline.map(|settings| Rc::clone(&settings.baseline)),
         audit: settings.audit.clone(),
         derived: Rc::default(),
         upstream: settings.upstream.clone(),
@@ -221,4 +257,17 @@ fn compile(draft: &ResourceDraft<'_>, issuers: Vec<Rc<Issuer>>, default_headers:
         sign_in: settings.sign_in.clone(),
         introspection_service: settings.serve_introspection.clone(),
     }
+}
+
+fn own_requirement(settings: &ResourceSettings, baseline: Option<&BaselineSettings>) -> Requirement {
+    let of_baseline = baseline.map(|baseline| baseline.claims.as_slice()).unwrap_or_default();
+    let mut requirement = Requirement {
+        scopes: settings.scopes.clone(),
+        claims: [of_baseline, &settings.claims].concat(),
+        rate_limits: settings.rate_limit.clone().unwrap_or_default(),
+        any_of: settings.any_of.clone().unwrap_or_default(),
+        ..Requirement::default()
+    };
+    identify_limits(&mut requirement, "");
+    requirement
 }

@@ -2,14 +2,14 @@
 
 use std::rc::Rc;
 
-use super::conditions::parse_claim_text;
 use super::guards::lists::{self, RuleByName, RuleByUri};
-use super::literals::OrLiteral;
-use super::rate_limit::RateLimitKeys;
+use super::literals::{OrLiteral, parse_claim_text};
+use super::rate_limit::identify_limits;
 use super::reader::{
     Field, Flag, Joined, ListOf, NonEmpty, PathWithStars, Text, ValueType, section, value_type, with_single_last_star,
 };
 use super::requirements::{AnyOf, RequirementKeys, refuse_arguments};
+use crate::base::json::Json;
 use crate::base::pattern::Pattern;
 use crate::policy::rules::uri::UriPattern;
 use crate::policy::{Effect, Requirement, Route, Routes, Rule};
@@ -23,8 +23,6 @@ section! {
         deny: Flag = false,
         /// Requirements of which one must hold, beside the rule's others.
         any_of: AnyOf,
-        /// How often it may be met.
-        rate_limit: RateLimitKeys,
     }
 }
 
@@ -43,16 +41,16 @@ section! {
 section! {
     /// Holds the key that says which tools, prompts or methods a rule matches.
     struct NameKey as "name_rule" {
-        /// A name, in which * is any run of characters.
-        name: OrLiteral<Text> = required,
+        /// A name, in which * is any run of characters, or a list of them.
+        name: NonEmpty<OrLiteral<Text>> = required,
     }
 }
 
 section! {
     /// Holds the key that says which URIs a rule matches.
     struct UriKey as "uri_rule" {
-        /// A URI, in which * is any run of characters.
-        uri: OrLiteral<Text> = required,
+        /// A URI, in which * is any run of characters, or a list of them.
+        uri: NonEmpty<OrLiteral<Text>> = required,
     }
 }
 
@@ -103,18 +101,36 @@ value_type! {
     HttpMethodName -> String, like Text, read_http_method
 }
 
-/// Reads each rule of a list, and then has `check_list` look at all of them, each with its field.
-fn read_list<T>(
-    field: &Field<'_>,
-    read_rule: fn(&Field<'_>) -> Option<T>,
+/// Holds one entry for each pattern of a rule. Its field is the rule's own, or the pattern's if the rule has a list.
+type Entries<'a, T> = Vec<(Field<'a>, T)>;
+
+/// Reads each rule of a list, and then has `check_list` look at all of their entries.
+fn read_list<'a, T>(
+    field: &Field<'a>,
+    read_rule: fn(&Field<'a>) -> Option<Entries<'a, T>>,
     check_list: fn(&[(Field<'_>, T)]),
 ) -> Option<Vec<T>> {
-    let rules = field.read_items(|item| Some((item.clone(), read_rule(item)?)))?;
-    check_list(&rules);
-    Some(rules.into_iter().map(|(_, rule)| rule).collect())
+    let mut entries = Vec::new();
+    for item in field.list()? {
+        entries.extend(read_rule(&item).unwrap_or_default());
+    }
+    check_list(&entries);
+    Some(entries.into_iter().map(|(_, entry)| entry).collect())
 }
 
-fn read_route(field: &Field<'_>) -> Option<Route> {
+/// Gives the field for each entry of a rule whose patterns stand under this key.
+fn entry_fields<'a>(rule: &Field<'a>, key: &str) -> Vec<Field<'a>> {
+    if matches!(rule.at(key).value, Json::List(_)) { rule.items_at(key) } else { vec![rule.clone()] }
+}
+
+/// Says what a rule matches. Its patterns are a set, so their order must not change the id of its rate limit.
+fn describe(list_key: &str, patterns: &[String]) -> String {
+    let mut sorted = patterns.to_vec();
+    sorted.sort_unstable();
+    format!("{list_key} {}", sorted.join("\n"))
+}
+
+fn read_route<'a>(field: &Field<'a>) -> Option<Entries<'a, Route>> {
     let Joined(RouteKeys { path, methods, mcp }, common_keys) = RouteRuleKeys::read(field)?;
     refuse_arguments(field);
 
@@ -125,7 +141,7 @@ fn read_route(field: &Field<'_>) -> Option<Route> {
 
     let description = format!("routes {} {}", String::from_utf8_lossy(path.written.as_bytes()), methods.join(" "));
     let rule = compile_rule(field, common_keys, &description)?;
-    Some(Route { path, methods, is_never_mcp: !mcp, rule })
+    Some(vec![(field.clone(), Route { path, methods, is_never_mcp: !mcp, rule })])
 }
 
 fn read_http_method(field: &Field<'_>) -> Option<String> {
@@ -137,28 +153,30 @@ fn read_http_method(field: &Field<'_>) -> Option<String> {
 }
 
 /// Reads a rule that matches by name. `list_key` is the key of its list under `mcp`.
-fn read_name_rule(field: &Field<'_>, list_key: &str) -> Option<RuleByName> {
-    let Joined(NameKey { name }, common_keys) = NameRuleKeys::read(field)?;
-    let rule = compile_rule(field, common_keys, &format!("{list_key} {name}"))?;
-    Some((Pattern::new(name), rule))
+fn read_name_rule<'a>(field: &Field<'a>, list_key: &str) -> Option<Entries<'a, RuleByName>> {
+    let Joined(NameKey { name: names }, common_keys) = NameRuleKeys::read(field)?;
+    let rule = compile_rule(field, common_keys, &describe(list_key, &names))?;
+    let rules = names.into_iter().map(|name| (Pattern::new(name), Rc::clone(&rule)));
+    Some(entry_fields(field, "name").into_iter().zip(rules).collect())
 }
 
-fn read_method_rule(field: &Field<'_>) -> Option<RuleByName> {
-    let rule = read_name_rule(field, "methods")?;
+fn read_method_rule<'a>(field: &Field<'a>) -> Option<Entries<'a, RuleByName>> {
+    let entries = read_name_rule(field, "methods")?;
     refuse_arguments(field);
-    Some(rule)
+    Some(entries)
 }
 
 /// Reads a rule for tools or prompts, which are called with arguments.
-fn read_call_rule(field: &Field<'_>, list_key: &str) -> Option<RuleByName> {
-    let (pattern, rule) = read_name_rule(field, list_key)?;
-    if pattern.has_star() && rule.requirement().is_some_and(is_silent_on_other_arguments) {
+fn read_call_rule<'a>(field: &Field<'a>, list_key: &str) -> Option<Entries<'a, RuleByName>> {
+    let entries = read_name_rule(field, list_key)?;
+    let with_star = entries.iter().find(|(_, (pattern, _))| pattern.has_star());
+    if with_star.and_then(|(_, (_, rule))| rule.requirement()).is_some_and(is_silent_on_other_arguments) {
         field.complain(
             "has conditions for several names, and another of those may take the same thing under another argument. \
              Add \"*\": {absent: true} to `arguments` to forbid the others, or \"*\": {optional: true} to allow them",
         );
     }
-    Some((pattern, rule))
+    Some(entries)
 }
 
 /// Returns whether a requirement has conditions on some arguments, and no `"*"` that says what holds for the others.
@@ -171,31 +189,40 @@ fn is_silent_on_other_arguments(requirement: &Requirement) -> bool {
     requirement.with_alternatives().any(|part| !part.arguments.named.is_empty() && !part.arguments.covers_others)
 }
 
-fn read_uri_rule(field: &Field<'_>) -> Option<RuleByUri> {
-    let Joined(UriKey { uri }, common_keys) = UriRuleKeys::read(field)?;
-    let uri = with_single_last_star(&uri);
-    let rule = compile_rule(field, common_keys, &format!("resources {uri}"))?;
-    let claim_text = parse_claim_text(&field.at("uri"), &uri)?;
-
+fn read_uri_rule<'a>(field: &Field<'a>) -> Option<Entries<'a, RuleByUri>> {
+    let Joined(UriKey { uri: uris }, common_keys) = UriRuleKeys::read(field)?;
+    let uris: Vec<_> = uris.iter().map(|uri| with_single_last_star(uri)).collect();
+    let rule = compile_rule(field, common_keys, &describe("resources", &uris))?;
     refuse_arguments(field);
-    if claim_text.has_claims() && !matches!(rule.effect, Effect::Require(_)) {
-        let cause = "a `deny` or `public` rule can have no {claim:NAME}: it would match nothing without that claim";
-        field.at("uri").complain(cause);
+
+    let mut entries = Vec::new();
+    for (entry, uri) in entry_fields(field, "uri").into_iter().zip(&uris) {
+        let uri_field = lists::pattern_field(&entry, "uri");
+        let claim_text = parse_claim_text(&uri_field, uri)?;
+        if claim_text.has_claims() && !matches!(rule.effect, Effect::Require(_)) {
+            uri_field.complain(
+                "a `deny` or `public` rule can have no {claim:NAME}: it would match nothing without that claim",
+            );
+        }
+        entries.push((entry, (Rc::new(UriPattern::with_claims(uri, claim_text)), Rc::clone(&rule))));
     }
-    Some((Rc::new(UriPattern::with_claims(&uri, claim_text)), rule))
+    Some(entries)
 }
 
-/// Compiles what a rule does. `description` says what it matches, and goes into the id of its rate limit.
+/// Compiles what a rule does. `description` says what it matches, and goes into the ids of its rate limits.
 fn compile_rule(field: &Field<'_>, keys: CommonRuleKeys, description: &str) -> Option<Rc<Rule>> {
     let Joined(mut effect_keys, requirement_keys) = keys;
-    let alternatives = effect_keys.any_of.take().unwrap_or_default();
-    let effect = choose_effect(field, &effect_keys, requirement_keys.compile(alternatives))?;
+    let mut requirement = requirement_keys.compile(effect_keys.any_of.take().unwrap_or_default());
+    // The baseline may have the very rule that a resource has, and the two must not share a count.
+    let owner = if field.place.starts_with("baseline") { "baseline " } else { "" };
+    identify_limits(&mut requirement, &format!("{owner}{description}"));
+    let rate_limits = std::mem::take(&mut requirement.rate_limits);
 
     Some(Rc::new(Rule {
         place: field.place.clone(),
-        effect,
+        effect: choose_effect(field, &effect_keys, requirement)?,
         is_private: !effect_keys.public && field.has("public"),
-        rate_limit: effect_keys.rate_limit.map(|limit| limit.compile(description)),
+        rate_limits,
     }))
 }
 
@@ -220,7 +247,7 @@ fn choose_effect(field: &Field<'_>, keys: &EffectKeys, requirement: Requirement)
                 "`deny` refuses everyone, and has no conditions. Write what is allowed instead, without `deny`",
             );
         }
-        if keys.rate_limit.is_none() {
+        if !field.has("rate_limit") {
             return Some(Effect::Deny);
         }
     }

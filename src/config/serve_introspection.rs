@@ -23,6 +23,6 @@ value_type! {
 fn read_service(field: &Field<'_>) -> Option<IntrospectionService> {
     let ServeIntrospectionKeys { path, scopes } = ServeIntrospectionKeys::read(field)?;
     let effect = Effect::Require(Requirement { scopes, ..Requirement::default() });
-    let rule = Rule { place: field.place.clone(), effect, is_private: false, rate_limit: None };
+    let rule = Rule { place: field.place.clone(), effect, is_private: false, rate_limits: Vec::new() };
     Some(IntrospectionService { path, rule: Rc::new(rule) })
 }

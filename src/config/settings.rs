@@ -1,13 +1,14 @@
 //! Declares the keys that a resource has itself or inherits from `defaults`.
 
 use super::audit::AuditSetting;
+use super::claims::RequiredClaims;
 use super::cors_origins::CorsOrigin;
 use super::identity_headers::IdentityHeaderMap;
 use super::implies::ImpliedBy;
-use super::literals::{ExactText, RequiredClaims};
-use super::mcp::McpSection;
+use super::literals::ExactText;
+use super::mcp::{McpSetting, McpSettings};
 use super::metadata::MetadataFields;
-use super::rate_limit::ResourceRateLimit;
+use super::rate_limit::RateLimits;
 use super::reader::{
     Field, Flag, HostName, IdentifierUrl, InRc, ListOf, MapOf, NonEmpty, NullIsEmpty, Nullable, ScopeList, Section,
     Text, ValueType, WholeSeconds, section, value_type,
@@ -36,12 +37,12 @@ section! {
         audiences: InRc<NullIsEmpty<ListOf<ExactText>>> = [],
         /// Required of every request that is not public.
         scopes: ScopeList = [],
-        /// Each claim, by name or JSON pointer, must have one of its values.
+        /// Each claim, by name or JSON pointer, must have one of its values, or meet one_of, all_of and none_of.
         claims: RequiredClaims = {},
         /// Requirements of which one must hold, beside scopes and claims.
         any_of: ResourceAlternatives,
-        /// How often its callers may ask.
-        rate_limit: ResourceRateLimit,
+        /// How often its callers may ask: one limit, or a list.
+        rate_limit: RateLimits,
         /// Leave a record of each request: true, or what to record.
         audit: AuditSetting = false,
         /// Scopes that include others, transitively.
@@ -52,8 +53,8 @@ section! {
         realm: InRc<Nullable<RealmText>>,
         /// Rules by path and method. The first match wins.
         routes: RouteList = [],
-        /// Rules for an MCP server's tools, prompts, resources and methods.
-        mcp: McpSection,
+        /// Rules for an MCP server's tools, prompts, resources and methods, or false if it is none.
+        mcp: McpSetting,
         /// challenge checks no tokens; report is a dry run.
         mode: ModeName = "enforce",
         /// With all, a 401 names every advertised scope.
@@ -90,6 +91,11 @@ section! {
 }
 
 impl ResourceSettings {
+    /// Gives the `mcp` section, unless that is absent or false.
+    pub fn mcp_section(&self) -> Option<&McpSettings> {
+        self.mcp.as_ref()?.as_ref()
+    }
+
     /// Reads the keys of a resource over `defaults`, or the keys of `defaults` itself.
     pub fn read_over(object: &Field<'_>, defaults: Option<&Self>) -> Option<Self> {
         let mut settings = Self::read_keys(object, defaults)?;

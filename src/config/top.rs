@@ -1,5 +1,6 @@
 //! Declares the keys at the top of the document.
 
+use super::baseline::BaselineSection;
 use super::clusters::ClusterNames;
 use super::issuer_keys::IssuerEntry;
 use super::public_paths::PublicPathEntry;
@@ -15,6 +16,8 @@ section! {
         resources: Later<NonEmpty<ResourceKeys>> = required,
         /// Keys that every resource inherits. Its own key replaces one whole.
         defaults: Nullable<DefaultSettings> = {},
+        /// Claims and rules that hold for every resource, beside its own. They can only add.
+        baseline: BaselineSection,
         /// Settings for the authorization servers that need any.
         issuers: Nullable<Later<ListOf<IssuerEntry>>>,
         /// For each origin that the filter calls, its Envoy cluster.

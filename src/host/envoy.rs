@@ -78,6 +78,10 @@ impl Host for EnvoyHost {
         Some(u64::from_le_bytes(bytes.try_into().ok()?))
     }
 
+    fn peer_address(&self) -> Option<Vec<u8>> {
+        property(&["source", "address"])
+    }
+
     fn plugin_name(&self) -> Vec<u8> {
         property(&["plugin_name"]).unwrap_or_default()
     }

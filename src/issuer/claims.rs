@@ -1,4 +1,4 @@
-//! Finds a claim in a token by its name in the config, and checks that it has a required value.
+//! Finds a claim in a token by its name in the config, and tells whether it has a value.
 
 use std::rc::Rc;
 
@@ -44,28 +44,8 @@ impl ClaimName {
     }
 }
 
-/// A claim rule requires a claim to have at least one of some values.
-#[derive(Debug, Clone)]
-pub struct ClaimRule {
-    pub name: ClaimName,
-    pub any_of: Vec<Json>,
-}
-
-impl ClaimRule {
-    /// Returns whether the claims meet the rule. `values` fill in any `{name}` in the required values.
-    pub fn holds(&self, claims: &Json, values: &Values) -> bool {
-        let Some(claim) = self.name.find(claims) else { return false };
-        self.any_of.iter().any(|wanted| has_value(claim, wanted, values))
-    }
-
-    /// Tells whether every token that meets this rule meets the other too.
-    pub fn implies(&self, other: &Self) -> bool {
-        self.name.steps() == other.name.steps() && self.any_of.iter().all(|value| other.any_of.contains(value))
-    }
-}
-
 /// Returns whether the claim is the wanted value, is a list that has it, or is an object that grants it as a key.
-fn has_value(claim: &Json, wanted: &Json, values: &Values) -> bool {
+pub(super) fn has_value(claim: &Json, wanted: &Json, values: &Values) -> bool {
     let is_object = matches!(claim, Json::Object(_));
     let Some(wanted_text) = wanted.as_text() else {
         return !is_object && claim.one_or_many().contains(wanted);

@@ -2,6 +2,8 @@
 //!
 //! This module builds callouts and reads their responses. `pipeline` decides when to send them.
 
+pub mod claim_rule;
+
 pub mod claims;
 pub mod client;
 pub mod discovery;

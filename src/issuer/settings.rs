@@ -3,7 +3,8 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::claims::{ClaimName, ClaimRule};
+use super::claim_rule::ClaimRule;
+use super::claims::ClaimName;
 use super::client::Client;
 use super::revoked::Revoked;
 use crate::base::clock::Now;

@@ -8,12 +8,17 @@ use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::base::members::unquote;
 use crate::base::text::first_characters;
-use crate::policy::rules::arguments::ArgumentLookup;
+use crate::issuer::claims::ClaimName;
+use crate::policy::rules::arguments::{ArgumentLookup, CallArguments, names_every_item};
 use crate::policy::rules::mcp_rules::Primitive;
 use crate::policy::{Audit, Rule};
 
 /// Each name and value in the record is cut to this many characters.
 const MAX_CHARACTERS: usize = 1024;
+
+/// A `*` records this many arguments, or items of a list. `MORE` stands for the rest.
+const MAX_VALUES: usize = 64;
+const MORE: &str = "...";
 
 /// One item of an audit record's `messages`. What the message lacks is `Json::Null`.
 pub struct AuditedMessage {
@@ -59,15 +64,56 @@ fn recorded_arguments(message: &Message<'_>, settings: &Audit) -> Json {
     let Some(arguments) = &message.arguments else { return Json::Object(members) };
 
     for (key, name) in &settings.arguments {
-        let recorded = match arguments.find(name) {
-            Ok(ArgumentLookup::Value(raw)) => value(raw),
-            Ok(ArgumentLookup::Missing) => continue,
-            // The filter cannot tell the value, but the server may find one, so the argument is not left out.
-            Ok(ArgumentLookup::Hidden) | Err(_) => Json::object([("ambiguous", Json::Bool(true))]),
-        };
-        members.push((key.clone(), recorded));
+        if let Some(recorded) = recorded_argument(arguments, name) {
+            members.push((key.clone(), recorded));
+        }
+    }
+    if settings.records_all_arguments {
+        add_other_arguments(arguments, &mut members);
     }
     Json::Object(members)
+}
+
+/// Gives an argument's value, or the list of them for a pointer with a `*`. It gives `None` if there is none.
+fn recorded_argument(arguments: &CallArguments<'_>, name: &ClaimName) -> Option<Json> {
+    let mut values = Vec::new();
+    let found = arguments.find(name, &mut |lookup| match lookup.value() {
+        _ if values.len() > MAX_VALUES => {}
+        _ if values.len() == MAX_VALUES => values.push(MORE.into()),
+        Some(raw) => values.push(value(raw)),
+        None if matches!(lookup, ArgumentLookup::Hidden) => values.push(ambiguous()),
+        None => {}
+    });
+    match found {
+        Err(_) => Some(ambiguous()),
+        Ok(()) if names_every_item(name) && !values.is_empty() => Some(Json::List(values)),
+        Ok(()) => values.pop(),
+    }
+}
+
+/// Adds each top-level argument that is not there yet. Those that a rule names come first, so that no others crowd
+/// them out.
+#[inline(never)]
+fn add_other_arguments(arguments: &CallArguments<'_>, recorded: &mut Vec<(String, Json)>) {
+    let Ok(Some(object)) = arguments.members() else { return recorded.push((MORE.into(), ambiguous())) };
+    let named = recorded.len();
+    for member in object.members().take(MAX_VALUES) {
+        let key = shortened(&member.key()).into_owned();
+        match recorded.iter_mut().enumerate().find(|(_, (known, _))| *known == key) {
+            Some((position, _)) if position < named => {}
+            Some((_, (_, earlier))) => *earlier = ambiguous(),
+            None => recorded.push((key, value(member.raw_value))),
+        }
+    }
+    if object.has_more || object.members().nth(MAX_VALUES).is_some() {
+        recorded.retain(|(key, _)| key != MORE);
+        recorded.push((MORE.into(), Json::Bool(true)));
+    }
+}
+
+/// Stands for a value that the filter cannot tell, where the server may find one.
+fn ambiguous() -> Json {
+    Json::object([("ambiguous", Json::Bool(true))])
 }
 
 /// Cuts a text that is too long for the record, and ends it with `...`.

@@ -64,7 +64,15 @@ impl Authorizer<'_> {
         };
 
         let permit = Permit::for_requirements(&requirements, self.auth);
-        let verdict = self.final_verdict(permit, &body.messages, &headers.mirror);
+        let mut verdict = self.final_verdict(permit, &body.messages, &headers.mirror);
+        if verdict.is_ok()
+            && let Some(blanks) = requirements.blanks(self.auth)
+        {
+            match blanks.positions_in(bytes) {
+                Some(positions) => summary.left_out = positions,
+                None => verdict = Err(Cause::Arguments),
+            }
+        }
 
         if body.is_batch
             && let Err(cause) = permit
@@ -259,7 +267,7 @@ impl Authorizer<'_> {
     /// Returns the first of the body's rules that refuses the caller, or else the last that matched.
     fn deciding_rule(&self, requirements: &Requirements) -> Option<Rc<Rule>> {
         let rules = self.body_rules(requirements);
-        let refusing = rules.iter().find(|rule| !rule.admits(self.auth));
+        let refusing = rules.iter().find(|rule| requirements.is_refused_by(rule, self.auth));
         refusing.or(rules.last()).cloned()
     }
 }

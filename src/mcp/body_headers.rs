@@ -3,9 +3,9 @@
 use super::message::{self, ParsedBody, UnreadableBody};
 use super::mirror::MirrorHeaders;
 use crate::base::cause::Cause;
-use crate::base::hash::Set;
 use crate::base::headers::Headers;
 use crate::base::limits::Limits;
+use crate::base::members::WantedKeys;
 
 /// What is needed of a request's headers to read and check its body.
 pub struct BodyHeaders {
@@ -33,7 +33,7 @@ impl BodyHeaders {
         &self,
         body: &'a [u8],
         limits: &Limits,
-        argument_keys: Option<&Set<String>>,
+        argument_keys: Option<&WantedKeys>,
     ) -> Result<ParsedBody<'a>, UnreadableBody<'a>> {
         let reads_as_utf8 = match self.encoding {
             BodyEncoding::Utf8 => true,

@@ -12,10 +12,9 @@ use super::pick::pick;
 use super::picked::JsonSelector::{self, Arguments, Object, Raw};
 use super::picked::Picked;
 use crate::base::cause::Cause;
-use crate::base::hash::Set;
 use crate::base::json::without_byte_order_mark;
 use crate::base::limits::Limits;
-use crate::base::members::SelectedFields;
+use crate::base::members::{SelectedFields, WantedKeys};
 use crate::base::nesting::is_deeper_than;
 use crate::policy::rules::arguments::CallArguments;
 use crate::policy::rules::mcp_rules::{MessageView, Primitive};
@@ -103,7 +102,7 @@ pub struct UnreadableBody<'a> {
 pub fn read<'a>(
     body: &'a [u8],
     limits: &Limits,
-    argument_keys: Option<&Set<String>>,
+    argument_keys: Option<&WantedKeys>,
 ) -> Result<ParsedBody<'a>, UnreadableBody<'a>> {
     let scanned = match simdutf8::basic::from_utf8(without_byte_order_mark(body)) {
         Ok(text) => pick(text, &MESSAGE_KEYS, limits.batch_messages, argument_keys),

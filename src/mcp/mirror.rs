@@ -12,9 +12,9 @@ use super::method::Method;
 use crate::base::cause::Cause;
 use crate::base::decimal::Decimal;
 use crate::base::headers::{Headers, same_to_backends};
-use crate::base::members::unquote;
+use crate::base::members::{is_null_or_empty_list, unquote};
 use crate::policy::Requirement;
-use crate::policy::rules::arguments::{Argument, ArgumentLookup, CallArguments};
+use crate::policy::rules::arguments::{Argument, CallArguments, Presence, names_every_item};
 use crate::policy::rules::mcp_rules::Primitive;
 
 const METHOD_HEADER: &str = "mcp-method";
@@ -122,7 +122,11 @@ impl ParameterHeader {
     /// is named like a checked argument must agree with that one. Where a rule allows no other arguments, a header of
     /// any name must agree with one of those that it checks.
     fn agrees_with(&self, arguments: &CallArguments<'_>, requirement: &Requirement) -> bool {
-        let checked = || requirement.with_alternatives().flat_map(|alternative| &alternative.arguments.named);
+        // No header mirrors the items of a list.
+        let checked = || {
+            let named = requirement.with_alternatives().flat_map(|alternative| &alternative.arguments.named);
+            named.filter(|argument| !names_every_item(&argument.name))
+        };
 
         let mut of_same_name = checked().filter(|argument| self.is_named_like(argument)).peekable();
         if of_same_name.peek().is_some() {
@@ -141,7 +145,13 @@ impl ParameterHeader {
 
     /// Tells whether the call passes this argument, and with the header's value.
     fn has_value_of(&self, argument: &Argument, arguments: &CallArguments<'_>) -> bool {
-        let Ok(ArgumentLookup::Value(json)) = arguments.find(&argument.name) else { return false };
+        let mut value = None;
+        let found = arguments.find(&argument.name, &mut |lookup| value = lookup.value());
+        let (Ok(()), Some(json)) = (found, value) else { return false };
+        // The body may lose such an argument, but the header would still bring it, as text.
+        if argument.presence == Presence::Absent && is_null_or_empty_list(json) {
+            return false;
+        }
         let Some(header) = decode(&self.value) else { return false };
 
         match unquote(json) {

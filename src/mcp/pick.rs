@@ -7,9 +7,8 @@
 //! same key.
 
 use super::picked::{JsonSelector, Picked, SelectedKeys};
-use crate::base::hash::Set;
 use crate::base::json_scanner::JsonScanner;
-use crate::base::members::{SelectedFields, normalized_key, unquote};
+use crate::base::members::{SelectedFields, WantedKeys, normalized_key, unquote};
 use crate::base::text::same_ignoring_case;
 
 /// Applies `selector` to the text, or to each item if the text is an array. It gives the result with the depth of the
@@ -18,7 +17,7 @@ pub(super) fn pick<'a>(
     text: &'a str,
     selector: &JsonSelector,
     max_batch_messages: usize,
-    argument_keys: Option<&Set<String>>,
+    argument_keys: Option<&WantedKeys>,
 ) -> Option<(Picked<'a>, usize)> {
     let mut picker = Picker { scanner: JsonScanner::new(text), argument_keys };
     let is_batch = picker.scanner.peek()? == b'[';
@@ -36,7 +35,7 @@ pub(super) fn pick<'a>(
 struct Picker<'a, 'keys> {
     scanner: JsonScanner<'a>,
     /// `JsonSelector::Arguments` keeps these keys. This is `None` if nothing in the config looks at arguments.
-    argument_keys: Option<&'keys Set<String>>,
+    argument_keys: Option<&'keys WantedKeys>,
 }
 
 impl<'a> Picker<'a, '_> {

@@ -1,5 +1,7 @@
 //! Keeps the few facts about a request's body that are needed after the body has been forwarded or dropped.
 
+use std::ops::Range;
+
 use super::audit::AuditedMessage;
 use super::message::{Message, ParsedBody};
 use super::method::Method;
@@ -22,6 +24,8 @@ pub struct BodySummary {
     pub only_listens: bool,
     /// What the response can hold. This is `None` until the body has been read.
     pub expected: Option<ExpectedResponse>,
+    /// The members at these positions of the body are blank arguments, which the server must not see.
+    pub left_out: Vec<Range<usize>>,
     /// The audit record's entry for each message. This is empty unless the resource has `audit`.
     pub audited: Vec<AuditedMessage>,
 }
@@ -38,7 +42,7 @@ pub struct ExpectedResponse {
 }
 
 impl BodySummary {
-    /// Fills in what the body alone tells. `expected` and `audited` depend on the rules, and are left empty.
+    /// Fills in what the body alone tells. `expected`, `left_out` and `audited` depend on the rules, and are left empty.
     pub(super) fn of(body: &ParsedBody<'_>) -> Self {
         let mut summary = Self {
             tool: first_tool(&body.messages),

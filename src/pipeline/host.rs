@@ -46,6 +46,11 @@ pub trait Host: HostVerifier + SharedData + Connection {
         None
     }
 
+    /// Gives the client's address, with its port if it has one.
+    fn peer_address(&self) -> Option<Vec<u8>> {
+        None
+    }
+
     /// Gives the name that the proxy's config gives this instance of the filter.
     fn plugin_name(&self) -> Vec<u8> {
         Vec::new()

@@ -4,7 +4,8 @@ use super::body_needs::BodyNeeds;
 use super::request::Request;
 use super::runtime::context::Context;
 use crate::base::cause::Cause;
-use crate::policy::rules::rate_limit::{RateLimit, RateLimiter};
+use crate::policy::rules::charges::{self, OwnShare};
+use crate::policy::rules::rate_limit::RateLimiter;
 use crate::policy::{Basis, Permit, Requirements};
 use crate::token::Caller;
 
@@ -24,7 +25,7 @@ pub fn count(
     if !has_limit(requirements, cx.request) || permit.basis() == Basis::Preflight {
         return Ok(());
     }
-    let limits = requirements.rate_limits(own_limit(cx.request));
+    let limits = charges::of(requirements, own_share(cx.request), cx.request.auth(caller, cx.now));
     let resource = cx.request.resource();
     let limiter =
         RateLimiter { data: cx.host, resource, caller, max_counts: cx.config.limits.rate_counts, now: cx.now };
@@ -32,10 +33,16 @@ pub fn count(
 }
 
 fn has_limit(requirements: &Requirements, request: &Request) -> bool {
-    own_limit(request).is_some() || requirements.has_rate_limit()
+    requirements.has_rate_limit() || (request.resource().requirement.has_rate_limit() && request.is_protected())
 }
 
-/// Gives the resource's own limit. A public path is outside that, as it is outside the resource's requirement.
-fn own_limit(request: &Request) -> Option<&RateLimit> {
-    if request.is_protected() { request.resource().rate_limit.as_deref() } else { None }
+/// A public path is outside the resource's own limits, as it is outside the resource's requirement.
+fn own_share(request: &Request) -> OwnShare {
+    if !request.is_protected() {
+        OwnShare::Nothing
+    } else if request.target.is_upkeep() {
+        OwnShare::Upkeep
+    } else {
+        OwnShare::Messages
+    }
 }

@@ -15,7 +15,7 @@ mod target;
 mod used_claims;
 
 pub use permit::{Basis, HeadPermit, Permit};
-pub use resource::{Audit, Dpop, IdentityHeader, IdentitySource, IntrospectionService, Mode, Resource};
+pub use resource::{Audit, Baseline, Dpop, IdentityHeader, IdentitySource, IntrospectionService, Mode, Resource};
 pub use routing::host_resources::HostResources;
 pub use routing::local_endpoint::{LocalEndpoint, SignInEndpoint};
 pub use routing::locate::{Located, Policy};

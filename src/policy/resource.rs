@@ -5,14 +5,13 @@ use std::rc::Rc;
 
 use super::routing::routes::Routes;
 use super::rules::mcp_rules::McpRules;
-use super::rules::rate_limit::RateLimit;
 use super::rules::requirement::Requirement;
 use super::rules::rule::Rule;
 use super::sessions::Sessions;
 use super::used_claims::UsedClaims;
 use crate::base::hash::{Map, Set};
 use crate::base::json::Json;
-use crate::base::members::normalized_key;
+use crate::base::members::{WantedKeys, normalized_key};
 use crate::base::path::ExactPath;
 use crate::base::scopes::{ScopeSet, distinct};
 use crate::base::variables::Values;
@@ -43,7 +42,7 @@ pub struct Resource {
     pub scopes_supported: Option<Rc<Vec<String>>>,
     pub realm: Option<Rc<String>>,
     pub routes: Rc<Routes>,
-    pub rate_limit: Option<Rc<RateLimit>>,
+    pub baseline: Option<Rc<Baseline>>,
     pub audit: Option<Rc<Audit>>,
     /// This is worked out on first use, and shared by all resources of one template.
     pub derived: Rc<OnceCell<Derived>>,
@@ -73,14 +72,24 @@ pub struct Derived {
     required_scopes: Vec<String>,
     /// The config names each of these somewhere for the resource.
     known_scopes: Set<String>,
-    argument_keys: Option<Set<String>>,
+    argument_keys: Option<WantedKeys>,
     /// Only `token: userinfo` needs these.
     used_claims: OnceCell<UsedClaims>,
+}
+
+/// This is what `baseline` adds to every resource. Its MCP rules hang on each resource's own `McpRules`.
+pub struct Baseline {
+    pub routes: Rc<Routes>,
+    /// This rule asks for the baseline's claims. Each resource's own requirement has those too, so the rule is needed
+    /// only where that is waived and yet another rule looks at the token.
+    pub claims_rule: Option<Rc<Rule>>,
 }
 
 /// These are the settings of `audit`. Each argument and claim is here as the config spells it, and as a parsed name.
 pub struct Audit {
     pub arguments: Vec<(String, ClaimName)>,
+    /// `arguments` has had a `*` too.
+    pub records_all_arguments: bool,
     pub claims: Vec<(String, ClaimName)>,
     pub log: Option<log::Level>,
 }
@@ -151,7 +160,7 @@ impl Resource {
             issuers: self.issuers.iter().map(issuer).collect(),
             mcp_endpoints: self.mcp_endpoints.iter().map(|endpoint| endpoint.fill(&values)).collect(),
             routes: Rc::clone(&self.routes),
-            rate_limit: self.rate_limit.clone(),
+            baseline: self.baseline.clone(),
             audit: self.audit.clone(),
             derived: Rc::clone(&self.derived),
             values,
@@ -176,7 +185,9 @@ impl Resource {
 
     /// Tells whether the paths of its routes and MCP endpoints are the same when they are normalized.
     pub(super) fn has_only_plain_paths(&self) -> bool {
-        !self.routes.has_unusual_path && self.mcp_endpoints.iter().all(|endpoint| endpoint.is_plain)
+        !self.routes.has_unusual_path
+            && self.baseline.as_ref().is_none_or(|baseline| !baseline.routes.has_unusual_path)
+            && self.mcp_endpoints.iter().all(|endpoint| endpoint.is_plain)
     }
 
     pub fn audience(&self) -> Audience<'_> {
@@ -222,9 +233,14 @@ impl Resource {
         distinct(scopes.as_str().split_whitespace().chain(implied))
     }
 
-    /// Lists all of its rules: those of its routes, and then those under `mcp`.
+    /// Lists all of its rules: those of its routes, and then those under `mcp`. The baseline's are among them.
     pub fn rules(&self) -> impl Iterator<Item = &Rc<Rule>> {
-        self.routes.iter().map(|route| &route.rule).chain(self.mcp.iter().flat_map(|mcp| mcp.rules()))
+        let of_baseline = self.baseline.as_ref().map(|baseline| &baseline.routes[..]).unwrap_or_default();
+        self.routes
+            .iter()
+            .chain(of_baseline)
+            .map(|route| &route.rule)
+            .chain(self.mcp.iter().flat_map(|mcp| mcp.rules()))
     }
 
     fn derived(&self) -> &Derived {
@@ -233,7 +249,7 @@ impl Resource {
 
     /// Gives the keys of a call's arguments that a rule or the audit looks at, normalized. It gives `None` if nothing
     /// looks at arguments, and none are then kept.
-    pub fn argument_keys(&self) -> Option<&Set<String>> {
+    pub fn argument_keys(&self) -> Option<&WantedKeys> {
         self.derived().argument_keys.as_ref()
     }
 
@@ -304,16 +320,18 @@ fn known_scopes(resource: &Resource, required: &[String]) -> Set<String> {
     known
 }
 
-fn argument_keys(resource: &Resource, requirements: &[&Requirement]) -> Option<Set<String>> {
+fn argument_keys(resource: &Resource, requirements: &[&Requirement]) -> Option<WantedKeys> {
+    let keeps_others = resource.audit.as_ref().is_some_and(|audit| audit.records_all_arguments);
     let audited = resource.audit.as_ref().map(|audit| audit.arguments.as_slice()).unwrap_or_default();
-    if audited.is_empty() && requirements.iter().all(|requirement| requirement.arguments.is_empty()) {
+    if !keeps_others && audited.is_empty() && requirements.iter().all(|requirement| requirement.arguments.is_empty()) {
         return None;
     }
     let mut names: Vec<&ClaimName> = audited.iter().map(|(_, name)| name).collect();
     for requirement in requirements {
         names.extend(requirement.arguments.named.iter().map(|argument| &argument.name));
     }
-    Some(names.iter().filter_map(|name| name.steps().first()).map(|key| normalized_key(key).into_owned()).collect())
+    let names = names.iter().filter_map(|name| name.steps().first()).map(|key| normalized_key(key).into_owned());
+    Some(WantedKeys { names: names.collect(), keeps_others })
 }
 
 /// Tells whether a scope may stand in challenges and metadata. MCP 2026-07-28 keeps `offline_access` out of those,

@@ -2,9 +2,10 @@
 
 use std::rc::Rc;
 
-use super::resource::Resource;
+use super::resource::{Baseline, Resource};
 use super::routing::public_paths::Opening;
-use super::rules::mcp_rules::MessageView;
+use super::rules::mcp_rules::{MessageView, is_upkeep};
+use super::rules::requirement::Requirement;
 use super::rules::requirements::Requirements;
 use super::rules::rule::Rule;
 use super::rules::uri::{UriBudget, UriReadings};
@@ -41,6 +42,8 @@ pub struct McpReach {
     pub elsewhere: bool,
     /// Its path is an endpoint or one that no route names, so its body has to be JSON-RPC.
     pub takes_only_messages: bool,
+    /// It is for an endpoint, and its method is not one that only opens a stream or ends a session.
+    pub may_post: bool,
 }
 
 impl McpReach {
@@ -134,13 +137,26 @@ impl Target {
         let mut all_public = !messages.is_empty();
         for message in messages {
             all_public &= rules.add_to(&mut requirements, *message, claims, readings, &mut budget)?;
+            // At any other path than the endpoint, the server may do work whatever the body says.
+            if !self.mcp.elsewhere && is_upkeep(message.method) {
+                requirements.mark_upkeep();
+            }
         }
         // Public messages waive the resource's own requirement only at the endpoint itself.
         let is_public = all_public && !self.mcp.elsewhere;
         if !self.waived && !is_public {
             requirements.require_own();
+        } else if let Some(baseline) = &self.resource.baseline
+            && claims.is_some()
+        {
+            add_claims_of_baseline(baseline, &mut requirements);
         }
         Ok(requirements)
+    }
+
+    /// Tells whether the request only opens an MCP stream or ends a session.
+    pub fn is_upkeep(&self) -> bool {
+        self.mcp.endpoint && !self.mcp.elsewhere && !self.mcp.may_post
     }
 
     /// Tells whether the request needs no token, whatever its body says.
@@ -156,6 +172,9 @@ impl Target {
             self.add_routes(reading, head, &mut routes);
         }
         self.waived &= is_public_path || (routes.any && routes.all_public);
+        if self.resource.baseline.is_some() {
+            self.add_routes_of_baseline(reading);
+        }
         self.takes_no_body |= routes.opening == Opening::WithoutBody;
         self.is_public_for_others |= routes.opening == Opening::Closed;
 
@@ -167,6 +186,7 @@ impl Target {
         let is_named_apart = is_public_path || (routes.any && routes.all_apart);
         if endpoints.iter().any(|endpoint| endpoint.in_form(reading.form) == reading.path) {
             self.mcp.endpoint = true;
+            self.mcp.may_post |= !matches!(reading.method, b"GET" | b"DELETE");
             self.mcp.takes_only_messages = true;
         } else if !is_named_apart {
             // Some servers speak MCP at any path, so a POST to a path that nothing names apart is never public.
@@ -178,6 +198,23 @@ impl Target {
         } else if is_post && !is_public_path && !routes.all_never_mcp && could_be_message(head, reading.path) {
             // A route guards this path. Adding a guard to a path must not take the MCP rules off it.
             self.mcp.elsewhere = true;
+        }
+    }
+
+    /// Adds the baseline's routes as `add_routes` adds the resource's. They can only make the request need more.
+    #[inline(never)]
+    fn add_routes_of_baseline(&mut self, reading: Reading<'_>) {
+        let Some(baseline) = &self.resource.baseline else { return };
+        let Reading { method, path, form, written_path } = reading;
+        for route in baseline.routes.candidates(path, &self.resource.values) {
+            if !route.matches(method, form, path) {
+                continue;
+            }
+            self.routes.add(&route.rule);
+            self.waived &= !route.rule.requirement().is_some_and(Requirement::needs_token);
+            if form == PatternForm::Written || route.path.matches(PatternForm::Written, written_path) {
+                break;
+            }
         }
     }
 
@@ -212,6 +249,18 @@ impl Target {
                 break;
             }
         }
+    }
+}
+
+/// Asks for the baseline's claims where a token could get its holder further than a caller without one.
+#[inline(never)]
+fn add_claims_of_baseline(baseline: &Baseline, requirements: &mut Requirements) {
+    let looks_at_token = |part: &Requirement| part.asks_of_token() || part.arguments.uses_claims();
+    let mut asked = requirements.rules().iter().filter_map(|rule| rule.requirement());
+    if asked.any(|requirement| requirement.with_alternatives().any(looks_at_token))
+        && let Some(rule) = &baseline.claims_rule
+    {
+        requirements.add(rule);
     }
 }
 

@@ -6,6 +6,7 @@ use super::resource::{IdentitySource, Resource};
 use super::rules::rate_limit::{CountedBy, RateLimit};
 use super::rules::requirement::Requirement;
 use crate::issuer::Issuer;
+use crate::issuer::claim_rule::ClaimRule;
 use crate::issuer::claims::ClaimName;
 
 /// These are names of top-level claims. A pointer into a claim counts as all of that claim.
@@ -31,6 +32,13 @@ impl UsedClaims {
         self.0.extend(name.steps().first().cloned());
     }
 
+    fn add_claim_rule(&mut self, rule: &ClaimRule) {
+        self.add(&rule.name);
+        for flag in rule.flags() {
+            self.0.insert((*flag).into());
+        }
+    }
+
     fn add_issuer(&mut self, issuer: &Issuer) {
         // An entry of `revoked` may name a user by `sub` at any time, whatever the subject is.
         self.0.insert("sub".into());
@@ -38,7 +46,7 @@ impl UsedClaims {
             self.add(name);
         }
         for rule in issuer.claims.iter() {
-            self.add(&rule.name);
+            self.add_claim_rule(rule);
         }
         if let Some(list) = issuer.revoked.list() {
             for name in list.claim_names() {
@@ -49,12 +57,11 @@ impl UsedClaims {
 
     fn add_rules(&mut self, resource: &Resource) {
         self.add_requirement(&resource.requirement);
-        self.add_rate_limit(resource.rate_limit.as_deref());
         for rule in resource.rules().chain(resource.introspection_service.iter().map(|service| &service.rule)) {
             if let Some(requirement) = rule.requirement() {
                 self.add_requirement(requirement);
             }
-            self.add_rate_limit(rule.rate_limit.as_ref());
+            self.add_rate_limits(&rule.rate_limits);
         }
         if let Some(mcp) = &resource.mcp
             && let Some(uri_rules) = &mcp.resources
@@ -67,9 +74,10 @@ impl UsedClaims {
 
     fn add_requirement(&mut self, requirement: &Requirement) {
         // Every field is named here, so that whoever adds one has to decide whether it reads a claim.
-        let Requirement { scopes: _, claims, acr, max_auth_age_seconds, arguments, any_of } = requirement;
+        let Requirement { scopes: _, claims, acr, max_auth_age_seconds, arguments, rate_limits, any_of } = requirement;
+        self.add_rate_limits(rate_limits);
         for rule in claims {
-            self.add(&rule.name);
+            self.add_claim_rule(rule);
         }
         if !acr.is_empty() {
             self.0.insert("acr".into());
@@ -87,9 +95,11 @@ impl UsedClaims {
         }
     }
 
-    fn add_rate_limit(&mut self, limit: Option<&RateLimit>) {
-        if let Some(RateLimit { by: CountedBy::Claim(name), .. }) = limit {
-            self.add(name);
+    fn add_rate_limits(&mut self, limits: &[RateLimit]) {
+        for limit in limits {
+            if let CountedBy::Claim(name) = &limit.by {
+                self.add(name);
+            }
         }
     }
 

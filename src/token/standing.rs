@@ -5,7 +5,6 @@
 use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
-use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::base::variables::Values;
 use crate::base::web_url::WebUrl;
@@ -122,12 +121,4 @@ impl IdentityValues {
         let texts = self.headers.iter().map(|(_, value)| value).chain(&self.subject);
         texts.map(|text| PER_TEXT + text.capacity()).sum()
     }
-}
-
-/// Checks the `claims` that the issuer's entry in the config requires of all its tokens.
-pub(super) fn check_required_claims(issuer: &Issuer, claims: &Json, values: &Values) -> Result<(), Cause> {
-    if !issuer.claims.iter().all(|rule| rule.holds(claims, values)) {
-        return Err(Cause::IssuerClaims);
-    }
-    Ok(())
 }

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::binding::Binding;
-use super::standing::{Audience, check_required_claims};
+use super::standing::Audience;
 use super::verified_claims::VerifiedClaims;
 use crate::base::cause::Cause;
 use crate::base::clock::Now;
@@ -40,13 +40,13 @@ impl ValidatedToken {
         if !audiences.iter().any(|audience| audience.as_text() == Some(client_id)) {
             return Err(Cause::WrongAudience);
         }
-        check_required_claims(&verified.issuer, &verified.claims, values)?;
+        check_required_claims(&verified, values)?;
         Ok(Self(verified))
     }
 
     /// Checks the claims that a token of `sign_in` carries itself. Its seal has said which resource it is for.
     pub fn of_own_claims(verified: VerifiedClaims, values: &Values) -> Result<Self, Cause> {
-        check_required_claims(&verified.issuer, &verified.claims, values)?;
+        check_required_claims(&verified, values)?;
         Ok(Self(Rc::new(verified)))
     }
 
@@ -105,7 +105,7 @@ fn check_first_use(verified: &VerifiedClaims, audience: &Audience<'_>, now: Now)
     if audience.is_addressed_by(&verified.issuer, &verified.claims) != Some(true) {
         return Err(Cause::WrongAudience);
     }
-    check_required_claims(&verified.issuer, &verified.claims, audience.values)
+    check_required_claims(verified, audience.values)
 }
 
 fn check_issuer(verified: &VerifiedClaims) -> Result<(), Cause> {
@@ -118,6 +118,14 @@ fn check_issuer(verified: &VerifiedClaims) -> Result<(), Cause> {
 fn check_kind(verified: &VerifiedClaims) -> Result<(), Cause> {
     if !verified.is_access_token {
         return Err(Cause::WrongType);
+    }
+    Ok(())
+}
+
+/// Checks the `claims` that the issuer's entry in the config requires of all its tokens.
+fn check_required_claims(verified: &VerifiedClaims, values: &Values) -> Result<(), Cause> {
+    if verified.first_unmet(&verified.issuer.claims, values).is_some() {
+        return Err(Cause::IssuerClaims);
     }
     Ok(())
 }

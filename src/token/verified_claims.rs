@@ -15,7 +15,9 @@ use crate::base::cause::Cause;
 use crate::base::clock::Now;
 use crate::base::json::Json;
 use crate::base::scopes::ScopeSet;
+use crate::base::variables::Values;
 use crate::issuer::Issuer;
+use crate::issuer::claim_rule::ClaimRule;
 use crate::issuer::claims::{ClaimName, is_granting};
 use crate::issuer::revoked::{Names, RevokedList};
 
@@ -27,7 +29,7 @@ pub struct VerifiedClaims {
     pub issuer: Rc<Issuer>,
     /// An email address or a phone number that the issuer calls unverified has been taken out of these.
     pub claims: Json,
-    /// This holds what was taken out of `claims`. Only `revoked` looks at it.
+    /// This holds what was taken out of `claims`. It can only keep a user out.
     pub(super) unverified: Option<Json>,
     pub scopes: ScopeSet,
     pub binding: Binding,
@@ -115,12 +117,18 @@ impl VerifiedClaims {
     /// value in the issuer's `claims` has chosen to accept such tokens.
     pub(super) fn claims_to_be_another_kind(&self) -> bool {
         for name in KIND_CLAIMS {
-            let is_required = self.issuer.claims.iter().any(|rule| rule.name.steps() == [name]);
+            let is_required =
+                self.issuer.claims.iter().any(|rule| rule.name.steps() == [name] && rule.requires_a_value());
             if !is_required && self.claims.text_at(name).is_some_and(names_another_kind) {
                 return true;
             }
         }
         false
+    }
+
+    /// Finds the first of these rules that the claims do not meet. `values` are those of the resource's template.
+    pub fn first_unmet<'a>(&self, rules: &'a [ClaimRule], values: &Values) -> Option<&'a ClaimRule> {
+        rules.iter().find(|rule| !rule.holds(&self.claims, self.unverified.as_ref(), values))
     }
 
     /// Checks `exp`, `nbf` and `iat`, allowing for the issuer's clock skew.

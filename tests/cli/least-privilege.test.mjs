@@ -59,6 +59,38 @@ test('`tools` matches a rule by claim, and finds an argument that a tool lacks',
   assert.match(JSON.stringify(findings), /any_of\[0\]\.arguments\.amount.*has no argument/);
 });
 
+const withBaseline = save({
+  ...config({ mcp: { session_secrets: 'auto', tools: [{ name: ['push', 'gone'], arguments: { '/files/*/name': 'a' } }, { name: '*' }] } }),
+  baseline: {
+    claims: { groups: { none_of: ['suspended'] } },
+    mcp: { tools: [{ name: ['drop', 'elsewhere'], deny: true }] },
+  },
+});
+
+test("`explain` names the claim that fails, and the baseline's rule", async () => {
+  for (const [groups, step] of [
+    [['suspended'], /baseline\.claims\.groups does not hold/],
+    [[], /the rule baseline\.mcp\.tools\[0\] applies/],
+  ]) {
+    const options = ['--url', RESOURCE, '--claims', JSON.stringify({ ...claims, groups }), '--body', JSON.stringify(call('drop'))];
+    const { status, stdout } = await run(['explain', withBaseline, ...options]);
+    assert.equal(status, 1);
+    assert.match(stdout, step);
+  }
+});
+
+test('`tools` shows the baseline, and looks at each name and inside each list', async (context) => {
+  const files = { type: 'array', items: { type: 'object', properties: { path: { type: 'string' } } } };
+  const url = await scriptedServer(context, {
+    tools: [tool('push', {}, { files }), tool('drop', { destructiveHint: true }, {})],
+  });
+  const { tools, findings } = JSON.parse((await run(['tools', '--json', url, withBaseline])).stdout);
+  assert.deepEqual(tools[1].rules.map(({ place }) => place), ['baseline.mcp.tools[0]', 'resources[0].mcp.tools[1]']);
+  assert.equal(findings.length, 2);
+  assert.match(JSON.stringify(findings), /gone\\" meets no tool/);
+  assert.match(JSON.stringify(findings), /has no argument \\"\/files\/\*\/name/);
+});
+
 test('`render envoy` logs the audit record', async (context) => {
   const [issuer, upstream] = [await issuerFor(context), await upstreamFor(context)];
   const audited = config({ authorization_servers: [issuer.url], audit: { arguments: ['path'] }, mcp });

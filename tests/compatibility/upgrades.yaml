@@ -84,9 +84,9 @@ configs:
     upgraded:
       authorization_servers: *two
       mcp: { resources: [{ uri: "file:///home/{claim:sub}/*", claims: { iss: "https://auth.example.com" } }] }
-  - error: name each argument
-    released: { audit: { arguments: ["*"] } }
-    upgraded: { audit: { arguments: [path] } }
+  - error: "write {claim: NAME}"
+    released: { mcp: { tools: [{ name: a, arguments: { user: "{claim:sub}" } }] } }
+    upgraded: { mcp: { tools: [{ name: a, arguments: { user: { claim: sub } } }] } }
   - error: "Add `log: info`"
     released: { audit: true, top: { filter_state: false } }
     upgraded: { audit: { log: info }, top: { filter_state: false } }

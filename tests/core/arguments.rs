@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::support::{Request, Response, Site, call_with};
 
-fn site(arguments: Value) -> Site {
+pub fn site(arguments: Value) -> Site {
     Site::mcp(json!({"tools": [{"name": "t", "arguments": arguments}, {"name": "*"}]}))
 }
 
@@ -13,13 +13,13 @@ fn alice() -> Value {
 }
 
 /// The arguments are JSON text, so that a number keeps its digits and a key can be repeated.
-fn raw(arguments: &str) -> Request {
+pub fn raw(arguments: &str) -> Request {
     let params = format!(r#"{{"name":"t","arguments":{arguments}}}"#);
     Request::post(format!(r#"{{"jsonrpc":"2.0","id":7,"method":"tools/call","params":{params}}}"#)).claims(alice())
 }
 
 #[track_caller]
-fn judges(arguments: Value, allowed: &[&str], refused: &[&str]) {
+pub fn judges(arguments: Value, allowed: &[&str], refused: &[&str]) {
     let mut site = site(arguments);
     for (all, verdict) in [(allowed, (200, "token")), (refused, (403, "arguments"))] {
         for given in all {
@@ -37,7 +37,7 @@ fn judges_values(conditions: Value, allowed: &[&str], refused: &[&str]) {
 }
 
 #[track_caller]
-fn judges_texts(conditions: Value, allowed: &[&str], refused: &[&str]) {
+pub fn judges_texts(conditions: Value, allowed: &[&str], refused: &[&str]) {
     let quoted = |texts: &[&str]| texts.iter().map(|text| json!(text).to_string()).collect::<Vec<_>>();
     judges_values(conditions, &borrowed(&quoted(allowed)), &borrowed(&quoted(refused)));
 }
@@ -61,7 +61,7 @@ fn a_number_is_compared_without_rounding() {
     judges_values(
         json!({"min": 0, "max": 100}),
         &["0", "-0", "100", "1e2", "1E+2", "99.999", "0.001", "10000e-2"],
-        &["100.00000000000000000001", "-1e-400", "1e400", "1e99999999999", "101", "-1", r#""5""#, "true", "[1,101]"],
+        &["100.00000000000000000001", "-1e-400", "1e400", "1e99999999999", "101", "-1", r#""101""#, "true", "[1,101]"],
     );
     judges_values(json!({"min": -2.5, "max": "9007199254740992"}), &["-2.5", "-2"], &["-2.51", "9007199254740993"]);
 }
@@ -187,7 +187,7 @@ fn presence_is_required_unless_the_rule_says_otherwise() {
 #[test]
 fn a_star_forbids_the_arguments_that_are_not_named_even_if_they_are_audited() {
     let arguments = json!({"a": 1, "/o/x": {"optional": true}, "*": {"absent": true}});
-    judges(arguments.clone(), &[r#"{"a":1}"#, r#"{"a":1,"o":{"y":1}}"#], &[r#"{"a":1,"b":null}"#]);
+    judges(arguments.clone(), &[r#"{"a":1}"#, r#"{"a":1,"o":{"y":1}}"#], &[r#"{"a":1,"b":""}"#]);
     let tools = json!([{"name": "t", "arguments": arguments}]);
     let mut audited = Site::new(json!({"audit": {"arguments": ["b"]}, "mcp": {"tools": tools}}));
     assert_eq!(audited.send(raw(r#"{"a":1,"b":1}"#)).verdict(), (403, "arguments"));
@@ -355,4 +355,80 @@ fn an_alternatives_argument_is_allowed_only_where_that_alternative_holds() {
     assert_eq!(site.status(call_with("t", json!({"to": "a"})).scope("read")), 200);
     assert_eq!(site.send(with_bcc.clone().scope("read")).verdict(), (403, "insufficient_scope"));
     assert_eq!(site.status(with_bcc.scope("bcc")), 200);
+}
+
+#[test]
+fn plain_digits_in_a_text_are_a_number_to_min_and_max() {
+    let refused = ["101", "050", "5.0", "-5", "+5", " 5", "5e1", "", "0x10", "５"];
+    judges_texts(json!({"min": 0, "max": 100}), &["0", "50", "100"], &refused);
+}
+
+#[test]
+fn a_relative_root_admits_only_relative_paths() {
+    let inside = ["docs", "docs/", "docs/a.md", "./docs/a b/c"];
+    let outside = ["/docs/a", "docs2", "docs\\a", "docs/../a", "a/docs", "", ".", ".//docs", "docs/..'"];
+    for root in ["docs", "./docs/"] {
+        judges_texts(json!({"under": root}), &inside, &outside);
+    }
+    let elsewhere = [
+        "/etc",
+        "\\etc",
+        "~",
+        "~/a",
+        "~bob/a",
+        "C:a",
+        "c:\\a",
+        "file:///etc",
+        "",
+        "..",
+        "a/../..",
+        " /etc",
+        "'/etc'",
+        "%2Fetc",
+        "／etc",
+        "～/a",
+        ".//etc",
+        "./~/a",
+    ];
+    judges_texts(json!({"under": "."}), &[".", "./", "README.md", ".github/a", "a/b:c", "a/~b"], &elsewhere);
+    judges_texts(json!({"under": "{claim:sub}/notes"}), &["alice/notes/a"], &["bob/notes/a", "/alice/notes/a"]);
+}
+
+#[test]
+fn a_windows_root_takes_either_slash_and_either_case_of_its_drive() {
+    judges_texts(
+        json!({"under": "C:\\Work"}),
+        &["c:\\Work\\a.md", "C:/Work/a.md", "c:/Work"],
+        &["D:\\Work\\a", "C:\\work\\a", "C:Work\\a", "C:\\Workshop", "\\\\?\\C:\\Work\\a", "é:\\Work"],
+    );
+    judges_texts(json!({"under": "C:\\"}), &["C:\\", "c:/a"], &["C:", "C:a"]);
+    judges_texts(
+        json!({"under": "\\\\files\\share"}),
+        &["\\\\files\\share\\a", "//files/share/a"],
+        &["\\\\files\\shared", "\\files\\share\\a", "\\\\files\\share\\..\\c$"],
+    );
+}
+
+#[test]
+fn a_star_in_a_pointer_is_every_item() {
+    judges(
+        json!({"files": {"max_items": 2}, "/files/*/path": {"under": "docs"}, "/files/*/mode": {"absent": true}}),
+        &[r#"{"files":[{"path":"docs/a"}]}"#, r#"{"files":[ {"path":"docs/a"}, {"x":1,"path":"docs/b"} ]}"#],
+        &[
+            r#"{"files":[{"path":"docs/a"},{"path":"src/a"}]}"#,
+            r#"{"files":[{"path":"docs/a"},{}]}"#,
+            r#"{"files":[{"path":"docs/a","mode":"755"}]}"#,
+            r#"{"files":[{"path":"docs/a"},{"path":"docs/a"},{"path":"docs/a"}]}"#,
+            r#"{"files":[]}"#,
+            r#"{"files":{"*":{"path":"docs/a"}}}"#,
+            r#"{"files":"[{\"path\":\"src/a\"}]"}"#,
+        ],
+    );
+    judges(
+        json!({"/a/*/*/n": {"max": 1, "optional": true}}),
+        &["{}", r#"{"a":[]}"#, r#"{"a":[[],[{"n":1},{}]]}"#],
+        &[r#"{"a":[[{"n":1}],[{"n":2}]]}"#, r#"{"a":[{"n":2}]}"#, r#"{"a":[null]}"#, r#"{"a":[["{\"n\":2}"]]}"#],
+    );
+    let repeated = raw(r#"{"files":[{"path":"src"},{"path":"docs","Path":"src"}]}"#);
+    assert_eq!(site(json!({"/files/*/path": "docs"})).send(repeated).verdict(), (400, "ambiguous_key"));
 }

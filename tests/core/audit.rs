@@ -27,7 +27,7 @@ fn an_allowed_call_has_only_what_is_named() {
         "verdict": "allowed", "arguments": {"n": 5},
     });
     let expected = json!({
-        "time": "2027-01-15T08:00:00.000Z", "request_id": "r1", "resource": RESOURCE,
+        "time": "2027-01-15T08:00:00.000Z", "request_id": "r1", "peer": "::1", "resource": RESOURCE,
         "outcome": "allowed", "cause": "token", "issuer": ISSUER, "subject": "user", "client_id": "app",
         "scopes": ["read"], "token_id": "j1", "session": null, "claims": {"email": "u@example.com"},
         "messages": [message],
@@ -115,4 +115,28 @@ fn without_filter_state_nothing_is_set_and_the_rules_still_hold() {
         let finished = site.send(call_with("t", json!({"n": n})).scope("read"));
         assert_eq!((finished.response.status(), finished.seen.filter_state.len()), (status, 0));
     }
+}
+
+#[test]
+fn a_star_records_every_argument_or_every_item_within_bounds() {
+    let recorded = |names: Value, arguments: &str| {
+        let resource = resource(json!({"audit": {"arguments": names}, "scopes": []}));
+        record(resource, crate::arguments::raw(arguments))["messages"][0]["arguments"].clone()
+    };
+    let ambiguous = json!({"ambiguous": true});
+    let all = recorded(json!(["*", "/o/a"]), r#"{"n":1,"o":{"a":null},"x":1,"x":2,"\n":[]}"#);
+    assert_eq!(all, json!({"n": 1, "/o/a": null, "o": {"a": null}, "x": ambiguous, "\n": []}));
+    assert_eq!(recorded(json!("*"), r#""text""#), json!({"...": ambiguous}));
+    let items = recorded(json!("/f/*/p"), r#"{"f":[{"p":"a"},{},"{}",{"p":2}]}"#);
+    assert_eq!(items, json!({"/f/*/p": ["a", ambiguous, 2]}));
+
+    let mut many = Value::from_iter(
+        (0..999).map(|number| (number.to_string(), json!("a".repeat(2000 * usize::from(number == 0))))),
+    );
+    many["n"] = json!(1);
+    let bounded = recorded(json!("*"), &many.to_string());
+    assert_eq!((bounded.as_object().unwrap().len(), &bounded["n"], &bounded["..."]), (65, &json!(1), &json!(true)));
+    assert_eq!(bounded["0"].as_str().unwrap().len(), 1027);
+    let long = recorded(json!("/f/*"), &json!({"f": vec![1; 99]}).to_string());
+    assert_eq!((long["/f/*"].as_array().unwrap().len(), &long["/f/*"][64]), (65, &json!("...")));
 }

@@ -128,7 +128,7 @@ fn a_condition_that_is_unknown_or_can_never_hold_is_a_mistake() {
         (json!({"a": {"absent": true, "max": 1}}), "stands alone"),
         (json!({"a": {"absent": true}, "/a/b": 1}), "can never hold"),
         (json!({"a": {"max": "many"}}), "a number"),
-        (json!({"a": {"under": "home"}}), "absolute path"),
+        (json!({"a": {"under": "~/home"}}), "must be a folder"),
         (json!({"a": {"under": "/home/*"}}), "no * and no .."),
         (json!({"a": {"under": "/home/{claim:sub"}}), "closing brace"),
         (json!({"a": {"hosts": "https://a.test"}}), "must be a host"),

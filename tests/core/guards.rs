@@ -244,7 +244,7 @@ fn a_negation_is_a_mistake() {
     assert_mistake(json!({"audiences": "!other"}), "negates nothing");
     assert_mistake(tool(json!({"a": {"matches": ["/data/*", "!*.env"]}})), "negates nothing");
     assert_mistake(tool(json!({"a": ["!main"]})), "negates nothing");
-    assert_mistake(tool(json!({"a": {"hosts": ["*.a.test", "!x.a.test"]}})), "must be a host");
+    assert_mistake(tool(json!({"a": {"hosts": ["*.a.test", "!x.a.test"]}})), "negates nothing");
     assert_loads(tool(json!({"a": {"matches": [{"literal": "!*"}]}})));
 }
 
@@ -272,7 +272,7 @@ fn an_argument_that_no_call_has_is_a_mistake_unless_it_is_required() {
         assert_warning(tool(json!({name: false})), "write /options/force");
     }
     assert_mistake(tool(json!({"force_*": {"absent": true}})), "no pattern");
-    assert_mistake(json!({"audit": {"arguments": ["*"]}}), "name each argument");
+    assert_mistake(json!({"audit": {"arguments": ["a*"]}}), "name each argument");
     assert_loads(tool(json!({"/options.force": {"absent": true}})));
 }
 

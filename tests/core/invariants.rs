@@ -12,7 +12,7 @@ use oauth_resource_filter::base::hash::Set;
 use oauth_resource_filter::base::headers::{Edit, RequestHead};
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::json_scanner::JsonScanner;
-use oauth_resource_filter::base::members::SelectedFields;
+use oauth_resource_filter::base::members::{SelectedFields, WantedKeys, blank_member};
 use oauth_resource_filter::base::nesting::Nesting;
 use oauth_resource_filter::base::path::{Interpretations, PatternForm, normalize_case};
 use oauth_resource_filter::base::pattern::Pattern;
@@ -421,7 +421,7 @@ const ARGUMENT_KEYS: [&str; 2] = ["a", "path"];
 /// Selecting arguments changes nothing else that is read, and what is selected agrees with a full parse.
 fn selected_arguments(input: &[u8], reached: &mut Reached) {
     let limits = default_limits().unwrap();
-    let keys = Set::from_iter(ARGUMENT_KEYS.map(String::from));
+    let keys = WantedKeys { names: Set::from_iter(ARGUMENT_KEYS.map(String::from)), keeps_others: false };
     let selected = message::read(input, &limits, Some(&keys));
     let skipped = message::read(input, &limits, None);
 
@@ -440,7 +440,14 @@ fn selected_arguments(input: &[u8], reached: &mut Reached) {
     }
 
     let Ok(tree) = tree else { return };
-    for (tree, message) in tree.one_or_many().iter().zip(&selected.messages) {
+    for (index, (tree, message)) in tree.one_or_many().iter().zip(&selected.messages).enumerate() {
+        if let Some(CallArguments::Object(fields)) = &message.arguments
+            && fields.members().next().is_some()
+        {
+            check_leaving_out(input, fields, &|body| {
+                body.one_or_many()[index].get("params").unwrap().get("arguments").unwrap().members().unwrap().len()
+            });
+        }
         if matches!(tree.text_at("method"), Some("tools/call" | "prompts/get")) {
             compare_arguments(tree.get("params"), message.arguments.as_ref().unwrap(), reached);
         }
@@ -479,18 +486,30 @@ fn compare_selected_fields(object: &Json, fields: &SelectedFields<'_>, reached: 
                 reached.push("argument_ambiguous");
             }
             ExpectedMember::Value(value) => {
-                let Ok(Some(text)) = fields.get(key) else { panic!("the argument {key} was not read") };
-                assert_eq!(Json::parse(text.as_bytes()).as_ref(), Ok(value));
+                let Ok(Some(member)) = fields.get(key) else { panic!("the argument {key} was not read") };
+                assert_eq!(Json::parse(member.raw_value.as_bytes()).as_ref(), Ok(value));
                 reached.push("argument_compared");
             }
         }
     }
 
-    let is_other = |key: &&str| !ARGUMENT_KEYS.iter().any(|selected| could_be_read_as(key, selected));
-    let first_other_key = object.members().unwrap().iter().map(|(key, _)| key.as_str()).find(is_other);
-    assert_eq!(fields.keys().find(is_other), first_other_key);
-    if first_other_key.is_some() {
+    let has_unkept_member = fields.members().count() < object.members().unwrap().len();
+    assert_eq!(fields.has_more, has_unkept_member);
+    if has_unkept_member {
         reached.push("other_argument_noticed");
+    }
+}
+
+/// Whichever of the kept arguments are left out, the body stays JSON, and its call loses just those.
+fn check_leaving_out(input: &[u8], fields: &SelectedFields<'_>, count_arguments: &dyn Fn(&Json) -> usize) {
+    let before = count_arguments(&Json::parse(input).unwrap());
+    let start = input.as_ptr().addr();
+    let mut edited = input.to_vec();
+    for (earlier, member) in fields.members().take(8).enumerate() {
+        for _ in 0..2 {
+            blank_member(&mut edited, member.addresses().start - start..member.addresses().end - start);
+        }
+        assert_eq!(count_arguments(&Json::parse(&edited).unwrap()), before - earlier - 1);
     }
 }
 

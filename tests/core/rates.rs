@@ -188,3 +188,81 @@ fn a_body_that_is_refused_after_its_json_has_passed_spends_no_allowance() {
     assert_eq!(send_with_ending("\n"), (200, call.body.len() + 1));
     assert_eq!(send_with_ending("\n"), (429, 0));
 }
+
+#[test]
+fn every_limit_of_a_list_must_have_room_and_a_refusal_counts_against_none() {
+    let limits = json!([per_minute(3), {"requests": 5, "per_seconds": 86400}]);
+    for resource in [json!({"rate_limit": limits}), json!({"routes": {"path": "/mcp", "rate_limit": limits}})] {
+        let mut site = Site::new(resource);
+        for expected in [3, 2, 0] {
+            assert_eq!(passed(&mut site, &get("a")), expected);
+            site.proxy.advance(Duration::from_secs(60));
+        }
+    }
+}
+
+#[test]
+fn the_names_of_one_rule_share_its_limit_in_whatever_order() {
+    let resource = |names: [&str; 2]| json!({"mcp": {"tools": {"name": names, "rate_limit": per_minute(3)}}});
+    let mut site = Site::new(resource(["a", "b*"]));
+    assert_eq!(site.status(batch(&["a", "b1"])), 200);
+    assert_eq!(passed(&mut beside(&site, resource(["b*", "a"])), &batch(&["b2"])), 1);
+
+    let mut site = Site::mcp(json!({"resources": {"uri": ["a://*", "b://*"], "rate_limit": per_minute(3)}}));
+    assert_eq!(["a://1", "b://1"].map(|uri| passed(&mut site, &Request::read(uri).scope("read"))), [3, 0]);
+}
+
+#[test]
+fn of_the_alternatives_the_first_that_holds_is_counted() {
+    let plans = json!([
+        {"claims": {"plan": "staff"}},
+        {"claims": {"plan": "pro"}, "rate_limit": per_minute(5)},
+        {"rate_limit": per_minute(2)},
+    ]);
+    for resource in [
+        json!({"any_of": plans}),
+        json!({"any_of": plans, "mcp": {}}),
+        json!({"routes": {"path": "/mcp", "any_of": plans}}),
+        json!({"mcp": {"tools": {"name": "t", "any_of": plans}}}),
+    ] {
+        let mut site = Site::new(resource);
+        let counts =
+            ["staff", "pro", "free"].map(|plan| passed(&mut site, &Request::call("t").claims(json!({"plan": plan}))));
+        assert_eq!(counts, [20, 5, 2]);
+    }
+
+    let by_size = json!([{"arguments": {"n": {"max": 9}}, "rate_limit": per_minute(3)}, {"rate_limit": per_minute(3)}]);
+    let mut site = Site::mcp(json!({"tools": {"name": "t", "any_of": by_size}}));
+    let call =
+        |n| json!({"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": {"name": "t", "arguments": {"n": n}}});
+    assert_eq!(site.status(Request::post(json!([1, 99, 99].map(call))).scope("read")), 200);
+    assert_eq!([1, 99].map(|n| passed(&mut site, &call_with("t", json!({"n": n})).scope("read"))), [2, 1]);
+}
+
+#[test]
+fn a_resources_limit_counts_only_work_and_the_rest_is_bounded_apart() {
+    let mut site = Site::new(json!({"rate_limit": per_minute(2), "mcp": {}}));
+    let upkeep = [
+        Request::rpc("initialize", json!({})),
+        Request::rpc("server/discover", json!({})),
+        Request::rpc("ping", json!({})),
+        Request::post(json!({"jsonrpc": "2.0", "method": "notifications/cancelled"})),
+        Request::post(json!({"jsonrpc": "2.0", "id": 1, "result": {}})),
+        Request::get("/mcp"),
+        Request::new("DELETE", "/mcp"),
+    ]
+    .map(|request| request.scope("read"));
+    assert_eq!(upkeep.each_ref().map(|request| passed(&mut site, request)), [20; 7]);
+    assert_eq!(passed(&mut site, &batch(&["t"])), 2);
+
+    for work in [
+        Request::rpc("tools/list", json!({})),
+        Request::post(json!({"jsonrpc": "2.0", "method": "tools/call", "params": {"name": "t"}})),
+        Request::rpc("ping", json!({})).header(":path", "/mcp/report"),
+        Request::new("DELETE", "/mcp/report"),
+    ] {
+        assert_eq!(site.status(work.scope("read")), 429);
+    }
+    let further: usize = (0..30).map(|_| passed(&mut site, &upkeep[2])).sum();
+    assert_eq!(7 * 20 + further, 600 + 4 * 2);
+}

@@ -4,7 +4,8 @@ import { execFileSync } from 'node:child_process';
 import { posix, win32 } from 'node:path';
 import { describe, test } from 'node:test';
 import { httpFilter } from '../support/envoy-config.mjs';
-import { call, post } from '../support/mcp.mjs';
+import { LOOPBACK } from '../support/loopback.mjs';
+import { call, inPieces, post } from '../support/mcp.mjs';
 import { MCP, useRig } from '../support/rig.mjs';
 import { waitFor } from '../support/wait.mjs';
 
@@ -83,6 +84,7 @@ describe('the audit record', () => {
       const found = await records(prefix, 'carol', requests.length);
       assert.deepEqual(found.map((one) => `${one.outcome}.${one.cause} ${one.messages.length}`).sort(), expected);
       assert.equal(new Set(found.map((one) => one.request_id)).size, requests.length);
+      assert.deepEqual([...new Set(found.map((one) => one.peer))], [LOOPBACK]);
       for (const message of found.flatMap((one) => one.messages)) assert.deepEqual(message.arguments, { text });
     }
   });
@@ -94,6 +96,32 @@ describe('the audit record', () => {
   });
 });
 
+describe('a blank argument', () => {
+  const keys = { mcp: { tools: [{ name: 'mail', arguments: { bcc: { absent: true } } }] } };
+  const site = rig.protect(keys);
+  const reporting = rig.protectWithoutWaits({ ...keys, mode: 'report' });
+  const sent = JSON.stringify(call('mail', { to: 'é', bcc: null }));
+  const seen = sent.replace(',"bcc":null', ' '.repeat(11));
+
+  for (const [how, request] of Object.entries({
+    'in one piece': { body: sent },
+    'in chunks': { chunks: inPieces(sent, 7) },
+    'in chunks with a length': { chunks: inPieces(sent, 7), length: Buffer.byteLength(sent) },
+    'over HTTP/2': { body: sent, http2: true },
+    'before trailers': { chunks: [sent], http2: true, trailers: { 'x-end': '1' } },
+    'after a byte-order mark': { body: `\ufeff${sent}` },
+  })) {
+    test(`is left out of a body that comes ${how}`, async () => {
+      const { status, upstream } = await site.send({ claims: {}, method: 'POST', ...request });
+      assert.deepEqual([status, upstream.body.toString().replace('\ufeff', '')], [200, seen]);
+    });
+  }
+
+  test('stays in a dry run', async () => {
+    assert.equal((await reporting.send({ claims: {}, body: sent })).upstream.body.toString(), sent);
+  });
+});
+
 describe('whatever a condition allows', () => {
   const site = rig.protectWithoutWaits(
     {
@@ -101,6 +129,9 @@ describe('whatever a condition allows', () => {
       mcp: {
         tools: [
           { name: 'read', arguments: { value: { under: '/srv/a' } } },
+          { name: 'unix', arguments: { value: { under: '/srv/a', except: ['*.env', '/srv/a/b/hr'] } } },
+          { name: 'windows', arguments: { value: { under: 'C:\\a', except: ['*.env', 'C:\\a\\b\\hr'] } } },
+          { name: 'relative', arguments: { value: { under: '.', except: ['*.env', 'b/hr'] } } },
           { name: 'fetch', arguments: { value: { hosts: ['a.test', '*.b.test'] } } },
         ],
       },
@@ -140,6 +171,34 @@ print(json.dumps([${readings} for v in json.load(sys.stdin.buffer)]))`;
     }
     assert.ok(paths.includes('/srv/a/é #%/b'));
   });
+
+  /** What Win32 and NTFS make of a resolved path: they ignore case, and drop a stream and a name's last dots and spaces. */
+  const onWindows = (path) => path.toUpperCase().toLowerCase().replace(/(?<!^c):[^\\/]*/g, '').replace(/[. ]+(?=[\\/]|$)/g, '');
+
+  for (const [tool, start] of [
+    ['unix', '/srv/a/'],
+    ['windows', 'c:\\a/'],
+    ['relative', ''],
+  ]) {
+    test(`is nothing that except takes out, for Node, Python and Windows: ${tool}`, async () => {
+      const folders = ['', 'b/', 'B\\', 'b./', 'b:x/', './b//', '%62%2F', 'ｂ／', 'c/', 'c/../', '/', '~/'];
+      const names = ['.env', 'A.ENV', '%2eenv', '%252Eenv', '．ｅnv', '.e\tnv', 'hr', 'H%52', 'ℎr', '.', 'env', 'hrs', 'é #%', '.envy'];
+      const ends = ['', '/', '/.', '\\', '/x', '.', ' ', '+', '. .', '::$DATA', ':x', ';x', '?x', '#x', '%20', '%2e', '%3Fx', 'x'];
+      const paths = await allowed(tool, joined([start], folders, names, ends));
+      const forms = '(v, unquote(v), unquote_plus(unquote(v)), unicodedata.normalize("NFKC", v), urlparse("//h/" + v).path[1:])';
+      const python = inPython(`[m.normpath(m.join("/srv/a", f)) for m in (posixpath, ntpath) for f in ${forms}]`, paths);
+      for (const [place, path] of paths.entries()) {
+        const asUrl = decodeURIComponent(new URL(path.replace(/%(?![\da-f]{2})/gi, '%25').replace(/^c:/, '/c:'), 'file:///srv/a/').pathname);
+        const node = [posix.resolve('/srv/a', path), win32.resolve('C:\\srv\\a', path), asUrl];
+        for (const read of [...node, ...python[place]].flatMap((one) => [one, onWindows(one)])) {
+          const below = /[/\\]a(?:[/\\]+(.*))?$/.exec(read.replace(/^.*?([/\\]a\b)/, '$1'));
+          assert.ok(below, `${path} is read as ${read}`);
+          assert.doesNotMatch(below[1] ?? '', /\.env([/\\]|$)|^b[/\\]+hr([/\\]|$)|^b?[/\\]*$/, `${path} is read as ${read}`);
+        }
+      }
+      for (const ordinary of ['b/hrs', 'c/hr', 'c/é #%', '.envy/x']) assert.ok(paths.includes(start + ordinary), ordinary);
+    });
+  }
 
   test('is on its host for Node and Python', async () => {
     const hosts = ['a.test', 'X.b.test', 'c.test', '.b.test'];

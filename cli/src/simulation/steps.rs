@@ -38,6 +38,7 @@ fn about_resource(resource: &Resource) -> Vec<String> {
 
 fn about_requirement(part: DecidingPart<'_>) -> String {
     match part {
+        DecidingPart::FailedClaim { place } => format!("{place} does not hold"),
         DecidingPart::FailedArguments { place, alternative: None, detail } => {
             format!("{place}.arguments does not hold: {detail}")
         }

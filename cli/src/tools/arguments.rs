@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::base::scopes::distinct;
 use oauth_resource_filter::config::child_place;
+use oauth_resource_filter::policy::rules::arguments::EVERY_ITEM;
 use serde_json::Value;
 
 use crate::load::listed;
@@ -67,6 +68,9 @@ fn path_segments(name: &str) -> Vec<String> {
 fn child_schema<'a>(schema: &'a Value, segment: &str) -> Option<&'a Value> {
     if let Some(property) = schema.get("properties").and_then(|properties| properties.get(segment)) {
         return Some(property);
+    }
+    if segment == EVERY_ITEM {
+        return schema.get("items");
     }
     let index: usize = segment.parse().ok()?;
     let tuple_item = schema.get("prefixItems").and_then(|items| items.get(index));

@@ -1,17 +1,17 @@
 //! Warns where a config's rules and what a server offers do not fit each other.
 
-use std::collections::HashSet;
-
+use oauth_resource_filter::base::pattern::Pattern;
 use oauth_resource_filter::policy::rules::mcp_rules::McpRules;
+use oauth_resource_filter::policy::rules::uri::template;
 use oauth_resource_filter::policy::{Effect, Rule};
 use serde_json::json;
 
 use super::arguments;
-use super::matching::{ConfiguredResource, Offer, OfferKind};
+use super::matching::{ConfiguredResource, Offer, OfferKind, for_any_caller};
 use crate::catalog::ToolEffect;
 use crate::finding::Finding;
 use crate::input::Source;
-use crate::load::written_text;
+use crate::load::{listed, written_text};
 
 /// Returns the warnings in the order of the config's lines.
 pub fn compare(offers: &[Offer<'_>], configured: ConfiguredResource<'_>) -> Vec<Finding> {
@@ -19,7 +19,7 @@ pub fn compare(offers: &[Offer<'_>], configured: ConfiguredResource<'_>) -> Vec<
 
     let mut findings = unused_rules(offers, configured);
     for offer in offers {
-        for rule in offer.rules() {
+        for rule in offer.of_baseline.iter().chain(offer.rules()) {
             findings.extend(unknown_arguments(offer, rule, source));
         }
         if offer.effect == Some(ToolEffect::Destructive) {
@@ -32,35 +32,45 @@ pub fn compare(offers: &[Offer<'_>], configured: ConfiguredResource<'_>) -> Vec<
     findings
 }
 
-/// Warns of each rule that matches nothing. `"*"` is exempt, because it is there for what a server adds later.
+/// Warns of each pattern that matches nothing. `"*"` is exempt, because it is there for what a server adds later, and
+/// so is the baseline, which is for other servers too.
 fn unused_rules(offers: &[Offer<'_>], configured: ConfiguredResource<'_>) -> Vec<Finding> {
     let ConfiguredResource { source, resource } = configured;
     let Some(mcp) = &resource.mcp else { return Vec::new() };
-    let used_places: HashSet<&str> = offers.iter().flat_map(Offer::rules).map(|rule| rule.place.as_str()).collect();
-
     let mut findings = Vec::new();
-    for (rule, noun) in all_rules(mcp) {
-        if used_places.contains(rule.place.as_str()) || is_catch_all(rule, source) {
+    for (rule, pattern, noun) in all_patterns(mcp) {
+        let written = patterns_of(rule, source);
+        let mut met = offers.iter().filter(|offer| offer.rules().iter().any(|matched| matched.place == rule.place));
+        let is_used = met.any(|offer| written.len() == 1 || pattern.overlaps(names_of(offer).as_bytes()));
+        if is_used || pattern.matches_everything() {
             continue;
         }
-        let pattern = json!(pattern_text(rule, source));
+        let text = match written.as_slice() {
+            [only] => json!(only),
+            _ => json!(String::from_utf8_lossy(pattern.as_bytes())),
+        };
         let cause = "it is misspelt or out of date, or an earlier rule takes all that it names";
-        findings.push(Finding::warning(&rule.place, format!("{pattern} meets no {noun} of the server: {cause}")));
+        findings.push(Finding::warning(&rule.place, format!("{text} meets no {noun} of the server: {cause}")));
     }
     findings
 }
 
-/// Lists every MCP rule, each with the noun for what it matches.
-fn all_rules(mcp: &McpRules) -> Vec<(&Rule, &'static str)> {
+/// Gives an offer's name, or for a template a pattern of its URIs.
+fn names_of(offer: &Offer<'_>) -> String {
+    if offer.kind == OfferKind::Template { template::expansions(offer.name, |_| None) } else { offer.name.into() }
+}
+
+/// Lists every pattern of the MCP rules, each with its rule and the noun for what it matches.
+fn all_patterns(mcp: &McpRules) -> Vec<(&Rule, Pattern, &'static str)> {
     let mut all = Vec::new();
     if let Some(rules) = &mcp.tools {
-        all.extend(rules.iter().map(|(_, rule)| (rule.as_ref(), "tool")));
+        all.extend(rules.iter().map(|(pattern, rule)| (rule.as_ref(), pattern.clone(), "tool")));
     }
     if let Some(rules) = &mcp.prompts {
-        all.extend(rules.iter().map(|(_, rule)| (rule.as_ref(), "prompt")));
+        all.extend(rules.iter().map(|(pattern, rule)| (rule.as_ref(), pattern.clone(), "prompt")));
     }
     if let Some(rules) = &mcp.resources {
-        all.extend(rules.0.iter().map(|(_, rule)| (rule.as_ref(), "resource or template")));
+        all.extend(rules.0.iter().map(|(uris, rule)| (rule.as_ref(), for_any_caller(uris), "resource or template")));
     }
     all
 }
@@ -86,6 +96,10 @@ fn unknown_arguments(offer: &Offer<'_>, rule: &Rule, source: &Source) -> Vec<Fin
 /// Warns if a destructive tool is allowed without a rule that names it.
 fn unguarded_tool(tool: &Offer<'_>, configured: ConfiguredResource<'_>) -> Vec<Finding> {
     let message = |how| format!("the destructive tool {} {how}: give it a rule of its own", json!(tool.name));
+    let is_guarded = |rule: &Rule| rule.restricts() && !is_catch_all(rule, configured.source);
+    if tool.of_baseline.iter().any(|rule| matches!(rule.effect, Effect::Deny) || is_guarded(rule)) {
+        return Vec::new();
+    }
     if tool.matched.is_none() {
         return vec![Finding::warning(&*configured.resource.place, message("is open, since there is no `mcp.tools`"))];
     }
@@ -100,14 +114,13 @@ fn unguarded_tool(tool: &Offer<'_>, configured: ConfiguredResource<'_>) -> Vec<F
 }
 
 fn is_catch_all(rule: &Rule, source: &Source) -> bool {
-    pattern_text(rule, source).bytes().all(|byte| byte == b'*')
+    patterns_of(rule, source).iter().all(|pattern| pattern.bytes().all(|byte| byte == b'*'))
 }
 
-/// Returns a rule's `name` or `uri` as the config has it.
-fn pattern_text<'a>(rule: &Rule, source: &'a Source) -> &'a str {
-    let Some(rule_json) = source.value_at(&rule.place) else { return "" };
-    let pattern = rule_json.get("name").or(rule_json.get("uri"));
-    pattern.and_then(written_text).unwrap_or_default()
+/// Returns a rule's `name` or `uri` as the config has it, which may be a list.
+fn patterns_of<'a>(rule: &Rule, source: &'a Source) -> Vec<&'a str> {
+    let Some(rule_json) = source.value_at(&rule.place) else { return Vec::new() };
+    listed(rule_json, "name").iter().chain(listed(rule_json, "uri")).filter_map(written_text).collect()
 }
 
 #[cfg(test)]
@@ -132,6 +145,12 @@ mod tests {
         assert!(findings(json!({ "tools": [{ "name": "*" }] }))[0].message.contains("is covered only by \"*\""));
         assert_eq!(findings(json!({ "tools": [{ "name": "*", "deny": true }] })), []);
         assert_eq!(findings(json!({ "tools": [{ "name": "delete", "scopes": ["a"] }, { "name": "*" }] })), []);
+    }
+
+    #[test]
+    fn each_name_of_a_list_has_to_meet_a_tool() {
+        let findings = findings(json!({ "tools": [{ "name": ["delete", "remvoe"], "scopes": "a" }] }));
+        assert!(matches!(findings.as_slice(), [only] if only.message.starts_with(r#""remvoe" meets no tool"#)));
     }
 
     #[test]

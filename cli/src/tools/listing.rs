@@ -96,7 +96,7 @@ struct ListingRow {
 impl ListingRow {
     fn new(offer: &Offer<'_>, configured: Option<ConfiguredResource<'_>>) -> Self {
         let mut rules = Vec::new();
-        for rule in offer.rules() {
+        for rule in offer.of_baseline.iter().chain(offer.rules()) {
             let rule_json = configured.and_then(|configured| configured.source.value_at(&rule.place));
             rules.push(ShownRule { place: rule.place.clone(), rule: rule_json.cloned() });
         }
@@ -136,6 +136,7 @@ struct ShownRule {
 impl ShownRule {
     fn text(&self) -> String {
         match &self.rule {
+            Some(rule) if self.place.starts_with("baseline") => format!("baseline {}", rule_text::of(rule)),
             Some(rule) => rule_text::of(rule),
             None => self.place.clone(),
         }

@@ -39,6 +39,8 @@ pub struct Offer<'a> {
     pub schema: Value,
     /// This is `None` if the config has no list of rules for its kind.
     pub matched: Option<OfferRules<'a>>,
+    /// These rules of the baseline hold for it too.
+    pub of_baseline: Vec<&'a Rc<Rule>>,
 }
 
 impl<'a> Offer<'a> {
@@ -68,6 +70,16 @@ impl<'a> OfferRules<'a> {
 
 /// Lists everything in the catalog, each with the rules that match it.
 pub fn match_catalog<'a>(catalog: &'a Catalog, mcp: Option<&'a McpRules>) -> Vec<Offer<'a>> {
+    let mut offers = match_lists(catalog, mcp);
+    if let Some(baseline) = mcp.and_then(|mcp| mcp.baseline.get()) {
+        for (offer, in_baseline) in offers.iter_mut().zip(match_lists(catalog, Some(baseline))) {
+            offer.of_baseline = in_baseline.rules().to_vec();
+        }
+    }
+    offers
+}
+
+fn match_lists<'a>(catalog: &'a Catalog, mcp: Option<&'a McpRules>) -> Vec<Offer<'a>> {
     let tool_rules = mcp.and_then(|mcp| mcp.tools.as_ref());
     let prompt_rules = mcp.and_then(|mcp| mcp.prompts.as_ref());
     let uri_rules = mcp.and_then(|mcp| mcp.resources.as_ref());
@@ -80,6 +92,7 @@ pub fn match_catalog<'a>(catalog: &'a Catalog, mcp: Option<&'a McpRules>) -> Vec
             effect: Some(ToolEffect::of(tool)),
             schema: json!(tool.input_schema),
             matched: tool_rules.map(|rules| match_name(rules, &tool.name)),
+            of_baseline: Vec::new(),
         });
     }
     for prompt in &catalog.prompts {
@@ -89,15 +102,30 @@ pub fn match_catalog<'a>(catalog: &'a Catalog, mcp: Option<&'a McpRules>) -> Vec
             effect: None,
             schema: prompt_schema(prompt),
             matched: prompt_rules.map(|rules| match_name(rules, &prompt.name)),
+            of_baseline: Vec::new(),
         });
     }
     for uri in &catalog.resources {
         let matched = mcp.and_then(|mcp| match_uri(mcp, uri));
-        offers.push(Offer { kind: OfferKind::Resource, name: uri, effect: None, schema: Value::Null, matched });
+        offers.push(Offer {
+            kind: OfferKind::Resource,
+            name: uri,
+            effect: None,
+            schema: Value::Null,
+            matched,
+            of_baseline: Vec::new(),
+        });
     }
     for template in &catalog.templates {
         let matched = uri_rules.map(|rules| match_template(rules, template));
-        offers.push(Offer { kind: OfferKind::Template, name: template, effect: None, schema: Value::Null, matched });
+        offers.push(Offer {
+            kind: OfferKind::Template,
+            name: template,
+            effect: None,
+            schema: Value::Null,
+            matched,
+            of_baseline: Vec::new(),
+        });
     }
     offers
 }
@@ -173,7 +201,7 @@ fn depends_on_claims(pattern: &Rc<UriPattern>) -> bool {
 }
 
 /// Returns a rule's pattern with a `*` in place of each `{claim:NAME}`.
-fn for_any_caller(pattern: &Rc<UriPattern>) -> Pattern {
+pub fn for_any_caller(pattern: &Rc<UriPattern>) -> Pattern {
     if !depends_on_claims(pattern) {
         return pattern.written.clone();
     }

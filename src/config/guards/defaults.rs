@@ -57,10 +57,15 @@ fn check_claims(resource: &Field<'_>, defaults: &Json) {
     }
 
     let pointer = |name: &str| ClaimName::new(name).pointer();
-    for (name, _) in default_claims {
-        if !resource_claims.iter().any(|(other, _)| pointer(other) == pointer(name)) {
-            complain_of_dropping(&resource.at("claims"), &format!("the claim {}", Json::from(name.as_str())));
-        }
+    for (name, of_defaults) in default_claims {
+        let dropped = match resource_claims.iter().find(|(other, _)| pointer(other) == pointer(name)) {
+            None => "the claim",
+            Some((_, own)) if of_defaults.get("none_of").is_some() && own.get("none_of").is_none() => {
+                "the `none_of` of the claim"
+            }
+            Some(_) => continue,
+        };
+        complain_of_dropping(&resource.at("claims"), &format!("{dropped} {}", Json::from(name.as_str())));
     }
 }
 

@@ -5,7 +5,8 @@ use crate::base::hash::Set;
 use crate::base::json::Json;
 use crate::config::reader::Field;
 use crate::issuer::Issuer;
-use crate::issuer::claims::{ClaimName, ClaimRule};
+use crate::issuer::claim_rule::ClaimRule;
+use crate::issuer::claims::ClaimName;
 use crate::policy::rules::arguments::Condition;
 use crate::policy::rules::claim_text::ClaimText;
 use crate::policy::rules::rate_limit::{CountedBy, RateLimit};
@@ -16,7 +17,8 @@ use crate::sign_in::document_urls::DocumentPattern;
 use crate::token::CLIENT_CLAIMS;
 
 const SCOPE_ALONE: &str = "is guarded by a scope alone, and with `token: id` or `userinfo` any user can ask for that \
-    scope. Add `claims` that only those who may use it have: not the resource's own again, nor a client's id";
+    scope. Add `claims` that only those who may use it have. If all who enter may, repeat the resource's \
+    `claims`, or under `admit_anyone` name the `iss`";
 
 /// Describes a way in which two users of one resource can have the same name.
 struct NameCollision {
@@ -70,18 +72,10 @@ fn check_rates_by_client(field: &Field<'_>, resource: &Resource, clients: &Clien
     } else {
         return;
     };
-    let check_limit = |place: &str, limit: &RateLimit| {
+    let own_limits = resource.requirement.with_alternatives().flat_map(|part| &part.rate_limits);
+    for limit in own_limits.chain(resource.rules().flat_map(|rule| rule.all_rate_limits())) {
         if counts_by_client(limit) {
-            field.elsewhere(format!("{place}.rate_limit.by")).complain(cause);
-        }
-    };
-
-    if let Some(limit) = &resource.rate_limit {
-        check_limit(&resource.place, limit);
-    }
-    for rule in resource.rules() {
-        if let Some(limit) = &rule.rate_limit {
-            check_limit(&rule.place, limit);
+            field.elsewhere(format!("{}.by", limit.place)).complain(cause);
         }
     }
 }
@@ -96,8 +90,9 @@ fn counts_by_client(limit: &RateLimit) -> bool {
 
 /// Refuses what only a scope guards. The issuer grants no scopes, so a user has each scope that they consent to.
 fn check_scopes_alone(field: &Field<'_>, resource: &Resource, sign_in: &SignIn) {
+    // Under `admit_anyone` the resource has no claims that a rule could repeat, so `iss` says that the rule is for all.
     let is_selective = |rule: &ClaimRule| {
-        keeps_some_users_out(rule, sign_in) && !resource.requirement.claims.iter().any(|own| own.implies(rule))
+        keeps_some_users_out(rule, sign_in) || (sign_in.admits_anyone && is_among(&rule.name, &["iss"]))
     };
     let has_claims = |requirement: &Requirement| requirement.claims.iter().any(is_selective);
     // The resource's own scopes do not count, since every caller has them.
@@ -167,7 +162,7 @@ impl NameCollision {
 
     /// Returns whether a separating claim is required to have exactly one value.
     fn is_ruled_out_by_claims(&self, claims: &[ClaimRule]) -> bool {
-        claims.iter().any(|claim| self.separates(&claim.name) && matches!(claim.any_of.as_slice(), [Json::Text(_)]))
+        claims.iter().any(|claim| self.separates(&claim.name) && matches!(claim.admitting_values(), [Json::Text(_)]))
     }
 
     fn separates(&self, claim: &ClaimName) -> bool {
@@ -183,7 +178,10 @@ impl NameCollision {
 
     /// Returns whether it admits a user by name, or ties an argument to a claim that names no issuer or tenant.
     fn names_a_user(&self, requirement: &Requirement) -> bool {
-        let mut is_named = requirement.claims.iter().any(|claim| is_among(&claim.name, self.naming_claims));
+        let admits_by_name = |claim: &ClaimRule| {
+            is_among(&claim.name, self.naming_claims) && !(claim.one_of.is_empty() && claim.all_of.is_empty())
+        };
+        let mut is_named = requirement.claims.iter().any(admits_by_name);
         for condition in requirement.arguments.named.iter().flat_map(|argument| &argument.conditions) {
             match condition {
                 // An argument that must equal the tenant keeps the tenants apart for the other arguments too.

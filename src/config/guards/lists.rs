@@ -18,6 +18,11 @@ pub type RuleByName = (Pattern, Rc<Rule>);
 /// Pairs a rule under `mcp.resources` with the URIs that it matches.
 pub type RuleByUri = (Rc<UriPattern>, Rc<Rule>);
 
+/// Gives the field of an entry's pattern. Where a rule has a list under `key`, the entry's own field is that already.
+pub fn pattern_field<'a>(entry: &Field<'a>, key: &str) -> Field<'a> {
+    entry.get(key).unwrap_or_else(|| entry.clone())
+}
+
 pub fn check_routes(routes: &[(Field<'_>, Route)]) {
     let mut list = Vec::new();
     for (field, route) in routes {
@@ -56,7 +61,7 @@ fn check_names(rules: &[(Field<'_>, RuleByName)], adviser: Adviser) {
     mark_guards(&mut list);
 
     for listed in &list {
-        syntax::check(&listed.field.at("name"), adviser, listed.is_guard);
+        syntax::check(&pattern_field(listed.field, "name"), adviser, listed.is_guard);
     }
     order::check(&list);
 }
@@ -75,7 +80,7 @@ pub fn check_uris(rules: &[(Field<'_>, RuleByUri)]) {
     }
 
     for listed in &list {
-        let uri = listed.field.at("uri");
+        let uri = pattern_field(listed.field, "uri");
         let adviser = if listed.rule.restricts() { syntax::advice_for_guarded_uri } else { syntax::advice_for_uri };
         syntax::check(&uri, adviser, listed.is_guard);
         syntax::complain(&uri, syntax::advice_for_claim_reference);

@@ -22,7 +22,10 @@ pub fn check(list: &[ListedRule<'_>]) {
         let wider_rules = wider_rules_above(position, listed.pattern, list, &index);
 
         if let Some(shadowing) = shadowing_rules(listed, &wider_rules) {
-            report_unreachable(listed, &shadowing);
+            // A rule may list a name that another of its own patterns has.
+            if !shadowing.iter().all(|rule| std::ptr::eq(*rule, listed.rule)) {
+                report_unreachable(listed, &shadowing);
+            }
         } else if let Some(wider) = wider_rules.iter().find(|wider| takes_some_methods(wider, listed)) {
             listed.field.complain(format!(
                 "does not hold for the methods of {}, which comes first and has a wider path. Move it above, or give it \

@@ -3,7 +3,7 @@
 use super::listed_rule::is_denial;
 use crate::base::pattern::Pattern;
 use crate::config::reader::Field;
-use crate::issuer::claims::ClaimRule;
+use crate::issuer::claim_rule::ClaimRule;
 use crate::policy::{Requirement, Resource, Rule};
 
 /// Checks the rules under one resource's `mcp.resources`.
@@ -31,21 +31,17 @@ pub fn check(field: &Field<'_>, resource: &Resource) {
     }
 }
 
-/// Returns whether the rule asks for nothing beyond what the resource asks of every caller.
+/// Returns whether the rule asks for nothing beyond what the resource asks of every caller, or only keeps a few out.
 fn admits_everyone(rule: &Rule, resource_requirement: &Requirement) -> bool {
     let Some(requirement) = rule.requirement() else {
         return !is_denial(rule);
     };
-    requirement.claims.iter().all(|claim| follows_from(claim, &resource_requirement.claims))
+    let is_met_by_most = |claim: &ClaimRule| {
+        !claim.requires_a_value() || resource_requirement.claims.iter().any(|own| own.implies(claim))
+    };
+    requirement.claims.iter().all(is_met_by_most)
         && requirement.scopes.iter().all(|scope| resource_requirement.scopes.contains(scope))
         && requirement.any_of.is_empty()
         && requirement.acr.is_empty()
         && requirement.max_auth_age_seconds.is_none()
-}
-
-/// Returns whether every token that has the `required` claims has `claim` too.
-fn follows_from(claim: &ClaimRule, required: &[ClaimRule]) -> bool {
-    required.iter().any(|other| {
-        other.name.steps() == claim.name.steps() && other.any_of.iter().all(|value| claim.any_of.contains(value))
-    })
 }

@@ -3,7 +3,7 @@
 //! Under `token: id` or `userinfo` the issuer grants no scopes, so only the first kind guards anything.
 
 use crate::base::json::Json;
-use crate::issuer::claims::ClaimRule;
+use crate::issuer::claim_rule::ClaimRule;
 use crate::sign_in::{LoginTokenKind, SignIn};
 use crate::token::{CLIENT_CLAIMS, claim_flagged_by};
 
@@ -13,16 +13,24 @@ const CLAIMS_OF_LOGIN: &str = "iss aud typ token_use ver scope scp amr acr";
 /// Users fill in these claims themselves, in a profile of OpenID Connect's or of GitHub's.
 const CLAIMS_OF_PROFILE: &str = "given_name family_name locale zoneinfo website picture company blog location bio";
 
-/// Tells whether there are users who cannot meet the rule. Any user can sign in through any client of the sign-in.
+/// Tells whether a stranger with an account at the issuer cannot meet the rule. Such a user is in no group that
+/// `none_of` names, and can sign in through any client of the sign-in.
 pub fn keeps_some_users_out(rule: &ClaimRule, sign_in: &SignIn) -> bool {
+    if !rule.requires_a_value() {
+        return false;
+    }
     let [name] = rule.name.steps() else { return true };
     if CLIENT_CLAIMS.contains(&name.as_str()) {
         let signs_users_in =
             |client_id: &str| client_id == sign_in.client.id || sign_in.clients.find(client_id).is_some();
-        return !rule.any_of.iter().filter_map(Json::as_identifier).any(|client_id| signs_users_in(&client_id));
+        return !rule
+            .admitting_values()
+            .iter()
+            .filter_map(Json::as_identifier)
+            .any(|client_id| signs_users_in(&client_id));
     }
     let is_any_github_account =
-        sign_in.token == LoginTokenKind::Userinfo && name == "type" && rule.any_of.contains(&"User".into());
+        sign_in.token == LoginTokenKind::Userinfo && name == "type" && rule.admitting_values().contains(&"User".into());
     let is_open_to_all = CLAIMS_OF_LOGIN.split(' ').chain(CLAIMS_OF_PROFILE.split(' ')).any(|claim| claim == name);
     !is_any_github_account && !is_open_to_all && claim_flagged_by(name).is_none()
 }

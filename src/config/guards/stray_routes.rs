@@ -9,8 +9,8 @@ use crate::base::pattern::Pattern;
 use crate::base::variables::replace_names;
 use crate::config::outline::BuiltResource;
 use crate::config::reader::Field;
+use crate::policy::Route;
 use crate::policy::routing::virtual_hosts::VirtualHosts;
-use crate::policy::{Resource, Route};
 
 const CAUSE: &str = "can never match: it is outside the resource's `paths`. A route names the whole path, so start it \
     with the resource's prefix";
@@ -22,14 +22,17 @@ struct UnreachedRoute<'a> {
     fails_open: bool,
 }
 
-/// Reports the stray routes. A route of `defaults` is stray only if no resource that inherits it can reach it.
+/// Reports the stray routes. A route of `defaults` or `baseline` is stray only if no resource that has it can reach it.
 pub fn check(root: &Field<'_>, resources: &[BuiltResource<'_>], virtual_hosts: &VirtualHosts) {
     // A list of routes is known by the place of its first route, which is the same for all that inherit the list.
     let mut unreached_by_list: BTreeMap<&str, Vec<UnreachedRoute<'_>>> = BTreeMap::new();
     for built in resources {
-        let Some(first) = built.resource.routes.first() else { continue };
-        let unreached = unreached_by_list.entry(&first.rule.place).or_insert_with(|| all_routes(&built.resource));
-        unreached.retain(|candidate| !is_reachable(candidate.route, built, virtual_hosts));
+        let of_baseline = built.resource.baseline.as_ref().map(|baseline| &baseline.routes);
+        for routes in std::iter::once(&built.resource.routes).chain(of_baseline) {
+            let Some(first) = routes.first() else { continue };
+            let unreached = unreached_by_list.entry(&first.rule.place).or_insert_with(|| all_routes(routes));
+            unreached.retain(|candidate| !is_reachable(candidate.route, built, virtual_hosts));
+        }
     }
 
     for stray in unreached_by_list.into_values().flatten() {
@@ -37,10 +40,10 @@ pub fn check(root: &Field<'_>, resources: &[BuiltResource<'_>], virtual_hosts: &
     }
 }
 
-fn all_routes(resource: &Resource) -> Vec<UnreachedRoute<'_>> {
-    let last_public = resource.routes.iter().rposition(|route| route.rule.is_public());
+fn all_routes(all: &[Route]) -> Vec<UnreachedRoute<'_>> {
+    let last_public = all.iter().rposition(|route| route.rule.is_public());
     let mut routes = Vec::new();
-    for (position, route) in resource.routes.iter().enumerate() {
+    for (position, route) in all.iter().enumerate() {
         let precedes_public = last_public.is_some_and(|last| position < last);
         let fails_open = !route.rule.is_public() && (route.rule.restricts() || precedes_public);
         routes.push(UnreachedRoute { route, fails_open });

@@ -2,7 +2,7 @@
 //!
 //! Each `advice_for_...` function returns what to tell the author of such a text, or `None` if the text is fine.
 
-use super::placeholders::{is_variable, is_variable_name};
+use super::placeholders::{is_unexpanded, is_variable, is_variable_name};
 use super::report::report;
 use crate::config::reader::Field;
 use crate::policy::rules::claim_text::{ClaimText, OPENING};
@@ -13,6 +13,9 @@ const REGULAR_EXPRESSION: &str = "reads as a regular expression, but only * is s
     characters, and a rule for each alternative";
 pub const SEVERAL: &str = "names several things, and matches none of them. Write one entry for each";
 const NEGATION: &str = "starts with !, which negates nothing. List what is allowed";
+const NEGATED_CLAIM: &str = "starts with !, which negates nothing. Write {none_of: [VALUE]}";
+const NEGATED_TEXT: &str = "starts with !, which negates nothing. Put it under `except`, beside `under`, `hosts`, \
+    `domains` or `matches`";
 const ANY_FOLDERS: &str = "has /**/, which needs a folder in that place. * matches slashes too: write one rule with \
     /*/ and one with /";
 
@@ -137,7 +140,7 @@ pub fn advice_for_text_pattern(pattern: &str) -> Option<String> {
     if pattern.strip_prefix("*@").is_some_and(|domain| domain.contains('.')) {
         return Some("admits a list of addresses that ends so. Write `domains`".into());
     }
-    advice_for_negation(pattern).or_else(|| advice_for_claim_reference(pattern))
+    advice_for_negated_text(pattern).or_else(|| advice_for_claim_reference(pattern))
 }
 
 /// Checks the name of a tool or a prompt. Many names have dots in them, so `admin.*` is an ordinary pattern.
@@ -184,6 +187,64 @@ pub fn advice_for_pasted_text(text: &str) -> Option<&'static str> {
 /// Checks an entry of a list of allowed values for a leading `!`.
 pub fn advice_for_negation(value: &str) -> Option<String> {
     if value.starts_with('!') { Some(NEGATION.into()) } else { None }
+}
+
+/// Checks an allowed value of a claim.
+pub fn advice_for_claim_value(value: &str) -> Option<String> {
+    if value.starts_with('!') { Some(NEGATED_CLAIM.into()) } else { None }
+}
+
+/// Checks an entry of `none_of`.
+pub fn advice_for_unwanted_value(value: &str) -> Option<String> {
+    let advice = if let Some(advice) = advice_for_pasted_text(value) {
+        advice
+    } else if value.starts_with('!') {
+        "starts with !, and `none_of` negates it already"
+    } else if value.contains('*') || value.starts_with(['^', '@']) || value.ends_with('$') {
+        "is no pattern, and would keep nobody out. List each value"
+    } else if (value.contains(',') && !value.contains('=')) || value.contains(" - ") {
+        SEVERAL
+    } else if value.contains(OPENING) || is_unexpanded(value) {
+        "is a placeholder that nothing replaces, and would keep nobody out"
+    } else {
+        return None;
+    };
+    Some(advice.into())
+}
+
+/// Checks an allowed value of an argument.
+pub fn advice_for_argument_value(value: &str) -> Option<String> {
+    if value.contains(OPENING) {
+        return Some("matches only itself. For the caller's own value, write {claim: NAME} with no quotes".into());
+    }
+    advice_for_negated_text(value)
+}
+
+/// Checks an entry of a condition on text for a leading `!`.
+pub fn advice_for_negated_text(value: &str) -> Option<String> {
+    if value.starts_with('!') { Some(NEGATED_TEXT.into()) } else { None }
+}
+
+/// Checks an entry of `except` that stands for paths or other texts. A dot before a `*` is ordinary there.
+pub fn advice_for_exception(entry: &str) -> Option<String> {
+    let advice = if let Some(advice) = advice_for_pasted_text(entry) {
+        advice
+    } else if entry.starts_with('!') {
+        "starts with !, and `except` negates it already"
+    } else if entry.contains(OPENING) {
+        "would take out nothing for a token without that claim. Write * in its place"
+    } else if entry.contains(',') || entry.contains(" - ") {
+        SEVERAL
+    } else if entry.contains(['^', '|', '[', '?']) || entry.ends_with('$') || entry.starts_with(".*\\") {
+        REGULAR_EXPRESSION
+    } else if entry.contains(['{', '<']) || entry.split(['/', '\\']).any(is_placeholder) {
+        PLACEHOLDER
+    } else if entry.contains("/**/") {
+        ANY_FOLDERS
+    } else {
+        return None;
+    };
+    Some(advice.into())
 }
 
 /// Checks a value that is compared letter for letter for a `*`.

@@ -7,7 +7,7 @@ use crate::base::web_url::WebUrl;
 use crate::config::guards::selective_claims::keeps_some_users_out;
 use crate::config::templates::variables::has_listed_values;
 use crate::issuer::Issuer;
-use crate::issuer::claims::ClaimRule;
+use crate::issuer::claim_rule::ClaimRule;
 use crate::policy::{Dpop, Mode, Resource};
 use crate::sign_in::{LoginTokenKind, SignIn};
 
@@ -35,8 +35,9 @@ pub fn first_conflict(resource: &Resource, sign_in: &SignIn, host_variables: &[&
          nobody: use `token: id`"
     } else if needs_admission && !says_who_may_enter(resource, issuer, sign_in) {
         "with `token: id` or `userinfo`, anyone who has an account at the issuer could enter: say who may with \
-         `claims`, on the resource, its issuer or each alternative of `any_of`. The issuer, the audience, the kind of \
-         login, what users write in their profile, and a client through which they sign in do not say that. If anyone may, set `admit_anyone: true`"
+         `claims`, on the resource, its issuer or each alternative of `any_of`. `none_of`, `optional`, the issuer, \
+         the audience, the kind of login, what users write in their profile, and a client through which they sign in \
+         do not say that. If anyone may, set `admit_anyone: true`"
     } else if sign_in.token == LoginTokenKind::IdToken && resource.forward_token {
         "with `token: id` there is no access token for `forward_token`"
     } else if sign_in.identity_assertions && (resource.forward_token || has_exchange) {

@@ -27,6 +27,8 @@ enum TextRole {
     GuardingRoute,
     /// The text is an audience, a claim's value or metadata, in which a variable may stand anywhere.
     FreeText,
+    /// The text is a value under `none_of`, which would keep nobody out if a brace were left in it.
+    UnwantedValue,
     /// The text takes no variable.
     Other,
 }
@@ -94,7 +96,12 @@ fn role_of(keys: &[&str], is_public: bool) -> TextRole {
         ["routes", "path"] if is_public => TextRole::PublicRoute,
         ["routes", "path"] => TextRole::GuardingRoute,
         ["audiences"] | ["metadata", ..] => TextRole::FreeText,
-        [parents @ .., "claims", _] if !parents.contains(&"arguments") => TextRole::FreeText,
+        [parents @ .., "claims", _, "none_of"] if !parents.contains(&"arguments") => TextRole::UnwantedValue,
+        [parents @ .., "claims", _] | [parents @ .., "claims", _, "one_of" | "all_of"]
+            if !parents.contains(&"arguments") =>
+        {
+            TextRole::FreeText
+        }
         _ => TextRole::Other,
     }
 }
@@ -144,6 +151,9 @@ fn check_literal_braces(field: &Field<'_>, text: &str, role: TextRole, variables
         TextRole::Prefix | TextRole::McpEndpoint => field.complain(syntax::with_escape(&format!(
             "has braces that name no variable, and match only themselves{hint}. Put the variable in `resource` too"
         ))),
+        TextRole::UnwantedValue if !text.contains(OPENING) => {
+            field.complain(syntax::with_escape(&format!("has braces that name no variable{hint}")));
+        }
         TextRole::FreeText if !hint.is_empty() => field.warn(&format!("its braces are literal{hint}")),
         _ => {}
     }

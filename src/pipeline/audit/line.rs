@@ -4,6 +4,7 @@ use super::head::AuditedHead;
 use super::writer::LineWriter;
 use crate::mcp::audit::{AuditedMessage, shortened, value};
 use crate::pipeline::telemetry::Outcome;
+use crate::policy::rules::arguments::locations::split_port;
 use crate::policy::{Audit, Resource};
 use crate::reply::verdict::Verdict;
 use crate::token::Caller;
@@ -17,6 +18,7 @@ pub fn line(
     messages: &[AuditedMessage],
     outcome: Outcome,
     time: &str,
+    peer_address: Option<&[u8]>,
 ) -> Option<String> {
     let settings = resource.audit.as_deref()?;
     let (outcome_name, cause) = outcome.names();
@@ -27,6 +29,7 @@ pub fn line(
     for (name, text) in [
         ("time", Some(time)),
         ("request_id", head.request_id.as_deref()),
+        ("peer", peer_address.and_then(without_port)),
         ("resource", Some(resource.identifier.as_str())),
         ("outcome", Some(outcome_name)),
         ("cause", Some(cause)),
@@ -48,6 +51,11 @@ pub fn line(
     line.close(b']');
     line.close(b'}');
     line.into_ascii()
+}
+
+fn without_port(address: &[u8]) -> Option<&str> {
+    let (host, _) = split_port(str::from_utf8(address).ok()?);
+    Some(host.trim_start_matches('[').trim_end_matches(']'))
 }
 
 fn write_scopes(line: &mut LineWriter, caller: Option<&Caller>) {

@@ -63,7 +63,8 @@ pub fn record(outcome: Outcome, findings: &Findings, cx: &Context<'_>) -> Record
     if let Some(head) = &findings.audited_head {
         let messages = findings.summary().map(|summary| summary.audited.as_slice()).unwrap_or_default();
         let time = cx.state.timestamps.rfc3339(cx.now.unix_millis());
-        record.audit = audit::line(resource, head, findings.caller(), messages, outcome, &time);
+        let peer = cx.host.peer_address();
+        record.audit = audit::line(resource, head, findings.caller(), messages, outcome, &time, peer.as_deref());
     }
     record
 }

@@ -7,10 +7,13 @@
 //! is checked when its JSON closes, and released when the stream ends, because only then is it sure that nothing
 //! follows.
 
+use std::ops::Range;
+
 use super::buffered_body::BufferedBody;
 use super::proxy_buffer::{LastEvent, ProxyBuffer};
 use super::stand_in;
 use crate::base::cause::Cause;
+use crate::base::members::blank_member;
 use crate::base::nesting::is_whitespace;
 use crate::pipeline::action::{Action, Flow};
 use crate::pipeline::findings::Findings;
@@ -76,6 +79,9 @@ impl HeldBody {
                 if !can_write_body {
                     return Err(Cause::BrokenJson);
                 }
+                for member in left_out(findings) {
+                    blank_member(&mut body.bytes, member.clone());
+                }
                 // A chunk that Envoy replays after a wait must not be paused: it is lost if trailers follow it.
                 let is_replayed = proxy.last == LastEvent::ResumedHeaders;
                 (passed, proxy.has_ended || body.has_declared_length() || is_replayed)
@@ -89,8 +95,8 @@ impl HeldBody {
         };
 
         if can_release {
-            // A body that came in one chunk is still in the proxy's buffer, and need not be written back.
-            let replacement = if earlier_bytes == 0 { None } else { Some(body.bytes) };
+            // A body that came in one chunk is still in the proxy's buffer, and is written back only if it has changed.
+            let replacement = if earlier_bytes == 0 && left_out(findings).is_empty() { None } else { Some(body.bytes) };
             return ending.release(passed, replacement, findings, cx);
         }
         // This chunk is emptied and paused, because only after a paused chunk does Envoy let the callback for the
@@ -99,6 +105,10 @@ impl HeldBody {
         let held = Self { head_permit, body, phase: HeldPhase::AwaitingEnd(passed) };
         Ok((AfterEvent::StillHeld(held), Action { body: Some(Vec::new()), ..Flow::Pause.into() }))
     }
+}
+
+fn left_out(findings: &Findings) -> &[Range<usize>] {
+    findings.summary().map_or(&[], |summary| &summary.left_out)
 }
 
 /// This is the event at which a held body is decided.

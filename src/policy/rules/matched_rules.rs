@@ -2,14 +2,20 @@
 
 use std::rc::Rc;
 
+use super::arguments::ArgumentCheck;
 use super::rule::Rule;
 use crate::base::hash::Set;
 
 /// Up to this many rules are told apart by a search, and further ones by a hash set. Most requests match only a few.
 const SEARCHED_RULES: usize = 8;
 
-/// This is a rule with conditions on arguments, and what one call's arguments fail of them.
-pub(super) type CheckedCall = (Rc<Rule>, Vec<Option<String>>);
+/// This is a rule with conditions on arguments, and what they have made of the call in one message.
+#[derive(Debug, Clone)]
+pub(super) struct CheckedCall {
+    pub rule: Rc<Rule>,
+    pub message: u32,
+    pub checks: Vec<ArgumentCheck>,
+}
 
 /// These are a request's rules, in the order in which they first matched.
 #[derive(Debug, Clone, Default)]
@@ -27,7 +33,7 @@ impl MatchedRules {
     /// Adds a rule that the message with this number has matched.
     pub fn add(&mut self, rule: &Rc<Rule>, message: u32) {
         let is_new = self.insert(rule);
-        if rule.rate_limit.is_some() && (is_new || !self.is_rated_for(rule, message)) {
+        if rule.has_rate_limit() && (is_new || !self.is_rated_for(rule, message)) {
             self.rated.push((Rc::clone(rule), message));
         }
     }

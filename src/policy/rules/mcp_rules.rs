@@ -35,6 +35,8 @@ pub struct McpRules {
     /// Whether each listed tool says which scopes it needs.
     pub security_schemes: bool,
     pub denial: ToolDenial,
+    /// The lists of `baseline` hold beside these. They are joined to them as the config is compiled.
+    pub baseline: OnceCell<Rc<McpRules>>,
     /// This is filled on first use.
     pub overview: OnceCell<McpOverview>,
 }
@@ -78,6 +80,10 @@ impl McpRules {
             return Ok(false);
         };
 
+        if let Some(baseline) = self.baseline.get() {
+            baseline.add_as_baseline(requirements, method, message, claims, readings, budget)?;
+        }
+
         let method_rules = self.method_rules(method)?;
         for rule in method_rules.into_iter().flatten() {
             requirements.add(rule);
@@ -104,6 +110,37 @@ impl McpRules {
         }
 
         Ok(are_primitives_public || self.makes_method_public(method, method_rules))
+    }
+
+    /// Adds the rules of the baseline that match a message. They make nothing public, and leave nothing unlisted.
+    #[inline(never)]
+    fn add_as_baseline(
+        &self,
+        requirements: &mut Requirements,
+        method: &str,
+        message: MessageView<'_>,
+        claims: Option<&Json>,
+        readings: UriReadings,
+        budget: &mut UriBudget,
+    ) -> Result<(), Cause> {
+        for rule in self.method_rules(method)?.into_iter().flatten() {
+            requirements.add(rule);
+        }
+        for primitive in message.primitives {
+            let matched = match (primitive, &self.tools, &self.prompts) {
+                (Primitive::Tool(name), Some(rules), _) | (Primitive::Prompt(name), _, Some(rules)) => {
+                    rules.matching_in_baseline(name)?
+                }
+                _ => self.primitive_rules(primitive, claims, readings, budget)?.unwrap_or_default(),
+            };
+            for rule in matched.iter().flatten() {
+                requirements.add(rule);
+                if let Some(arguments) = message.arguments {
+                    requirements.add_call(rule, arguments, claims)?;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Returns the rules that hold for a primitive, or `None` if no list has a say on it. A `None` among the rules
@@ -162,16 +199,26 @@ impl McpRules {
         has_public_rules || (self.public_discovery && is_discovery(method))
     }
 
-    /// Lists every rule: those for tools, prompts, methods and resources, in that order.
-    pub fn rules(&self) -> impl Iterator<Item = &Rc<Rule>> {
-        let tools = self.tools.iter().flatten().map(|(_, rule)| rule);
-        let prompts = self.prompts.iter().flatten().map(|(_, rule)| rule);
-        let methods = self.methods.iter().map(|(_, rule)| rule);
-        tools.chain(prompts).chain(methods).chain(self.uri_rules())
+    /// Lists these lists, and then the baseline's.
+    pub fn with_baseline(&self) -> impl Iterator<Item = &Self> {
+        std::iter::once(self).chain(self.baseline.get().map(Rc::as_ref))
     }
 
-    fn uri_rules(&self) -> impl Iterator<Item = &Rc<Rule>> {
-        self.resources.iter().flat_map(UriRules::rules)
+    /// Lists every rule: those for tools, prompts, methods and resources, and then the baseline's. A rule comes once
+    /// for each of its patterns.
+    pub fn rules(&self) -> Vec<&Rc<Rule>> {
+        let mut rules = Vec::new();
+        for lists in self.with_baseline() {
+            for by_name in [lists.tools.as_ref(), lists.prompts.as_ref(), Some(&lists.methods)].into_iter().flatten() {
+                rules.extend(by_name.iter().map(|(_, rule)| rule));
+            }
+            rules.extend(lists.resources.iter().flat_map(UriRules::rules));
+        }
+        rules
+    }
+
+    fn has_uri_rule(&self, test: fn(&Rule) -> bool) -> bool {
+        self.with_baseline().flat_map(|lists| &lists.resources).any(|list| list.rules().any(|rule| test(rule)))
     }
 
     /// Tells whether any message at all could be refused to this caller.
@@ -218,19 +265,21 @@ impl McpOverview {
     fn of(mcp: &McpRules) -> Self {
         let has_unlisted_names = mcp.tools.iter().chain(&mcp.prompts).any(|list| !list.lists_every_name());
         let has_unlisted_uris = mcp.resources.as_ref().is_some_and(|list| !list.lists_every_uri());
+        let rules = mcp.rules();
         let may_refuse_anyone =
-            has_unlisted_names || has_unlisted_uris || mcp.rules().any(|rule| may_refuse_any_token(rule));
+            has_unlisted_names || has_unlisted_uris || rules.iter().any(|rule| may_refuse_any_token(rule));
 
-        let token_rules: Vec<_> = mcp.rules().filter(|rule| rule.has_conditions()).cloned().collect();
+        let token_rules: Vec<_> = rules.iter().copied().filter(|rule| rule.has_conditions()).cloned().collect();
         let are_token_rules_usable = !may_refuse_anyone && token_rules.len() <= MAX_RULES_TO_TRY;
 
-        let guards_uris = mcp.uri_rules().any(|rule| rule.requirement().is_some());
-        let guards_methods = mcp.methods.iter().any(|(_, rule)| rule.requirement().is_some());
+        let guards_uris = mcp.has_uri_rule(|rule| rule.requirement().is_some());
+        let guards_methods =
+            mcp.with_baseline().flat_map(|lists| &lists.methods).any(|(_, rule)| rule.requirement().is_some());
 
         Self {
-            has_public_rule: mcp.rules().any(|rule| rule.is_public()),
+            has_public_rule: rules.iter().any(|rule| rule.is_public()),
             guards_cacheable_results: guards_uris || guards_methods,
-            hides_resources: has_unlisted_uris || mcp.uri_rules().any(|rule| may_refuse_despite_scopes(rule)),
+            hides_resources: has_unlisted_uris || mcp.has_uri_rule(may_refuse_despite_scopes),
             token_rules: if are_token_rules_usable { Some(token_rules) } else { None },
         }
     }
@@ -238,7 +287,7 @@ impl McpOverview {
 
 /// Tells whether the rule could refuse a message whatever token comes with it.
 fn may_refuse_any_token(rule: &Rule) -> bool {
-    rule.is_denial() || rule.rate_limit.is_some() || rule.requirement().is_some_and(Requirement::has_arguments)
+    rule.is_denial() || rule.has_rate_limit() || rule.requirement().is_some_and(Requirement::has_arguments)
 }
 
 /// Tells whether the rule shuts some callers out in a way that no further scope would fix.
@@ -251,6 +300,13 @@ fn is_discovery(method: &str) -> bool {
     matches!(method, "initialize" | "server/discover" | "ping")
         || method.starts_with("notifications/")
         || matches!(method, "tools/list" | "prompts/list" | "resources/list" | "resources/templates/list")
+}
+
+/// Tells whether a message asks for no work: it is a handshake, a ping, a notification or a response.
+pub(in crate::policy) fn is_upkeep(method: Option<&str>) -> bool {
+    method.is_none_or(|name| {
+        matches!(name, "initialize" | "server/discover" | "ping") || name.starts_with("notifications/")
+    })
 }
 
 /// Returns the method as a lenient server may read it: trimmed and in lower case.

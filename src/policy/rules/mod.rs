@@ -13,6 +13,7 @@
 //! | `name_rules` | Matches the name of a method, a tool or a prompt |
 //! | `uri` | Matches the URI of an MCP resource |
 //! | `primitive` | Describes an MCP message as rules see it |
+//! | `charges` | Works out which rate limits a request counts against |
 //! | `requirements` | Collects the rules that one request matches, and checks them |
 //! | `matched_rules` | Lists those rules, each of them once |
 //! | `rule` | Says what one rule does |
@@ -22,6 +23,7 @@
 //! | `claim_text` | Fills `{claim:NAME}` in a rule's text |
 
 pub mod arguments;
+pub mod charges;
 pub mod claim_text;
 mod matched_rules;
 pub mod mcp_rules;

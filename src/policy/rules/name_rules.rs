@@ -59,6 +59,15 @@ impl NameRules {
         Ok(matched)
     }
 
+    /// Returns the baseline's rules for a name. What those do not match is left to the resource, so they are read as if
+    /// a wildcard came last.
+    pub(super) fn matching_in_baseline(&self, name: &str) -> Result<Vec<Option<Rc<Rule>>>, Cause> {
+        if self.find(name)?.is_some() {
+            return self.matching(name);
+        }
+        Ok(self.matching_other_spellings(name, self.all.len()))
+    }
+
     /// Returns the rules for other spellings of a name whose first match is the wildcard at `wildcard_position`.
     #[inline(never)]
     fn matching_other_spellings(&self, name: &str, wildcard_position: usize) -> Vec<Option<Rc<Rule>>> {

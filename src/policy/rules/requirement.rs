@@ -1,10 +1,11 @@
 //! Checks what a resource, a rule or one of their alternatives asks of a caller.
 
-use super::arguments::ArgumentConditions;
+use super::arguments::{ArgumentCheck, ArgumentConditions};
+use super::rate_limit::RateLimit;
 use crate::base::cause::Cause;
 use crate::base::clock::Now;
 use crate::base::json::Json;
-use crate::issuer::claims::ClaimRule;
+use crate::issuer::claim_rule::ClaimRule;
 use crate::policy::Resource;
 use crate::token::Caller;
 
@@ -17,6 +18,8 @@ pub struct Requirement {
     pub acr: Vec<String>,
     pub max_auth_age_seconds: Option<u64>,
     pub arguments: ArgumentConditions,
+    /// A request that has met the rest counts against these. A rule has its own beside its effect, and none here.
+    pub rate_limits: Vec<RateLimit>,
     /// The caller must also meet one of these alternatives. They have no alternatives of their own.
     pub any_of: Vec<Requirement>,
 }
@@ -30,9 +33,9 @@ pub struct AuthContext<'a> {
     pub now: Now,
 }
 
-/// This says what is wrong with a call's arguments: first under a requirement's own conditions, and then under each
+/// This says what has become of a call's arguments: first under a requirement's own conditions, and then under each
 /// alternative's. It is empty where there is no call.
-pub type ArgumentFailures = [Option<String>];
+pub type ArgumentChecks = [ArgumentCheck];
 
 /// This says why a requirement is not met.
 #[derive(Clone, Copy)]
@@ -67,6 +70,7 @@ pub struct DecidingAlternative<'a> {
 }
 
 impl Requirement {
+    /// Tells whether every request meets it, given room under its rate limits.
     pub fn is_empty(&self) -> bool {
         !self.asks_of_token() && self.arguments.is_empty() && self.any_of.is_empty()
     }
@@ -74,7 +78,7 @@ impl Requirement {
     /// Tells whether it asks anything of a token, leaving its alternatives aside.
     pub fn asks_of_token(&self) -> bool {
         // Every field is named here, so that whoever adds one has to decide whether it is about the token.
-        let Self { scopes, claims, acr, max_auth_age_seconds, arguments: _, any_of: _ } = self;
+        let Self { scopes, claims, acr, max_auth_age_seconds, arguments: _, rate_limits: _, any_of: _ } = self;
         !scopes.is_empty() || !claims.is_empty() || !acr.is_empty() || max_auth_age_seconds.is_some()
     }
 
@@ -90,6 +94,16 @@ impl Requirement {
 
     pub fn has_arguments(&self) -> bool {
         self.with_alternatives().any(|requirement| !requirement.arguments.is_empty())
+    }
+
+    pub fn has_rate_limit(&self) -> bool {
+        !self.rate_limits.is_empty() || self.any_of.iter().any(|alternative| !alternative.rate_limits.is_empty())
+    }
+
+    /// Finds the first alternative that holds, with its position.
+    pub fn holding_alternative(&self, auth: AuthContext<'_>, arguments: &ArgumentChecks) -> Option<(usize, &Self)> {
+        let deciding = self.deciding_alternative(auth, arguments)?;
+        if deciding.shortfall.is_none() { Some((deciding.index, self.any_of.get(deciding.index)?)) } else { None }
     }
 
     /// Tells whether a token that meets it now may fail it later.
@@ -113,7 +127,7 @@ impl Requirement {
 
     /// Says why the caller does not meet it, or gives `None` if the caller does.
     #[inline(never)]
-    pub fn failure<'a>(&self, auth: AuthContext<'_>, arguments: &'a ArgumentFailures) -> Option<Shortfall<'a>> {
+    pub fn failure<'a>(&self, auth: AuthContext<'_>, arguments: &'a ArgumentChecks) -> Option<Shortfall<'a>> {
         let own = self.own_shortfall(auth, argument_failure(arguments, 0));
         let of_alternative = self.deciding_alternative(auth, arguments).and_then(|alternative| alternative.shortfall);
         match (own, of_alternative) {
@@ -127,7 +141,7 @@ impl Requirement {
     pub fn deciding_alternative<'a>(
         &self,
         auth: AuthContext<'_>,
-        arguments: &'a ArgumentFailures,
+        arguments: &'a ArgumentChecks,
     ) -> Option<DecidingAlternative<'a>> {
         let mut first_curable = None;
         let mut first = None;
@@ -179,7 +193,7 @@ impl Requirement {
 
     /// Finds the first of its own claim rules that the caller does not meet.
     pub fn failing_claim(&self, caller: &Caller, resource: &Resource) -> Option<&ClaimRule> {
-        self.claims.iter().find(|rule| !rule.holds(&caller.claims, &resource.values))
+        caller.first_unmet(&self.claims, &resource.values)
     }
 
     /// Checks the token's `acr` claim (RFC 9470 section 6).
@@ -200,6 +214,6 @@ impl Requirement {
     }
 }
 
-fn argument_failure(failures: &ArgumentFailures, index: usize) -> Option<&str> {
-    failures.get(index)?.as_deref()
+fn argument_failure(checks: &ArgumentChecks, index: usize) -> Option<&str> {
+    checks.get(index)?.failure.as_deref()
 }

@@ -2,10 +2,9 @@
 
 use std::rc::Rc;
 
-use super::arguments::CallArguments;
+use super::arguments::{Blanks, CallArguments};
 use super::matched_rules::{CheckedCall, MatchedRules};
-use super::rate_limit::RateLimit;
-use super::requirement::{ArgumentFailures, AuthContext, Requirement, Shortfall};
+use super::requirement::{ArgumentChecks, AuthContext, Requirement, Shortfall};
 use super::rule::{Effect, Rule};
 use crate::base::cause::Cause;
 use crate::base::json::Json;
@@ -25,7 +24,9 @@ pub struct Requirements {
     /// The request names a tool, prompt or resource that no rule lists.
     is_unlisted: bool,
     /// The request's body has this many messages.
-    messages: u32,
+    pub(super) messages: u32,
+    /// This many of them ask for no work, such as a handshake or a notification.
+    pub(super) upkeep_messages: u32,
     /// This is `None` until a rule has matched, so that a request without one has little to carry.
     matched: Option<Box<MatchedRules>>,
 }
@@ -35,7 +36,7 @@ struct Applicable<'a> {
     /// It stands here in the config.
     place: &'a str,
     requirement: &'a Requirement,
-    arguments: &'a ArgumentFailures,
+    arguments: &'a ArgumentChecks,
 }
 
 /// A challenge and an error message tell the client that it needs this.
@@ -51,6 +52,8 @@ pub struct ChallengeNeeds<'a> {
 
 /// This is a part of the requirement at `place` that has decided its result. `explain` tells of these.
 pub enum DecidingPart<'a> {
+    /// The token does not meet the entry of `claims` at this place.
+    FailedClaim { place: &'a str },
     /// The call's arguments fail the requirement's own conditions, or those of one of its alternatives.
     FailedArguments { place: &'a str, alternative: Option<usize>, detail: &'a str },
     /// This alternative gives the result of the whole `any_of`.
@@ -62,7 +65,7 @@ type Way<'a> = Option<Vec<&'a str>>;
 
 impl Requirements {
     pub(in crate::policy) fn none() -> Self {
-        Self { includes_own: false, is_unlisted: false, messages: 0, matched: None }
+        Self { includes_own: false, is_unlisted: false, messages: 0, upkeep_messages: 0, matched: None }
     }
 
     /// Adds the resource's own requirement.
@@ -77,6 +80,11 @@ impl Requirements {
     /// Says that the rules which are added from here on are the next message's.
     pub fn start_message(&mut self) {
         self.messages += 1;
+    }
+
+    /// Says that the present message asks for no work.
+    pub fn mark_upkeep(&mut self) {
+        self.upkeep_messages += 1;
     }
 
     /// Adds a rule. Adding it again changes nothing, except that another message counts against its rate limit.
@@ -96,11 +104,12 @@ impl Requirements {
         if !requirement.has_arguments() {
             return Ok(());
         }
-        let mut failures = Vec::with_capacity(1 + requirement.any_of.len());
+        let mut checks = Vec::with_capacity(1 + requirement.any_of.len());
         for part in requirement.with_alternatives() {
-            failures.push(part.arguments.failure(arguments, claims)?);
+            checks.push(part.arguments.check(arguments, claims)?);
         }
-        self.matched.get_or_insert_default().calls.push((Rc::clone(rule), failures));
+        let call = CheckedCall { rule: Rc::clone(rule), message: self.messages, checks };
+        self.matched.get_or_insert_default().calls.push(call);
         Ok(())
     }
 
@@ -108,11 +117,11 @@ impl Requirements {
         self.matched.as_ref().map_or(&[], |matched| &matched.rules)
     }
 
-    fn calls(&self) -> &[CheckedCall] {
+    pub(super) fn calls(&self) -> &[CheckedCall] {
         self.matched.as_ref().map_or(&[], |matched| &matched.calls)
     }
 
-    fn rated(&self) -> &[(Rc<Rule>, u32)] {
+    pub(super) fn rated(&self) -> &[(Rc<Rule>, u32)] {
         self.matched.as_ref().map_or(&[], |matched| &matched.rated)
     }
 
@@ -139,7 +148,7 @@ impl Requirements {
     /// Lists each requirement that holds: the resource's own, the rules', and then the rules' again for each call
     /// whose arguments they have checked. It is an iterator, so that checking a request allocates nothing.
     fn applicable<'a>(&'a self, resource: &'a Resource) -> impl Iterator<Item = Applicable<'a>> {
-        let of_rule = |rule: &'a Rule, arguments: &'a ArgumentFailures| {
+        let of_rule = |rule: &'a Rule, arguments: &'a ArgumentChecks| {
             Some(Applicable { place: &rule.place, requirement: rule.requirement()?, arguments })
         };
         let own = if self.includes_own {
@@ -149,12 +158,39 @@ impl Requirements {
         };
         let without_calls =
             self.rules().iter().filter(|rule| !self.has_call(rule)).filter_map(move |rule| of_rule(rule, &[]));
-        let with_calls = self.calls().iter().filter_map(move |(rule, failures)| of_rule(rule, failures));
+        let with_calls = self.calls().iter().filter_map(move |call| of_rule(&call.rule, &call.checks));
         own.into_iter().chain(without_calls).chain(with_calls)
     }
 
     fn has_call(&self, rule: &Rc<Rule>) -> bool {
-        self.calls().iter().any(|(called, _)| Rc::ptr_eq(called, rule))
+        self.calls().iter().any(|call| Rc::ptr_eq(&call.rule, rule))
+    }
+
+    /// Tells whether this one of its rules refuses the caller, or the arguments of a call.
+    pub fn is_refused_by(&self, rule: &Rc<Rule>, auth: AuthContext<'_>) -> bool {
+        let mut calls = self.calls().iter().filter(|call| Rc::ptr_eq(&call.rule, rule));
+        match rule.requirement() {
+            Some(requirement) if self.has_call(rule) => {
+                calls.any(|call| requirement.failure(auth, &call.checks).is_some())
+            }
+            _ => !rule.admits(auth),
+        }
+    }
+
+    /// Collects the blank arguments of calls that have passed: under each rule, and under the alternative that holds.
+    pub fn blanks(&self, auth: AuthContext<'_>) -> Option<Blanks> {
+        let mut blanks = None;
+        for CheckedCall { rule, checks, .. } in self.calls() {
+            if checks.iter().all(|check| check.blanks.is_empty()) {
+                continue;
+            }
+            let alternative = rule.requirement().and_then(|requirement| requirement.holding_alternative(auth, checks));
+            let of_alternative = alternative.and_then(|(index, _)| checks.get(index + 1));
+            for check in checks.first().into_iter().chain(of_alternative) {
+                blanks.get_or_insert_with(Blanks::default).add(&check.blanks);
+            }
+        }
+        blanks
     }
 
     /// Gives the shortfall that the client hears of, among those of all requirements.
@@ -232,31 +268,17 @@ impl Requirements {
         ways
     }
 
-    /// Lists the rate limits that hold, each with the number of requests that count against it. Each message of a
-    /// batch counts against the resource's limit and a route's, and against the limits of the rules that it matches.
-    pub fn rate_limits<'a>(&'a self, of_resource: Option<&'a RateLimit>) -> Vec<(&'a RateLimit, u64)> {
-        let all_messages = u64::from(self.messages.max(1));
-        let mut limits = Vec::new();
-        if let Some(limit) = of_resource {
-            limits.push((limit, all_messages));
-        }
-        for (rule, message) in self.rated() {
-            let Some(limit) = &rule.rate_limit else { continue };
-            let is_of_route = *message == 0;
-            match limits.iter_mut().find(|(listed, _)| std::ptr::eq(*listed, limit)) {
-                Some((_, count)) => *count += 1,
-                None => limits.push((limit, if is_of_route { all_messages } else { 1 })),
-            }
-        }
-        limits
-    }
-
-    /// Lists each condition on arguments that has failed, and each alternative that has decided.
+    /// Lists each claim and each condition on arguments that has failed, and each alternative that has decided.
     pub fn deciding_parts<'a>(&'a self, auth: AuthContext<'a>) -> Vec<DecidingPart<'a>> {
         let mut parts = Vec::new();
         for Applicable { place, requirement, arguments } in self.applicable(auth.resource) {
-            for (index, failure) in arguments.iter().enumerate() {
-                if let Some(detail) = failure {
+            if let Some(caller) = auth.caller {
+                let failed =
+                    requirement.with_alternatives().filter_map(|part| part.failing_claim(caller, auth.resource));
+                parts.extend(failed.map(|claim| DecidingPart::FailedClaim { place: &claim.place }));
+            }
+            for (index, check) in arguments.iter().enumerate() {
+                if let Some(detail) = &check.failure {
                     parts.push(DecidingPart::FailedArguments { place, alternative: index.checked_sub(1), detail });
                 }
             }

@@ -11,7 +11,7 @@ pub struct Rule {
     pub effect: Effect,
     /// Whether it says `public: false`, so that the resource's own requirement holds whatever else is public.
     pub is_private: bool,
-    pub rate_limit: Option<RateLimit>,
+    pub rate_limits: Vec<RateLimit>,
 }
 
 /// What a rule does to a request that it matches.
@@ -38,7 +38,18 @@ impl Rule {
 
     /// Tells whether the rule ever refuses a request that the resource's own requirement would let in.
     pub fn restricts(&self) -> bool {
-        self.is_denial() || self.rate_limit.is_some() || self.has_conditions()
+        self.is_denial() || self.has_rate_limit() || self.has_conditions()
+    }
+
+    /// Tells whether the rule or one of its alternatives has a rate limit.
+    pub fn has_rate_limit(&self) -> bool {
+        !self.rate_limits.is_empty() || self.requirement().is_some_and(Requirement::has_rate_limit)
+    }
+
+    /// Lists the rate limits of the rule and of all its alternatives.
+    pub fn all_rate_limits(&self) -> impl Iterator<Item = &RateLimit> {
+        let alternatives = self.requirement().into_iter().flat_map(|requirement| &requirement.any_of);
+        self.rate_limits.iter().chain(alternatives.flat_map(|alternative| &alternative.rate_limits))
     }
 
     /// Tells whether the rule has a requirement that asks for anything.

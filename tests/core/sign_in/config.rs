@@ -193,11 +193,6 @@ fn a_guard_that_a_new_way_in_would_undo_is_refused() {
         (json!({"identity_assertions": true}), exchange, "no access token"),
         (anyone.clone(), json!({"routes": {"path": "/mcp/admin", "scopes": "admin"}}), "a scope alone"),
         (anyone.clone(), admin_with(json!({"azp": "gateway", "email_verified": true})), "a scope alone"),
-        (
-            json!({"token": "id"}),
-            merged(admin_with(json!({"groups": ["eng", "admins"]})), &json!({"claims": {"groups": "eng"}})),
-            "a scope alone",
-        ),
         (json!({}), by(json!({"claim": "azp"})), "anyone can register"),
         (
             json!({"registration": false, "client_documents": "https://a.example/*"}),
@@ -208,6 +203,8 @@ fn a_guard_that_a_new_way_in_would_undo_is_refused() {
         let told = problems(&[resource(sign_in, &more)]);
         assert!(told.contains(part), "{part}: {told}");
     }
+
+    assert_eq!(problems(&[resource(anyone.clone(), &admin_with(json!({"iss": ISSUER})))]), "");
 
     let tenants = json!({"issuer": ISSUER, "accepted_issuers": format!("{ISSUER}/{{tenantid}}"), "tenants": "a"});
     let defaults = json!({"sign_in": settings(json!({"registration": false}))});

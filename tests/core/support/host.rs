@@ -63,6 +63,10 @@ impl Host for FakeHost {
     fn connection_id(&self) -> Option<u64> {
         Some(self.connection)
     }
+
+    fn peer_address(&self) -> Option<Vec<u8>> {
+        Some(b"[::1]:50000".to_vec())
+    }
 }
 
 impl HostVerifier for FakeHost {

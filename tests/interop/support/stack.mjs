@@ -12,7 +12,7 @@ import { FILTER_CLIENT, startIssuer } from './issuer.mjs';
 
 export const WORKERS = 2;
 
-function filterConfig(identifier, issuer, { resource, tokens, introspection, limits, issuerKeys, clusters }) {
+function filterConfig(identifier, issuer, { resource, tokens, introspection, limits, issuerKeys, clusters, baseline }) {
   const issuers = [{ issuer: issuer.url, introspection: { ...FILTER_CLIENT, ...introspection } }];
   return {
     resources: [{ resource: identifier, authorization_servers: [issuer.url], scopes: ['mcp:read'], ...resource }],
@@ -20,6 +20,7 @@ function filterConfig(identifier, issuer, { resource, tokens, introspection, lim
     ...(tokens === 'opaque' && { issuers }),
     ...(issuerKeys && { issuers: [{ issuer: issuer.url, ...issuerKeys }] }),
     ...(limits && { limits }),
+    ...(baseline && { baseline }),
   };
 }
 
@@ -84,6 +85,7 @@ class Stack {
  * Each endpoint is a listener with one resource, and has:
  *   upstream                a key of `servers`
  *   resource, limits        the filter's settings; the resource needs the scope mcp:read unless they say otherwise
+ *   baseline                the config's own
  *   tokens, introspection   'jwt' or 'opaque', and for the latter any further introspection settings
  *   issuerKeys              the issuer's settings, for JWTs
  *   clusters                further origins that the filter calls, each with its key of `servers`

@@ -2,11 +2,18 @@
 
 use serde_json::value::RawValue;
 
+use super::blanks::Blanks;
 use super::call::{ArgumentLookup, CallArguments};
 use super::condition::Condition;
 use crate::base::cause::Cause;
 use crate::base::json::Json;
+use crate::base::members::{Member, is_null_or_empty_list};
 use crate::issuer::claims::ClaimName;
+
+/// `except` reads a text in many ways, so it is given no more than this many bytes of one argument.
+const MAX_BYTES_UNDER_EXCEPT: usize = 256 << 10;
+
+const EMPTY_TEXT: &str = "\"\"";
 
 /// The compiled `arguments` of a rule or of one of its alternatives.
 #[derive(Debug, Clone, Default)]
@@ -34,10 +41,19 @@ pub struct Argument {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Presence {
     Required,
-    /// The argument may be missing, null or an empty list.
+    /// The argument may be missing, null, an empty list or empty text.
     Optional,
-    /// The argument must be missing. Even null fails.
+    /// The argument must be missing, null or an empty list.
     Absent,
+}
+
+/// This is what the conditions have made of one call.
+#[derive(Debug, Clone, Default)]
+pub struct ArgumentCheck {
+    /// This describes the first thing that is wrong, in words from which a model can correct itself. It quotes no
+    /// value of the call.
+    pub failure: Option<String>,
+    pub blanks: Blanks,
 }
 
 impl ArgumentConditions {
@@ -49,32 +65,42 @@ impl ArgumentConditions {
         self.named.iter().flat_map(|argument| &argument.conditions).any(Condition::uses_claims)
     }
 
-    /// Describes the first thing that is wrong with a call, in words from which a model can correct itself. The text
-    /// quotes no value of the call. Returns `None` if the call passes.
-    pub fn failure(&self, arguments: &CallArguments<'_>, claims: Option<&Json>) -> Result<Option<String>, Cause> {
+    pub fn check(&self, arguments: &CallArguments<'_>, claims: Option<&Json>) -> Result<ArgumentCheck, Cause> {
+        let ArgumentCheck { mut failure, mut blanks } = ArgumentCheck::default();
         // The lookups go on after a failure, because an ambiguous key in any of them refuses the request.
-        let mut first_failure = None;
         for argument in &self.named {
-            let lookup = arguments.find(&argument.name)?;
-            if first_failure.is_none() && !argument.allows(lookup, claims) {
-                first_failure = Some(argument.describe(claims));
-            }
+            let has_except = argument.conditions.iter().any(|condition| matches!(condition, Condition::Except(_)));
+            let mut judged_bytes = 0;
+            arguments.find(&argument.name, &mut |lookup| {
+                if failure.is_some() {
+                    return;
+                }
+                judged_bytes += lookup.value().map_or(0, str::len);
+                if has_except && judged_bytes > MAX_BYTES_UNDER_EXCEPT {
+                    failure = Some(format!("The argument {} must have at most 256 KiB", argument.written));
+                } else if !argument.allows(lookup, claims, &mut blanks) {
+                    failure = Some(argument.describe(claims));
+                }
+            })?;
         }
 
-        if first_failure.is_some() {
-            return Ok(first_failure);
+        if failure.is_none() {
+            failure = self.only_keys_failure(arguments, &mut blanks)?;
         }
-        self.only_keys_failure(arguments)
+        Ok(ArgumentCheck { failure, blanks })
     }
 
-    /// Describes what `only_keys` allows, if the call has any other key or its arguments are not an object.
-    fn only_keys_failure(&self, arguments: &CallArguments<'_>) -> Result<Option<String>, Cause> {
+    /// Describes what `only_keys` allows, if the call has a value under any other key or its arguments are no object.
+    fn only_keys_failure(&self, arguments: &CallArguments<'_>, blanks: &mut Blanks) -> Result<Option<String>, Cause> {
         let Some(allowed_keys) = &self.only_keys else {
             return Ok(None);
         };
-        if let Some(members) = arguments.members()?
-            && members.keys().all(|key| allowed_keys.iter().any(|allowed| allowed == key))
-        {
+        let mut passes = |member: &Member<'_>| {
+            let key = member.key();
+            allowed_keys.iter().any(|allowed| *allowed == key)
+                || (is_null_or_empty_list(member.raw_value) && blanks.leave_out(*member))
+        };
+        if arguments.members()?.is_some_and(|object| !object.has_more && object.members().all(&mut passes)) {
             return Ok(None);
         }
 
@@ -86,13 +112,27 @@ impl ArgumentConditions {
 }
 
 impl Argument {
-    fn allows(&self, lookup: ArgumentLookup<'_>, claims: Option<&Json>) -> bool {
-        let value = match lookup {
+    fn allows(&self, lookup: ArgumentLookup<'_>, claims: Option<&Json>, blanks: &mut Blanks) -> bool {
+        let member = match lookup {
             ArgumentLookup::Hidden => return false,
             ArgumentLookup::Missing => return self.presence != Presence::Required,
-            ArgumentLookup::Value(value) => value,
+            ArgumentLookup::NullParent(parent) => {
+                return self.presence != Presence::Required && blanks.leave_out(parent);
+            }
+            ArgumentLookup::Item(item) => return self.allows_as_it_is(item, claims),
+            ArgumentLookup::Member(member) => member,
         };
 
+        let is_allowed = self.allows_as_it_is(member.raw_value, claims);
+        match self.presence {
+            Presence::Required => is_allowed && (member.raw_value != EMPTY_TEXT || blanks.require(member)),
+            Presence::Optional => is_allowed || (member.raw_value == EMPTY_TEXT && blanks.leave_out(member)),
+            Presence::Absent => is_null_or_empty_list(member.raw_value) && blanks.leave_out(member),
+        }
+    }
+
+    /// Checks a value, given as JSON text, that the server is to see.
+    fn allows_as_it_is(&self, value: &str, claims: Option<&Json>) -> bool {
         if self.presence == Presence::Absent {
             return false;
         }

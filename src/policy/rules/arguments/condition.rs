@@ -1,6 +1,7 @@
 //! Checks one value of an argument against one condition, and describes the condition.
 
-use super::locations::{climbs, is_at_domain, is_on_host, is_under};
+use super::exceptions::Exceptions;
+use super::locations::{climbs, is_at_domain, is_on_host, is_relative_root, is_under};
 use crate::base::decimal::Decimal;
 use crate::base::json::Json;
 use crate::base::members::unquote;
@@ -28,6 +29,8 @@ pub enum Condition {
     Domains(Vec<String>),
     /// The value equals this claim of the token, or an item of it.
     Claim(ClaimName),
+    /// The value is text that is none of these, in any reading.
+    Except(Exceptions),
 }
 
 impl Condition {
@@ -38,8 +41,8 @@ impl Condition {
                 allowed.iter().any(|expected| is_equal(value, expected) || is_number_written_as(value, expected))
             }
             Self::Claim(name) => claim_items(name, claims).iter().any(|expected| is_equal(value, expected)),
-            Self::Min(min, _) => Decimal::of_json(value).is_some_and(|number| min.is_at_most(&number)),
-            Self::Max(max, _) => Decimal::of_json(value).is_some_and(|number| number.is_at_most(max)),
+            Self::Min(min, _) => as_number(value).is_some_and(|number| min.is_at_most(&number)),
+            Self::Max(max, _) => as_number(value).is_some_and(|number| number.is_at_most(max)),
             Self::MaxLength(max_length) => {
                 let Some(text) = unquote(value) else { return false };
                 text.len() <= *max_length || text.chars().count() <= *max_length
@@ -62,6 +65,7 @@ impl Condition {
                 let Some(address) = unquote(value) else { return false };
                 domains.iter().any(|domain| is_at_domain(&address, domain))
             }
+            Self::Except(exceptions) => unquote(value).is_some_and(|text| !exceptions.take_out(&text)),
         }
     }
 
@@ -71,7 +75,8 @@ impl Condition {
         match self {
             Self::Min(..) | Self::Max(..) | Self::MaxLength(_) => false,
             Self::OneOf(_) => item.starts_with('"'),
-            Self::Matches(_) | Self::Under(_) | Self::Hosts(_) | Self::Domains(_) | Self::Claim(_) => true,
+            Self::Matches(_) | Self::Under(_) | Self::Hosts(_) | Self::Domains(_) => true,
+            Self::Claim(_) | Self::Except(_) => true,
         }
     }
 
@@ -108,7 +113,19 @@ impl Condition {
                     format!("text that matches {choices}")
                 }
             }
-            Self::Under(roots) => format!("an absolute path, without .., under {}", list_filled_choices(roots, claims)),
+            Self::Under(roots) => {
+                let relative = roots.iter().filter(|root| is_relative_root(&root.with_each_claim_as("x"))).count();
+                let kind = match relative {
+                    0 => "an absolute path",
+                    _ if relative == roots.len() => "a relative path",
+                    _ => "a path",
+                };
+                format!("{kind}, without .., under {}", list_filled_choices(roots, claims))
+            }
+            Self::Except(exceptions) => {
+                let choices = list_choices(&mut exceptions.written.iter().cloned());
+                format!("not {choices}{}", exceptions.describe_reach())
+            }
             Self::Hosts(hosts) => format!("an http or https URL on {}", list_choices(&mut hosts.iter().cloned())),
             Self::Domains(domains) => {
                 format!("a plain e-mail address at {}", list_choices(&mut domains.iter().cloned()))
@@ -118,6 +135,14 @@ impl Condition {
 }
 
 const SLASHES: [char; 2] = ['/', '\\'];
+
+/// Reads JSON text as a number for `min` and `max`. Models often send a whole number as text, and every server that
+/// takes such text reads the same number from plain digits. With a leading zero, some would read it as octal.
+fn as_number(value: &str) -> Option<Decimal> {
+    let Some(text) = unquote(value) else { return Decimal::of_json(value) };
+    let is_plain = text.bytes().all(|byte| byte.is_ascii_digit()) && (text == "0" || !text.starts_with('0'));
+    if is_plain { Decimal::of_json(&text) } else { None }
+}
 
 /// Joins the first few choices with "or". There are no choices only if they come from a claim that is not usable.
 fn list_choices(choices: &mut dyn Iterator<Item = String>) -> String {

@@ -5,21 +5,69 @@
 use std::borrow::Cow;
 
 use percent_encoding::percent_decode;
+use unicode_normalization::UnicodeNormalization;
 
-/// Tells whether `path` is `root` or lies below it. `root` is absolute and has no trailing separator, so the root of
-/// the file system is the empty text.
+/// Some servers strip these from both ends of a path, as the official filesystem server does.
+pub(super) fn is_padding(character: char) -> bool {
+    character.is_whitespace() || character.is_control() || matches!(character, '"' | '\'' | '\u{feff}')
+}
+
+/// Tells whether a root of `under` is relative. Such a root is `.`, or starts with `./`.
+pub fn is_relative_root(root: &str) -> bool {
+    root.starts_with('.')
+}
+
+/// Tells whether `path` is `root` or lies below it. `root` has no trailing separator, so the root of the file system
+/// is the empty text.
 pub(super) fn is_under(path: &str, root: &str) -> bool {
-    let Some(rest) = path.strip_prefix(root) else {
-        return false;
+    let below = if root.is_empty() || root.starts_with('/') {
+        below_root(path, root)
+    } else if is_relative_root(root) {
+        below_relative_root(path, root)
+    } else {
+        below_windows_root(path, root)
     };
-    if rest.is_empty() {
-        return !root.is_empty();
-    }
+    below.is_some_and(|below| !below.contains(char::is_control) && !climbs(below))
+}
 
-    let has_drive = !root.is_empty() && !root.starts_with('/');
-    let is_windows_root = has_drive || root.contains('\\');
-    let starts_new_segment = rest.starts_with('/') || (is_windows_root && rest.starts_with('\\'));
-    starts_new_segment && !rest.contains(char::is_control) && !climbs(rest)
+/// Gives what follows the root in a path, if the root is there and ends with a segment.
+fn below_root<'a>(path: &'a str, root: &str) -> Option<&'a str> {
+    let rest = path.strip_prefix(root)?;
+    if rest.starts_with('/') || (rest.is_empty() && !root.is_empty()) { Some(rest) } else { None }
+}
+
+#[inline(never)]
+fn below_relative_root<'a>(path: &'a str, root: &str) -> Option<&'a str> {
+    let path = path.strip_prefix("./").filter(|rest| !rest.is_empty()).unwrap_or(path);
+    if may_start_elsewhere(path) {
+        return None;
+    }
+    match root.strip_prefix("./") {
+        Some(folder) => below_root(path, folder),
+        None => Some(path),
+    }
+}
+
+/// Tells whether a server could start the path at a root, a home folder, a drive or a URL's host.
+fn may_start_elsewhere(path: &str) -> bool {
+    let Some(decoded) = fully_decoded(path) else { return true };
+    let decoded = String::from_utf8_lossy(&decoded);
+    let start: String =
+        decoded.trim_start_matches(is_padding).nfkd().take_while(|next| !"/\\".contains(*next)).collect();
+    start.is_empty() || start.starts_with('~') || start.contains(':')
+}
+
+/// A Windows root is a drive or a share. It takes either slash, and either case of the drive's letter.
+#[inline(never)]
+fn below_windows_root<'a>(path: &'a str, root: &str) -> Option<&'a str> {
+    let (start, rest) = path.split_at_checked(root.len())?;
+    let is_slash = |byte: u8| matches!(byte, b'/' | b'\\');
+    let is_same = |(position, (given, own)): (usize, (u8, u8))| {
+        given == own || (is_slash(given) && is_slash(own)) || (position == 0 && given.eq_ignore_ascii_case(&own))
+    };
+    // A drive without a slash is the folder in which the server last was on that drive.
+    let ends_segment = rest.bytes().next().map_or(!root.ends_with(':'), is_slash);
+    if ends_segment && start.bytes().zip(root.bytes()).enumerate().all(is_same) { Some(rest) } else { None }
 }
 
 /// Tells whether a server could find a `..` segment in the path: after any number of percent-decodings, after Unicode
@@ -67,7 +115,7 @@ fn is_parent_segment(segment: &str) -> bool {
             '.' | '\u{2024}' | '\u{fe52}' | '\u{ff0e}' => dots += 1,
             '\u{2025}' | '\u{fe30}' => dots += 2,
             // URL parsers drop tabs and line breaks, Windows drops spaces, and `+` is a space in a form.
-            _ if character.is_whitespace() || character.is_control() || character == '+' => {}
+            _ if is_padding(character) || character == '+' => {}
             _ => return false,
         }
     }
@@ -77,29 +125,36 @@ fn is_parent_segment(segment: &str) -> bool {
 /// Tells whether `url` is an http or https URL on the host that `pattern` names. A pattern without a port allows only
 /// the scheme's default port, and `:*` allows any.
 pub(super) fn is_on_host(url: &str, pattern: &str) -> bool {
-    let Some((scheme, rest)) = url.split_once("://") else {
-        return false;
-    };
-    let Some(default_port) = default_port(scheme) else {
-        return false;
-    };
-
-    // Some parsers look for a user name up to the first slash, even past a `?` or a `#`.
-    let before_path = rest.split('/').next().unwrap_or_default();
-    if url.contains(char::is_control) || before_path.contains('@') {
-        return false;
-    }
-
-    let authority = before_path.split(['?', '#']).next().unwrap_or_default();
-    let (host, port) = split_port(authority);
-    let port = port.unwrap_or(default_port);
-    let is_valid_port = port.bytes().all(|byte| byte.is_ascii_digit()) && port.parse::<u16>().is_ok();
-
+    let Some(UrlHost { host, port, default_port }) = UrlHost::of(url) else { return false };
     let (host_pattern, allowed_port) = split_port(pattern);
     let allowed_port = allowed_port.unwrap_or(default_port);
-    let is_allowed_port = allowed_port == "*" || allowed_port == port;
+    (allowed_port == "*" || allowed_port == port) && host_matches(host, host_pattern)
+}
 
-    is_valid_port && is_allowed_port && host_matches(host, host_pattern)
+/// This is where an http or https URL leads, as its text spells that.
+pub(super) struct UrlHost<'a> {
+    pub host: &'a str,
+    pub port: &'a str,
+    default_port: &'static str,
+}
+
+impl<'a> UrlHost<'a> {
+    pub fn of(url: &'a str) -> Option<Self> {
+        let (scheme, rest) = url.split_once("://")?;
+        let default_port = default_port(scheme)?;
+
+        // Some parsers look for a user name up to the first slash, even past a `?` or a `#`.
+        let before_path = rest.split('/').next().unwrap_or_default();
+        if url.contains(char::is_control) || before_path.contains('@') {
+            return None;
+        }
+
+        let authority = before_path.split(['?', '#']).next().unwrap_or_default();
+        let (host, port) = split_port(authority);
+        let port = port.unwrap_or(default_port);
+        let is_valid_port = port.bytes().all(|byte| byte.is_ascii_digit()) && port.parse::<u16>().is_ok();
+        if is_valid_port { Some(Self { host, port, default_port }) } else { None }
+    }
 }
 
 /// Returns the default port of http or https, and `None` for any other scheme.

@@ -1,5 +1,7 @@
 //! Picks the count that a caller's request belongs to under each limit, and counts it there.
 
+use std::borrow::Cow;
+
 use super::counts::{CountError, CountUpdate};
 use super::limit::{CountedBy, RateLimit};
 use crate::base::cause::Cause;
@@ -11,6 +13,9 @@ use crate::policy::resource::Resource;
 use crate::token::Caller;
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
+
+/// This is a limit, with the number of requests that count against it.
+pub type Charge<'a> = (Cow<'a, RateLimit>, u64);
 
 /// Counts one caller's requests to one resource.
 pub struct RateLimiter<'a> {
@@ -25,7 +30,7 @@ pub struct RateLimiter<'a> {
 impl RateLimiter<'_> {
     /// Counts the given number of requests against each limit. If one limit refuses, none of them is charged.
     #[inline(never)]
-    pub fn take(&self, charges: &[(&RateLimit, u64)]) -> Result<(), Cause> {
+    pub fn take(&self, charges: &[Charge<'_>]) -> Result<(), Cause> {
         for (index, (limit, requests)) in charges.iter().enumerate() {
             if let Err(cause) = self.add(limit, requests.cast_signed()) {
                 // Give back what the earlier limits were charged. The request is refused even if that fails.

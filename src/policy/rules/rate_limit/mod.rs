@@ -10,5 +10,5 @@ mod counts;
 mod limit;
 mod limiter;
 
-pub use limit::{CountedBy, RateLimit};
-pub use limiter::RateLimiter;
+pub use limit::{CountedBy, MAX_REQUESTS, RateLimit};
+pub use limiter::{Charge, RateLimiter};
