@@ -5,7 +5,7 @@ use super::reader::{Field, SecretOrigin, SecretPurpose, Text, ValueType, section
 use crate::base::json::Json;
 use crate::base::secret::Secret;
 
-/// With its name, this stands in for an unset variable when the tool compiles a config. It is long enough for `read_long`.
+/// Stands in for an unset variable when the tool compiles a config. It is long enough for `read_long`.
 const PLACEHOLDER: &str = "a secret that only the proxy's environment holds";
 
 const MIN_LONG_SECRET_BYTES: usize = 32;
@@ -117,7 +117,7 @@ fn read_from_environment(field: &Field<'_>) -> Option<(String, SecretOrigin)> {
         return Some((value, SecretOrigin::Variable(name)));
     }
     if field.allows_unset_variables() {
-        return Some((format!("{PLACEHOLDER}: {name}"), SecretOrigin::UnsetVariable(name)));
+        return Some((PLACEHOLDER.to_owned(), SecretOrigin::UnsetVariable(name)));
     }
     field.refuse(format!(
         "the variable {} is not set in the VM's environment, or is empty. If the VM's config has it: Envoy \

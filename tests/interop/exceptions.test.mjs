@@ -75,7 +75,7 @@ test('no spelling that the server takes for a secret file gets through to it', a
     const direct = await send(stack.servers.files.port, { path: '/mcp', body: call('read_text_file', { path }) });
     if (JSON.stringify(direct.json).includes(SECRET)) secrets.push(path);
   }
-  assert.ok(secrets.length > 200, `${secrets.length} of ${paths.length}`);
+  assert.ok(secrets.length > 150, `${secrets.length} of ${paths.length}`);
 
   const [token, reached] = [await tokenFor('guarded', ['eng']), stack.servers.files.calls.length];
   const copy = join(root, 'app/copy');

@@ -2,7 +2,6 @@
 
 use crate::base::hash::Set;
 use crate::base::json::Json;
-use crate::base::secret::Secret;
 use crate::config::guards::placeholders;
 use crate::config::reader::{Field, ListOf, Text, ValueType, section, value_type};
 use crate::config::secrets::ListedClientSecret;
@@ -121,6 +120,7 @@ fn read_redirect_uri(field: &Field<'_>) -> Option<AllowedUri> {
 
 /// Checks the lists against each other. `field` is the `sign_in` that has them.
 pub fn check(field: &Field<'_>, clients: &Clients, identity_assertions: bool) {
+    check_secrets_differ(field);
     let mut seen = Set::default();
     for client in &clients.listed {
         if !seen.insert(client.id.as_str()) {
@@ -158,13 +158,12 @@ pub fn check(field: &Field<'_>, clients: &Clients, identity_assertions: bool) {
     }
 }
 
-/// Refuses a listed client whose secret is one of the filter's own, since an application is given its secret.
-pub fn check_is_not_handed_out(field: &Field<'_>, clients: &Clients, own_secret: &Secret) {
-    let digest = secret_digest(own_secret);
-    for client in clients.listed.iter().filter(|client| client.secret_digest.as_ref() == Some(&digest)) {
-        field.at("clients").complain(format!(
-            "the secret of {} is also in `secrets` or `client_secret`, which no application may know: make another",
-            Json::from(client.id.as_str())
-        ));
+/// Refuses a listed client whose secret is written as one of the filter's own, since an application is given its secret.
+fn check_secrets_differ(field: &Field<'_>) {
+    let own_secrets = [field.items_at("secrets"), field.items_at("client_secret")].concat();
+    for secret in field.items_at("clients").iter().filter_map(|client| client.get("secret")) {
+        if own_secrets.iter().any(|own| own.value == secret.value) {
+            secret.complain("is also in `secrets` or `client_secret`, which no application may know: make another");
+        }
     }
 }

@@ -106,9 +106,6 @@ fn read_sign_in(field: &Field<'_>) -> Option<Rc<SignIn>> {
         machines: keys.machine_clients,
     };
     clients::check(field, &clients, keys.identity_assertions);
-    for own_secret in keys.secrets.iter().chain(&keys.client_secret) {
-        clients::check_is_not_handed_out(field, &clients, own_secret);
-    }
 
     let EndpointKeys { authorization, token, userinfo } = keys.endpoints;
     Some(Rc::new(SignIn {
