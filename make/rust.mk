@@ -1,7 +1,7 @@
 # The module, and the tests and linters of all Rust code.
 WASM_OUT := $(or $(CARGO_TARGET_DIR),target)/wasm32-wasip1/release
 FUZZ_SECONDS ?= 120
-FUZZ_PARSERS ?= config credentials jws key_set paths challenges json_rpc sse sign_in clients
+FUZZ_PARSERS ?= config credentials jws key_set paths exceptions challenges json_rpc sse sign_in clients
 
 .PHONY: build module metered-module lint-rust test-core test-outside test-vectors fuzz
 build: module ## Build the module and the command-line tool into dist/

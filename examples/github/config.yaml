@@ -16,6 +16,7 @@ resources:
       hide_forbidden: true
       session_secrets: [{env: SESSION_SECRET}]
       tools:
+        # These read all that is in the two repositories. `except` on `path` would not stop a commit's diff.
         - name: [get_file_contents, get_commit, list_branches, list_commits, list_issues, issue_read, pull_request_read]
           arguments: {owner: acme, repo: [api, web]}
         - name: create_branch

@@ -158,6 +158,8 @@ pub enum Cause {
     UrisTooLong,
     /// A method or name in the message is longer than 4096 bytes.
     NameTooLong,
+    /// The arguments of one body that `except` judges are too long to be read in every way.
+    ArgumentsTooLong,
     /// A request to an MCP endpoint has an `Upgrade` header, or a body with another method than POST.
     UnexpectedBody,
     /// `Mcp-Method`, `Mcp-Name` or an `Mcp-Param` header disagrees with the body.

@@ -66,6 +66,9 @@ fn with_lookups(names: Vec<String>) -> Vec<(String, ClaimName)> {
 
 fn read_argument_name(field: &Field<'_>) -> Option<String> {
     let name = field.text()?;
+    if name.starts_with('!') {
+        return field.refuse("starts with !, which negates nothing. To leave an argument out, name the others");
+    }
     if name != "*"
         && let Some(advice) = advice_for_argument_name(&name)
     {

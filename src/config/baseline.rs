@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::claims::RequiredClaims;
+use super::guards::baseline::{check_list, check_uris_with_claims};
 use super::mcp::read_mcp;
 use super::reader::{Field, Later, Section, ValueType, section, value_type};
 use super::rules::{MethodRuleList, PromptRuleList, RouteList, ToolRuleList, UriRuleList};
@@ -52,7 +53,7 @@ value_type! {
 
 fn read_baseline(field: &Field<'_>) -> Option<BaselineSettings> {
     let BaselineKeys { claims, routes, .. } = BaselineKeys::read(field)?;
-    check_list(field, routes.iter().map(|route| &route.rule).collect());
+    check_list(field, &Vec::from_iter(routes.iter().map(|route| (&route.path.written, &route.rule))));
     for route in routes.iter().filter(|route| route.is_never_mcp) {
         field
             .elsewhere(format!("{}.mcp", route.rule.place))
@@ -73,10 +74,11 @@ fn read_mcp_lists(field: &Field<'_>) -> Option<Rc<McpRules>> {
     field.object(&BaselineMcpKeys::keys())?;
     let mcp = read_mcp(field)?.rules;
     for list in [mcp.tools.as_ref(), mcp.prompts.as_ref(), Some(&mcp.methods)].into_iter().flatten() {
-        check_list(field, list.iter().map(|(_, rule)| rule).collect());
+        check_list(field, &Vec::from_iter(list.iter().map(|(pattern, rule)| (pattern, rule))));
     }
     if let Some(list) = &mcp.resources {
-        check_list(field, list.0.iter().map(|(_, rule)| rule).collect());
+        check_list(field, &Vec::from_iter(list.0.iter().map(|(uris, rule)| (&uris.written, rule))));
+        check_uris_with_claims(field, list);
     }
     for key in BaselineMcpKeys::keys() {
         if field.get(key).is_some_and(|list| list.value.one_or_many().is_empty()) {
@@ -86,23 +88,4 @@ fn read_mcp_lists(field: &Field<'_>) -> Option<Rc<McpRules>> {
         }
     }
     if mcp.rules().is_empty() { None } else { Some(mcp) }
-}
-
-/// Refuses the public rules of a list, and those that could be taken for a list of what is allowed.
-fn check_list(field: &Field<'_>, rules: Vec<&Rc<Rule>>) {
-    let mut is_above_a_guard = false;
-    for rule in rules.into_iter().rev() {
-        if rule.is_public() {
-            field
-                .elsewhere(format!("{}.public", rule.place))
-                .complain("the baseline can only add, so nothing in it is public");
-        } else if rule.restricts() || rule.is_private {
-            is_above_a_guard = true;
-        } else if !is_above_a_guard {
-            field.elsewhere(rule.place.clone()).complain(
-                "does nothing: what the baseline does not list is left to each resource. To allow only what it lists, \
-                 end the list with a rule for \"*\" that has `deny: true`",
-            );
-        }
-    }
 }

@@ -55,6 +55,13 @@ fn read_claims(field: &Field<'_>) -> Option<Vec<ClaimRule>> {
         if rule.is_optional && rule.name.steps().iter().any(|step| step == "*") {
             entry.complain("is no pattern, so this claim would always be missing: name each claim");
         }
+        if rule.is_optional && name.contains('.') && !name.contains(['/', ':']) {
+            entry.complain(format!(
+                "names one claim, and nothing inside another. For a nested claim write /{}. For one claim with this \
+                 very name, write /{name}",
+                name.replace('.', "/")
+            ));
+        }
         rules.push(rule);
     }
     Some(rules)

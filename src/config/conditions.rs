@@ -155,7 +155,9 @@ impl ConditionKeys {
 
 /// Returns whether a value meets the conditions for some token. A condition that uses a claim is taken to hold.
 fn could_meet(value: &Json, conditions: &[Condition]) -> bool {
-    conditions.iter().all(|condition| condition.uses_claims() || condition.holds(&value.to_string(), None))
+    conditions
+        .iter()
+        .all(|condition| condition.uses_claims() || condition.holds(&value.to_string(), None, &Default::default()))
 }
 
 value_type! {

@@ -1,5 +1,9 @@
 //! Reads `except`, and refuses an entry that could take nothing out, or that leaves nothing.
 
+use std::borrow::Cow;
+
+use percent_encoding::percent_decode_str;
+
 use super::guards::syntax;
 use super::literals::OrLiteral;
 use super::locations::{HostPattern, MailDomain};
@@ -31,6 +35,8 @@ pub fn read(field: &Field<'_>, allowed: Allowed<'_>) -> Option<Exceptions> {
         items.push((item, text));
     }
     let entries = match allowed {
+        // Such a list is empty only after an error of its own.
+        Allowed::Under([]) | Allowed::Matches([]) | Allowed::Hosts([]) | Allowed::Domains([]) => return None,
         Allowed::Under(roots) => read_paths(field, &items, roots, true)?,
         Allowed::Matches(patterns) => read_paths(field, &items, patterns, false)?,
         Allowed::Hosts(hosts) => ExceptionEntries::Hosts(read_hosts(field, &items, hosts, HostPattern::read)?),
@@ -57,13 +63,16 @@ fn read_paths(
     let mut entries = Vec::new();
     for (item, text) in items {
         syntax::complain(item, syntax::advice_for_exception);
-        let entry = PathException::new(&with_single_last_star(text)).or_else(|| item.refuse("cannot be read"))?;
+        let compile = |text: &str| {
+            PathException::new(&with_single_last_star(text), are_roots).or_else(|| item.refuse("cannot be read"))
+        };
+        let entry = compile(text)?;
         let is_absolute =
             text.starts_with(['/', '\\']) || text.split(['/', '\\']).next().is_some_and(|start| start.ends_with(':'));
         let is_of_other_kind = are_roots && is_absolute == (relative_roots > 0) && !text.starts_with('*');
 
-        if climbs(text) {
-            item.complain("takes no ..");
+        if climbs(text) || text.starts_with("~/") {
+            item.complain("takes no .. and no ~. To name something in every folder, start it with */");
         } else if !text.starts_with('*') && (1..allowed.len()).contains(&relative_roots) {
             item.complain(
                 "could be reached through a root of the other kind. Make all roots absolute, or all relative",
@@ -75,6 +84,9 @@ fn read_paths(
             );
         }
         entries.push(entry);
+        if let Cow::Owned(decoded) = percent_decode_str(text).decode_utf8_lossy() {
+            entries.push(compile(&decoded)?);
+        }
     }
 
     // Only a `*` of an entry matches the `*` in a form, so an entry that covers a form covers all that it allows.

@@ -1,6 +1,8 @@
 //! Reads `rate_limit`, of a resource, a rule or an alternative.
 
-use super::reader::{ClaimKey, Field, NonEmpty, PositiveSeconds, ValueType, WholeNumber, section, value_type};
+use super::reader::{
+    ClaimKey, Field, NonEmpty, PositiveSeconds, ValueType, WholeNumber, nearest_name, section, value_type,
+};
 use crate::base::hash::fingerprint;
 use crate::policy::Requirement;
 use crate::policy::rules::rate_limit::{CountedBy, MAX_REQUESTS, RateLimit};
@@ -49,6 +51,9 @@ value_type! {
 fn read_counted_by(field: &Field<'_>) -> Option<CountedBy> {
     if field.is_object() {
         return Some(CountedBy::Claim(CountedByClaimKey::read(field)?.claim));
+    }
+    if field.value.as_text().is_some_and(|word| nearest_name(word, &["subject", "client", "all"]).is_none()) {
+        return field.refuse("must be one of subject, client, all, or {claim: NAME}");
     }
     CountedByName::read(field)
 }

@@ -45,7 +45,7 @@ fn read_alternatives(field: &Field<'_>) -> Option<Vec<Requirement>> {
         // The last one may be a rate limit alone, for everyone who meets no other.
         let is_rate_for_the_rest = index + 1 == count && alternative.has_rate_limit();
         if alternative.is_empty() && !is_rate_for_the_rest {
-            item.complain("asks for nothing, so the other alternatives would never count");
+            item.complain("asks for nothing, so the other alternatives would never count. A limit alone goes last");
         }
         alternatives.push(alternative);
     }

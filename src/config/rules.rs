@@ -244,7 +244,8 @@ fn choose_effect(field: &Field<'_>, keys: &EffectKeys, requirement: Requirement)
     if keys.deny && !keys.public {
         if !requirement.is_empty() {
             return field.refuse(
-                "`deny` refuses everyone, and has no conditions. Write what is allowed instead, without `deny`",
+                "`deny` refuses everyone, and has no conditions. Write what is allowed instead, without `deny`: a \
+                 claim has `none_of` for that, and an argument has `except`",
             );
         }
         if !field.has("rate_limit") {

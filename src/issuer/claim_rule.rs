@@ -111,7 +111,7 @@ pub fn may_have_value(claim: &Json, unwanted: &Json, values: &Values) -> bool {
         // An object has its roles as keys, or in its members.
         Json::Object(members) => members.iter().any(|(key, member)| {
             let has_key = is_granting(member) && may_be(&key.as_str().into(), unwanted, values);
-            let has_content = matches!(member, Json::Text(_) | Json::List(_) | Json::Object(_));
+            let has_content = !matches!(member, Json::Null | Json::Bool(_));
             has_key || (has_content && may_have_value(member, unwanted, values))
         }),
         _ => may_be(claim, unwanted, values),
@@ -139,9 +139,9 @@ fn in_lower_case(text: &str) -> String {
     text.trim().chars().map(normalize_case).collect()
 }
 
-/// Searches a text that may be a list in any notation, a group's path, or a distinguished name.
+/// Searches a text that may be a list in any notation, a group's path, a distinguished name or an address.
 fn has_word(text: &str, word: &str) -> bool {
-    let is_boundary = |character: char| character.is_whitespace() || ",;/\\=[]\"'".contains(character);
+    let is_boundary = |character: char| character.is_whitespace() || ",;|:@/\\=[]{}()\"'".contains(character);
     let word = word.trim_matches(is_boundary);
     let starts_with_word =
         |rest: &str| rest.strip_prefix(word).is_some_and(|after| after.chars().take(1).all(is_boundary));

@@ -14,7 +14,7 @@ use crate::base::decimal::Decimal;
 use crate::base::headers::{Headers, same_to_backends};
 use crate::base::members::{is_null_or_empty_list, unquote};
 use crate::policy::Requirement;
-use crate::policy::rules::arguments::{Argument, CallArguments, Presence, names_every_item};
+use crate::policy::rules::arguments::{Argument, CallArguments, names_every_item};
 use crate::policy::rules::mcp_rules::Primitive;
 
 const METHOD_HEADER: &str = "mcp-method";
@@ -148,8 +148,8 @@ impl ParameterHeader {
         let mut value = None;
         let found = arguments.find(&argument.name, &mut |lookup| value = lookup.value());
         let (Ok(()), Some(json)) = (found, value) else { return false };
-        // The body may lose such an argument, but the header would still bring it, as text.
-        if argument.presence == Presence::Absent && is_null_or_empty_list(json) {
+        // No condition has judged such a value, and the header would bring it as text.
+        if is_null_or_empty_list(json) {
             return false;
         }
         let Some(header) = decode(&self.value) else { return false };

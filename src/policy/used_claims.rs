@@ -63,9 +63,7 @@ impl UsedClaims {
             }
             self.add_rate_limits(&rule.rate_limits);
         }
-        if let Some(mcp) = &resource.mcp
-            && let Some(uri_rules) = &mcp.resources
-        {
+        for uri_rules in resource.mcp.iter().flat_map(|mcp| mcp.uri_lists()) {
             for text in uri_rules.0.iter().filter_map(|(pattern, _)| pattern.claim_text()) {
                 text.claim_names().for_each(|name| self.add(name));
             }

@@ -172,6 +172,7 @@ impl Verdict {
             Cause::RateLimit { .. } => ("rate_limit", TooMany, "The rate limit has been reached"),
 
             // These concern MCP messages and sessions.
+            Cause::ArgumentsTooLong => ("except_bytes", Rpc(400, INVALID_PARAMS), "The paths or texts in the arguments are too long to be checked: send fewer at once"),
             Cause::NameTooLong => ("name_bytes", Rpc(400, INVALID_PARAMS), "A method or name is longer than 4096 bytes"),
             Cause::BrokenJson => ("broken_json", Rpc(400, PARSE_ERROR), "The body is not valid JSON"),
             Cause::EncodedBody => ("encoded_body", Rpc(400, PARSE_ERROR), "The body must be JSON in UTF-8, and not compressed"),

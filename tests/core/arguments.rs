@@ -81,6 +81,11 @@ fn text_has_a_length_in_characters_and_a_pattern() {
 }
 
 #[test]
+fn no_tab_or_line_break_hides_a_parent_segment_from_a_pattern() {
+    judges_texts(json!({"matches": "file:///a/*"}), &["file:///a/b"], &["file:///a/%2\te%2\ne/etc"]);
+}
+
+#[test]
 fn a_path_is_under_its_root_however_it_is_read() {
     let inside = ["", "/", "/my notes.txt", "/100%.txt", "/c#/a?.md", "/résumé/日本語", "/..a/b../.git", "/a%20b+c"];
     let outside = [
@@ -389,6 +394,9 @@ fn a_relative_root_admits_only_relative_paths() {
         "～/a",
         ".//etc",
         "./~/a",
+        "././~/a",
+        ".\\~\\a",
+        "././/C:a",
     ];
     judges_texts(json!({"under": "."}), &[".", "./", "README.md", ".github/a", "a/b:c", "a/~b"], &elsewhere);
     judges_texts(json!({"under": "{claim:sub}/notes"}), &["alice/notes/a"], &["bob/notes/a", "/alice/notes/a"]);

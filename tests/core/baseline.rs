@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Request, Response, Site, call_with};
+use crate::support::{ISSUER, RESOURCE, Request, Response, Site, call_with, config};
 
 fn site(baseline: Value, resource: Value) -> Site {
     Site::with(resource, json!({}), json!({"baseline": baseline}))
@@ -30,7 +30,7 @@ fn a_deny_holds_whatever_the_resource_allows() {
             Request::call("Drop-Table"),
             Request::call("run.shell "),
             Request::rpc("prompts/get", json!({"name": "leak"})),
-            Request::read("file:///srv/../etc/passwd"),
+            Request::read("file:///%65tc/passwd"),
             Request::rpc("Logging/setLevel", json!({})),
         ] {
             assert_eq!(site.status(denied.clone()), 401, "{mcp}");
@@ -62,6 +62,29 @@ fn its_claims_hold_wherever_a_token_counts() {
         }
     }
     assert_eq!([Request::call("open"), call_with("t", json!({"n": 1}))].map(|request| site.status(request)), [200; 2]);
+}
+
+#[test]
+fn its_claims_hold_behind_a_public_route_for_a_caller_whom_no_other_rule_refuses() {
+    let resource = json!({"routes": {"path": "/mcp", "public": true}, "mcp": {"tools": [{"name": "wipe", "scopes": "admin"}, {"name": "*"}]}});
+    let mut site = site(json!({"claims": {"groups": {"none_of": "suspended"}}}), resource);
+    let statuses = ["eng", "suspended"]
+        .map(|group| site.status(Request::call("wipe").claims(json!({"groups": group, "scope": "admin"}))));
+    assert_eq!(statuses, [200, 403]);
+}
+
+#[test]
+fn it_warns_of_a_rule_that_lifts_a_later_negation() {
+    let staff = json!({"groups": {"none_of": "contractors"}});
+    for (first, warns) in [
+        (json!({"name": "delete_*", "scopes": "admin"}), true),
+        (json!({"name": "delete_*", "scopes": "admin", "claims": staff}), false),
+        (json!({"name": "read_*"}), false),
+    ] {
+        let baseline = json!({"mcp": {"tools": [first, {"name": "*", "claims": staff}]}});
+        let resource = json!({"resource": RESOURCE, "authorization_servers": ISSUER, "mcp": {}});
+        assert_eq!(config(&json!({"baseline": baseline, "resources": resource})).warnings.len(), usize::from(warns));
+    }
 }
 
 #[test]

@@ -61,8 +61,9 @@ fn nothing_else_passes_for_a_blank() {
     let tools = json!([{"name": "t", "arguments": {"*": {"absent": true}}}]);
     let mut audited = Site::new(json!({"audit": {"arguments": "x"}, "mcp": {"tools": tools}}));
     assert_eq!(audited.status(raw(r#"{"x":null,"x":null,"x":1}"#)), 403);
-    let mut site = site(json!({"bcc": {"absent": true}}));
-    assert_eq!(site.status(raw(r#"{"bcc":null}"#).header("mcp-param-bcc", "null")), 400);
+    for bcc in [json!({"absent": true}), json!({"one_of": "a", "optional": true})] {
+        assert_eq!(site(json!({"bcc": bcc})).status(raw(r#"{"bcc":null}"#).header("mcp-param-bcc", "null")), 400);
+    }
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use serde_json::json;
 
 use crate::arguments::{judges, judges_texts, raw, site};
+use crate::support::Request;
 
 fn below_data(ends: &[&str]) -> Vec<String> {
     ends.iter().map(|end| format!("/data{end}")).collect()
@@ -75,6 +76,7 @@ fn a_pattern_is_taken_out_in_every_spelling_and_in_each_parent() {
         "/.e\u{200c}nv",
         "/a／.env",
         "/ENV~1",
+        "/c%23/%2eenv?x",
         "/env~12/a",
         "/PRODUC~1.ENV",
         "/EN1A2B~1",
@@ -135,8 +137,27 @@ fn a_bare_name_is_taken_out_of_every_folder() {
     );
     judges_texts(
         json!({"matches": "*", "except": ["main", "release/*"]}),
-        &["fix/mainline", "domain", "releases"],
-        &["main", "Main ", "refs/heads/main", "release/1", "a/../main", "a/.. /b"],
+        &["fix/mainline", "domain", "releases", "#12-fix"],
+        &[
+            "main",
+            "Main ",
+            "refs/heads/main",
+            "release/1",
+            "heads/release/1",
+            "HEAD:main",
+            "C:release\\1",
+            "a/../main",
+            "a/.. /b",
+        ],
+    );
+}
+
+#[test]
+fn a_url_under_a_pattern_is_read_as_its_parser_reads_it() {
+    judges_texts(
+        json!({"matches": "https://a.test/*", "except": ["*.env", "https://a.test/HR%20Docs"]}),
+        &["https://a.test/HR%20News", "https://a.test/a?b=c@d"],
+        &["https://a.test/%2\teenv", "https://a.test/HR Docs/a", "https://a.test/%48R%20Docs"],
     );
 }
 
@@ -168,9 +189,15 @@ fn a_host_or_an_address_is_taken_out_with_all_below_it() {
 #[test]
 fn each_item_is_judged_and_the_work_is_bounded() {
     let arguments = json!({"a": {"under": "/data", "except": "*.env"}});
-    let long = json!({"a": vec!["/data/a"; 30_000]}).to_string();
+    let paths = |count, path: &str| json!({"a": vec![path; count]});
     let growing = json!({"a": format!("/data/{}", "\u{fdfa}".repeat(99))}).to_string();
-    judges(arguments, &[r#"{"a":["/data/a","/data/b"]}"#], &[r#"{"a":["/data/a","/data/.env"]}"#, &long, &growing]);
+    let many = paths(2000, "/data/projects/website/src/components/navigation/menu.tsx").to_string();
+    judges(arguments.clone(), &[&many], &[r#"{"a":["/data/a","/data/.env"]}"#, &growing]);
+
+    let call = |arguments| json!({"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": {"name": "t", "arguments": arguments}});
+    for body in [call(paths(30_000, "/data/a")), json!(vec![call(paths(50, "/data/x:;+%2541/a?b")); 16])] {
+        assert_eq!(site(arguments.clone()).send(Request::post(body).scope("read")).verdict(), (400, "except_bytes"));
+    }
 }
 
 #[test]

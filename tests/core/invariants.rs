@@ -22,7 +22,9 @@ use oauth_resource_filter::issuer::{Issuer, token_endpoint};
 use oauth_resource_filter::jose::{HostCheck, HostVerifier, Jwk, Jwks, Jws, VerifiedBy, Verifier};
 use oauth_resource_filter::mcp::message;
 use oauth_resource_filter::mcp::sse::{EventEditor, EventStream};
-use oauth_resource_filter::policy::rules::arguments::CallArguments;
+use oauth_resource_filter::policy::rules::arguments::exceptions::{ExceptionEntries, Exceptions, PathException};
+use oauth_resource_filter::policy::rules::arguments::{CallArguments, Condition};
+use oauth_resource_filter::policy::rules::claim_text::ClaimText;
 use oauth_resource_filter::policy::rules::mcp_rules::{Primitive, PrimitiveKind};
 use oauth_resource_filter::policy::rules::uri::{Uri, UriBudget, UriPattern, UriReadings};
 use oauth_resource_filter::reply::repair::ForeignDenial;
@@ -63,7 +65,7 @@ const BINARY_CONFIG: &str = "\x0aR\x0a\x09resources\x12E*C\x0a\x1b\x0a\x08resour
 
 const DOCUMENT_URL: &str = "https://app.example/oauth/c";
 
-pub const PARSERS: [Parser; 10] = [
+pub const PARSERS: [Parser; 11] = [
     Parser { name: "config", check: config, samples: &[CONFIG, BINARY_CONFIG] },
     Parser {
         name: "credentials",
@@ -76,6 +78,11 @@ pub const PARSERS: [Parser; 10] = [
         name: "paths",
         check: paths,
         samples: &["/a/b", "//A%2fb;x=1\\%2e%252e/é/", "/a*/*b/*\n/ax/yb", "*a*b\nxxaxxbxxb", "file://u@h./a;p%3F?b#c"],
+    },
+    Parser {
+        name: "exceptions",
+        check: exceptions,
+        samples: &["a/b.txt", "./é %41/c:d;e+f?g#h", "a\\b. /x~1y", "%252e.e/ｎv'", "docs/keys2"],
     },
     Parser {
         name: "challenges",
@@ -412,6 +419,30 @@ fn json_rpc(input: &[u8], reached: &mut Reached) {
             _ => reached.push("missing_name_compared"),
         }
         assert_eq!(message.primitives, [expected]);
+    }
+}
+
+/// A path that passes `except` does not pass once it leads to what is taken out, nor does it have that in plain sight.
+fn exceptions(input: &[u8], reached: &mut Reached) {
+    let Ok(path) = str::from_utf8(input) else { return };
+    let entries = ["*.env", "docs/keys"].map(|entry| PathException::new(entry, true).unwrap()).to_vec();
+    let except = Exceptions { written: Vec::new(), entries: ExceptionEntries::Paths { entries, root_depth: 0 } };
+    let conditions = [Condition::Under(vec![ClaimText::parse(".").unwrap()]), Condition::Except(except)];
+    let passes = |path: &str| {
+        let value = Json::from(path).to_string();
+        conditions.iter().all(|condition| condition.holds(&value, None, &Default::default()))
+    };
+    if !passes(path) {
+        return reached.push("path_refused");
+    }
+    reached.push("path_allowed");
+
+    let lower = path.to_ascii_lowercase();
+    let names: Vec<_> = lower.split(['/', '\\']).filter(|name| !matches!(*name, "" | ".")).collect();
+    assert!(!names.iter().any(|name| name.trim_end_matches(['.', ' ']).ends_with(".env") || *name == ".."));
+    assert!(!names.starts_with(&["docs", "keys"]) && !["docs"].starts_with(&names) && !names[0].starts_with('~'));
+    for end in ["/.env", ".ENV.", "\\a.env/b"] {
+        assert!(!passes(&format!("{path}{end}")));
     }
 }
 

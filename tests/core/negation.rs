@@ -55,6 +55,9 @@ fn none_of_finds_a_value_in_any_notation() {
             json!({"contractors": {"org": "a"}}),
             json!({"roles": ["contractors"]}),
             json!("7"),
+            json!({"id": 7}),
+            json!("{eng,contractors}"),
+            json!("eng|acme:contractors@example.com"),
             json!([7.0]),
         ]),
     );

@@ -24,7 +24,7 @@ fn a_claim_rule_that_keeps_nobody_out_or_lets_nobody_in_is_refused() {
         (json!("!contractors"), "Write {none_of: [VALUE]}"),
         (json!({"none_of": "!a"}), "negates it already"),
         (json!({"none_of": "ext-*"}), "keep nobody out"),
-        (json!({"none_of": "@gmail.com"}), "keep nobody out"),
+        (json!({"none_of": "*@gmail.com"}), "each domain"),
         (json!({"none_of": "a, b"}), "several"),
         (json!({"none_of": "${GROUP}"}), "placeholder"),
         (json!({"none_of": "{tenant}-guests"}), "no variable"),
@@ -43,6 +43,13 @@ fn a_claim_rule_that_keeps_nobody_out_or_lets_nobody_in_is_refused() {
     }
     let defaults = json!({"defaults": {"claims": {"groups": {"none_of": "contractors"}}}});
     assert_told(json!({"claims": {"groups": "eng"}}), defaults, "drops the `none_of`");
+
+    let any_of = json!({"defaults": {"any_of": {"claims": {"groups": {"none_of": "contractors"}}}}});
+    assert_told(json!({"any_of": {"claims": {"plan": "pro"}}}), any_of, "drops its `none_of`");
+    let optional = json!({"none_of": "a", "optional": true});
+    assert_told(json!({"claims": {"realm_access.roles": optional}}), json!({}), "write /realm_access/roles");
+    assert_told(json!({"claims": {"https://a.example/roles": optional, "/a.b": optional}}), json!({}), "");
+    assert_told(json!({"audit": {"arguments": ["*", "!password"]}}), json!({}), "negates nothing");
 
     let sign_in = json!({"client_id": "a", "secrets": "s".repeat(32), "token": "id"});
     for groups in [json!({"none_of": "a"}), json!({"one_of": "a", "optional": true})] {
@@ -67,7 +74,7 @@ fn an_except_that_takes_out_nothing_or_everything_is_refused() {
         (json!({"under": "/data", "except": "/etc"}), NOTHING),
         (json!({"under": "/data", "except": ".env"}), NOTHING),
         (json!({"under": "/data", "except": "data/hr"}), NOTHING),
-        (json!({"under": "/data", "except": "~/.ssh"}), NOTHING),
+        (json!({"under": "/data", "except": "~/.ssh"}), "no ~"),
         (json!({"under": "docs", "except": "/docs/hr"}), NOTHING),
         (json!({"matches": "*.md", "except": "*.env"}), NOTHING),
         (json!({"matches": "feature/*", "except": "main"}), NOTHING),
@@ -137,6 +144,16 @@ fn a_baseline_that_would_not_hold_or_would_open_something_is_refused() {
         (json!({"routes": {"path": "/mcp/a", "scopes": "a", "mcp": false}}), json!({}), "can only add"),
         (json!({"routes": {"path": "/admin/*", "deny": true}}), json!({}), "can never match"),
         (json!({"routes": {"path": "/mcp/{id}", "deny": true}}), json!({}), "no variable"),
+        (
+            json!({"mcp": {"resources": {"uri": "a://{claim:dept}/*", "scopes": "a"}}}),
+            json!({"mcp": {}}),
+            "any other value",
+        ),
+        (
+            json!({"mcp": {"resources": [{"uri": "a://{claim:sub}/*"}, {"uri": "a://*", "deny": true}]}}),
+            json!({"mcp": {}}),
+            "",
+        ),
         (json!({"scopes": "a"}), json!({}), "unknown key"),
     ] {
         assert_told(resource, json!({"baseline": baseline}), part);

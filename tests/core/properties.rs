@@ -107,6 +107,11 @@ fn paths() {
 }
 
 #[test]
+fn exceptions() {
+    holds("exceptions", "path_allowed path_refused", &[]);
+}
+
+#[test]
 fn others_challenges() {
     holds("challenges", "other_scheme_kept bearer_parameter_kept", &[]);
 }

@@ -55,7 +55,7 @@ test('each kind of request makes a fixed number of calls', async () => {
     'no token': { status: 401, in: 6, out: 6 },
     'a tool call': { status: 200, in: 11, out: 15 },
     'a list that is filtered, with bound sessions': { status: 200, in: 12, out: 22 },
-    'an audited tool call': { status: 200, in: 11, out: 16 },
+    'an audited tool call': { status: 200, in: 12, out: 17 },
   });
 });
 

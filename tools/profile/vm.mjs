@@ -165,7 +165,7 @@ export class Vm {
       case 'proxy_define_metric':
         return [1];
       case 'proxy_get_property':
-        return undefined;
+        return String(first) === 'source\0address' ? [Buffer.from('127.0.0.1:50000')] : undefined;
       case 'proxy_log':
         if (first >= WARNING) console.error(`The module logged: ${second}`);
         return [];

@@ -36,6 +36,7 @@ type PatternsAndRules<'a> = Vec<(&'a Pattern, &'a Rule)>;
 pub fn check(built: &BuiltResource<'_>, defaults: &DefaultGuards<'_>, virtual_hosts: &VirtualHosts) {
     let field = &built.outline.field;
     check_claims(field, defaults.document);
+    check_alternatives(field, defaults.document);
     check_keys_of("mcp", &MCP_GUARDS, field, defaults.document);
     check_keys_of("sign_in", &SIGN_IN_GUARDS, field, defaults.document);
     check_route_denials(built, defaults.routes, virtual_hosts);
@@ -66,6 +67,19 @@ fn check_claims(resource: &Field<'_>, defaults: &Json) {
             Some(_) => continue,
         };
         complain_of_dropping(&resource.at("claims"), &format!("{dropped} {}", Json::from(name.as_str())));
+    }
+}
+
+fn check_alternatives(resource: &Field<'_>, defaults: &Json) {
+    let has_none_of = |any_of: &Json| {
+        let claims = any_of.one_or_many().iter().filter_map(|alternative| alternative.get("claims")?.members());
+        claims.flatten().any(|(_, conditions)| conditions.get("none_of").is_some())
+    };
+    if let Some(own) = resource.get("any_of")
+        && defaults.get("any_of").is_some_and(has_none_of)
+        && !has_none_of(own.value)
+    {
+        complain_of_dropping(&own, "its `none_of`");
     }
 }
 

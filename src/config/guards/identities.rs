@@ -204,9 +204,7 @@ impl NameCollision {
     /// Returns the places of the rules under `mcp.resources` whose URI could be the same for two users.
     fn places_of_affected_uris<'a>(&self, resource: &'a Resource) -> Set<&'a str> {
         let mut places = Set::default();
-        if let Some(mcp) = &resource.mcp
-            && let Some(uri_rules) = &mcp.resources
-        {
+        for uri_rules in resource.mcp.iter().flat_map(|mcp| mcp.uri_lists()) {
             for (pattern, rule) in &uri_rules.0 {
                 if pattern.claim_text().is_some_and(|text| self.affects_text(text)) {
                     places.insert(rule.place.as_str());

@@ -4,6 +4,8 @@
 //
 // Each module imports only from those listed after it.
 
+pub mod baseline;
+
 pub mod defaults;
 
 pub mod stray_routes;

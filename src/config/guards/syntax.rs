@@ -200,8 +200,8 @@ pub fn advice_for_unwanted_value(value: &str) -> Option<String> {
         advice
     } else if value.starts_with('!') {
         "starts with !, and `none_of` negates it already"
-    } else if value.contains('*') || value.starts_with(['^', '@']) || value.ends_with('$') {
-        "is no pattern, and would keep nobody out. List each value"
+    } else if value.contains('*') || value.starts_with('^') || value.ends_with('$') {
+        "is no pattern, and would keep nobody out. List each value, or for addresses each domain"
     } else if (value.contains(',') && !value.contains('=')) || value.contains(" - ") {
         SEVERAL
     } else if value.contains(OPENING) || is_unexpanded(value) {

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::arguments::ArgumentCheck;
+use super::arguments::readings::ReadingBudget;
 use super::rule::Rule;
 use crate::base::hash::Set;
 
@@ -24,6 +25,8 @@ pub(super) struct MatchedRules {
     /// This has the addresses of the rules past the first `SEARCHED_RULES`, for a request that matches thousands.
     further_rules: Set<usize>,
     pub calls: Vec<CheckedCall>,
+    /// All calls of the body share this.
+    pub reading_budget: ReadingBudget,
     /// This has each rule with a rate limit, once for each message that has matched it, with that message's number.
     /// Messages count from 1, and a route's rule has the number 0.
     pub rated: Vec<(Rc<Rule>, u32)>,

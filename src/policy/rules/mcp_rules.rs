@@ -200,7 +200,7 @@ impl McpRules {
     }
 
     /// Lists these lists, and then the baseline's.
-    pub fn with_baseline(&self) -> impl Iterator<Item = &Self> {
+    fn with_baseline(&self) -> impl Iterator<Item = &Self> {
         std::iter::once(self).chain(self.baseline.get().map(Rc::as_ref))
     }
 
@@ -217,8 +217,13 @@ impl McpRules {
         rules
     }
 
+    /// Lists its own `resources` and the baseline's, as far as they are set.
+    pub fn uri_lists(&self) -> impl Iterator<Item = &UriRules> {
+        self.with_baseline().flat_map(|lists| &lists.resources)
+    }
+
     fn has_uri_rule(&self, test: fn(&Rule) -> bool) -> bool {
-        self.with_baseline().flat_map(|lists| &lists.resources).any(|list| list.rules().any(|rule| test(rule)))
+        self.uri_lists().any(|list| list.rules().any(|rule| test(rule)))
     }
 
     /// Tells whether any message at all could be refused to this caller.
@@ -227,7 +232,10 @@ impl McpRules {
             return true;
         }
         match &self.overview().token_rules {
-            Some(rules) => rules.iter().any(|rule| !rule.admits(auth)),
+            Some(rules) => {
+                let of_baseline = auth.resource.baseline.as_ref().and_then(|baseline| baseline.claims_rule.as_ref());
+                rules.iter().chain(of_baseline).any(|rule| !rule.admits(auth))
+            }
             None => true,
         }
     }

@@ -104,12 +104,13 @@ impl Requirements {
         if !requirement.has_arguments() {
             return Ok(());
         }
+        let matched = self.matched.get_or_insert_default();
         let mut checks = Vec::with_capacity(1 + requirement.any_of.len());
         for part in requirement.with_alternatives() {
-            checks.push(part.arguments.check(arguments, claims)?);
+            checks.push(part.arguments.check(arguments, claims, &matched.reading_budget)?);
         }
         let call = CheckedCall { rule: Rc::clone(rule), message: self.messages, checks };
-        self.matched.get_or_insert_default().calls.push(call);
+        matched.calls.push(call);
         Ok(())
     }
 

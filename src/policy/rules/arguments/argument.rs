@@ -5,13 +5,11 @@ use serde_json::value::RawValue;
 use super::blanks::Blanks;
 use super::call::{ArgumentLookup, CallArguments};
 use super::condition::Condition;
+use super::readings::ReadingBudget;
 use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::base::members::{Member, is_null_or_empty_list};
 use crate::issuer::claims::ClaimName;
-
-/// `except` reads a text in many ways, so it is given no more than this many bytes of one argument.
-const MAX_BYTES_UNDER_EXCEPT: usize = 256 << 10;
 
 const EMPTY_TEXT: &str = "\"\"";
 
@@ -65,23 +63,24 @@ impl ArgumentConditions {
         self.named.iter().flat_map(|argument| &argument.conditions).any(Condition::uses_claims)
     }
 
-    pub fn check(&self, arguments: &CallArguments<'_>, claims: Option<&Json>) -> Result<ArgumentCheck, Cause> {
+    pub fn check(
+        &self,
+        arguments: &CallArguments<'_>,
+        claims: Option<&Json>,
+        budget: &ReadingBudget,
+    ) -> Result<ArgumentCheck, Cause> {
         let ArgumentCheck { mut failure, mut blanks } = ArgumentCheck::default();
+        let holds = |condition: &Condition, value: &str| condition.holds(value, claims, budget);
         // The lookups go on after a failure, because an ambiguous key in any of them refuses the request.
         for argument in &self.named {
-            let has_except = argument.conditions.iter().any(|condition| matches!(condition, Condition::Except(_)));
-            let mut judged_bytes = 0;
             arguments.find(&argument.name, &mut |lookup| {
-                if failure.is_some() {
-                    return;
-                }
-                judged_bytes += lookup.value().map_or(0, str::len);
-                if has_except && judged_bytes > MAX_BYTES_UNDER_EXCEPT {
-                    failure = Some(format!("The argument {} must have at most 256 KiB", argument.written));
-                } else if !argument.allows(lookup, claims, &mut blanks) {
+                if failure.is_none() && !argument.allows(lookup, &holds, &mut blanks) {
                     failure = Some(argument.describe(claims));
                 }
             })?;
+        }
+        if budget.is_exceeded() {
+            return Err(Cause::ArgumentsTooLong);
         }
 
         if failure.is_none() {
@@ -111,19 +110,22 @@ impl ArgumentConditions {
     }
 }
 
+/// This tells whether a condition holds for a value of this call.
+type ConditionTest<'a> = &'a dyn Fn(&Condition, &str) -> bool;
+
 impl Argument {
-    fn allows(&self, lookup: ArgumentLookup<'_>, claims: Option<&Json>, blanks: &mut Blanks) -> bool {
+    fn allows(&self, lookup: ArgumentLookup<'_>, holds: ConditionTest<'_>, blanks: &mut Blanks) -> bool {
         let member = match lookup {
             ArgumentLookup::Hidden => return false,
             ArgumentLookup::Missing => return self.presence != Presence::Required,
             ArgumentLookup::NullParent(parent) => {
                 return self.presence != Presence::Required && blanks.leave_out(parent);
             }
-            ArgumentLookup::Item(item) => return self.allows_as_it_is(item, claims),
+            ArgumentLookup::Item(item) => return self.allows_as_it_is(item, holds),
             ArgumentLookup::Member(member) => member,
         };
 
-        let is_allowed = self.allows_as_it_is(member.raw_value, claims);
+        let is_allowed = self.allows_as_it_is(member.raw_value, holds);
         match self.presence {
             Presence::Required => is_allowed && (member.raw_value != EMPTY_TEXT || blanks.require(member)),
             Presence::Optional => is_allowed || (member.raw_value == EMPTY_TEXT && blanks.leave_out(member)),
@@ -132,7 +134,7 @@ impl Argument {
     }
 
     /// Checks a value, given as JSON text, that the server is to see.
-    fn allows_as_it_is(&self, value: &str, claims: Option<&Json>) -> bool {
+    fn allows_as_it_is(&self, value: &str, holds: ConditionTest<'_>) -> bool {
         if self.presence == Presence::Absent {
             return false;
         }
@@ -140,17 +142,17 @@ impl Argument {
             return self.presence == Presence::Optional;
         }
         if value.starts_with('[') {
-            return self.allows_list(value, claims);
+            return self.allows_list(value, holds);
         }
         // With `max_items` alone, only a list passes. A server may parse a list out of text, which nothing would bound.
         if self.max_items.is_some() && self.conditions.is_empty() {
             return false;
         }
-        self.allows_value(value, claims)
+        self.allows_value(value, holds)
     }
 
     /// Checks a list, given as JSON text: first its length, and then each item.
-    fn allows_list(&self, list: &str, claims: Option<&Json>) -> bool {
+    fn allows_list(&self, list: &str, holds: ConditionTest<'_>) -> bool {
         let Ok(items) = serde_json::from_str::<Vec<&RawValue>>(list) else {
             return false;
         };
@@ -162,7 +164,7 @@ impl Argument {
             Some(max_items) => items.len() <= max_items,
             None => items.iter().all(|item| self.suits_any_list(item.get())),
         };
-        is_length_allowed && items.iter().all(|item| self.allows_value(item.get(), claims))
+        is_length_allowed && items.iter().all(|item| self.allows_value(item.get(), holds))
     }
 
     /// Tells whether the conditions are enough to judge this item in a list of any length.
@@ -171,8 +173,8 @@ impl Argument {
     }
 
     /// Checks a single value or one item of a list, given as JSON text.
-    fn allows_value(&self, value: &str, claims: Option<&Json>) -> bool {
-        value != "null" && self.conditions.iter().all(|condition| condition.holds(value, claims))
+    fn allows_value(&self, value: &str, holds: ConditionTest<'_>) -> bool {
+        value != "null" && self.conditions.iter().all(|condition| holds(condition, value))
     }
 
     /// Says in a sentence what this argument must be.
@@ -180,6 +182,7 @@ impl Argument {
         let name = &self.written;
         let expected = self.describe_value(claims);
         match self.presence {
+            Presence::Absent if self.name.steps().len() == 1 => format!("The argument {name} must be left out"),
             Presence::Absent => format!("The argument {name} must be left out, and what holds it must be an object"),
             _ if expected.is_empty() => format!("The argument {name} must be given, in an object"),
             Presence::Required => format!("The argument {name} must be {expected}"),

@@ -2,6 +2,7 @@
 
 use super::exceptions::Exceptions;
 use super::locations::{climbs, is_at_domain, is_on_host, is_relative_root, is_under};
+use super::readings::ReadingBudget;
 use crate::base::decimal::Decimal;
 use crate::base::json::Json;
 use crate::base::members::unquote;
@@ -35,7 +36,7 @@ pub enum Condition {
 
 impl Condition {
     /// Tells whether the condition holds for `value`, which is JSON text. A value of the wrong type fails.
-    pub fn holds(&self, value: &str, claims: Option<&Json>) -> bool {
+    pub fn holds(&self, value: &str, claims: Option<&Json>, budget: &ReadingBudget) -> bool {
         match self {
             Self::OneOf(allowed) => {
                 allowed.iter().any(|expected| is_equal(value, expected) || is_number_written_as(value, expected))
@@ -65,7 +66,7 @@ impl Condition {
                 let Some(address) = unquote(value) else { return false };
                 domains.iter().any(|domain| is_at_domain(&address, domain))
             }
-            Self::Except(exceptions) => unquote(value).is_some_and(|text| !exceptions.take_out(&text)),
+            Self::Except(exceptions) => unquote(value).is_some_and(|text| !exceptions.take_out(&text, budget)),
         }
     }
 

@@ -3,7 +3,7 @@
 //! Where it is not known how the server will read a value, the value counts as taken out.
 
 use super::locations::{UrlHost, split_port};
-use super::readings::{self, common_form, fold};
+use super::readings::{ReadingBudget, ReadingSearch, common_form, fold};
 use crate::base::pattern::Pattern;
 
 /// This is the compiled `except` of one argument.
@@ -32,20 +32,24 @@ pub struct PathException {
     pub text: String,
     /// This matches the readings at or below the entry.
     pattern: Pattern,
+    /// The entry is one path, so a tool could reach it through any folder above it.
+    closes_folders_above: bool,
 }
 
 impl Exceptions {
     #[inline(never)]
-    pub(super) fn take_out(&self, value: &str) -> bool {
+    pub(super) fn take_out(&self, value: &str, budget: &ReadingBudget) -> bool {
         match &self.entries {
             ExceptionEntries::Paths { entries, root_depth } => {
-                readings::any(value, *root_depth, &|reading| entries.iter().any(|entry| entry.takes_out(reading)))
+                let test = &|reading: &str| entries.iter().any(|entry| entry.takes_out(reading));
+                ReadingSearch { test, root_depth: *root_depth, budget }.finds_in(value)
             }
             ExceptionEntries::Hosts(entries) => {
                 UrlHost::of(value).is_none_or(|url| entries.iter().any(|entry| names_host(entry, &url)))
             }
             ExceptionEntries::Addresses(entries) => {
-                fold(value).is_none_or(|address| entries.iter().any(|entry| names_address(entry, &address)))
+                !budget.spend(value)
+                    || fold(value).is_none_or(|address| entries.iter().any(|entry| names_address(entry, &address)))
             }
         }
     }
@@ -53,7 +57,7 @@ impl Exceptions {
     /// Says what else is taken out with the entries, as the end of a sentence.
     pub(super) fn describe_reach(&self) -> &'static str {
         match &self.entries {
-            ExceptionEntries::Paths { entries, .. } if entries.iter().all(|entry| entry.text.contains('*')) => {
+            ExceptionEntries::Paths { entries, .. } if !entries.iter().any(|entry| entry.closes_folders_above) => {
                 " in any spelling, nor below that"
             }
             ExceptionEntries::Paths { .. } => " in any spelling, nor below that, nor a folder that holds it",
@@ -63,13 +67,16 @@ impl Exceptions {
 }
 
 impl PathException {
-    /// Compiles an entry. A name without a slash is taken out of every folder, as in `.gitignore`.
-    pub fn new(entry: &str) -> Option<Self> {
+    /// Compiles an entry. A name without a slash is taken out of every folder, as in `.gitignore`. Beside `matches`
+    /// nothing says where a value starts, so that goes for every relative entry.
+    pub fn new(entry: &str, is_beside_under: bool) -> Option<Self> {
         let folded = fold(entry)?;
         let text = as_pattern(&folded);
-        let any_folder = if folded.trim_end_matches('/').contains('/') { "" } else { "*" };
+        let is_bare_name = !folded.trim_end_matches('/').contains('/');
+        let any_folder = if is_bare_name || !(is_beside_under || folded.starts_with('/')) { "*" } else { "" };
         let below = if text.ends_with("/*") { "" } else { "/*" };
-        Some(Self { pattern: Pattern::new([any_folder, &text, below].concat()), text })
+        let closes_folders_above = !text.contains('*') && (is_beside_under || !is_bare_name);
+        Some(Self { pattern: Pattern::new([any_folder, &text, below].concat()), text, closes_folders_above })
     }
 
     /// Tells whether the entry is this reading, or a folder above it.
@@ -79,7 +86,7 @@ impl PathException {
 
     fn takes_out(&self, reading: &str) -> bool {
         let holds_entry = self.text.strip_prefix(reading).is_some_and(|rest| rest.starts_with('/'));
-        self.covers(reading) || (holds_entry && !self.text.contains('*'))
+        self.covers(reading) || (holds_entry && self.closes_folders_above)
     }
 }
 

@@ -7,6 +7,9 @@ use std::borrow::Cow;
 use percent_encoding::percent_decode;
 use unicode_normalization::UnicodeNormalization;
 
+/// URL parsers drop these wherever they stand, even inside an escape.
+pub(super) const URL_IGNORES: [char; 3] = ['\t', '\n', '\r'];
+
 /// Some servers strip these from both ends of a path, as the official filesystem server does.
 pub(super) fn is_padding(character: char) -> bool {
     character.is_whitespace() || character.is_control() || matches!(character, '"' | '\'' | '\u{feff}')
@@ -50,11 +53,18 @@ fn below_relative_root<'a>(path: &'a str, root: &str) -> Option<&'a str> {
 
 /// Tells whether a server could start the path at a root, a home folder, a drive or a URL's host.
 fn may_start_elsewhere(path: &str) -> bool {
+    const SLASHES: [char; 2] = ['/', '\\'];
+
     let Some(decoded) = fully_decoded(path) else { return true };
     let decoded = String::from_utf8_lossy(&decoded);
-    let start: String =
-        decoded.trim_start_matches(is_padding).nfkd().take_while(|next| !"/\\".contains(*next)).collect();
-    start.is_empty() || start.starts_with('~') || start.contains(':')
+    let mut characters = decoded.trim_start_matches(is_padding).nfkd().peekable();
+    if characters.peek().is_none_or(|first| SLASHES.contains(first)) {
+        return true;
+    }
+    // Python drops each leading `.` segment before it looks for a home folder or a drive.
+    let after_dots = characters.skip_while(|next| *next == '.' || SLASHES.contains(next));
+    let mut first_name = after_dots.take_while(|next| !SLASHES.contains(next)).peekable();
+    first_name.peek() == Some(&'~') || first_name.any(|next| next == ':')
 }
 
 /// A Windows root is a drive or a share. It takes either slash, and either case of the drive's letter.
@@ -94,6 +104,9 @@ fn fully_decoded(path: &str) -> Option<Cow<'_, [u8]>> {
     const MAX_DECODINGS: usize = 4;
 
     let mut bytes = Cow::Borrowed(path.as_bytes());
+    if path.contains(URL_IGNORES) {
+        bytes = Cow::Owned(path.replace(URL_IGNORES, "").into_bytes());
+    }
     // The last round only confirms that nothing is left to decode.
     for _ in 0..=MAX_DECODINGS {
         let Cow::Owned(decoded) = Cow::from(percent_decode(&bytes)) else {

@@ -3,10 +3,12 @@
 //! A *reading* is in a common form: `/` before each segment, no empty or `.` segments, and folded letters. Two paths
 //! that some file system takes for the same file have a reading in common.
 
+use std::cell::Cell;
+
 use percent_encoding::percent_decode_str;
 use unicode_normalization::UnicodeNormalization;
 
-use super::locations::is_padding;
+use super::locations::{URL_IGNORES, is_padding};
 
 /// A text whose escapes are nested deeper than this is not read.
 const MAX_DECODINGS: usize = 2;
@@ -17,43 +19,95 @@ const NAME_ENDS: [&[char]; 4] = [&[], &[':'], &[';'], &[':', ';']];
 /// A URL parser ends the whole path at a query or a fragment, and C ends it at a NUL.
 const PATH_ENDS: [char; 3] = ['?', '#', '\0'];
 
-/// Tells whether `test` holds for some reading of the text. It holds too if a reading cannot be known. The first
-/// `root_depth` segments are the operator's own, and so are no short names.
-pub(super) fn any(text: &str, root_depth: usize, test: &dyn Fn(&str) -> bool) -> bool {
-    let mut decoded = text.to_owned();
-    for _ in 0..=MAX_DECODINGS {
-        let has_plus = decoded.contains('+');
-        if any_of_decoded(&decoded, root_depth, test)
-            || (has_plus && any_of_decoded(&decoded.replace('+', " "), root_depth, test))
+/// A name may start after one of these, as in `C:name`, `host:name`, `HEAD:branch` and `user@host`.
+const NAME_STARTS: [char; 2] = [':', '@'];
+
+/// This bounds the bytes of all readings that are made for one body. An ordinary path counts twice, and an odd one
+/// dozens of times.
+#[derive(Debug, Clone, Default)]
+pub struct ReadingBudget {
+    spent: Cell<usize>,
+}
+
+impl ReadingBudget {
+    const MAX_BYTES: usize = 512 << 10;
+    /// Even an empty reading takes some time.
+    const BYTES_PER_READING: usize = 32;
+
+    pub fn is_exceeded(&self) -> bool {
+        self.spent.get() > Self::MAX_BYTES
+    }
+
+    /// Charges for one reading of a text, and tells whether there was room for it.
+    pub(super) fn spend(&self, text: &str) -> bool {
+        self.spent.set(self.spent.get().saturating_add(text.len() + Self::BYTES_PER_READING));
+        !self.is_exceeded()
+    }
+}
+
+/// This looks for a reading of a path for which `test` holds. A reading that cannot be known counts as one.
+pub(super) struct ReadingSearch<'a> {
+    pub test: &'a dyn Fn(&str) -> bool,
+    /// This many segments at the start are the operator's own, and so are no short names.
+    pub root_depth: usize,
+    pub budget: &'a ReadingBudget,
+}
+
+impl ReadingSearch<'_> {
+    pub fn finds_in(&self, text: &str) -> bool {
+        self.finds_after(0, text)
+    }
+
+    /// Searches a text that has been decoded so many times, and then all that it decodes to.
+    fn finds_after(&self, decodings: usize, text: &str) -> bool {
+        if self.finds_without_decoding(text)
+            || (text.contains('+') && self.finds_without_decoding(&text.replace('+', " ")))
         {
             return true;
         }
-        let bytes: Vec<u8> = percent_decode_str(&decoded).collect();
-        if bytes.len() == decoded.len() {
+        if !text.contains('%') {
             return false;
         }
-        // These bytes start an overlong form of an ASCII character, which lenient decoders accept.
-        if bytes.iter().any(|byte| matches!(byte, 0xc0 | 0xc1)) {
+        // A URL parser drops some characters and cuts the path off before it decodes.
+        let whole = text.replace(URL_IGNORES, "");
+        let before_query = whole.split_once(PATH_ENDS).map(|(path, _)| path);
+        [Some(whole.as_str()), before_query].into_iter().flatten().any(|encoded| {
+            let bytes: Vec<u8> = percent_decode_str(encoded).collect();
+            // These bytes start an overlong form of an ASCII character, which lenient decoders accept.
+            let is_unknown = decodings == MAX_DECODINGS || bytes.iter().any(|byte| matches!(byte, 0xc0 | 0xc1));
+            bytes.len() < encoded.len()
+                && (is_unknown || self.finds_after(decodings + 1, &String::from_utf8_lossy(&bytes)))
+        })
+    }
+
+    fn finds_without_decoding(&self, text: &str) -> bool {
+        if !self.budget.spend(text) {
             return true;
         }
-        decoded = String::from_utf8_lossy(&bytes).into_owned();
+        let Some(folded) = fold(text) else { return true };
+        // The operator's own root may have a `#`, so the path may end at the first one below that too.
+        let root_length = folded.len() - below(&folded, self.root_depth).len();
+        let ends = [0, root_length].map(|start| Some(start + folded.get(start..)?.find(PATH_ENDS)?));
+        let mut paths = ends.into_iter().flatten().filter_map(|end| folded.get(..end));
+        self.finds_in_folded(&folded) || paths.any(|path| self.finds_in_folded(path))
     }
-    true
-}
 
-fn any_of_decoded(text: &str, root_depth: usize, test: &dyn Fn(&str) -> bool) -> bool {
-    let Some(folded) = fold(text) else { return true };
-    let is_refused = |path: &str| {
-        let cuts = NAME_ENDS.iter().filter(|ends| ends.iter().all(|end| path.contains(*end)));
-        let mut readings = cuts.map(|ends| common_form(path, ends));
-        test(&joined(segments(path)))
-            || segments(path).any(is_parent)
-            || readings.any(|reading| test(&reading) || segments(&reading).skip(root_depth).any(is_short_name))
-    };
-    // The operator's own root may have such a character, so the path may end at the first one below that too.
-    let root_length = folded.len() - below(&folded, root_depth).len();
-    let ends = [0, root_length].map(|start| Some(start + folded.get(start..)?.find(PATH_ENDS)?));
-    is_refused(&folded) || ends.into_iter().flatten().filter_map(|end| folded.get(..end)).any(is_refused)
+    fn finds_in_folded(&self, path: &str) -> bool {
+        if (self.test)(&joined(segments(path))) || segments(path).any(is_parent) {
+            return true;
+        }
+        let mut cuts = NAME_ENDS.iter().filter(|ends| ends.iter().all(|end| path.contains(*end)));
+        cuts.any(|ends| self.finds_with_names_ended(path, ends))
+            || (path.contains(NAME_STARTS) && self.finds_with_names_ended(&path.replace(NAME_STARTS, "/"), &[]))
+    }
+
+    fn finds_with_names_ended(&self, path: &str, ends: &[char]) -> bool {
+        if !self.budget.spend(path) {
+            return true;
+        }
+        let reading = common_form(path, ends);
+        (self.test)(&reading) || segments(&reading).skip(self.root_depth).any(is_short_name)
+    }
 }
 
 /// Gives what follows the first segments of a path.
