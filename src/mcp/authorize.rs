@@ -58,7 +58,7 @@ impl Authorizer<'_> {
         let requirements = match self.requirements_of(&body.messages) {
             Ok(requirements) => requirements,
             Err(cause) => {
-                summary.audited = self.audit_body(&body, None);
+                summary.audited = self.audit_body(&body, None, false);
                 return self.refuse_malformed(cause, summary);
             }
         };
@@ -80,7 +80,7 @@ impl Authorizer<'_> {
             summary.tool = self.first_tool_refused_for(cause, &body.messages);
         }
         summary.expected = Some(self.expected_response(&body.messages, &requirements));
-        summary.audited = self.audit_body(&body, Some(&requirements));
+        summary.audited = self.audit_body(&body, Some(&requirements), permit.is_ok());
         Decision { verdict, requirements, summary }
     }
 
@@ -238,9 +238,17 @@ impl Authorizer<'_> {
 
     /// Makes the audit record's entry for each message. `requirements` are those of the whole body, and are `None` if
     /// it was refused before they could be collected.
-    fn audit_body(&self, body: &ParsedBody<'_>, requirements: Option<&Requirements>) -> Vec<AuditedMessage> {
+    fn audit_body(
+        &self,
+        body: &ParsedBody<'_>,
+        requirements: Option<&Requirements>,
+        are_met: bool,
+    ) -> Vec<AuditedMessage> {
         let Some(settings) = &self.auth.resource.audit else { return Vec::new() };
-        body.messages.iter().map(|message| self.audit_message(message, body.is_batch, requirements, settings)).collect()
+        body.messages
+            .iter()
+            .map(|message| self.audit_message(message, body.is_batch, requirements, are_met, settings))
+            .collect()
     }
 
     #[inline(never)]
@@ -249,6 +257,7 @@ impl Authorizer<'_> {
         message: &Message<'_>,
         is_in_batch: bool,
         body_requirements: Option<&Requirements>,
+        are_met: bool,
         settings: &Audit,
     ) -> AuditedMessage {
         let mut audited = AuditedMessage::of(message, settings);
@@ -258,6 +267,8 @@ impl Authorizer<'_> {
         if is_in_batch && let Ok(requirements) = self.requirements_of(slice::from_ref(message)) {
             audited.rule = self.deciding_rule(&requirements);
             audited.cause_alone = requirements.check(self.auth).err();
+        } else if are_met {
+            audited.rule = self.body_rules(body_requirements).last().cloned();
         } else {
             audited.rule = self.deciding_rule(body_requirements);
         }

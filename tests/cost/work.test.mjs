@@ -14,7 +14,7 @@ const PINNED = {
   cached: { allocations: 5, instructions: 23_500, distinct: 10_200 },
   rs256: { allocations: 50, instructions: 91_000, distinct: 21_500 },
   'tools-1k': { allocations: 22, instructions: 73_000, distinct: 21_200 },
-  'least-1k': { allocations: 45, instructions: 126_000, distinct: 30_700 },
+  'least-1k': { allocations: 46, instructions: 118_000, distinct: 30_300 },
   'tools-256k': { allocations: 27, instructions: 1_080_000, distinct: 22_200 },
   'claim-uris': { allocations: 15_051, instructions: 50_000_000, distinct: 30_300 },
 };

@@ -4,7 +4,6 @@ use super::head::AuditedHead;
 use super::writer::LineWriter;
 use crate::mcp::audit::{AuditedMessage, shortened, value};
 use crate::pipeline::telemetry::Outcome;
-use crate::policy::rules::arguments::locations::split_port;
 use crate::policy::{Audit, Resource};
 use crate::reply::verdict::Verdict;
 use crate::token::Caller;
@@ -25,7 +24,7 @@ pub fn line(
     let jti = caller.and_then(|caller| caller.claims.get("jti")?.as_identifier());
 
     let mut line = LineWriter::new();
-    line.open(b'{');
+    line.open('{');
     for (name, text) in [
         ("time", Some(time)),
         ("request_id", head.request_id.as_deref()),
@@ -39,53 +38,62 @@ pub fn line(
         ("token_id", jti.as_deref().or(head.token_digest.as_deref())),
         ("session", head.session_digest.as_deref()),
     ] {
-        line.field(name).text(text.map(shortened).as_deref());
+        write_text(&mut line, name, text);
     }
     write_scopes(line.field("scopes"), caller);
     write_claims(line.field("claims"), settings, caller);
 
-    line.field("messages").open(b'[');
+    line.field("messages").open('[');
     for message in messages {
         write_message(&mut line, message, verdict(message, messages, outcome));
     }
-    line.close(b']');
-    line.close(b'}');
-    line.into_ascii()
+    line.close(']');
+    line.close('}');
+    Some(line.finish())
 }
 
+#[inline(never)]
+fn write_text(line: &mut LineWriter, name: &'static str, text: Option<&str>) {
+    line.field(name).text(text.map(shortened).as_deref());
+}
+
+/// Envoy writes `192.0.2.7:80` or `[2001:db8::7]:80`. Any other address is a socket's path.
 fn without_port(address: &[u8]) -> Option<&str> {
-    let (host, _) = split_port(str::from_utf8(address).ok()?);
-    Some(host.trim_start_matches('[').trim_end_matches(']'))
+    let host = match address.get(..address.iter().rposition(|byte| *byte == b':').unwrap_or(address.len()))? {
+        [b'[', inside @ .., b']'] => inside,
+        host => host,
+    };
+    str::from_utf8(host).ok()
 }
 
 fn write_scopes(line: &mut LineWriter, caller: Option<&Caller>) {
-    line.open(b'[');
+    line.open('[');
     for scope in caller.map_or("", |caller| caller.scopes.as_str()).split_terminator([' ']) {
         line.text(Some(scope));
     }
-    line.close(b']');
+    line.close(']');
 }
 
 /// Writes those of the claims listed in `audit.claims` that the caller has.
 fn write_claims(line: &mut LineWriter, settings: &Audit, caller: Option<&Caller>) {
-    line.open(b'{');
+    line.open('{');
     for (configured, name) in &settings.claims {
         if let Some(claim) = caller.and_then(|caller| name.find(&caller.claims)) {
             line.key(configured).json(&value(&claim.to_string()));
         }
     }
-    line.close(b'}');
+    line.close('}');
 }
 
 fn write_message(line: &mut LineWriter, message: &AuditedMessage, verdict: &str) {
-    line.open(b'{');
+    line.open('{');
     line.field("method").json(&message.method);
     line.field("id").json(&message.id);
     line.field("name").json(&message.name);
     line.field("rule").text(message.rule.as_ref().map(|rule| rule.place.as_str()));
     line.field("verdict").text(Some(verdict));
     line.field("arguments").json(&message.arguments);
-    line.close(b'}');
+    line.close('}');
 }
 
 /// Names what became of one message. A batch is refused whole, so a message may be refused for another's sake.
