@@ -5,7 +5,7 @@ import { posix, win32 } from 'node:path';
 import { describe, test } from 'node:test';
 import { httpFilter } from '../support/envoy-config.mjs';
 import { LOOPBACK } from '../support/loopback.mjs';
-import { call, inPieces, post } from '../support/mcp.mjs';
+import { call, inPieces } from '../support/mcp.mjs';
 import { MCP, useRig } from '../support/rig.mjs';
 import { waitFor } from '../support/wait.mjs';
 
@@ -141,13 +141,19 @@ describe('whatever a condition allows', () => {
 
   const joined = (...lists) => lists.reduce((all, list) => all.flatMap((start) => list.map((end) => start + end)));
 
-  /** The record of one batch has each value's own verdict. The values are only parsed, never opened. */
+  /** The record of a batch has each value's own verdict. The values are only parsed, never opened. */
   async function allowed(tool, values) {
-    await site.send(post('', values.map((value) => call(tool, { value }))));
-    const line = await rig.logged(new RegExp(`audit: .*"name":"${tool}"`), /\}\]\}$/);
-    const { messages } = JSON.parse(line.slice(line.indexOf('{"time"')));
-    assert.equal(messages.length, values.length);
-    const passed = values.filter((_, place) => messages[place].verdict !== 'arguments');
+    const BATCH = 1000;
+    const verdicts = [];
+    for (let start = 0; start < values.length; start += BATCH) {
+      const sub = `${tool}-${start}`;
+      await site.send({ claims: { sub }, body: values.slice(start, start + BATCH).map((value) => call(tool, { value })) });
+      const line = await rig.logged(new RegExp(`audit: .*"subject":"${sub}"`), /\}\]\}$/);
+      verdicts.push(...JSON.parse(line.slice(line.indexOf('{"time"'))).messages.map(({ verdict }) => verdict));
+    }
+    assert.equal(verdicts.length, values.length);
+    assert.ok(verdicts.every((verdict) => ['allowed', 'batch', 'arguments'].includes(verdict)));
+    const passed = values.filter((_, place) => verdicts[place] !== 'arguments');
     assert.ok(passed.length > 50 && passed.length < values.length - 50, `${passed.length} of ${values.length}`);
     return passed;
   }
