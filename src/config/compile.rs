@@ -123,7 +123,7 @@ fn read(root: &Field<'_>) -> Option<Config> {
 
 /// Tells the record of secrets about each key of `defaults` that every resource replaces with its own.
 fn record_overridden_secrets(root: &Field<'_>, drafts: &[ResourceDraft<'_>]) {
-    for (key, field) in resources::default_entries(root) {
+    for (key, field) in resources::section_entries(root, "defaults") {
         if drafts.iter().all(|draft| draft.outline.field.has(key)) {
             field.secret_record().mark_overridden(&field.place);
         }

@@ -41,13 +41,8 @@ pub struct ResourceDraft<'a> {
 
 /// Reads each entry of `resources`. An entry without a usable identifier or issuer is left out.
 pub fn read<'a>(root: &Field<'a>, defaults: &ResourceSettings) -> Vec<ResourceDraft<'a>> {
-    let mut defaults_with_braces = default_entries(root);
-    defaults_with_braces.retain(|(_, field)| braces::has_braces(field.value));
-
-    let baseline = root.at("baseline");
-    let mut baseline_with_braces =
-        if baseline.is_object() { baseline.entries().unwrap_or_default() } else { Vec::new() };
-    baseline_with_braces.retain(|(_, field)| braces::has_braces(field.value));
+    let defaults_with_braces = entries_with_braces(root, "defaults");
+    let baseline_with_braces = entries_with_braces(root, "baseline");
 
     let list = root.at("resources");
     let Some(list) = list.non_empty() else { return Vec::new() };
@@ -60,10 +55,16 @@ pub fn read<'a>(root: &Field<'a>, defaults: &ResourceSettings) -> Vec<ResourceDr
     drafts
 }
 
-/// Returns the keys and values of `defaults`. There are none if it is not an object.
-pub fn default_entries<'a>(root: &Field<'a>) -> Vec<(&'a str, Field<'a>)> {
-    let defaults = root.at("defaults");
-    if defaults.is_object() { defaults.entries().unwrap_or_default() } else { Vec::new() }
+/// Returns the keys and values of a section at the top of the config. There are none if it is not an object.
+pub fn section_entries<'a>(root: &Field<'a>, key: &str) -> Vec<(&'a str, Field<'a>)> {
+    let section = root.at(key);
+    if section.is_object() { section.entries().unwrap_or_default() } else { Vec::new() }
+}
+
+fn entries_with_braces<'a>(root: &Field<'a>, key: &str) -> Vec<(&'a str, Field<'a>)> {
+    let mut entries = section_entries(root, key);
+    entries.retain(|(_, field)| braces::has_braces(field.value));
+    entries
 }
 
 fn read_draft<'a>(

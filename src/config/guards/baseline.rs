@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::own_uris::with_fallbacks;
 use crate::base::pattern::Pattern;
 use crate::config::reader::Field;
 use crate::policy::rules::arguments::Condition;
@@ -58,12 +59,8 @@ fn has_except(requirement: &Requirement) -> bool {
 /// Refuses a rule with `{claim:NAME}` that no later guard stands behind. It matches nothing for a token without that
 /// claim, and nothing of another user's.
 pub fn check_uris_with_claims(field: &Field<'_>, rules: &UriRules) {
-    for (position, (pattern, rule)) in rules.0.iter().enumerate() {
-        let Some(text) = pattern.claim_text() else { continue };
-        let uris_of_all_users = Pattern::new(text.with_each_claim_as("*"));
-        let mut later_rules = rules.0.iter().skip(position + 1);
-        let fallback = later_rules.find(|(later, _)| later.written.includes(&uris_of_all_users));
-        if !fallback.is_some_and(|(_, fallback)| fallback.restricts()) {
+    for (rule, fallback) in with_fallbacks(rules) {
+        if !fallback.is_some_and(Rule::restricts) {
             field.elsewhere(format!("{}.uri", rule.place)).complain(
                 "leaves the same URIs with any other value to each resource. Add a rule below with this uri and \
                  `deny: true`, with * in place of each claim",

@@ -134,17 +134,15 @@ pub fn check(field: &Field<'_>, clients: &Clients, identity_assertions: bool) {
         ));
     }
 
-    for client in
-        clients.listed.iter().filter(|client| client.redirect_uris.is_empty() && client.secret_digest.is_some())
-    {
-        if !identity_assertions {
+    let mut with_secret = clients.listed.iter().filter(|client| client.is_listed_with_secret());
+    if !identity_assertions {
+        for client in with_secret.filter(|client| client.redirect_uris.is_empty()) {
             let id = Json::from(client.id.as_str());
             field
                 .at("clients")
                 .warn(&format!("{id} can get no token without `redirect_uris` or `identity_assertions`"));
         }
-    }
-    if identity_assertions && !clients.listed.iter().any(KnownClient::is_listed_with_secret) {
+    } else if with_secret.next().is_none() {
         field.at("identity_assertions").warn("no client can use this: it takes an entry of `clients` with a `secret`");
     }
     if clients.may_register {

@@ -1,7 +1,7 @@
 //! Checks one value of an argument against one condition, and describes the condition.
 
 use super::exceptions::Exceptions;
-use super::locations::{climbs, is_at_domain, is_on_host, is_relative_root, is_under};
+use super::locations::{SLASHES, climbs, is_at_domain, is_on_host, is_relative_root, is_under};
 use super::readings::ReadingBudget;
 use crate::base::decimal::Decimal;
 use crate::base::json::Json;
@@ -134,8 +134,6 @@ impl Condition {
         }
     }
 }
-
-const SLASHES: [char; 2] = ['/', '\\'];
 
 /// Reads JSON text as a number for `min` and `max`. Models often send a whole number as text, and every server that
 /// takes such text reads the same number from plain digits. With a leading zero, some would read it as octal.

@@ -7,6 +7,9 @@ use std::borrow::Cow;
 use percent_encoding::percent_decode;
 use unicode_normalization::UnicodeNormalization;
 
+/// A server may end a path's segment at either of these.
+pub(super) const SLASHES: [char; 2] = ['/', '\\'];
+
 /// URL parsers drop these wherever they stand, even inside an escape.
 pub(super) const URL_IGNORES: [char; 3] = ['\t', '\n', '\r'];
 
@@ -53,8 +56,6 @@ fn below_relative_root<'a>(path: &'a str, root: &str) -> Option<&'a str> {
 
 /// Tells whether a server could start the path at a root, a home folder, a drive or a URL's host.
 fn may_start_elsewhere(path: &str) -> bool {
-    const SLASHES: [char; 2] = ['/', '\\'];
-
     let Some(decoded) = fully_decoded(path) else { return true };
     let decoded = String::from_utf8_lossy(&decoded);
     let mut characters = decoded.trim_start_matches(is_padding).nfkd().peekable();
