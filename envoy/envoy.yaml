@@ -30,7 +30,7 @@ static_resources:
                         name: oauth-resource-filter
                         # Should the VM ever fail, requests are refused until it has been reloaded.
                         failure_policy: FAIL_RELOAD
-                        # Lets the filter read a body before it releases the headers; sign_in and serve_introspection need that.
+                        # Lets the filter read a body before it releases the headers, as hold_headers and sign_in do.
                         allow_on_headers_stop_iteration: true
                         vm_config:
                           runtime: envoy.wasm.runtime.v8
@@ -39,6 +39,7 @@ static_resources:
                         configuration:
                           "@type": type.googleapis.com/google.protobuf.Struct
                           value:
+                            hold_headers: true
                             resources:
                               - resource: http://127.0.0.1:8080/mcp
                                 authorization_servers: ["http://127.0.0.1:9000"]

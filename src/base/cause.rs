@@ -130,10 +130,10 @@ pub enum Cause {
     WeakAuthentication,
     /// An argument of an MCP call has a value that the rules do not allow.
     Arguments,
-    /// A rule's rate limit has been reached.
+    /// A rate limit has been reached.
     RateLimit {
-        /// The client should wait this long before it tries again.
-        seconds: u32,
+        /// The client should wait this long before it tries again. A later filter's limit may not say how long.
+        seconds: Option<u32>,
     },
 
     // These causes concern the body and the MCP session.
@@ -164,6 +164,10 @@ pub enum Cause {
     UnexpectedBody,
     /// `Mcp-Method`, `Mcp-Name` or an `Mcp-Param` header disagrees with the body.
     HeaderMismatch,
+    /// Under `mcp.set_headers`, the request has an `Mcp-Method` or `Mcp-Name` that no body vouches for.
+    UnvouchedHeader,
+    /// Under `mcp.set_headers`, headers cannot say what the body asks for. The value describes the error to the client.
+    UnfitForHeaders(&'static str),
     /// The MCP session id, or an event id, was not given to this caller.
     UnknownSession,
     /// A caller without a token sends GET or DELETE to an MCP endpoint, where public discovery opens only POST.
@@ -263,7 +267,7 @@ pub enum Cause {
     ProofStoreFull,
     /// The request cannot be counted against its rate limit, as when `limits.rate_counts` is used up.
     RateStore,
-    /// Envoy does not deliver the body that a local endpoint needs, as `allow_on_headers_stop_iteration` is off.
+    /// Envoy does not deliver a body while its headers are paused, as `allow_on_headers_stop_iteration` is off.
     BodyWithheld,
 
     /// The decision would need a wait for the issuer. This arises only in `report` mode, which waits for nothing.

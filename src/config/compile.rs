@@ -10,7 +10,7 @@ use super::resources::ResourceDraft;
 use super::settings::ResourceSettings;
 use super::templates::issuer_templates;
 use super::top::TopKeys;
-use super::{audit, guards, identity_headers, issuers, public_paths, resources, virtual_hosts};
+use super::{audit, guards, identity_headers, issuers, mcp, public_paths, resources, virtual_hosts};
 use crate::base::json::Json;
 use crate::base::limits::Limits;
 use crate::issuer::Issuer;
@@ -28,6 +28,8 @@ pub struct Config {
     pub limits: Limits,
     /// This is true if Envoy's own signature check may be used.
     pub uses_host_verifier: bool,
+    /// This is true if the proxy delivers a body while its headers are paused, so that both can go on together.
+    pub holds_headers: bool,
     pub writes_filter_state: bool,
     pub counters_by_resource: bool,
     /// These are all the header names under which some upstream expects an identity.
@@ -100,6 +102,7 @@ fn read(root: &Field<'_>) -> Option<Config> {
         guards::stray_routes::check(root, &built, &virtual_hosts);
     }
     guard_each_resource(root, &built, &top.defaults, &virtual_hosts);
+    mcp::check_set_headers(root, &built, top.hold_headers);
     if !top.filter_state {
         audit::require_logs(&root.at("filter_state"), &resources);
     }
@@ -110,6 +113,7 @@ fn read(root: &Field<'_>) -> Option<Config> {
         policy: Policy::new(virtual_hosts, public_paths, allows_unmatched, enforces),
         clusters: top.clusters,
         uses_host_verifier: top.verifier,
+        holds_headers: top.hold_headers,
         writes_filter_state: top.filter_state,
         counters_by_resource: top.counters_by_resource,
         identity_names: identity_headers::all_names(&resources),

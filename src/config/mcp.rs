@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::guards::lists::RuleByName;
 use super::literals::GuardedPath;
+use super::outline::BuiltResource;
 use super::reader::{Field, Flag, NonEmpty, ValueType, section, value_type};
 use super::rules::{MethodRuleList, PromptRuleList, ToolRuleList, UriRuleList};
 use super::sessions::SessionSecretsSetting;
@@ -11,7 +12,7 @@ use crate::base::json::Json;
 use crate::base::pattern::Pattern;
 use crate::policy::rules::mcp_rules::{McpRules, ToolDenial, normalize_method};
 use crate::policy::rules::uri::{UriReadings, UriRules};
-use crate::policy::{NameRules, Sessions};
+use crate::policy::{Mode, NameRules, Sessions};
 
 section! {
     /// Holds the keys of `mcp`.
@@ -36,6 +37,8 @@ section! {
         security_schemes: Flag = false,
         /// How a tool call is refused.
         denial: ToolDenialName = "http",
+        /// Set Mcp-Method and Mcp-Name from the body, for later filters. Needs hold_headers.
+        set_headers: Flag = false,
         /// Secrets of 32 bytes or more that bind a session to its owner, or auto, or none.
         session_secrets: SessionSecretsSetting,
     }
@@ -88,10 +91,35 @@ pub fn read_mcp(field: &Field<'_>) -> Option<McpSettings> {
         hide_forbidden: keys.hide_forbidden,
         security_schemes: keys.security_schemes,
         denial: keys.denial,
+        sets_headers: keys.set_headers,
         baseline: Default::default(),
         overview: Default::default(),
     };
     Some(McpSettings { paths: keys.paths, rules: Rc::new(rules), sessions: keys.session_secrets.unwrap_or_default() })
+}
+
+/// Refuses `set_headers` where the headers would leave before the body is read. A later filter would then judge what
+/// the client has written in them.
+pub fn check_set_headers(root: &Field<'_>, resources: &[BuiltResource<'_>], holds_headers: bool) {
+    let mut is_set = false;
+    for built in resources {
+        if !built.resource.sets_mcp_headers() {
+            continue;
+        }
+        is_set = true;
+        if built.resource.mode == Mode::Report {
+            built.outline.field.at("mode").complain(
+                "is report, which holds nothing back, so `mcp.set_headers` could set no header: write \
+                 `set_headers: false` until the mode is enforce",
+            );
+        }
+    }
+    if is_set && !holds_headers {
+        root.at("hold_headers").complain(
+            "must be true for `mcp.set_headers`. It says that the plugin has `allow_on_headers_stop_iteration`, which \
+             `run` and `render` set",
+        );
+    }
 }
 
 /// Returns the same rule with a pattern that matches normalized method names.

@@ -176,7 +176,7 @@ fn read_bearer_methods(field: &Field<'_>) -> Option<bool> {
 
 fn read_bearer_method(field: &Field<'_>) -> Option<bool> {
     if field.value.as_text() == Some("body") {
-        return field.refuse("`body` cannot be supported: the headers leave before a body can be read");
+        return field.refuse("`body` is not supported: a token is checked before any body is read");
     }
     IsQueryMethod::read(field)
 }

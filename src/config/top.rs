@@ -32,6 +32,8 @@ section! {
         plain_http_hosts: Nullable<ListOf<HostName>> = [],
         /// With module, Envoy's own signature check is never used.
         verifier: UsesHostVerifier = "auto",
+        /// The plugin has allow_on_headers_stop_iteration, so headers wait until their body has passed.
+        hold_headers: Flag = false,
         /// With false, nothing is written for access logs.
         filter_state: Flag = true,
         /// Count requests for each resource too.

@@ -19,8 +19,8 @@ use crate::reply::Reply;
 
 /// This value of Envoy's `FilterHeadersStatus` stops the headers, and the body and trailers with them.
 ///
-/// With `allow_on_headers_stop_iteration`, a plain pause lets the body come, and a stream with a paused chunk cannot be
-/// resumed safely: Envoy strands its next chunk, or shows a later filter the same bytes twice.
+/// With `allow_on_headers_stop_iteration`, a plain pause lets the body come, and a stream that is paused in mid-body
+/// cannot be resumed safely: Envoy strands its next chunk, or shows a later filter the same bytes twice.
 const STOP_ALL_ITERATION_AND_WATERMARK: u32 = 4;
 
 thread_local! {
@@ -120,7 +120,9 @@ extern "C" fn on_response_headers(id: StreamId, _count: usize, ends_stream: bool
             }
         }
         Some(ResponseAction::Replace(record, reply)) => {
-            perform::record(&record);
+            if let Some(record) = &record {
+                perform::record(record);
+            }
             perform::reply(&reply);
             return Action::Pause as u32;
         }

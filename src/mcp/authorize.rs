@@ -23,6 +23,7 @@ use super::audit::AuditedMessage;
 use super::body_headers::BodyHeaders;
 use super::message::{Message, ParsedBody, UnreadableBody};
 use super::mirror::MirrorHeaders;
+use super::set_headers;
 use super::summary::{BodySummary, ExpectedResponse, first_tool};
 use crate::base::cause::Cause;
 use crate::base::limits::Limits;
@@ -51,7 +52,7 @@ impl Authorizer<'_> {
     pub fn authorize(&self, bytes: &[u8], headers: &BodyHeaders) -> Decision {
         let body = match headers.read(bytes, self.limits, self.auth.resource.argument_keys()) {
             Ok(body) => body,
-            Err(unreadable) => return self.decide_unreadable(bytes, unreadable),
+            Err(unreadable) => return self.decide_unreadable(bytes, unreadable, &headers.mirror),
         };
         let mut summary = BodySummary::of(&body);
 
@@ -71,6 +72,12 @@ impl Authorizer<'_> {
             match blanks.positions_in(bytes) {
                 Some(positions) => summary.left_out = positions,
                 None => verdict = Err(Cause::Arguments),
+            }
+        }
+        if verdict.is_ok() && self.rules.sets_headers {
+            match set_headers::of_body(&body, &headers.mirror, !self.target.mcp().takes_only_messages) {
+                Ok(checked) => summary.headers = checked,
+                Err(cause) => verdict = Err(cause),
             }
         }
 
@@ -115,11 +122,14 @@ impl Authorizer<'_> {
     /// path beside the MCP endpoint that takes other content, and there a body that is plainly not JSON-RPC has only
     /// to meet the requirements of the route and the resource.
     #[inline(never)]
-    fn decide_unreadable(&self, bytes: &[u8], unreadable: UnreadableBody<'_>) -> Decision {
+    fn decide_unreadable(&self, bytes: &[u8], unreadable: UnreadableBody<'_>, mirror: &MirrorHeaders) -> Decision {
         let is_other_content = matches!(unreadable.cause, Cause::BrokenJson | Cause::InvalidMessage)
             && !self.target.mcp().takes_only_messages
             && is_plainly_not_json_rpc(bytes);
         if is_other_content {
+            if self.rules.sets_headers && mirror.has_method_or_name() {
+                return self.refuse_malformed(Cause::UnvouchedHeader, BodySummary::default());
+            }
             let requirements = self.target.requirements_of_unreadable_body();
             let verdict = Permit::for_requirements(&requirements, self.auth);
             return Decision { verdict, requirements, summary: BodySummary::default() };

@@ -63,6 +63,11 @@ impl Method {
         }
     }
 
+    /// Tells whether this is exactly the name of a method that the filter knows.
+    pub(super) fn is_known(name: &str) -> bool {
+        KNOWN_METHODS.iter().any(|(known, _)| *known == name)
+    }
+
     fn parse_leniently(name: &str) -> Self {
         let normalized = name.trim().chars().map(normalize_case);
         for (known, method) in &KNOWN_METHODS {

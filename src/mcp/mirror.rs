@@ -17,8 +17,8 @@ use crate::policy::Requirement;
 use crate::policy::rules::arguments::{Argument, CallArguments, names_every_item};
 use crate::policy::rules::mcp_rules::Primitive;
 
-const METHOD_HEADER: &str = "mcp-method";
-const NAME_HEADER: &str = "mcp-name";
+pub const METHOD_HEADER: &str = "mcp-method";
+pub const NAME_HEADER: &str = "mcp-name";
 const PARAMETER_PREFIX: &str = "mcp-param-";
 
 /// The values of a request's mirror headers. Each may be repeated, or spelled in any way that a backend would accept.
@@ -54,6 +54,10 @@ impl MirrorHeaders {
 
     pub fn has_method(&self) -> bool {
         !self.methods.is_empty()
+    }
+
+    pub fn has_method_or_name(&self) -> bool {
+        self.has_method() || !self.names.is_empty()
     }
 
     pub fn has_parameters(&self) -> bool {
@@ -108,6 +112,12 @@ impl MirrorHeaders {
 
         // An extension's method may mirror a field that the filter does not know, so its name is not checked.
         let Some(name) = &message.mirrored_name else { return true };
+        self.names_only(Some(name))
+    }
+
+    /// Tells whether every `Mcp-Name` has this name. With `None`, there must be no such header.
+    pub fn names_only(&self, name: Option<&str>) -> bool {
+        let Some(name) = name else { return self.names.is_empty() };
         self.names.iter().all(|header| decode(header).is_some_and(|decoded| decoded == name.as_bytes()))
     }
 
@@ -159,6 +169,12 @@ impl ParameterHeader {
             None => *header == *json.as_bytes() || is_same_integer(&header, json),
         }
     }
+}
+
+/// Tells whether a backend could take one of these headers for `Mcp-Method` or `Mcp-Name`.
+#[inline(never)]
+pub fn has_method_or_name(headers: &Headers) -> bool {
+    headers.has_in_any_variant(METHOD_HEADER) || headers.has_in_any_variant(NAME_HEADER)
 }
 
 /// Tells whether a backend could take a header of this name for one that mirrors the body.

@@ -20,10 +20,12 @@ mod raw_object;
 pub mod rewrite;
 pub mod rpc_error;
 pub mod session;
+mod set_headers;
 pub mod sse;
 mod sse_data;
 mod summary;
 
 pub use authorize::{Authorizer, Decision};
 pub use body_headers::BodyHeaders;
+pub use set_headers::CheckedHeaders;
 pub use summary::{BodySummary, ExpectedResponse};

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::audit::AuditedMessage;
 use super::message::{Message, ParsedBody};
 use super::method::Method;
+use super::set_headers::CheckedHeaders;
 use crate::base::text::first_characters;
 use crate::policy::rules::mcp_rules::Primitive;
 
@@ -26,6 +27,8 @@ pub struct BodySummary {
     pub expected: Option<ExpectedResponse>,
     /// The members at these positions of the body are blank arguments, which the server must not see.
     pub left_out: Vec<Range<usize>>,
+    /// Under `set_headers`, the request gets these once it has passed.
+    pub headers: Option<CheckedHeaders>,
     /// The audit record's entry for each message. This is empty unless the resource has `audit`.
     pub audited: Vec<AuditedMessage>,
 }
@@ -42,7 +45,7 @@ pub struct ExpectedResponse {
 }
 
 impl BodySummary {
-    /// Fills in what the body alone tells. `expected`, `left_out` and `audited` depend on the rules, and are left empty.
+    /// Fills in what the body alone tells. What depends on the rules is left empty.
     pub(super) fn of(body: &ParsedBody<'_>) -> Self {
         let mut summary = Self {
             tool: first_tool(&body.messages),

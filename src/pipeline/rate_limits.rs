@@ -1,6 +1,7 @@
 //! Counts a request against each `rate_limit` that holds for it. `policy::rules::rate_limit` has the algorithm.
 
 use super::body_needs::BodyNeeds;
+use super::findings::Findings;
 use super::request::Request;
 use super::runtime::context::Context;
 use crate::base::cause::Cause;
@@ -30,6 +31,18 @@ pub fn count(
     let limiter =
         RateLimiter { data: cx.host, resource, caller, max_counts: cx.config.limits.rate_counts, now: cx.now };
     limiter.take(&limits)
+}
+
+/// Tells Envoy's rate limit filter whether to count a request that has passed, where it could not tell by itself.
+/// It leaves out what the resource's own limits leave out, and a dry run, which must refuse nothing.
+pub fn is_counted_by_service(findings: &Findings, request: &Request) -> Option<bool> {
+    if request.is_dry_run() {
+        return Some(false);
+    }
+    if !request.resource().sets_mcp_headers() {
+        return None;
+    }
+    Some(own_share(request) == OwnShare::Messages && !findings.requirements(request).is_all_upkeep())
 }
 
 fn has_limit(requirements: &Requirements, request: &Request) -> bool {

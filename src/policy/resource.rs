@@ -150,6 +150,11 @@ impl IdentityHeader {
 }
 
 impl Resource {
+    /// Tells whether it has `mcp.set_headers`.
+    pub fn sets_mcp_headers(&self) -> bool {
+        self.mcp.as_ref().is_some_and(|rules| rules.sets_headers)
+    }
+
     /// Makes the resource that this template gives for one set of values.
     pub fn fill(&self, values: Values) -> Self {
         let issuer = |issuer: &Rc<Issuer>| {

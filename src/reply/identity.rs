@@ -20,7 +20,15 @@ fn build(caller: &Caller, resource: &Resource) -> IdentityValues {
             headers.push((Rc::clone(&header.name), value.into_owned()));
         }
     }
-    IdentityValues { headers, subject: caller.subject().map(|subject| as_header_value(subject).into_owned()) }
+    let subject = caller.subject().map(|subject| as_header_value(subject).into_owned());
+
+    let mut user = None;
+    if let Some(subject) = &subject
+        && (resource.issuers.len() > 1 || !caller.issuer.tenants.is_empty())
+    {
+        user = Some(format!("{} {subject}", as_header_value(caller.issuer_name().into())));
+    }
+    IdentityValues { headers, subject, user }
 }
 
 /// Returns this header's value for the caller, or `None` if the token has nothing to put in it.

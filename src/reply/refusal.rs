@@ -43,7 +43,7 @@ impl Refusal<'_> {
         };
 
         reply = reply.with("cache-control", "no-store");
-        if let Cause::RateLimit { seconds } = self.cause {
+        if let Cause::RateLimit { seconds: Some(seconds) } = self.cause {
             reply = reply.with("retry-after", seconds.to_string());
         }
         reply
@@ -53,8 +53,12 @@ impl Refusal<'_> {
     /// wrong, or how long to wait.
     fn message(&self, verdict: &Verdict) -> Cow<'_, str> {
         if let Cause::RateLimit { seconds } = self.cause {
-            let unit = if seconds == 1 { "second" } else { "seconds" };
-            return format!("{}: wait {seconds} {unit} before you try again", verdict.description).into();
+            let time = match seconds {
+                None => "a while".to_owned(),
+                Some(1) => "1 second".to_owned(),
+                Some(seconds) => format!("{seconds} seconds"),
+            };
+            return format!("{}: wait {time} before you try again", verdict.description).into();
         }
         if self.cause == Cause::Arguments
             && let Some(request) = &self.request

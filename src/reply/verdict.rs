@@ -185,6 +185,8 @@ impl Verdict {
             Cause::UrisTooLong => ("uri_bytes", Rpc(400, INVALID_PARAMS), "The URIs in the body, in all their interpretations, are longer than limits.uri_bytes"),
             Cause::UnexpectedBody => ("unexpected_body", Rpc(400, INVALID_REQUEST), "An MCP endpoint takes no Upgrade, and a body only with POST"),
             Cause::HeaderMismatch => ("header_mismatch", Rpc(400, HEADER_MISMATCH), "Mcp-Method, Mcp-Name or an Mcp-Param header disagrees with the body"),
+            Cause::UnvouchedHeader => ("header_mismatch", Rpc(400, HEADER_MISMATCH), "The request has an Mcp-Method or Mcp-Name, and no message that says the same"),
+            Cause::UnfitForHeaders(description) => ("set_headers", Rpc(400, INVALID_REQUEST), description),
             Cause::UnknownSession => ("unknown_session", NotFound, "The session is unknown to this caller"),
             Cause::AnonymousStream => ("anonymous_stream", Method("POST"), "Without a token this endpoint takes only POST"),
             Cause::OwnerlessStream => ("anonymous_stream", Method("POST, DELETE"), "A session that began without a token has no stream of its own"),
@@ -231,7 +233,7 @@ impl Verdict {
             Cause::HeldBytes => ("held_bytes", Unavailable, "The bodies being checked exceed limits.held_bytes"),
             Cause::ProofStoreFull => ("dpop_proofs", Unavailable, "More DPoP proofs are in use than limits.dpop_proofs"),
             Cause::RateStore => ("rate_counts", Unavailable, "The request could not be counted against its rate limit"),
-            Cause::BodyWithheld => ("body_withheld", Unavailable, "The proxy withheld the body: sign_in or serve_introspection needs allow_on_headers_stop_iteration set to true"),
+            Cause::BodyWithheld => ("body_withheld", Unavailable, "The proxy withheld the body: hold_headers, sign_in or serve_introspection needs allow_on_headers_stop_iteration set to true"),
             Cause::Undecided => ("undecided", Unavailable, "The token cannot be checked without waiting for the issuer"),
             Cause::Internal => ("internal", Unavailable, "The filter lost track of this request"),
         };

@@ -68,6 +68,8 @@ pub struct IdentityValues {
     /// These are the resource's identity headers, without those for which the token has no value.
     pub headers: Vec<(Rc<str>, String)>,
     pub subject: Option<String>,
+    /// This is the issuer and the subject. It is set only where one subject could be two of the resource's users.
+    pub user: Option<String>,
 }
 
 impl Standing {
@@ -118,7 +120,7 @@ impl IdentityValues {
     /// Estimates the bytes that these take, with an allowance for the allocator's headers.
     fn weight(&self) -> usize {
         const PER_TEXT: usize = 32;
-        let texts = self.headers.iter().map(|(_, value)| value).chain(&self.subject);
+        let texts = self.headers.iter().map(|(_, value)| value).chain(&self.subject).chain(&self.user);
         texts.map(|text| PER_TEXT + text.capacity()).sum()
     }
 }

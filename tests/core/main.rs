@@ -8,6 +8,7 @@ mod baseline;
 mod blanks;
 mod bodies;
 mod buffering;
+mod chain;
 mod claims;
 mod config_mistakes;
 mod conflicts;

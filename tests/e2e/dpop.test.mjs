@@ -5,7 +5,7 @@ import { DpopClient, presenting } from '../support/dpop.mjs';
 import { assemble, macWithPublicKey, unsigned } from '../support/forgery.mjs';
 import { now, withBadSignature } from '../support/keys.mjs';
 import { FORWARDED, INVALID_TOKEN, needs, NO_TOKEN, saying, UNAVAILABLE } from '../support/outcomes.mjs';
-import { API, ORIGIN, underBothPauseSettings, useRig, WELL_KNOWN } from '../support/rig.mjs';
+import { API, ORIGIN, underEachWayOfHolding, useRig, WELL_KNOWN } from '../support/rig.mjs';
 
 const rig = useRig();
 const { issuer } = rig;
@@ -149,7 +149,7 @@ describe('the settings', () => {
   });
 });
 
-underBothPauseSettings((pause) => {
+underEachWayOfHolding((pause) => {
   const site = rig.protect(
     { dpop: 'required' },
     { settings: { introspection: { client_id: 'a', client_secret: 'b' } }, ...pause },

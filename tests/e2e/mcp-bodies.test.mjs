@@ -3,7 +3,7 @@ import { describe, test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { call, callNeeds, HEADER_MISMATCH, inPieces, post, read, rpc, UNREADABLE } from '../support/mcp.mjs';
 import { assertBodyWithheld, assertOutcome, FORWARDED, needs } from '../support/outcomes.mjs';
-import { MCP, underBothPauseSettings, useRig } from '../support/rig.mjs';
+import { MCP, underEachWayOfHolding, useRig } from '../support/rig.mjs';
 import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig({ resource: MCP });
@@ -63,7 +63,7 @@ const UNCERTAIN = {
   'a body on PUT': { method: 'PUT', body: call('search') },
 };
 
-underBothPauseSettings((pause) => {
+underEachWayOfHolding((pause) => {
   const site = rig.protectWithoutWaits({ mcp }, { connectionManager, ...pause });
   const table = (requests, outcome) => {
     site.cases(Object.fromEntries(Object.entries(requests).map(([name, request]) => [name, [request, outcome]])), {
@@ -119,7 +119,7 @@ underBothPauseSettings((pause) => {
 
     async function heldCall(request) {
       const exchange = await site.open({ claims: {}, chunks: [start], unfinished: true, ...request });
-      await waitFor('the headers at the upstream', () => rig.upstream.peek(exchange.id));
+      await site.untilHeld(exchange);
       return exchange;
     }
 

@@ -3,8 +3,7 @@ import { describe, test } from 'node:test';
 import { httpFilter } from '../support/envoy-config.mjs';
 import { call, callNeeds, inPieces, UNREADABLE } from '../support/mcp.mjs';
 import { assertOutcome, FORWARDED } from '../support/outcomes.mjs';
-import { MCP, underBothPauseSettings, useRig } from '../support/rig.mjs';
-import { waitFor } from '../support/wait.mjs';
+import { MCP, underEachWayOfHolding, useRig } from '../support/rig.mjs';
 
 const rig = useRig({ resource: MCP });
 const mcp = { tools: [{ name: 'search' }, { name: '*', scopes: 'write' }] };
@@ -12,13 +11,14 @@ const after = [httpFilter('fault', 'fault.v3.HTTPFault', { delay: { fixed_delay:
 
 const ENDINGS = { 'HTTP/1.1': {}, 'HTTP/2': { http2: true }, 'HTTP/2 with trailers': { http2: true, trailers: { a: '1' } } };
 
-underBothPauseSettings((pause) => {
+underEachWayOfHolding((pause) => {
   const site = rig.protectWithoutWaits({ mcp }, { after, ...pause });
 
   test('a whole call stays held through the pause, so nothing of it leaves if junk follows', async () => {
     const exchange = await site.open({ claims: {}, chunks: [call('search')], unfinished: true });
-    await waitFor('the headers at the upstream', () => rig.upstream.peek(exchange.id));
+    await site.untilHeld(exchange);
     exchange.write('x');
+    exchange.end();
     assertOutcome(await exchange.result(), UNREADABLE);
   });
 
@@ -30,7 +30,7 @@ underBothPauseSettings((pause) => {
 
         test(`that ends after the pause, in ${how}`, async () => {
           const exchange = await site.open({ claims: {}, chunks: pieces.slice(0, -1), http2, unfinished: true });
-          await waitFor('the headers at the upstream', () => rig.upstream.peek(exchange.id));
+          await site.untilHeld(exchange);
           exchange.write(pieces.at(-1));
           exchange.end(trailers);
           assertOutcome(await exchange.result(), outcome);

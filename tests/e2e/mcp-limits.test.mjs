@@ -1,7 +1,7 @@
 import { describe, test } from 'node:test';
 import { call, inPieces, post, rpc } from '../support/mcp.mjs';
 import { assertOutcome, FORWARDED, held, saying, UNAVAILABLE } from '../support/outcomes.mjs';
-import { MCP, underBothPauseSettings, useRig } from '../support/rig.mjs';
+import { MCP, underEachWayOfHolding, useRig } from '../support/rig.mjs';
 import { waitFor } from '../support/wait.mjs';
 
 const rig = useRig({ resource: MCP });
@@ -14,7 +14,7 @@ const nested = (depth) =>
   `{"method":"tools/call","params":{"name":"search","arguments":${'['.repeat(depth - 2)}${']'.repeat(depth - 2)}}}`;
 const batch = (length) => Array.from({ length }, (_, id) => rpc('ping', {}, id));
 
-underBothPauseSettings((pause) => {
+underEachWayOfHolding((pause) => {
   const limited = (limits) => rig.protectWithoutWaits({ mcp }, { top: { limits }, ...pause });
   const TOO_LARGE = past('body_bytes', 413);
   const TOO_DEEP = past('json_depth', 400, true);
@@ -68,7 +68,7 @@ underBothPauseSettings((pause) => {
     async function holding(caller, bytes, connection) {
       const before = await site.stat('cx_rx_bytes_total');
       const exchange = await site.open({ ...sending(caller, bytes, connection), unfinished: true });
-      await waitFor('the headers at the upstream', () => rig.upstream.peek(exchange.id));
+      await site.untilHeld(exchange);
       await waitFor('Envoy to read the body', async () => (await site.stat('cx_rx_bytes_total')) >= before + bytes);
       return exchange;
     }

@@ -4,7 +4,7 @@ import { describe, test } from 'node:test';
 import { parseChallenges } from '../support/challenge.mjs';
 import { call, callNeeds, DENIED, notification, post, read, result, rpc } from '../support/mcp.mjs';
 import { assertBodyWithheld, FORWARDED, held, INVALID_TOKEN, NO_TOKEN } from '../support/outcomes.mjs';
-import { MCP, ORIGIN, underBothPauseSettings, useRig, WELL_KNOWN } from '../support/rig.mjs';
+import { MCP, ORIGIN, underEachWayOfHolding, useRig, WELL_KNOWN } from '../support/rig.mjs';
 
 const rig = useRig({ resource: MCP });
 const tools = [
@@ -24,7 +24,7 @@ const DISCOVERY = [
   'resources/templates/list',
 ];
 
-underBothPauseSettings((pause) => {
+underEachWayOfHolding((pause) => {
   const protect = (mcp, keys) => rig.protect({ scopes: 'read', mcp, ...keys }, pause);
 
   describe('with public_discovery and a public tool', () => {

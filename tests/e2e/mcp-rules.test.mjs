@@ -3,7 +3,7 @@ import { describe, test } from 'node:test';
 import { bearerOf } from '../support/challenge.mjs';
 import { call, callNeeds, DENIED, notification, post, read, result, rpc, UNREADABLE } from '../support/mcp.mjs';
 import { FORWARDED, held, NO_TOKEN, saying, STEP_UP } from '../support/outcomes.mjs';
-import { MCP, underBothPauseSettings, useRig } from '../support/rig.mjs';
+import { MCP, underEachWayOfHolding, useRig } from '../support/rig.mjs';
 
 const rig = useRig({ resource: MCP });
 
@@ -31,7 +31,7 @@ const HR_FILE = 'file:///hr/salaries';
 const complete = (ref) => rpc('completion/complete', { ref, argument: { name: 'a', value: '' } });
 const listen = (...uris) => rpc('subscriptions/listen', { notifications: { resourceSubscriptions: uris } });
 
-underBothPauseSettings((pause) => {
+underEachWayOfHolding((pause) => {
   const site = rig.protect({ scopes: 'read', implies: { admin: ['write'] }, mcp }, pause);
   const reader = (body) => post('read', body);
 

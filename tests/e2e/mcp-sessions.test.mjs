@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { describe, test } from 'node:test';
 import { answeringJson, result, rpc } from '../support/mcp.mjs';
 import { FORWARDED, NOT_FOUND } from '../support/outcomes.mjs';
-import { clustersOf, MCP, ORIGIN, underBothPauseSettings, useRig } from '../support/rig.mjs';
+import { clustersOf, MCP, ORIGIN, underEachWayOfHolding, useRig } from '../support/rig.mjs';
 
 const [OLD, NEW] = ['old', 'new'].map((word) => word.repeat(12));
 const rig = useRig({ resource: MCP, environment: { SESSION_SECRET: OLD } });
@@ -26,7 +26,7 @@ async function assertOpens(site, id, caller, raw = RAW) {
   assert.equal(upstream.headers.get('mcp-session-id'), raw);
 }
 
-underBothPauseSettings((pause) => {
+underEachWayOfHolding((pause) => {
   const sealing = (secrets, keys) =>
     rig.protect(
       {

@@ -6,7 +6,7 @@ import { answerJson } from '../support/issuer.mjs';
 import { makeKey, now } from '../support/keys.mjs';
 import { call } from '../support/mcp.mjs';
 import { FORWARDED, held, needs, UNAVAILABLE } from '../support/outcomes.mjs';
-import { API, underBothPauseSettings, useRig, WELL_KNOWN } from '../support/rig.mjs';
+import { API, underEachWayOfHolding, useRig, WELL_KNOWN } from '../support/rig.mjs';
 import { waitFor } from '../support/wait.mjs';
 
 const API_KEY = 'Bearer the-upstreams-key';
@@ -109,7 +109,7 @@ describe('an exchange', () => {
     assert.equal(await sent(), 'Bearer new-2');
   });
 
-  underBothPauseSettings((pause) => {
+  underEachWayOfHolding((pause) => {
     const mcp = { tools: [{ name: 'search' }, { name: '*', scopes: 'write' }] };
     const judging = rig.protect({ upstream: { exchange }, mcp }, { issuer, ...pause });
 

@@ -4,7 +4,7 @@ import { describe, test } from 'node:test';
 import { hold } from '../support/holding.mjs';
 import { call, callNeeds, inPieces } from '../support/mcp.mjs';
 import { assertOutcome, FORWARDED, INVALID_TOKEN, needs } from '../support/outcomes.mjs';
-import { MCP, underBothPauseSettings, useRig } from '../support/rig.mjs';
+import { MCP, underEachWayOfHolding, useRig } from '../support/rig.mjs';
 
 const rig = useRig({ resource: MCP });
 const top = { limits: { call_seconds: 20, wait_seconds: 20 } };
@@ -125,7 +125,7 @@ function declareWait(endpoint, pause) {
   });
 }
 
-underBothPauseSettings((pause) => {
+underEachWayOfHolding((pause) => {
   for (const endpoint of Object.keys(TOKENS)) {
     describe(`after a wait for ${endpoint}`, { concurrency: true }, () => declareWait(endpoint, pause));
   }

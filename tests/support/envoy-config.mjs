@@ -21,12 +21,14 @@ function pluginConfiguration(config, encoding) {
 /**
  * A wasm filter. Filters with the same `module`, `vmId` and `environment` share a VM, compiled once.
  * `config` is an object, or text that is passed on as it is; `encoding` is 'string' or 'struct'.
+ * `holdHeaders` adds `hold_headers` to the config, and turns on the setting that it needs.
  */
 export function wasmFilter({
   name,
   config,
   encoding = 'string',
-  allowOnHeadersStopIteration = false,
+  holdHeaders = false,
+  allowOnHeadersStopIteration = holdHeaders,
   module = MODULE,
   vmId = '',
   environment,
@@ -37,7 +39,7 @@ export function wasmFilter({
       // Reloading would hide a crash from the requests that follow it.
       failure_policy: 'FAIL_CLOSED',
       allow_on_headers_stop_iteration: allowOnHeadersStopIteration,
-      configuration: pluginConfiguration(config, encoding),
+      configuration: pluginConfiguration(holdHeaders ? { ...config, hold_headers: true } : config, encoding),
       vm_config: {
         vm_id: vmId,
         runtime: 'envoy.wasm.runtime.v8',

@@ -6,7 +6,7 @@
 //   scope       the scopes that the challenge names, in any order
 //   says        a pattern that the body must match
 //   rpc         the body is a JSON-RPC error: true, or its code
-//   held        the headers may have reached the upstream, but no byte of the body
+//   held        the headers may have reached the upstream, unless `hold_headers` is set, but no byte of the body
 import assert from 'node:assert/strict';
 import { bearerOf, challengesOf } from './challenge.mjs';
 
@@ -68,7 +68,7 @@ export function assertOutcome(reply, outcome) {
     assert.ok(body.equals(reply.sentBody), `sent ${summary(reply.sentBody)}; the upstream received ${summary(body)}`);
     return;
   }
-  if (outcome.held) assertBodyWithheld(reply);
+  if (outcome.held && !reply.holdsHeaders) assertBodyWithheld(reply);
   else assert.equal(reply.upstream?.path, undefined, 'the upstream received nothing');
   assert.match(reply.headers.get('cache-control') ?? '', /no-store/);
   if (outcome.status === 503) assert.match(reply.headers.get('retry-after') ?? '', /^\d+$/);

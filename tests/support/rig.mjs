@@ -55,7 +55,7 @@ class Rig {
     if (this.envoy) throw new Error('A site was declared after Envoy started');
     const name = `site${Object.keys(this.listeners).length}`;
     this.listeners[name] = { config, balanced: true, ...options };
-    return new Site(this, name, { issuer, path });
+    return new Site(this, name, { issuer, path, holdsHeaders: options.holdHeaders });
   }
 
   protect(keys, options = {}) {
@@ -107,4 +107,10 @@ export function underBothPauseSettings(declare, { concurrency = false } = {}) {
     describe('off', { concurrency }, () => declare({ allowOnHeadersStopIteration: false }));
     describe('on', { concurrency }, () => declare({ allowOnHeadersStopIteration: true }));
   });
+}
+
+/** As `underBothPauseSettings`, and a third time under `hold_headers`, which changes how an MCP body is held. */
+export function underEachWayOfHolding(declare) {
+  underBothPauseSettings(declare);
+  describe('with hold_headers', () => declare({ holdHeaders: true }));
 }

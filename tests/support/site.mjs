@@ -19,11 +19,12 @@ export class Site {
   #rig;
   #defaults;
 
-  constructor(rig, name, { issuer, path }) {
+  constructor(rig, name, { issuer, path, holdsHeaders = false }) {
     this.#rig = rig;
     this.#defaults = { path };
     this.name = name;
     this.issuer = issuer;
+    this.holdsHeaders = holdsHeaders;
   }
 
   get port() {
@@ -49,7 +50,8 @@ export class Site {
     };
     const result = async () => {
       const reply = await replyOf(exchange);
-      return Object.assign(reply, { upstream: await upstream.received(id), sentBody: Buffer.concat(sent) });
+      const { holdsHeaders } = this;
+      return Object.assign(reply, { upstream: await upstream.received(id), sentBody: Buffer.concat(sent), holdsHeaders });
     };
     return { ...exchange, id, write, result };
   }
@@ -84,6 +86,12 @@ export class Site {
   /** One of Envoy's own figures for this listener, such as 'rq_active'. */
   async stat(name) {
     return (await this.#rig.envoy.stats(`http.${this.name}.downstream_`))[name];
+  }
+
+  /** Waits until the filter holds this request's body, beside those of `others` more requests. */
+  untilHeld({ id }, others = 0) {
+    if (this.holdsHeaders) return this.untilActive(others + 1);
+    return waitFor('the headers at the upstream', () => this.#rig.upstream.peek(id));
   }
 
   /** Waits until Envoy has taken in exactly this many requests that it has not answered. */

@@ -39,6 +39,8 @@ class Received {
 class Upstream {
   /** Every request so far, unless `keep` is false. */
   requests = [];
+  /** How many connections it has ever had. */
+  connections = 0;
   port;
   #scripts = new Map();
   #options;
@@ -48,6 +50,7 @@ class Upstream {
 
   async start({ port, ...options }) {
     this.#options = { answer: answerOk, keep: true, ...options };
+    this.#server.on('connection', () => this.connections++);
     this.port = await listen(this.#server, port);
   }
 

@@ -54,7 +54,7 @@ struct ShownReply {
 }
 
 /// Describes one change to the headers that the upstream gets.
-#[derive(Serialize)]
+#[derive(PartialEq, Serialize)]
 struct HeaderChange {
     action: HeaderAction,
     name: String,
@@ -63,7 +63,7 @@ struct HeaderChange {
 }
 
 /// Says what is done to a header.
-#[derive(Serialize)]
+#[derive(PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
 enum HeaderAction {
     Remove,
@@ -81,8 +81,7 @@ impl Explanation {
         let reason = ending.reason();
         let SimulationResult { record, edits, reply, warnings } = ending;
         let (outcome, cause) = record.outcome.names();
-        let forwarded =
-            if reply.is_none() { Some(edits.as_ref().map(HeaderChange::all).unwrap_or_default()) } else { None };
+        let forwarded = if reply.is_none() { Some(HeaderChange::all(&edits)) } else { None };
 
         Self {
             request: request.line.clone(),
@@ -184,9 +183,17 @@ impl ShownReply {
 }
 
 impl HeaderChange {
-    fn all(edits: &HeadEdits) -> Vec<Self> {
+    /// Lists each change once. An edit that is made before a wait is made again after it.
+    fn all(rounds: &[HeadEdits]) -> Vec<Self> {
         let mut changes = Vec::new();
-        edits.for_each(|edit| changes.push(Self::of(edit, |name| edits.is_secret(name))));
+        for edits in rounds {
+            edits.for_each(|edit| {
+                let change = Self::of(edit, |name| edits.is_secret(name));
+                if !changes.contains(&change) {
+                    changes.push(change);
+                }
+            });
+        }
         changes
     }
 

@@ -23,7 +23,8 @@ pub trait CalloutPerformer {
 /// This is what the worker did with a request.
 pub struct SimulationResult {
     pub record: Record,
-    pub edits: Option<HeadEdits>,
+    /// These are made in this order.
+    pub edits: Vec<HeadEdits>,
     /// This is the filter's own reply, or `None` if the request goes to the upstream.
     pub reply: Option<Reply>,
     /// The filter would log these warnings about its issuers.
@@ -63,7 +64,7 @@ impl SimulationResult {
 #[derive(Default)]
 struct StreamProgress {
     record: Option<Record>,
-    edits: Option<HeadEdits>,
+    edits: Vec<HeadEdits>,
     reply: Option<Reply>,
     is_paused: bool,
 }
@@ -73,9 +74,7 @@ impl StreamProgress {
         if action.record.is_some() {
             self.record = action.record;
         }
-        if action.edits.is_some() {
-            self.edits = action.edits;
-        }
+        self.edits.extend(action.edits);
         self.is_paused = matches!(action.flow, Flow::Pause);
         if let Flow::Reply(reply) = action.flow {
             self.reply = Some(*reply);

@@ -17,7 +17,7 @@ use crate::policy::rules::mcp_rules::McpRules;
 use crate::policy::{NameRules, Routes, Rule};
 
 /// These keys of `mcp` guard something.
-const MCP_GUARDS: [&str; 5] = ["tools", "prompts", "resources", "methods", "session_secrets"];
+const MCP_GUARDS: [&str; 6] = ["tools", "prompts", "resources", "methods", "session_secrets", "set_headers"];
 /// These keys of `sign_in` guard something.
 const SIGN_IN_GUARDS: [&str; 2] = ["max_session_seconds", "registration"];
 
@@ -91,8 +91,9 @@ fn check_keys_of(section: &str, guards: &[&str], resource: &Field<'_>, defaults:
     }
 
     for key in guards {
-        // `registration: true` is what leaving the key out gives too.
-        let is_guard = of_defaults.get(key).is_some_and(|value| *value != Json::Bool(true));
+        // Leaving a flag out gives `registration: true` and `set_headers: false`, so those guard nothing.
+        let flag_if_left_out = Json::Bool(*key == "registration");
+        let is_guard = of_defaults.get(key).is_some_and(|value| *value != flag_if_left_out);
         if is_guard && !of_resource.has(key) {
             complain_of_dropping(&of_resource, &format!("`{key}`"));
         }

@@ -6,7 +6,7 @@ use super::other_targets;
 use crate::base::headers::{Edit, Headers, RequestHead, same_to_backends};
 use crate::config::Config;
 use crate::mcp::method::Method;
-use crate::mcp::{mirror, session};
+use crate::mcp::{CheckedHeaders, mirror, session};
 use crate::pipeline::findings::{Findings, OpenSession};
 use crate::pipeline::request::{Presented, Request};
 use crate::pipeline::upstream::UpstreamHeaders;
@@ -77,7 +77,7 @@ impl HeadEdits {
         let mut edits = Self::against_forgery(config, sent);
         // MCP's own headers are checked only as headers, so they must not reach the server as trailers.
         if request.mcp_rules().is_some() && !request.is_dry_run() {
-            let checked = [session::HEADER, session::LAST_EVENT_ID, "mcp-method", "mcp-name"];
+            let checked = [session::HEADER, session::LAST_EVENT_ID, mirror::METHOD_HEADER, mirror::NAME_HEADER];
             edits.remove_in_any_variant(&checked, sent);
         }
         if let Some(upstream) = &request.resource().upstream {
@@ -131,6 +131,21 @@ impl HeadEdits {
     #[inline(never)]
     pub(in crate::pipeline) fn remove_cookies(&mut self, cookies: &OwnCookies, head: &RequestHead) {
         self.others.extend(cookies.remove_from_request(&head.headers));
+    }
+
+    /// Removes the client's own `Mcp-Method` and `Mcp-Name`.
+    #[inline(never)]
+    pub(in crate::pipeline) fn remove_method_and_name(&mut self, head: &RequestHead) {
+        self.remove_in_any_variant(&[mirror::METHOD_HEADER, mirror::NAME_HEADER], &head.headers);
+    }
+
+    /// Adds the headers that say what a checked body asks for. The client's own have been removed by then.
+    #[inline(never)]
+    pub(in crate::pipeline) fn add_checked_headers(&mut self, CheckedHeaders { method, name }: CheckedHeaders) {
+        self.others.push(Edit::Add(mirror::METHOD_HEADER, method.into_bytes().into()));
+        if let Some(name) = name {
+            self.others.push(Edit::Add(mirror::NAME_HEADER, name.into_bytes().into()));
+        }
     }
 
     /// Takes the caller's token off the request, or under `forward_token` puts it where the upstream expects it.
@@ -191,6 +206,8 @@ impl HeadEdits {
                     self.remove(name);
                 }
             }
+        } else if rules.sets_headers {
+            self.remove_method_and_name(head);
         }
 
         // A response that the filter has to rewrite must not be compressed. A client that names no method in its

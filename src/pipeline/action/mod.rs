@@ -52,6 +52,6 @@ impl From<Flow> for Action {
 #[must_use]
 pub enum ResponseAction {
     Edit(Vec<Edit<'static>>),
-    /// The client gets this reply in place of the upstream's response.
-    Replace(Record, Reply),
+    /// The client gets this reply in place of the response. Without a record, the request's outcome stays as it is.
+    Replace(Option<Record>, Reply),
 }

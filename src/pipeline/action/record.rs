@@ -1,4 +1,4 @@
-//! Says what access logs learn of a request, as filter state.
+//! Says what access logs and later filters learn of a request, as filter state.
 
 use std::rc::Rc;
 
@@ -31,6 +31,9 @@ impl Identity {
             && let Some(subject) = &caller.subject
         {
             write(SUBJECT_KEY, subject);
+            if let Some(user) = &caller.user {
+                write("oauth_resource.user", user);
+            }
         }
     }
 }
@@ -41,6 +44,8 @@ pub struct Record {
     pub resource: Option<Rc<Resource>>,
     /// The request calls this tool.
     pub(in crate::pipeline) tool: Option<String>,
+    /// A rate limit service is to count the request, or is not to. With `None`, it counts each that has a token.
+    pub(in crate::pipeline) is_counted: Option<bool>,
     /// This is the audit record, as one line of JSON.
     pub audit: Option<String>,
     /// This is false if the config turns `filter_state` off.
@@ -49,7 +54,14 @@ pub struct Record {
 
 impl Record {
     pub(in crate::pipeline) fn new(outcome: Outcome, resource: Option<&Rc<Resource>>) -> Self {
-        Self { outcome, resource: resource.cloned(), tool: None, audit: None, is_for_access_logs: true }
+        Self {
+            outcome,
+            resource: resource.cloned(),
+            tool: None,
+            is_counted: None,
+            audit: None,
+            is_for_access_logs: true,
+        }
     }
 
     /// Gives the audit record for the proxy's own log, if `audit.log` asks for that. Unlike the filter's other lines,
@@ -70,6 +82,9 @@ impl Record {
         write("oauth_resource.cause", cause);
         if let Some(tool) = &self.tool {
             write("oauth_resource.tool", &as_header_value(tool.into()));
+        }
+        if let Some(is_counted) = self.is_counted {
+            write("oauth_resource.counted", if is_counted { "true" } else { "false" });
         }
         if let Some(audit) = &self.audit {
             write("oauth_resource.audit", audit);

@@ -9,11 +9,12 @@ use crate::pipeline::host::Host;
 pub struct ResponseHead<'a> {
     pub host: &'a dyn Host,
     headers: OnceCell<Headers>,
+    status: OnceCell<Option<u16>>,
 }
 
 impl<'a> ResponseHead<'a> {
     pub fn new(host: &'a dyn Host) -> Self {
-        Self { host, headers: OnceCell::new() }
+        Self { host, headers: OnceCell::new(), status: OnceCell::new() }
     }
 
     #[inline(never)]
@@ -25,7 +26,7 @@ impl<'a> ResponseHead<'a> {
     pub fn status(&self) -> Option<u16> {
         match self.headers.get() {
             Some(headers) => headers.first(":status").and_then(parse_status),
-            None => self.host.response_status(),
+            None => *self.status.get_or_init(|| self.host.response_status()),
         }
     }
 }

@@ -54,6 +54,8 @@ pub struct WorkerState {
     pub woken: WakeQueue,
     /// A callout is ready to be sent, which only a tick can do.
     pub needs_tick: bool,
+    /// A body has arrived behind paused headers, which shows that the proxy has the setting that `hold_headers` claims.
+    pub has_had_body_first: bool,
     pub issuers: Issuers,
     pub revocations: LaterRevocations,
     limits: Limits,
@@ -75,6 +77,7 @@ impl WorkerState {
             telemetry,
             timestamps: Timestamps::default(),
             woken: WakeQueue::new(),
+            has_had_body_first: false,
             needs_tick: true,
             limits: config.limits,
         }

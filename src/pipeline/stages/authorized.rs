@@ -4,7 +4,7 @@
 use std::rc::Rc;
 
 use super::authenticated::Authenticated;
-use super::mcp_body::{self, AnnouncedRefusal, BodyCheck};
+use super::mcp_body::{self, AnnouncedRefusal, BodyCheck, NeedsOf};
 use super::results::{HeadPassed, Passed, Rejection};
 use super::session;
 use crate::base::cause::Cause;
@@ -18,7 +18,7 @@ use crate::policy::rules::mcp_rules::McpRules;
 use crate::policy::{HeadPermit, Permit};
 use crate::token::Caller;
 
-/// This request's headers may go to the upstream. With `Entitlement::HeadOnly`, the request may yet be refused.
+/// This request's headers have passed. With `Entitlement::HeadOnly`, the request may yet be refused.
 pub(super) struct Authorized {
     pub authenticated: Authenticated,
     pub entitlement: Entitlement,
@@ -35,7 +35,7 @@ pub enum Entitlement {
     Whole(Passed),
     /// All of it may go. A copy of its body is read, to learn what its response will hold.
     WholeWithCopy(Passed, Box<BodyCheck>),
-    /// Its headers may go. Its body is held back until it has passed this check.
+    /// Its headers may go, unless `hold_headers` keeps them. Its body is held back until it has passed this check.
     HeadOnly(HeadPassed, Box<BodyCheck>),
 }
 
@@ -84,10 +84,12 @@ fn check_head(
     cx: &Context<'_>,
 ) -> Result<(Entitlement, BodyNeeds, OpenSession), Cause> {
     let Some(rules) = cx.request.mcp_rules() else {
-        return Ok((Entitlement::Whole(Passed(verdict?)), BodyNeeds::default(), OpenSession::None));
+        let passed = Passed(verdict?);
+        mcp_body::refuse_unvouched_headers(head, cx.request)?;
+        return Ok((Entitlement::Whole(passed), BodyNeeds::default(), OpenSession::None));
     };
     refuse_anonymous_stream(head, caller, rules, cx.request)?;
-    let needs = body_needs(head, caller, rules, cx);
+    let needs = body_needs(head, NeedsOf::Caller(caller), rules, cx);
     let entitlement = entitlement(head, caller, verdict, rules, needs, cx)?;
     if hides_messages(head, needs, cx.request) {
         let needs_token = caller.is_none() && verdict.is_err();
@@ -97,16 +99,26 @@ fn check_head(
     Ok((entitlement, needs, session))
 }
 
+/// Tells whether the body of a request that waits for an issuer could be held back afterwards, whatever the issuer says.
+#[inline(never)]
+pub fn may_hold_body(head: &RequestHead, cx: &Context<'_>) -> bool {
+    let Some(rules) = cx.request.mcp_rules() else { return false };
+    let is_too_large = head.headers.content_length().is_some_and(|length| length > cx.config.limits.body_bytes as u64);
+    let needs = body_needs(head, NeedsOf::AnyToken, rules, cx);
+    !is_too_large
+        && (needs.before_forwarding || needs.may_be_public || needs.to_word_refusal || needs.to_record_refusal)
+}
+
 /// Asks each feature what it needs of this request's body.
 #[inline(never)]
-fn body_needs(head: &RequestHead, caller: Option<&Caller>, rules: &McpRules, cx: &Context<'_>) -> BodyNeeds {
+fn body_needs(head: &RequestHead, whose: NeedsOf<'_>, rules: &McpRules, cx: &Context<'_>) -> BodyNeeds {
     let mut needs = BodyNeeds::default();
     let may_carry_messages = head.may_have_method("POST") || is_upgrade(head);
     if may_carry_messages {
         audit::add_body_needs(&mut needs, cx.request);
         end_streams::add_body_needs(&mut needs, cx.request);
         rate_limits::add_body_needs(&mut needs, cx.request);
-        mcp_body::add_body_needs(&mut needs, rules, caller, cx);
+        mcp_body::add_body_needs(&mut needs, rules, whose, cx);
     }
     needs
 }
@@ -136,6 +148,7 @@ fn entitlement(
     }
 
     let passed = Passed(verdict?);
+    mcp_body::refuse_unvouched_headers(head, request)?;
     // A dry run leaves responses as they are, so it needs no copy.
     if needs.to_read_response && is_post && !request.is_dry_run() {
         return Ok(Entitlement::WholeWithCopy(passed, BodyCheck::new(rules, head)));

@@ -1,7 +1,7 @@
 //! Takes the last step of every request: it records the DPoP proof, counts the rates and makes the record.
 //!
 //! Nothing is spent before this, so a request that a stage refuses uses up no allowance. It uses up its proof only if
-//! its headers have gone to the upstream, ahead of its body or in a dry run.
+//! its headers have passed, ahead of its body or in a dry run.
 
 use super::results::{HeadPassed, Passed};
 use crate::base::cause::Cause;
@@ -17,11 +17,14 @@ use crate::token::replay::UsedProofs;
 /// proof or a spent allowance.
 pub fn forward(Passed(permit): Passed, findings: &mut Findings, cx: &Context<'_>) -> Result<(Permit, Record), Cause> {
     spend(permit, findings, cx)?;
-    Ok((permit, record(Outcome::Allowed(permit.basis()), findings, cx)))
+    let mut record = record(Outcome::Allowed(permit.basis()), findings, cx);
+    record.is_counted = rate_limits::is_counted_by_service(findings, cx.request);
+    Ok((permit, record))
 }
 
-/// Lets a request's headers go ahead of its body. They carry the caller's identity, so the proof is recorded now. The
-/// rates and the record wait for `forward`, because they depend on the body.
+/// Passes a request's headers ahead of its body. The proof is recorded now, because they may leave with the caller's
+/// identity, and because it could be stale by the body's end. The rates and the record depend on the body, and so wait
+/// for `forward`.
 pub fn forward_head(
     HeadPassed(permit): HeadPassed,
     findings: &mut Findings,

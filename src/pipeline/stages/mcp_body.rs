@@ -5,9 +5,10 @@ use std::rc::Rc;
 use super::results::Passed;
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
-use crate::mcp::{Authorizer, BodyHeaders, Decision};
+use crate::mcp::{Authorizer, BodyHeaders, Decision, mirror};
 use crate::pipeline::body_needs::BodyNeeds;
 use crate::pipeline::findings::{Findings, Messages};
+use crate::pipeline::request::Request;
 use crate::pipeline::runtime::context::Context;
 use crate::pipeline::trace::Trace;
 use crate::policy::Requirement;
@@ -15,17 +16,39 @@ use crate::policy::rules::mcp_rules::{McpRules, ToolDenial};
 use crate::reply::verdict::{Verdict, VerdictKind};
 use crate::token::Caller;
 
+/// This says for whom a body's needs are worked out.
+#[derive(Clone, Copy)]
+pub(super) enum NeedsOf<'a> {
+    /// The request has this caller, or none.
+    Caller(Option<&'a Caller>),
+    /// The request's token has yet to be checked, and may turn out to be anybody's.
+    AnyToken,
+}
+
 /// Says what the MCP rules need of a request's body.
-pub(super) fn add_body_needs(needs: &mut BodyNeeds, rules: &McpRules, caller: Option<&Caller>, cx: &Context<'_>) {
+pub(super) fn add_body_needs(needs: &mut BodyNeeds, rules: &McpRules, whose: NeedsOf<'_>, cx: &Context<'_>) {
+    needs.before_forwarding |= rules.sets_headers;
     // A caller whom no rule could refuse needs no check. Finding that out tries the rules, so it is skipped if the
     // body is read anyway.
     if !needs.before_forwarding {
-        needs.before_forwarding = rules.could_refuse(cx.request.auth(caller, cx.now));
+        needs.before_forwarding = match whose {
+            NeedsOf::Caller(caller) => rules.could_refuse(cx.request.auth(caller, cx.now)),
+            NeedsOf::AnyToken => rules.could_refuse_some_token(cx.request.resource()),
+        };
     }
     // A rule makes a message public only at the endpoint itself, and not at another path that the server may answer.
     needs.may_be_public |= rules.has_something_public() && !cx.request.target.mcp().elsewhere;
     needs.to_word_refusal |= rules.denial != ToolDenial::Http;
     needs.to_read_response |= rules.reads_responses();
+}
+
+/// Checks a request whose body is not read. Under `set_headers`, later filters believe `Mcp-Method` and `Mcp-Name`, so
+/// the client's own must not reach them.
+pub(super) fn refuse_unvouched_headers(head: &RequestHead, request: &Request) -> Result<(), Cause> {
+    if request.resource().sets_mcp_headers() && mirror::has_method_or_name(&head.headers) {
+        return Err(Cause::UnvouchedHeader);
+    }
+    Ok(())
 }
 
 /// This is the check that a request's body has yet to pass. It keeps what it needs of the headers, which are gone by
@@ -39,8 +62,8 @@ pub struct BodyCheck {
 pub(super) struct AnnouncedRefusal {
     pub cause: Cause,
     pub messages: Messages,
-    /// The reply or the record needs the body. Envoy gives a filter no body until the headers have left, so they do
-    /// leave, but without those two and without the upstream's credentials.
+    /// The reply or the record needs the body. Without `hold_headers`, Envoy gives a filter no body until the headers
+    /// have left. So they do leave, but without those two and without the upstream's credentials.
     pub needs_body: bool,
 }
 

@@ -9,7 +9,7 @@
 //! whose token is not the filter's to check goes from `Matched` straight to `commit`.
 //!
 //! `to_upstream` runs the stages as far as the headers go. The stream does the rest: `ForwardedBody::start` commits to
-//! the headers, and `HeldBody::on_event` runs the `BodyCheck` and commits to the body.
+//! the headers, and `HeldBody::take_in` runs the `BodyCheck` and commits to the body.
 //!
 //! The stages only decide. What a request spends, its DPoP proof and its share of each rate limit, is spent in
 //! `commit`, which is also the only way to get a `Permit` out of this module.
@@ -29,7 +29,7 @@ mod matched;
 
 mod results;
 
-pub use self::authorized::Entitlement;
+pub use self::authorized::{Entitlement, may_hold_body};
 pub use self::credentialed::Forwarding;
 pub use self::matched::Matched;
 pub use self::mcp_body::BodyCheck;
@@ -56,6 +56,9 @@ pub fn to_upstream(matched: Matched, cx: &mut Context<'_>) -> StepResult<Decided
         return Ok(Step::Done(Decided::Answered(preflight)));
     }
     if let Handling::Exempt(permit) | Handling::LeftToOthers(permit) = cx.request.handling {
+        if let Err(cause) = mcp_body::refuse_unvouched_headers(&matched.head, cx.request) {
+            return Err(matched.reject(cause, cx.request));
+        }
         let entitlement = Entitlement::Whole(Passed(permit));
         let forwarding = Forwarding { entitlement, token: None, findings: matched.findings(cx.request) };
         return Ok(Step::Done(Decided::ToUpstream(forwarding)));

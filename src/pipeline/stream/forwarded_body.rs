@@ -1,4 +1,4 @@
-//! Decides what happens to each chunk of a request's body once its headers have gone on.
+//! Decides what happens to each chunk of a request's body once its headers have passed.
 
 use super::buffered_body::BufferedBody;
 use super::held_body::{AfterEvent, HeldBody};
@@ -36,7 +36,7 @@ impl ForwardedBody {
     pub fn start(
         entitlement: Entitlement,
         head: &RequestHead,
-        proxy: &ProxyBuffer,
+        proxy: &mut ProxyBuffer,
         findings: &mut Findings,
         cx: &Context<'_>,
     ) -> Transition {
@@ -53,6 +53,8 @@ impl ForwardedBody {
                 // A body that is too large to copy flows unread. Its response is then treated as if it could hold
                 // anything.
                 let next = match new_buffer(findings) {
+                    // What the proxy has now comes again with the next chunk.
+                    Ok(body) if proxy.is_paused_in_mid_body() => Self::Copied(permit, body, check),
                     Ok(body) => copy_chunk(permit, body, check, proxy, findings, cx).0,
                     Err(_) => Self::Open(permit),
                 };
@@ -65,13 +67,18 @@ impl ForwardedBody {
                     commit::forward_head(head_passed, findings, cx)?;
                     return Ok(copy_chunk(permit, body, check, proxy, findings, cx));
                 }
-                if proxy.has_ended {
+                if head.ends_stream {
                     let passed = check.authorize(&[], findings, cx)?;
                     let (permit, record) = commit::forward(passed, findings, cx)?;
                     return Ok((Self::Released(permit), forward_with(permit, Some(record))));
                 }
                 let permit = commit::forward_head(head_passed, findings, cx)?;
-                Ok((Self::Held(HeldBody::new(permit, body, check)), Flow::ForwardWithoutBody(permit).into()))
+                let held = HeldBody::new(permit, body, check);
+                if cx.config.holds_headers {
+                    // Any part of the body may have come during a wait.
+                    return Self::Held(held).take_in(proxy, findings, cx);
+                }
+                Ok((Self::Held(held), Flow::ForwardWithoutBody(permit).into()))
             }
         }
     }
@@ -85,18 +92,13 @@ impl ForwardedBody {
         }
     }
 
-    pub fn on_event(
-        self,
-        event: BodyEvent,
-        proxy: &mut ProxyBuffer,
-        findings: &mut Findings,
-        cx: &Context<'_>,
-    ) -> Transition {
+    /// Takes in what the proxy has of the body.
+    pub fn take_in(self, proxy: &mut ProxyBuffer, findings: &mut Findings, cx: &Context<'_>) -> Transition {
         match self {
             Self::Open(permit) => Ok((self, Flow::Forward(permit).into())),
             Self::Copied(permit, body, check) => Ok(copy_chunk(permit, body, check, proxy, findings, cx)),
             Self::Held(held) => {
-                let (after, action) = held.on_event(event, proxy, findings, cx)?;
+                let (after, action) = held.take_in(proxy, findings, cx)?;
                 let next = match after {
                     AfterEvent::StillHeld(held) => Self::Held(held),
                     AfterEvent::Released(permit) => Self::Released(permit),
@@ -112,7 +114,7 @@ impl ForwardedBody {
             }
             Self::Replaced(permit) => {
                 let mut action = Action::from(Flow::ForwardWithoutBody(permit));
-                if event.has_bytes() {
+                if proxy.size > 0 {
                     action.body = Some(Vec::new());
                 }
                 Ok((self, action))

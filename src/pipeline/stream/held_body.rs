@@ -1,11 +1,12 @@
-//! Holds back the body of a request whose headers have gone on, until it has passed the MCP rules.
+//! Holds back the body of a request until it has passed the MCP rules.
 //!
-//! The bytes wait in the module and not in the proxy, whose buffer any later filter releases when it resumes. So each
-//! chunk is taken in and passed on empty, and the last one carries the whole body.
+//! Under `hold_headers`, the headers wait with it. The bytes then stay in the proxy's buffer, and are checked and
+//! released when the stream ends.
 //!
-//! The usual body has a `Content-Length`. It is checked and released at the chunk that reaches that length. One without
-//! is checked when its JSON closes, and released when the stream ends, because only then is it sure that nothing
-//! follows.
+//! Otherwise the headers have gone on, and any later filter releases the proxy's buffer when it resumes. So the bytes
+//! wait in the module: each chunk is taken in and passed on empty, and the last one carries the whole body. The usual
+//! body has a `Content-Length`. It is checked and released at the chunk that reaches that length. One without is
+//! checked when its JSON closes, and released when the stream ends, because only then is it sure that nothing follows.
 
 use std::ops::Range;
 
@@ -17,7 +18,6 @@ use crate::base::members::blank_member;
 use crate::base::nesting::is_whitespace;
 use crate::pipeline::action::{Action, Flow};
 use crate::pipeline::findings::Findings;
-use crate::pipeline::host::BodyEvent;
 use crate::pipeline::runtime::context::Context;
 use crate::pipeline::stages::{BodyCheck, Passed, commit};
 use crate::policy::{HeadPermit, Permit};
@@ -50,19 +50,22 @@ impl HeldBody {
         Self { head_permit, body, phase: HeldPhase::Arriving(check) }
     }
 
-    /// Takes in the next chunk, or the trailers. An error refuses the request.
-    pub fn on_event(
+    /// Takes in what the proxy has of the body. An error refuses the request.
+    pub fn take_in(
         self,
-        event: BodyEvent,
         proxy: &mut ProxyBuffer,
         findings: &mut Findings,
         cx: &Context<'_>,
     ) -> Result<(AfterEvent, Action), Cause> {
         let Self { head_permit, mut body, phase } = self;
+        if cx.config.holds_headers && !proxy.has_ended {
+            body.reserve_in_proxy(proxy.size)?;
+            return Ok((AfterEvent::StillHeld(Self { head_permit, body, phase }), Flow::Pause.into()));
+        }
+
         let earlier_bytes = body.bytes.len();
         body.add_chunk(proxy.size, proxy.has_ended, |size| cx.host.request_body(size))?;
-        // The body can go on only in place of a chunk, or with trailers that follow a paused chunk.
-        let can_write_body = event != BodyEvent::Trailers || matches!(phase, HeldPhase::AwaitingEnd(_));
+        let can_write_body = proxy.has_chunk;
         let ending = BodyEnding { head_permit, can_write_body, length: body.bytes.len() };
 
         let (passed, can_release) = match phase {
@@ -95,7 +98,7 @@ impl HeldBody {
         };
 
         if can_release {
-            // A body that came in one chunk is still in the proxy's buffer, and is written back only if it has changed.
+            // A body that was read at once is still in the proxy's buffer, and is written back only if it has changed.
             let replacement = if earlier_bytes == 0 && left_out(findings).is_empty() { None } else { Some(body.bytes) };
             return ending.release(passed, replacement, findings, cx);
         }

@@ -1,5 +1,7 @@
 //! Runs a request's stages, keeps them while they wait, and turns what they decide into actions for the host.
 
+mod state;
+
 mod forwarded_body;
 
 mod held_body;
@@ -12,58 +14,23 @@ use std::rc::Rc;
 
 use self::buffered_body::BufferedBody;
 use self::forwarded_body::{ForwardedBody, Transition};
-use self::proxy_buffer::{LastEvent, ProxyBuffer};
+use self::proxy_buffer::LastEvent;
+pub use self::state::Stream;
+use self::state::{AwaitedBody, StreamState, Suspended};
 use super::action::{Action, Flow, HeadEdits, Identity};
 use super::endpoints;
-use super::findings::Findings;
 use super::host::{BodyEvent, StreamId};
 use super::request::Handling;
 use super::runtime::context::Context;
 use super::runtime::state::WorkerState;
-use super::runtime::step::{Awaited, Continuation, Step, StepResult};
+use super::runtime::step::{Awaited, Step, StepResult};
 use super::runtime::timers::Timer;
 use super::runtime::wake::Wake;
 use super::stages::{self, Answered, Decided, Matched, Rejection, commit};
-use crate::base::budget::BudgetOwner;
 use crate::base::cause::Cause;
 use crate::base::headers::RequestHead;
-use crate::issuer::IssuerId;
 use crate::policy::Permit;
 use crate::reply::identity;
-
-/// This is how far one request has come.
-#[derive(Default)]
-pub struct Stream {
-    state: StreamState,
-    proxy: ProxyBuffer,
-    /// The stages leave these here when they have decided the headers. Until then they are empty.
-    pub findings: Findings,
-}
-
-#[derive(Default)]
-enum StreamState {
-    /// Its headers are held until an issuer has answered.
-    WaitingForIssuer(IssuerId, Suspended),
-    /// It is for a local endpoint, which waits for its whole body. The bytes stay in the proxy's buffer meanwhile.
-    LocalWaitingForBody(AwaitedBody, Suspended),
-    /// Its headers have gone to the upstream. An MCP body may still be held back.
-    Forwarded(ForwardedBody),
-    /// It has had its reply, from the filter or from somebody else. Nothing more of it goes on.
-    #[default]
-    Answered,
-}
-
-/// These are a request's stages, stopped at a wait.
-struct Suspended {
-    head: Rc<RequestHead>,
-    resume: Continuation<Decided, Rejection>,
-}
-
-/// This accounts for a body that a local endpoint waits for.
-struct AwaitedBody {
-    buffer: Box<BufferedBody>,
-    owner: BudgetOwner,
-}
 
 impl Stream {
     /// Starts the request on its way: through the stages, or to a local endpoint.
@@ -82,14 +49,30 @@ impl Stream {
         } else if self.is_waiting() {
             action.edits = HeadEdits::without_query_token(&head);
         }
+        // Nor may a log or a trace take the client's own `Mcp-Name` for a checked one.
+        if !self.is_forwarded() && cx.request.resource().sets_mcp_headers() {
+            action.edits.get_or_insert_default().remove_method_and_name(&head);
+        }
+
+        // Paused headers can be resumed only by letting them go. So a request that waits for an issuer has to take its
+        // body meanwhile, if that may have to be checked before they leave.
+        if action.flow == Flow::Pause {
+            self.takes_body_first = cx.request.is_local()
+                || self.holds_body()
+                || (cx.config.holds_headers && stages::may_hold_body(&head, cx));
+        }
         action
     }
 
     pub fn on_body(&mut self, event: BodyEvent, cx: &mut Context<'_>) -> Action {
         self.proxy.add(event);
-        let action = match std::mem::take(&mut self.state) {
+        if std::mem::take(&mut self.doubts_proxy) {
+            cx.state.has_had_body_first = true;
+            start_body_timer(cx);
+        }
+        let mut action = match std::mem::take(&mut self.state) {
             StreamState::Forwarded(body) => {
-                let transition = body.on_event(event, &mut self.proxy, &mut self.findings, cx);
+                let transition = body.take_in(&mut self.proxy, &mut self.findings, cx);
                 self.apply(transition, cx)
             }
             StreamState::LocalWaitingForBody(body, suspended) => {
@@ -101,7 +84,7 @@ impl Stream {
             }
             // The proxy was told to withhold this body during the wait, and has not. After a paused chunk, a request
             // cannot be resumed safely, so it is refused.
-            StreamState::WaitingForIssuer(issuer, suspended) if !cx.request.is_local() => {
+            StreamState::WaitingForIssuer(issuer, suspended) if !self.takes_body_first => {
                 cx.state.remove_waiter(&issuer, cx.stream);
                 self.resume(suspended, Wake::failure(Cause::Internal), cx)
             }
@@ -109,6 +92,7 @@ impl Stream {
             other => self.stay(other),
         };
         self.proxy.last = if action.flow == Flow::Pause { LastEvent::PausedChunk } else { LastEvent::Continued };
+        self.add_checked_headers(&mut action);
         action
     }
 
@@ -119,7 +103,12 @@ impl Stream {
                 if self.proxy.last == LastEvent::Continued {
                     self.proxy.last = LastEvent::ResumedHeaders;
                 }
-                self.resume(suspended, wake, cx)
+                let mut action = self.resume(suspended, wake, cx);
+                // The request has passed without its body, so its next chunk lets all of it go.
+                if matches!(action.flow, Flow::Forward(_)) && self.proxy.is_paused_in_mid_body() {
+                    action.flow = Flow::Pause;
+                }
+                action
             }
             other => self.stay(other),
         }
@@ -142,8 +131,15 @@ impl Stream {
                 let cause = if has_begun { Cause::BodyTimeout } else { Cause::BodyWithheld };
                 self.resume(suspended, Wake::failure(cause), cx)
             }
+            // Another request has shown meanwhile that the proxy delivers bodies, so this one's client is only slow.
+            held @ StreamState::Forwarded(_) if self.doubts_proxy && cx.state.has_had_body_first => {
+                self.doubts_proxy = false;
+                start_body_timer(cx);
+                self.stay(held)
+            }
             StreamState::Forwarded(body) => {
-                let transition = body.give_up(Cause::BodyTimeout, &mut self.findings, cx);
+                let cause = if self.doubts_proxy { Cause::BodyWithheld } else { Cause::BodyTimeout };
+                let transition = body.give_up(cause, &mut self.findings, cx);
                 self.apply(transition, cx)
             }
             StreamState::Answered => Flow::Pause.into(),
@@ -184,10 +180,10 @@ impl Stream {
                 self.findings = forwarding.findings;
                 token = forwarding.token;
                 let transition =
-                    ForwardedBody::start(forwarding.entitlement, &head, &self.proxy, &mut self.findings, cx);
+                    ForwardedBody::start(forwarding.entitlement, &head, &mut self.proxy, &mut self.findings, cx);
                 let action = self.apply(transition, cx);
                 if self.reads_body() {
-                    start_body_timer(cx);
+                    self.set_body_deadline(cx);
                 }
                 action
             }
@@ -211,8 +207,33 @@ impl Stream {
         if !self.is_answered() {
             let edits = HeadEdits::for_request(cx.config, cx.request, &self.findings, identity, token.as_ref(), &head);
             action.edits = Some(edits);
+            self.add_checked_headers(&mut action);
         }
         action
+    }
+
+    /// Gives a body that is read its deadline. A proxy that lacks the setting which `hold_headers` claims never sends
+    /// the first chunk, so that has a shorter one until the worker has seen such a chunk.
+    fn set_body_deadline(&mut self, cx: &mut Context<'_>) {
+        let awaits_first_chunk = cx.config.holds_headers && self.holds_body() && !self.proxy.has_chunk;
+        self.doubts_proxy = awaits_first_chunk && !cx.state.has_had_body_first;
+        if self.doubts_proxy {
+            let limits = &cx.config.limits;
+            let allowed = limits.wait_seconds.min(limits.body_seconds);
+            cx.state.timers.set(Timer::Stream(cx.stream), cx.now.moment.after(allowed));
+        } else {
+            start_body_timer(cx);
+        }
+    }
+
+    /// Adds the headers of `mcp.set_headers` to the action that lets the request go.
+    fn add_checked_headers(&mut self, action: &mut Action) {
+        if let Some(messages) = &mut self.findings.messages
+            && matches!(action.flow, Flow::Forward(_))
+            && let Some(headers) = messages.summary.headers.take()
+        {
+            action.edits.get_or_insert_default().add_checked_headers(headers);
+        }
     }
 
     /// Starts a wait, with its deadline. If it cannot start, the stages hear of that as they would of its failure.
@@ -310,64 +331,6 @@ impl Stream {
             state.remove_waiter(&issuer, id);
         }
         state.timers.cancel(Timer::Stream(id));
-    }
-
-    fn forwarded_body(&self) -> Option<&ForwardedBody> {
-        match &self.state {
-            StreamState::Forwarded(body) => Some(body),
-            _ => None,
-        }
-    }
-
-    /// Gives the permit for this event, if nothing in it has to be looked at.
-    pub fn passes(&self, event: BodyEvent) -> Option<Permit> {
-        self.forwarded_body()?.passes(event)
-    }
-
-    /// Gives how much of the worker's budget for buffers the request's body takes.
-    pub fn held_bytes(&self) -> usize {
-        match &self.state {
-            StreamState::LocalWaitingForBody(body, _) => body.buffer.held_bytes(),
-            StreamState::Forwarded(body) => body.buffer().map_or(0, BufferedBody::held_bytes),
-            StreamState::WaitingForIssuer(..) | StreamState::Answered => 0,
-        }
-    }
-
-    /// Gives the issuer that the stream's headers wait for, if they do.
-    pub fn awaited_issuer(&self) -> Option<&IssuerId> {
-        match &self.state {
-            StreamState::WaitingForIssuer(issuer, _) => Some(issuer),
-            _ => None,
-        }
-    }
-
-    /// Gives whom the stream's buffers count against.
-    pub fn owner(&self) -> BudgetOwner {
-        match &self.state {
-            StreamState::LocalWaitingForBody(body, _) => body.owner,
-            _ => self.findings.owner(),
-        }
-    }
-
-    /// Tells whether the body is held back or copied, so that rules have yet to be applied to it.
-    pub fn reads_body(&self) -> bool {
-        self.forwarded_body().is_some_and(|body| body.buffer().is_some())
-    }
-
-    pub fn holds_body(&self) -> bool {
-        self.forwarded_body().is_some_and(ForwardedBody::is_held)
-    }
-
-    pub fn is_forwarded(&self) -> bool {
-        self.forwarded_body().is_some()
-    }
-
-    pub fn is_waiting(&self) -> bool {
-        matches!(self.state, StreamState::WaitingForIssuer(..) | StreamState::LocalWaitingForBody(..))
-    }
-
-    pub fn is_answered(&self) -> bool {
-        matches!(self.state, StreamState::Answered)
     }
 }
 

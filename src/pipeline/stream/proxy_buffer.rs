@@ -6,6 +6,8 @@ use crate::pipeline::host::BodyEvent;
 #[derive(Default, Clone, Copy)]
 pub(super) struct ProxyBuffer {
     pub size: usize,
+    /// It has a chunk, though perhaps an empty one. The body can be replaced only then.
+    pub has_chunk: bool,
     pub last: LastEvent,
     /// The client has sent the whole request.
     pub has_ended: bool,
@@ -23,16 +25,24 @@ pub(super) enum LastEvent {
 }
 
 impl ProxyBuffer {
+    /// Tells whether part of the body is paused, and more is to come. Only the answer to the next chunk may let such a
+    /// request go on: if it is resumed before that, Envoy strands that chunk.
+    pub fn is_paused_in_mid_body(&self) -> bool {
+        self.last == LastEvent::PausedChunk && !self.has_ended
+    }
+
     pub fn add(&mut self, event: BodyEvent) {
         match event {
             BodyEvent::Data { size, is_last } => {
                 self.size = size;
+                self.has_chunk = true;
                 self.has_ended = is_last;
             }
             BodyEvent::Trailers => {
                 // Trailers bring no bytes, so the buffer is empty unless the last chunk is still in it.
                 if self.last != LastEvent::PausedChunk {
                     self.size = 0;
+                    self.has_chunk = false;
                 }
                 self.has_ended = true;
             }

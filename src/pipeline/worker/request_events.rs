@@ -108,9 +108,9 @@ impl Worker {
     }
 
     /// Tells whether the proxy is to keep the body back for as long as the headers are paused. Only a local endpoint
-    /// takes its body meanwhile.
+    /// takes its body meanwhile, and under `hold_headers` a request whose body may have to be checked.
     pub fn withholds_body(&self, id: StreamId) -> bool {
-        self.streams.inside(id).is_none_or(|inside| !inside.request.is_local())
+        self.streams.inside(id).is_none_or(|inside| !inside.stream.takes_body_first())
     }
 
     /// Says what to remove from a request's trailers, which some backends merge with its headers.

@@ -43,6 +43,10 @@ impl Worker {
 
         let findings = &stream.findings;
         response::add_header_edits(&mut edits, request, findings, &head, &mut self.state.telemetry, &mut self.clock);
+        if let Some(cause) = response::later_rate_limit(request, findings, &head, ends_stream) {
+            let now = self.clock.read(host.time_since_epoch());
+            return ResponseAction::Replace(None, findings.refusal(cause, request, now));
+        }
         if !ends_stream
             && let Some((rewriter, its_edits)) =
                 response::rewriter(request, findings, &head, &self.state.buffers, &self.config.limits, &mut self.clock)
@@ -61,7 +65,7 @@ impl Worker {
     #[inline(never)]
     fn replace_response(&mut self, id: StreamId, cause: Cause, host: &dyn Host) -> ResponseAction {
         match self.with_stream(id, host, |stream, cx| stream.refuse(cause, cx)) {
-            Action { record: Some(record), flow: Flow::Reply(reply), .. } => ResponseAction::Replace(record, *reply),
+            Action { record, flow: Flow::Reply(reply), .. } => ResponseAction::Replace(record, *reply),
             _ => ResponseAction::Edit(Vec::new()),
         }
     }

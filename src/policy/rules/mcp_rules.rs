@@ -12,6 +12,7 @@ use super::uri::{UriBudget, UriReadings, UriRules};
 use crate::base::cause::Cause;
 use crate::base::json::Json;
 use crate::base::path::normalize_case;
+use crate::policy::resource::Resource;
 
 /// `could_refuse` tries at most this many rules on a caller. With more, it assumes that one of them refuses.
 const MAX_RULES_TO_TRY: usize = 256;
@@ -35,6 +36,8 @@ pub struct McpRules {
     /// Whether each listed tool says which scopes it needs.
     pub security_schemes: bool,
     pub denial: ToolDenial,
+    /// Whether `Mcp-Method` and `Mcp-Name` are set from the body.
+    pub sets_headers: bool,
     /// The lists of `baseline` hold beside these. They are joined to them as the config is compiled.
     pub baseline: OnceCell<Rc<McpRules>>,
     /// This is filled on first use.
@@ -238,6 +241,12 @@ impl McpRules {
             }
             None => true,
         }
+    }
+
+    /// Tells whether `could_refuse` holds for some token.
+    pub fn could_refuse_some_token(&self, resource: &Resource) -> bool {
+        let has_baseline_claims = resource.baseline.as_ref().is_some_and(|baseline| baseline.claims_rule.is_some());
+        has_baseline_claims || self.overview().token_rules.as_ref().is_none_or(|rules| !rules.is_empty())
     }
 
     pub fn has_something_public(&self) -> bool {

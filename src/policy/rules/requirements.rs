@@ -87,6 +87,11 @@ impl Requirements {
         self.upkeep_messages += 1;
     }
 
+    /// Tells whether there are messages, and none of them asks for work.
+    pub fn is_all_upkeep(&self) -> bool {
+        self.messages > 0 && self.upkeep_messages == self.messages
+    }
+
     /// Adds a rule. Adding it again changes nothing, except that another message counts against its rate limit.
     pub fn add(&mut self, rule: &Rc<Rule>) {
         self.includes_own |= rule.is_private;

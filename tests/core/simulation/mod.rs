@@ -32,7 +32,9 @@ struct World {
 impl World {
     fn new(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
+        let holds_headers = rng.u8(..3) == 0;
         let document = json!({
+            "hold_headers": holds_headers,
             "resources": [{
                 "resource": RESOURCE,
                 "authorization_servers": ISSUERS,
@@ -53,7 +55,7 @@ impl World {
             },
         });
         let mut proxy = Proxy::new(config(&document), seed);
-        proxy.stops_iteration = rng.bool();
+        proxy.stops_iteration |= rng.bool();
         Self { issuers: Issuers::new(rng.fork()), rng, proxy, requests: BTreeMap::new() }
     }
 
@@ -91,6 +93,10 @@ impl World {
         let mut done = Vec::new();
         for (id, request) in &mut self.requests {
             let seen = &self.proxy.streams[id];
+            if self.proxy.worker.config().holds_headers && seen.reply.is_some() {
+                assert!(!seen.head_forwarded, "the headers of a refused request had left");
+                reached.insert("refused_while_held".into());
+            }
             if request.check(seen, &self.issuers, self.proxy.elapsed, reached) {
                 reached.extend(seen.outcomes.iter().map(|outcome| <[&str; 2]>::from(outcome.names()).join(".")));
                 done.push(*id);
@@ -140,7 +146,7 @@ fn no_interleaving_forwards_wrongly_hangs_or_leaks() {
         denied.wrong_audience denied.inactive denied.insufficient_scope denied.broken_json denied.body_seconds \
         unavailable.keys unavailable.introspection unavailable.waiting_requests unavailable.wait_seconds unavailable.held_bytes \
         busy cache_half_full fetch_repeated introspection_calls_at_limit junk_after_wait forwarded_under_delivered_key \
-        withdrawn_key_refused good_token_unavailable";
+        withdrawn_key_refused good_token_unavailable refused_while_held";
     each_seed(expected, |seed, reached| {
         let mut world = World::new(seed);
         world.check(reached);

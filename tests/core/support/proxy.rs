@@ -82,11 +82,12 @@ impl Proxy {
             shared_data: shared_data.clone(),
             ..FakeHost::default()
         };
+        let stops_iteration = config.holds_headers;
         let mut proxy = Self {
             worker: Worker::new(config, &host, seed),
             streams: BTreeMap::new(),
             calls: VecDeque::new(),
-            stops_iteration: false,
+            stops_iteration,
             elapsed,
             set_back,
             shared_data,
@@ -190,7 +191,7 @@ impl Proxy {
             ResponseAction::Edit(edits) => edits.iter().for_each(|edit| apply(&mut response.headers, edit)),
             ResponseAction::Replace(record, reply) => {
                 let seen = self.streams.get_mut(&id).unwrap();
-                record.for_each_field(|name, value| seen.log(name, value));
+                record.inspect(|record| record.for_each_field(|name, value| seen.log(name, value)));
                 return response_of(seen.reply.insert(reply));
             }
         }

@@ -65,7 +65,7 @@ impl RateLimiter<'_> {
             Err(CountError::NoRoom) => Err(Cause::RateStore),
             Err(CountError::Exceeded { wait_nanos }) => {
                 let seconds = wait_nanos.div_ceil(NANOS_PER_SECOND).try_into().unwrap_or(u32::MAX);
-                Err(Cause::RateLimit { seconds })
+                Err(Cause::RateLimit { seconds: Some(seconds) })
             }
         }
     }
