@@ -175,6 +175,16 @@ function largeBodies(sender) {
   return { subject: side('ours', 4_000_000), baseline: side('ours at 400 KB, per byte', 400_000) };
 }
 
+/** @returns {Sides} */
+function heldHeaders() {
+  const key = makeKey('RS256');
+  const [load, check] = [inTurn([post(accessToken(key), toolCall(ALLOWED_TOOL, 1024))]), checksTools(key, 1024)];
+  return {
+    subject: { label: 'ours', listener: { ...oursWithTools(key), holdHeaders: true }, load, check, cache: 'hit' },
+    baseline: { label: 'ours without', listener: oursWithTools(key), load, check, cache: 'hit' },
+  };
+}
+
 const manyResources = () => besideOneResource(oursWithManyResources, 'ours with one');
 const template = () => besideOneResource(oursWithTemplate, 'ours with it listed');
 const wholeBodies = () => largeBodies((request) => inTurn([request], { connections: 1 }));
@@ -195,6 +205,7 @@ export const ROWS = {
   'least-1k': { work: `1 KB, ${JUDGED}`, target: 1, sides: toolCalls(1024, { judged: true }), ...MCP_FILTER },
   'tools-256k': { work: '`tools/call` of 256 KB', target: 0.25, sides: toolCalls(256 << 10), ...MCP_FILTER },
   'least-256k': { work: `256 KB, ${JUDGED}`, target: 0.35, sides: toolCalls(256 << 10, { judged: true }), ...MCP_FILTER },
+  held: { work: '`tools/call` of 1 KB under `hold_headers`', target: 1.05, sides: heldHeaders },
   cached: { work: 'The same token again, only ours logs', target: 1.15, sides: sameToken({ ours: true, native: false }) },
   unlogged: { work: 'The same token again, nothing logged', target: 1.15, sides: sameToken({ ours: false, native: false }) },
   rs256: { work: 'Every token new, RS256', target: 1, sides: () => newTokens('RS256') },

@@ -86,10 +86,20 @@ impl ConfigChoice {
 
     /// Reads and compiles the chosen config. It is a `Misuse` if the file cannot be read, or no one config is chosen.
     pub fn load(&self, lookup: impl Fn(&str) -> Option<String>) -> Result<Loaded, Misuse> {
-        let source = match input::sources(&text::read(&self.file)?) {
+        self.load_prepared(lookup, |_| ())
+    }
+
+    /// Does the same as `load`, but has `prepare` edit the config before it is compiled.
+    pub fn load_prepared(
+        &self,
+        lookup: impl Fn(&str) -> Option<String>,
+        prepare: impl FnOnce(&mut Json),
+    ) -> Result<Loaded, Misuse> {
+        let mut source = match input::sources(&text::read(&self.file)?) {
             Ok(sources) => self.choose(sources)?,
             Err(error) => return Ok(Err(vec![error])),
         };
+        prepare(&mut source.document);
 
         // A pitfall of YAML is an error even if the config compiles.
         let loaded = match compile(&source, lookup) {

@@ -17,6 +17,7 @@ const SERVERS = { everything: startEverything, python: startPythonServer };
 const POLICIES = {
   stepUp: { mcp: { tools: TOOL_RULES } },
   upFront: { mcp: { tools: TOOL_RULES }, challenge_scopes: 'all' },
+  chained: { mcp: { tools: TOOL_RULES, set_headers: true }, challenge_scopes: 'all' },
   lazy: {
     mcp: {
       tools: [{ name: 'echo', public: true }, ...TOOL_RULES],
@@ -42,7 +43,10 @@ const CLIENTS = [
 ];
 
 const endpoints = Object.keys(SERVERS).flatMap((upstream) =>
-  Object.entries(POLICIES).map(([policy, resource]) => [`${upstream}_${policy}`, { upstream, resource }]),
+  Object.entries(POLICIES).map(([policy, resource]) => [
+    `${upstream}_${policy}`,
+    { upstream, resource, listener: () => ({ holdHeaders: policy === 'chained' }) },
+  ]),
 );
 const stack = useStack({ servers: SERVERS, endpoints: Object.fromEntries(endpoints) });
 
@@ -56,6 +60,12 @@ for (const server of Object.keys(SERVERS)) {
         const { result, logins } = await use('upFront', WRITE_CALL);
         assert.match(result[0], written);
         assert.deepEqual(logins, [READ_AND_WRITE]);
+      });
+
+      test('works when the filter sets Mcp-Method and Mcp-Name, whatever the revision', async () => {
+        const { result } = await use('chained', READ_CALL, WRITE_CALL);
+        assert.equal(result[0], READ_ANSWER);
+        assert.match(result[1], written);
       });
 
       test('calls a public tool without a login', async () => {

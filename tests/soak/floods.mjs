@@ -142,3 +142,7 @@ export const FLOODS = {
   'flood-no-kid': [noKeyId, {}],
   'flood-open-streams': [openStreams, {}],
 };
+
+export const HELD_FLOODS = Object.fromEntries(
+  Object.entries(FLOODS).map(([name, [flood, options]]) => [`${name}-held`, [flood, { ...options, holdHeaders: true }]]),
+);

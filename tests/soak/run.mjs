@@ -8,7 +8,7 @@ import { envoyBinary } from '../support/envoy.mjs';
 import { ANONYMOUS_CALLS } from './anonymous-calls.mjs';
 import { disconnects } from './disconnects.mjs';
 import { Figures } from './figures.mjs';
-import { FLOODS } from './floods.mjs';
+import { FLOODS, HELD_FLOODS } from './floods.mjs';
 import { malformed } from './malformed.mjs';
 import { memory } from './memory.mjs';
 import { downAtStart, outage } from './outage.mjs';
@@ -31,13 +31,16 @@ const SCENARIOS = {
   'issuer-down-at-start': [downAtStart, { issuerDown: true }],
   disconnects: [disconnects, { allowOnHeadersStopIteration: false }],
   'disconnects-stop-iteration': [disconnects, { allowOnHeadersStopIteration: true }],
+  'disconnects-held': [disconnects, { holdHeaders: true }],
   reloads: [reloads],
   'reloads-in-outage': [reloadsInOutage, REFRESHING],
   ...REPLACED_CONFIGS,
   malformed: [malformed],
+  'malformed-held': [malformed, { holdHeaders: true }],
   memory: [memory, { groups: 0 }],
   'memory-large-tokens': [memory, { groups: 200 }],
   ...FLOODS,
+  ...HELD_FLOODS,
   ...REFRESHES,
   ...ANONYMOUS_CALLS,
 };

@@ -17,7 +17,7 @@ class Stack {
   async start(options) {
     this.#options = options;
     this.issuer = await startIssuer({ audience: RESOURCE });
-    this.witness = await startWitness();
+    this.witness = await startWitness(options);
     this.port = await freePort();
     if (options.issuerDown) await this.issuer.stop();
     const clusters = { upstream: this.witness.port, issuer: this.issuer.port };
@@ -35,9 +35,9 @@ class Stack {
   }
 
   listeners(resourceKeys) {
-    const { module, ecds, connectionManager, allowOnHeadersStopIteration } = this.#options;
+    const { module, ecds, connectionManager, allowOnHeadersStopIteration, holdHeaders } = this.#options;
     const config = this.config(resourceKeys);
-    const options = { module, ecds, connectionManager, allowOnHeadersStopIteration };
+    const options = { module, ecds, connectionManager, allowOnHeadersStopIteration, holdHeaders };
     return { main: { port: this.port, config, balanced: true, ...options } };
   }
 
@@ -69,7 +69,7 @@ class Stack {
 /**
  * Runs a scenario in a stack of its own, then adds the bounds that hold in all of them.
  * Options: `module`, `resourceKeys`, `issuerKeys`, `clusters` and `limits` (the filter's settings), `issuerDown`,
- * `allowOnHeadersStopIteration`, `connectionManager`, and `ecds` to update the filter apart from its listener.
+ * `allowOnHeadersStopIteration`, `holdHeaders`, `connectionManager`, and `ecds` to update the filter apart from its listener.
  */
 export async function withStack(options, figures, scenario) {
   const stack = new Stack();

@@ -6,12 +6,14 @@ export const MAY_ARRIVE = 'x-may-arrive';
 /** Asks for a response that never ends. */
 export const STAYS_OPEN = 'x-stays-open';
 
-export async function startWitness() {
+/** Under `holdHeaders`, nothing of a request may arrive unless all of it may. */
+export async function startWitness({ holdHeaders }) {
+  const mayArrive = holdHeaders ? ['all'] : ['all', 'head'];
   const witness = { unchecked: 0, stop: () => shutDown(server) };
   const server = createServer({ maxHeaderSize: 1 << 20, keepAliveTimeout: 0 }, (request, response) => {
     const { [MAY_ARRIVE]: allowed, 'x-auth-subject': subject } = request.headers;
     // Only the filter sets the subject, so a request without one went past it, valid or not.
-    if (!subject || !['all', 'head'].includes(allowed)) witness.unchecked++;
+    if (!subject || !mayArrive.includes(allowed)) witness.unchecked++;
     else if (allowed === 'head') request.once('data', () => witness.unchecked++);
     request.resume().on('end', () => (request.headers[STAYS_OPEN] ? response.flushHeaders() : response.end()));
   });

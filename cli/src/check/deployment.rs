@@ -5,6 +5,7 @@
 use oauth_resource_filter::config::Config;
 use oauth_resource_filter::policy::{Mode, Resource};
 
+use super::chain;
 use crate::finding::{Finding, Severity};
 use crate::host_choice::{self, ByAddress};
 use crate::input::{Misdirection, PROXY_ANNOTATION, Platform, ProxyKind, Source, Wiring};
@@ -33,6 +34,7 @@ pub fn check(source: &Source, wiring: &Wiring, compiled: &CompiledConfig) -> Vec
     }
 
     findings.extend(unreadable_bodies(wiring, config));
+    findings.extend(chain::check(wiring, config));
     findings
 }
 
@@ -154,7 +156,7 @@ fn audits_only_to_access_log(resource: &Resource) -> bool {
     resource.audit.as_ref().is_some_and(|audit| audit.log.is_none())
 }
 
-/// Returns a warning for each local endpoint that reads a request's body, if Envoy would not deliver that body.
+/// Returns a warning for each key that reads a body behind held headers, if Envoy would not deliver that body.
 fn unreadable_bodies(wiring: &Wiring, config: &Config) -> Vec<Finding> {
     if wiring.reads_body_first {
         return Vec::new();
@@ -162,6 +164,9 @@ fn unreadable_bodies(wiring: &Wiring, config: &Config) -> Vec<Finding> {
 
     let message = "needs `allow_on_headers_stop_iteration: true` in Envoy's plugin config; `render` writes that";
     let mut findings = Vec::new();
+    if config.holds_headers {
+        findings.push(Finding::warning("hold_headers", message));
+    }
     for resource in &config.resources {
         if let Some(service) = &resource.introspection_service {
             findings.push(Finding::warning(&service.rule.place, message));

@@ -1,5 +1,6 @@
 //! The `check` command reports a config's errors, what is legal but likely wrong, and what it needs of the proxy.
 
+mod chain;
 mod clusters;
 mod deployment;
 mod report;

@@ -36,11 +36,11 @@ pub fn sources(document: &Node, is_json: bool, mesh: &Rc<Mesh>) -> Result<Vec<So
     plugins.into_iter().filter(EmbeddedPlugin::is_ours).map(|plugin| plugin.into_source(dialect)).collect()
 }
 
-/// Adds every Wasm plugin at or below `node`. `route_config` is that of the connection manager around `node`.
+/// Adds every Wasm plugin at or below `node`. `manager` is the connection manager around `node`.
 fn collect_plugins<'a>(
     document: &'a Node,
     node: &'a Node,
-    route_config: Option<&'a Node>,
+    manager: Option<&'a Node>,
     mesh: &Rc<Mesh>,
     plugins: &mut Vec<EmbeddedPlugin<'a>>,
 ) {
@@ -52,16 +52,17 @@ fn collect_plugins<'a>(
 
     let is_envoy_plugin = node.has_field(&["vm_config"]) || node.has_field(&["configuration", "@type"]);
     if is_envoy_plugin {
-        let wiring = Wiring::of_envoy(document, node, route_config, mesh);
+        let wiring = Wiring::of_envoy(document, node, manager, mesh);
         plugins.push(EmbeddedPlugin { node, config: node.field(&["configuration", "value"]), wiring });
         return;
     }
 
     // An item of a `List` is a manifest of its own.
     let document = if is_kubernetes(node) { node } else { document };
-    let route_config = node.field(&["route_config"]).or(route_config);
+    let is_manager = node.has_field(&["route_config"]) || node.has_field(&["http_filters"]);
+    let manager = if is_manager { Some(node) } else { manager };
     for child in node.children() {
-        collect_plugins(document, child, route_config, mesh, plugins);
+        collect_plugins(document, child, manager, mesh, plugins);
     }
 }
 

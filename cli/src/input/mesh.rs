@@ -37,6 +37,11 @@ impl Mesh {
         self.specs("AuthorizationPolicy", namespace).any(|policy| policy.mentions(&condition_key))
     }
 
+    /// Tells whether an AuthorizationPolicy leaves its decision to an outside service.
+    pub fn has_custom_policy(&self, namespace: Option<&str>) -> bool {
+        self.specs("AuthorizationPolicy", namespace).any(|policy| policy.text_at(&["action"]) == Some("CUSTOM"))
+    }
+
     pub fn sets_access_log(&self, namespace: Option<&str>) -> bool {
         self.specs("Telemetry", namespace).any(|telemetry| telemetry.has_field(&["accessLogging"]))
     }

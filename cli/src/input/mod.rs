@@ -22,6 +22,7 @@ mod comments;
 
 mod yaml;
 
+mod filter_chain;
 mod hints;
 mod tree;
 

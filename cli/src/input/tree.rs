@@ -73,6 +73,11 @@ impl Node {
         self.items().iter().chain(values)
     }
 
+    /// Tells whether this very node is `other`, or has it at any depth.
+    pub fn contains(&self, other: &Node) -> bool {
+        std::ptr::eq(self, other) || self.children().any(|child| child.contains(other))
+    }
+
     pub fn scalar(&self) -> Option<&Scalar> {
         if let NodeValue::Scalar(scalar) = &self.value { Some(scalar) } else { None }
     }

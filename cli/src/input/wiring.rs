@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::clusters::{self, BootstrapCluster};
 use super::direction::{ManifestAttachment, Misdirection};
+use super::filter_chain::FilterChain;
 use super::mesh::Mesh;
 use super::proxy_kind::ProxyKind;
 use super::routes::RouteTable;
@@ -27,6 +28,9 @@ pub struct Wiring {
     pub follows_authentication: bool,
     /// Istio's AuthorizationPolicies would see a request before the filter has removed forged headers.
     pub follows_authorization: bool,
+    /// Istio would ask the provider of a CUSTOM AuthorizationPolicy before the filter has seen a request.
+    pub follows_custom_policies: bool,
+    pub filter_chain: FilterChain,
     pub misdirection: Option<Misdirection>,
     /// This is `None` outside Istio.
     pub proxy_kind: Option<ProxyKind>,
@@ -59,6 +63,8 @@ impl Wiring {
             reads_body_first: false,
             follows_authentication: phase != Some("AUTHN"),
             follows_authorization: !matches!(phase, Some("AUTHN" | "AUTHZ")),
+            follows_custom_policies: true,
+            filter_chain: FilterChain::default(),
             misdirection: attachment.misdirection(),
             proxy_kind: Some(attachment.proxy_kind()),
             service_count: attachment.service_count(),
@@ -67,7 +73,7 @@ impl Wiring {
     }
 
     /// Reads Envoy's `PluginConfig`. The `document` around it is a file of Envoy's, or an EnvoyFilter.
-    pub(super) fn of_envoy(document: &Node, plugin: &Node, route_config: Option<&Node>, mesh: &Rc<Mesh>) -> Self {
+    pub(super) fn of_envoy(document: &Node, plugin: &Node, manager: Option<&Node>, mesh: &Rc<Mesh>) -> Self {
         let platform = if is_kubernetes(document) {
             Platform::Istio(Rc::clone(mesh))
         } else {
@@ -81,9 +87,16 @@ impl Wiring {
             Some(remote) => is_replaceable(remote.text_at(&["http_uri", "uri"]), remote.text_at(&["sha256"])),
             None => false,
         };
+        let route_config = manager.and_then(|manager| manager.field(&["route_config"]));
+        let name = plugin.text_at(&["name"]);
+        // The patch holds the plugin, or refers to the extension config that does, which has the plugin's name.
+        let inserts_first = |patch: &Node| {
+            patch.text_at(&["patch", "operation"]) == Some("INSERT_FIRST")
+                && (patch.contains(plugin) || patch.text_at(&["patch", "value", "name"]) == name)
+        };
 
         Self {
-            name: plugin.text_at(&["name"]).map(str::to_owned),
+            name: name.map(str::to_owned),
             namespace: document.text_at(&["metadata", "namespace"]).map(str::to_owned),
             platform,
             variables: envoy_variables(plugin),
@@ -92,6 +105,8 @@ impl Wiring {
             reads_body_first: plugin.is_true_at(&["allow_on_headers_stop_iteration"]),
             follows_authentication: false,
             follows_authorization: false,
+            follows_custom_policies: !document.items_at(&["spec", "configPatches"]).iter().any(inserts_first),
+            filter_chain: manager.map(|manager| FilterChain::around(plugin, manager)).unwrap_or_default(),
             misdirection: None,
             proxy_kind,
             service_count: 0,

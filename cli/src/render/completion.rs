@@ -1,46 +1,67 @@
 //! Fills in the settings that a config's author left out, where the right value depends on the proxy.
 
+use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::config::Config;
+use oauth_resource_filter::policy::{Mode, Resource};
 use serde_json::{Value, json};
 
+use crate::load::{listed, setting};
 use crate::sessions::is_unstated;
 
-/// Writes `session_secrets: auto` for each resource that has an `mcp` section and no secrets.
-pub fn bind_sessions(document: &mut Value, config: &Config) {
-    let default_mcp = document.pointer("/defaults/mcp").cloned().unwrap_or_default();
-
-    // A resource with no `mcp` section of its own inherits the one under `defaults`.
-    let mut inheriting = Vec::new();
-    for (settings, resource) in resources(document).iter_mut().zip(&config.resources) {
-        if settings.get("mcp").is_none_or(Value::is_null) {
-            inheriting.push((settings, resource));
-        } else if is_unstated(resource) {
-            set_auto_secret(settings);
-        }
-    }
-
-    let all_lack_secrets = !inheriting.is_empty() && inheriting.iter().all(|(_, resource)| is_unstated(resource));
-    if all_lack_secrets {
-        if let Some(defaults) = document.get_mut("defaults") {
-            set_auto_secret(defaults);
-        }
-        return;
-    }
-
-    // Under `defaults`, `auto` would replace the secrets that some resources derive from their `sign_in`. So each of
-    // the others gets its own copy of the section.
-    for (settings, resource) in inheriting {
-        if is_unstated(resource) {
-            set(settings, "mcp", default_mcp.clone());
-            set_auto_secret(settings);
-        }
+/// Writes `hold_headers: true` into a config that has `mcp.set_headers`, and would not compile without it.
+pub fn hold_headers_where_needed(document: &mut Json) {
+    let sets_headers = |resource| {
+        let mcp = setting(document, resource, "mcp");
+        mcp.is_some_and(|mcp| mcp.get("set_headers") == Some(&Json::Bool(true)))
+    };
+    let is_needed = listed(document, "resources").iter().any(sets_headers) && document.get("hold_headers").is_none();
+    if is_needed && let Json::Object(members) = document {
+        members.push(("hold_headers".into(), Json::Bool(true)));
     }
 }
 
-/// `settings` is a resource, or `defaults`.
-fn set_auto_secret(settings: &mut Value) {
-    if let Some(mcp) = settings.get_mut("mcp") {
-        set(mcp, "session_secrets", json!("auto"));
+/// Writes `session_secrets: auto` for each resource that has an `mcp` section and no secrets.
+pub fn bind_sessions(document: &mut Value, config: &Config) {
+    set_in_mcp(document, config, "session_secrets", &json!("auto"), is_unstated);
+}
+
+/// Writes `set_headers: true` for each resource that `lacks_set_headers`.
+pub fn set_headers(document: &mut Value, config: &Config) {
+    set_in_mcp(document, config, "set_headers", &json!(true), lacks_set_headers);
+}
+
+/// Tells whether the resource is an MCP server that could have `set_headers`, and does not.
+pub fn lacks_set_headers(resource: &Resource) -> bool {
+    resource.mcp.is_some() && resource.mode == Mode::Enforce && !resource.sets_mcp_headers()
+}
+
+/// Sets a key in the `mcp` section of each resource that `needs_it`, whether the section is its own or is inherited.
+fn set_in_mcp(document: &mut Value, config: &Config, key: &str, value: &Value, needs_it: fn(&Resource) -> bool) {
+    let default_mcp = document.pointer("/defaults/mcp").cloned().unwrap_or_default();
+
+    let mut inheriting = Vec::new();
+    // Under `defaults`, the key must suit all that inherit it, and no resource's own section may leave it out.
+    let mut suits_defaults = true;
+    for (settings, resource) in resources(document).iter_mut().zip(&config.resources) {
+        match settings.get_mut("mcp") {
+            None | Some(Value::Null) if needs_it(resource) => inheriting.push(settings),
+            None | Some(Value::Null) => suits_defaults = false,
+            Some(own) if needs_it(resource) => set(own, key, value.clone()),
+            Some(own) => suits_defaults &= !own.is_object() || own.get(key).is_some(),
+        }
+    }
+
+    if inheriting.is_empty() {
+        return;
+    }
+    if !suits_defaults {
+        for settings in inheriting {
+            let mut own = default_mcp.clone();
+            set(&mut own, key, value.clone());
+            set(settings, "mcp", own);
+        }
+    } else if let Some(mcp) = document.pointer_mut("/defaults/mcp") {
+        set(mcp, key, value.clone());
     }
 }
 
@@ -83,8 +104,6 @@ fn set(object: &mut Value, key: &str, value: Value) {
 
 #[cfg(test)]
 mod tests {
-    use oauth_resource_filter::base::json::Json;
-
     use super::*;
     use crate::render::test_support::config_of;
 
@@ -131,6 +150,19 @@ mod tests {
         assert_eq!(document["defaults"]["mcp"], json!({ "hide_forbidden": false }));
         assert_eq!(document["resources"][0].get("mcp"), None);
         assert_eq!(document["resources"][1]["mcp"], json!({ "hide_forbidden": false, "session_secrets": "auto" }));
+    }
+
+    #[test]
+    fn defaults_get_no_key_that_a_resources_own_section_would_then_drop() {
+        let mut document = two_resources();
+        document["defaults"]["mcp"] = json!({});
+        document["resources"][0]["mcp"] = json!({});
+        document["resources"][0]["sign_in"] =
+            json!({ "client_id": "gateway", "client_secret": { "env": "CLIENT" }, "secrets": [{ "env": "SEAL" }] });
+
+        let document = with_bound_sessions(with_bound_sessions(document));
+        assert_eq!(document["defaults"]["mcp"], json!({}));
+        assert_eq!(document["resources"][1]["mcp"], json!({ "session_secrets": "auto" }));
     }
 
     #[test]

@@ -48,7 +48,11 @@ impl FilterDeployment<'_> {
     }
 
     /// Returns the settings of Envoy's `Wasm` filter. `code` says where the module is.
-    pub fn wasm_filter(&self, name: &str, code: Value, config: Value) -> Value {
+    pub fn wasm_filter(&self, name: &str, code: Value, mut config: Value) -> Value {
+        // The filter cannot see `allow_on_headers_stop_iteration`, so this key tells it.
+        if let Value::Object(members) = &mut config {
+            members.entry("hold_headers").or_insert(json!(true));
+        }
         json!({
             "@type": WASM_FILTER,
             "config": {
@@ -79,9 +83,12 @@ impl FilterDeployment<'_> {
         vm_config.into()
     }
 
-    /// Returns a key of the config whose endpoints take a body, and so need `allow_on_headers_stop_iteration`.
+    /// Returns a key of the config that needs `allow_on_headers_stop_iteration`, to read a body behind held headers.
     pub fn key_that_reads_bodies(&self) -> Option<&'static str> {
         for resource in &self.compiled.config.resources {
+            if resource.sets_mcp_headers() {
+                return Some("mcp.set_headers");
+            }
             if resource.introspection_service.is_some() {
                 return Some("serve_introspection");
             }
@@ -89,7 +96,7 @@ impl FilterDeployment<'_> {
                 return Some("sign_in");
             }
         }
-        None
+        if self.compiled.config.holds_headers { Some("hold_headers") } else { None }
     }
 
     pub fn has_public_hosts(&self) -> bool {

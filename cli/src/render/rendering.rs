@@ -3,6 +3,7 @@
 use oauth_resource_filter::config::Config;
 use serde_json::{Value, json};
 
+use super::completion;
 use super::discovery::{self, IssuerMetadataCache};
 use super::options::{RenderOptions, RenderPurpose};
 use super::plugin::FilterDeployment;
@@ -53,7 +54,7 @@ pub fn render<R: Renderer>(
     cache: &mut IssuerMetadataCache,
 ) -> Result<Rendering<R::Output>, Misuse> {
     // No variable is looked up, so no secret from the environment can reach the output.
-    let (source, compiled) = match shared.choice.load(|_| None)? {
+    let (source, compiled) = match shared.choice.load_prepared(|_| None, completion::hold_headers_where_needed)? {
         Ok(loaded) => loaded,
         Err(errors) => return Ok(refused_config(shared, errors)),
     };

@@ -1,6 +1,7 @@
-// A gRPC server and client, by the official library. Messages are plain text, so no .proto file is needed.
+// gRPC servers and a client, by the official library. The notes service's messages are plain text.
 import { promisify } from 'node:util';
 import grpc from '@grpc/grpc-js';
+import protobuf from 'protobufjs';
 import { LOOPBACK } from '../../support/loopback.mjs';
 
 export const { status } = grpc;
@@ -47,4 +48,20 @@ export function grpcClient(context, port, authority) {
       new Promise((resolve) => client[name]('hello', metadata(headers), (error, answer) => resolve(error ?? answer))),
     chat: (headers) => client.chat(metadata(headers)),
   };
+}
+
+/** Serves one method, whose `Request` and `Response` are defined in `proto`. Returns {port, stop()}. */
+export async function grpcServerOf(context, path, proto, answerTo) {
+  const { Request, Response } = protobuf.parse(proto).root;
+  const definition = {
+    path,
+    requestDeserialize: (bytes) => Request.decode(bytes),
+    responseSerialize: (message) => Response.encode(message).finish(),
+  };
+  const server = new grpc.Server();
+  server.addService({ only: definition }, { only: (call, answer) => answer(null, answerTo(call.request)) });
+  const stop = () => server.forceShutdown();
+  context.after(stop);
+  const credentials = grpc.ServerCredentials.createInsecure();
+  return { port: await promisify(server.bindAsync.bind(server))(`${LOOPBACK}:0`, credentials), stop };
 }

@@ -9,12 +9,15 @@ use crate::destinations::bare_host;
 use crate::http::is_loopback;
 use crate::outcome::Misuse;
 
-/// Checks that `--listen`, `--admin` and each `--upstream` are different addresses.
+/// Checks that `--listen`, `--admin` and each server that Envoy calls are different addresses.
 pub fn check(options: &EnvoyOptions) -> Result<(), Misuse> {
     let is_upstream = |bound| options.upstream.iter().any(|upstream| leads_to(&upstream.origin, bound));
 
     if is_upstream(options.listen) {
         return Err(Misuse("--upstream is the address of --listen: Envoy would call itself".into()));
+    }
+    if options.rate_limit_service.as_ref().is_some_and(|service| leads_to(service, options.listen)) {
+        return Err(Misuse("--rate-limit-service is the address of --listen: Envoy would call itself".into()));
     }
     let Some(admin) = options.admin else { return Ok(()) };
     if overlap(admin, options.listen) {
@@ -93,6 +96,7 @@ mod tests {
     fn each_collision_names_its_two_options() {
         for (options, start) in [
             ("--upstream http://localhost:8080", "--upstream is the address of --listen"),
+            ("--upstream http://server --rate-limit-service grpc://localhost:8080", "--rate-limit-service is the"),
             ("--upstream http://server --admin 127.0.0.1:8080", "--admin is the address of --listen"),
             ("--upstream http://localhost:9 --admin 127.0.0.1:9", "--upstream is the address of --admin"),
         ] {

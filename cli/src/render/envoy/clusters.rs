@@ -39,15 +39,16 @@ pub fn for_upstreams(upstreams: &[UpstreamServer], ca_file: &str) -> Vec<EnvoyCl
     for upstream in upstreams {
         let name = upstream_name(upstream);
         if !clusters.iter().any(|cluster| cluster.name == name) {
-            clusters.push(for_upstream(name, upstream, ca_file));
+            clusters.push(for_server(name, &upstream.origin, upstream.is_http2, ca_file));
         }
     }
     clusters
 }
 
-fn for_upstream(name: String, upstream: &UpstreamServer, ca_file: &str) -> EnvoyCluster {
-    let alpn = if upstream.is_http2 { Some("h2") } else { None };
-    let mut config = common_members(&name, &upstream.origin, ca_file, alpn);
+/// Returns the cluster for a server that every request may go to: an upstream, or the rate limit service.
+pub fn for_server(name: String, origin: &WebUrl, is_http2: bool, ca_file: &str) -> EnvoyCluster {
+    let alpn = if is_http2 { Some("h2") } else { None };
+    let mut config = common_members(&name, origin, ca_file, alpn);
 
     let thresholds = json!({
         "max_connections": MAX_CONNECTIONS,
@@ -60,7 +61,7 @@ fn for_upstream(name: String, upstream: &UpstreamServer, ca_file: &str) -> Envoy
     let keepalive = json!({ "keepalive_time": 60, "keepalive_interval": 20 });
     config.insert("upstream_connection_options".into(), json!({ "tcp_keepalive": keepalive }));
 
-    if upstream.is_http2 {
+    if is_http2 {
         set_http_options(&mut config, json!({ "explicit_http_config": { "http2_protocol_options": {} } }));
     }
     EnvoyCluster { name, config: config.into() }

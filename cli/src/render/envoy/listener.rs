@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use super::files;
 use super::options::EnvoyOptions;
+use super::rate_limit_service;
 use super::routes::UpstreamRoutes;
 use super::values::{socket, type_url};
 use crate::outcome::Misuse;
@@ -37,8 +38,8 @@ pub struct EnvoyListener {
     buffer_bytes: Option<usize>,
     max_header_kib: usize,
     logs_audit: bool,
-    /// The HTTP filter that has Envoy pick the route again after ours, if the routes need it.
-    reroute_filter: Option<Value>,
+    /// The HTTP filters between ours and the router.
+    later_filters: Vec<Value>,
 }
 
 /// Says where the listener finds its routes.
@@ -70,13 +71,17 @@ impl EnvoyListener {
         let is_audited = config.resources.iter().any(|resource| resource.audit.is_some());
         let logs_audit = is_audited || plugin.purpose == RenderPurpose::Run;
 
+        // The rate limit filter takes its descriptors from the route, so that has to be picked first.
+        let mut later_filters = Vec::from_iter(routes.reroute_filter());
+        later_filters.extend(options.rate_limit_service.as_ref().map(rate_limit_service::http_filter));
+
         Ok(Self {
             address: options.listen,
             tls,
             buffer_bytes: plugin.buffer_bytes(),
             max_header_kib: max_header_kib(config.limits.token_bytes),
             logs_audit,
-            reroute_filter: routes.reroute_filter(),
+            later_filters,
         })
     }
 
@@ -119,9 +124,7 @@ impl EnvoyListener {
 
     fn http_filters(&self, filter: Value) -> Vec<Value> {
         let mut filters = vec![filter];
-        if let Some(reroute_filter) = &self.reroute_filter {
-            filters.push(reroute_filter.clone());
-        }
+        filters.extend(self.later_filters.iter().cloned());
         let router = json!({ "@type": type_url("filters.http.router.v3.Router") });
         filters.push(json!({ "name": "envoy.filters.http.router", "typed_config": router }));
         filters

@@ -6,6 +6,7 @@ mod clusters;
 mod files;
 mod listener;
 mod options;
+mod rate_limit_service;
 mod rewrite;
 mod routes;
 mod stats;
@@ -14,6 +15,7 @@ mod values;
 
 use std::net::SocketAddr;
 
+use oauth_resource_filter::base::web_url::WebUrl;
 use oauth_resource_filter::config::Config;
 use serde_json::{Map, Value, json};
 
@@ -26,7 +28,7 @@ use self::routes::UpstreamRoutes;
 use self::values::{MAX_CONNECTIONS, socket, type_url};
 use super::completion;
 use super::options::{RenderOptions, RenderPurpose};
-use super::plugin::FilterDeployment;
+use super::plugin::{FilterDeployment, present};
 use super::rendering::{Rendered, Renderer};
 use crate::finding::Finding;
 use crate::input::Source;
@@ -46,12 +48,18 @@ impl Renderer for EnvoyOptions {
         if !chooses_session_secret(self, purpose) {
             errors.extend(sessions::unstated(source, config, None));
         }
+        if self.rate_limit_service.is_some() {
+            errors.extend(rate_limit_service::config_errors(source, config));
+        }
         Ok(errors)
     }
 
     fn complete(&self, document: &mut Value, config: &Config, purpose: RenderPurpose) {
         if chooses_session_secret(self, purpose) {
             completion::bind_sessions(document, config);
+        }
+        if self.rate_limit_service.is_some() {
+            completion::set_headers(document, config);
         }
     }
 
@@ -68,7 +76,17 @@ impl Renderer for EnvoyOptions {
         let mut notes = Vec::new();
         let code = json!({ "local": { "filename": files::module(&self.module, &mut notes)? } });
         let filter = plugin.wasm_filter("oauth-resource-filter", code, plugin.config(clusters::name));
-        let virtual_hosts = json!([{ "name": "all", "domains": ["*"], "routes": routes.table(self.rewrite_host)? }]);
+        let mut rate_limits = None;
+        if self.rate_limit_service.is_some() {
+            rate_limits = Some(rate_limit_service::rate_limits());
+            notes.push(rate_limit_service::note(config));
+        }
+        let virtual_hosts = json!([present(json!({
+            "name": "all",
+            "domains": ["*"],
+            "routes": routes.table(self.rewrite_host)?,
+            "rate_limits": rate_limits,
+        }))]);
         let listener = EnvoyListener::new(plugin, &routes, self, &mut notes)?;
 
         let passes_other_requests =
@@ -93,7 +111,7 @@ fn chooses_session_secret(options: &EnvoyOptions, purpose: RenderPurpose) -> boo
     purpose == RenderPurpose::Run && options.listen.ip().is_loopback()
 }
 
-/// Returns the upstreams' clusters, and then one for each origin that the filter calls.
+/// Returns the upstreams' clusters, one for each origin that the filter calls, and that of the rate limit service.
 fn all_clusters(
     plugin: &FilterDeployment<'_>,
     shared: &RenderOptions,
@@ -101,11 +119,16 @@ fn all_clusters(
 ) -> Result<Vec<EnvoyCluster>, Misuse> {
     let calls_https = plugin.destinations.iter().any(|destination| destination.origin.is_https());
     let forwards_to_https = options.upstream.iter().any(|upstream| upstream.origin.is_https());
-    let ca_file = if calls_https || forwards_to_https { files::ca_file(shared)? } else { String::new() };
+    let counts_by_https = options.rate_limit_service.as_ref().is_some_and(WebUrl::is_https);
+    let ca_file =
+        if calls_https || forwards_to_https || counts_by_https { files::ca_file(shared)? } else { String::new() };
 
     let mut clusters = clusters::for_upstreams(&options.upstream, &ca_file);
     for destination in plugin.destinations.iter() {
         clusters.push(clusters::for_issuer(&destination.origin, &ca_file));
+    }
+    if let Some(service) = &options.rate_limit_service {
+        clusters.push(clusters::for_server(rate_limit_service::CLUSTER.into(), service, true, &ca_file));
     }
     Ok(clusters)
 }

@@ -3,6 +3,9 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
+use oauth_resource_filter::base::web_url::WebUrl;
+
+use super::rate_limit_service;
 use super::upstream::UpstreamServer;
 use crate::render::unquoted::Unquoted;
 
@@ -28,6 +31,9 @@ pub struct EnvoyOptions {
     /// Send the upstream its own name as Host, in place of the client's
     #[arg(long)]
     pub(super) rewrite_host: bool,
+    /// Have this rate limit service count each user's calls for all replicas, such as grpc://ratelimit:8081
+    #[arg(long, value_name = "URL", value_parser = Unquoted(rate_limit_service::parse_url))]
+    pub(super) rate_limit_service: Option<WebUrl>,
     /// Open Envoy's admin interface, which has the counters, at this address
     #[arg(long, value_name = "ADDR", value_parser = parse_address)]
     pub(super) admin: Option<SocketAddr>,
