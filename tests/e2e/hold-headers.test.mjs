@@ -116,25 +116,18 @@ describe('a caller whom no rule could refuse, and part of whose body has come du
 });
 
 describe("a later filter's 429", () => {
-  const always = { default_value: { numerator: 100 } };
-  const limit = (headers) =>
-    httpFilter('local_ratelimit', 'local_ratelimit.v3.LocalRateLimit', {
-      stat_prefix: 'none',
-      filter_enabled: always,
-      filter_enforced: always,
-      token_bucket: { max_tokens: 0, fill_interval: '3600s' },
-      response_headers_to_add: Object.entries(headers).map(([key, value]) => ({ header: { key, value } })),
-    });
-  const limited = (denial, headers, pause = { holdHeaders: true }) =>
-    rig.protectWithoutWaits({ mcp: { tools, denial } }, { after: [limit(headers)], ...pause });
+  const answering = (headers) => `function envoy_on_request(request) request:respond({[":status"] = "429", ${headers}}, "") end`;
+  const limit = (headers) => httpFilter('lua', 'lua.v3.Lua', { default_source_code: { inline_string: answering(headers) } });
+  const limited = (denial, headers) =>
+    rig.protectWithoutWaits({ mcp: { tools, denial } }, { after: [limit(headers)], holdHeaders: true });
 
-  const plain = limited('http', { 'retry-after': '7' });
+  const plain = limited('http', '["retry-after"] = "7"');
   test('tells a model how long to wait', async () => {
     const reply = await plain.expect(post('', call('search')), { status: 429, says: /wait 7 seconds before you try/ });
     assert.equal(reply.headers.get('retry-after'), '7');
   });
 
-  const asResult = limited('auto', {});
+  const asResult = limited('auto', '');
   test("follows `denial`, and is the tool's result", async () => {
     for (const ending of Object.values(ENDINGS)) {
       const { status, json } = await asResult.send({ claims: {}, chunks: [call('search')], ...ending });
