@@ -212,15 +212,33 @@ test('`check` warns of a filter that judges before ours, or by a header that not
       rules: { action: 'DENY', policies: { wipe: { permissions: [rule], principals: [{ any: true }] } } },
     },
   };
-  for (const [config, filter, position, findings] of [
-    [WITHOUT_HOLDING, EXT_AUTHZ, 0, [['warning', /ext_authz filter stands before/]]],
-    [withMcp({}), EXT_AUTHZ, 0, [['warning', /ext_authz filter stands before/]]],
-    [SHOWN, rbac, 0, [['warning', /rbac filter stands before/]]],
-    [withMcp({}), rbac, 1, [['warning', /a client can leave out/]]],
-    [SHOWN, rbac, 1, []],
+  const renamed = (header) => JSON.parse(JSON.stringify(rbac).replace('Mcp-Name', header));
+  const byAddress = { name: 'rbac', typed_config: { ...rbac.typed_config, rules: { action: 'DENY' } } };
+  const first = (filter) => (manager) => manager.http_filters.unshift(filter);
+  const second = (filter) => (manager) => manager.http_filters.splice(1, 0, filter);
+  const onRoute = (keys) => (manager) => Object.assign(manager.route_config.virtual_hosts[0].routes[0], keys);
+  const perRoute = onRoute({ typed_per_filter_config: { rbac: { rbac: { rules: rbac.typed_config.rules } } } });
+  const mixed = { ...SHOWN, resources: [...SHOWN.resources, { ...withMcp({}).resources[0], resource: `${RESOURCE}2` }] };
+  const before = (kind) => [['warning', new RegExp(`${kind} filter stands before`)]];
+  const unchecked = (place) => [[`warning ${place}`.trim(), /a client can leave out/]];
+
+  for (const [config, edits, findings] of [
+    [WITHOUT_HOLDING, [first(EXT_AUTHZ)], before('ext_authz')],
+    [withMcp({}), [first(EXT_AUTHZ)], before('ext_authz')],
+    [SHOWN, [first(rbac)], before('rbac')],
+    [SHOWN, [second(byAddress), first(rbac)], before('rbac')],
+    [withMcp({}), [first(renamed('x-auth-subject'))], before('rbac')],
+    [SHOWN, [first(byAddress), perRoute], before('rbac')],
+    [SHOWN, [first(byAddress)], []],
+    [withMcp({}), [second(rbac)], unchecked('resources[0].mcp')],
+    [withMcp({}), [second(byAddress), perRoute], unchecked('resources[0].mcp')],
+    [withMcp({}), [onRoute({ match: { prefix: '/', headers: [rule.header] } })], unchecked('resources[0].mcp')],
+    [mixed, [second(rbac)], unchecked('resources[1].mcp')],
+    [{ resources: [{ ...SHOWN.resources[0], mcp: undefined }] }, [second(rbac)], unchecked('')],
+    [SHOWN, [second(rbac)], []],
   ]) {
     const bootstrap = await renderEnvoy(config);
-    managerOf(bootstrap).http_filters.splice(position, 0, filter);
+    edits.forEach((edit) => edit(managerOf(bootstrap)));
     assertFindings(await check(bootstrap), findings);
   }
 });

@@ -3,15 +3,22 @@
 use super::tree::Node;
 
 /// These filters decide on a request by its headers. Each name is part of the filter's type.
-const DECIDING_FILTERS: [&str; 4] = ["ext_authz", "ext_proc", "ratelimit", "rbac"];
+const DECIDING_FILTERS: [&str; 6] = ["ext_authz", "ext_proc", "local_ratelimit", "lua", "ratelimit", "rbac"];
 
-/// What a list of `http_filters` says about the filters around ours.
+/// What a connection manager says about the filters around ours.
 #[derive(Default)]
 pub struct FilterChain {
-    /// Filters of these kinds decide before ours has seen the request, and none of the same kind comes after it.
-    pub only_earlier: Vec<&'static str>,
-    /// A filter after ours names `Mcp-Method` or `Mcp-Name`, and decides by headers.
-    pub decides_by_mcp_headers: bool,
+    pub earlier: Vec<DecidingFilter>,
+    pub later: Vec<DecidingFilter>,
+    /// The `match` of each route.
+    route_matches: Vec<Node>,
+}
+
+/// A filter that decides on a request by its headers.
+pub struct DecidingFilter {
+    pub kind: &'static str,
+    /// Holds the filter's entry in `http_filters`, and what the routes say for it.
+    settings: Vec<Node>,
 }
 
 impl FilterChain {
@@ -19,33 +26,49 @@ impl FilterChain {
     pub(super) fn around(plugin: &Node, manager: &Node) -> Self {
         let filters = manager.items_at(&["http_filters"]);
         let Some(position) = filters.iter().position(|filter| filter.contains(plugin)) else { return Self::default() };
-        let earlier = || filters.iter().take(position);
-        let later = || filters.iter().skip(position + 1);
+        let routes = manager.field(&["route_config"]);
+        let read = |filter| DecidingFilter::read(filter, routes);
 
-        let mut chain = Self::default();
-        for kind in DECIDING_FILTERS {
-            let is_of_kind = |filter: &&Node| {
-                let type_url = filter.text_at(&["typed_config", "@type"]).unwrap_or_default();
-                type_url.contains(&format!(".filters.http.{kind}."))
-            };
-            let later_of_kind: Vec<&Node> = later().filter(is_of_kind).collect();
-            if later_of_kind.is_empty() && earlier().any(|filter| is_of_kind(&filter)) {
-                chain.only_earlier.push(kind);
-            }
-            for filter in later_of_kind {
-                // A rate limit filter may take its descriptors from the routes.
-                let has_header_in_routes = kind == "ratelimit" && rate_limits_name_mcp_header(manager);
-                chain.decides_by_mcp_headers |= names_mcp_header(filter) || has_header_in_routes;
-            }
+        Self {
+            earlier: filters.iter().take(position).filter_map(read).collect(),
+            later: filters.iter().skip(position + 1).filter_map(read).collect(),
+            route_matches: routes.map(|routes| all_at(routes, &["match"])).unwrap_or_default(),
         }
-        chain
+    }
+
+    /// Tells whether a route, or a filter after ours, goes by this header.
+    pub fn later_decides_by(&self, header: &str) -> bool {
+        self.later.iter().any(|filter| filter.names(header))
+            || self.route_matches.iter().any(|matcher| matcher.mentions(header))
     }
 }
 
-fn names_mcp_header(node: &Node) -> bool {
-    node.mentions("mcp-name") || node.mentions("mcp-method")
+impl DecidingFilter {
+    fn read(filter: &Node, routes: Option<&Node>) -> Option<Self> {
+        let type_url = filter.text_at(&["typed_config", "@type"])?;
+        let kind = DECIDING_FILTERS.into_iter().find(|kind| type_url.contains(&format!(".filters.http.{kind}.")))?;
+
+        let mut settings = vec![filter.clone()];
+        if let Some(routes) = routes {
+            let name = filter.text_at(&["name"]).unwrap_or_default();
+            settings.extend(all_at(routes, &["typed_per_filter_config", name]));
+            if kind.ends_with("ratelimit") {
+                settings.extend(all_at(routes, &["rate_limits"]));
+            }
+        }
+        Some(Self { kind, settings })
+    }
+
+    pub fn names(&self, header: &str) -> bool {
+        self.settings.iter().any(|node| node.mentions(header))
+    }
 }
 
-fn rate_limits_name_mcp_header(node: &Node) -> bool {
-    node.field(&["rate_limits"]).is_some_and(names_mcp_header) || node.children().any(rate_limits_name_mcp_header)
+/// Returns what stands at this path below the node, or below any node inside it.
+fn all_at(node: &Node, path: &[&str]) -> Vec<Node> {
+    let mut found = Vec::from_iter(node.field(path).cloned());
+    for child in node.children() {
+        found.extend(all_at(child, path));
+    }
+    found
 }

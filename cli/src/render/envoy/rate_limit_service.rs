@@ -63,7 +63,13 @@ pub fn config_errors(source: &Source, config: &Config) -> Vec<Finding> {
 pub fn note(config: &Config) -> String {
     let mut note = format!("the rate limit service needs limits for the domain {DOMAIN}, or it counts nothing");
     if config.resources.iter().any(|resource| lacks_set_headers(resource)) {
-        note.push_str(". For it, `mcp.set_headers` is turned on, which refuses batches and names that are not ASCII");
+        note.push_str(
+            ". For it, `mcp.set_headers` is turned on, which reads every body, and refuses batches and names that are \
+             not ASCII: give routes that are not MCP `mcp: false`",
+        );
+    }
+    if config.resources.iter().any(|resource| resource.mcp.is_none()) {
+        note.push_str(". It is told of no tool at a resource without an `mcp` section");
     }
     note
 }
