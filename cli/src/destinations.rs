@@ -158,6 +158,15 @@ pub fn kubernetes_service(url: &WebUrl) -> Option<String> {
     if short_name.ends_with(".svc") { Some(format!("{short_name}.cluster.local")) } else { None }
 }
 
+/// Parses a URL that has neither a path nor a query.
+pub fn parse_origin(text: &str) -> Result<WebUrl, String> {
+    let url = WebUrl::parse(text).map_err(|reason| format!("the URL {reason}"))?;
+    if !url.path_without_trailing_slash().is_empty() || url.has_query() {
+        return Err(format!("it takes no path: write {}", url.origin()));
+    }
+    Ok(url)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -190,5 +199,13 @@ mod tests {
         assert_eq!(kubernetes_service(&url("http://idp.auth.svc:8080")), full_name);
         assert_eq!(kubernetes_service(&url("http://idp.auth.svc.cluster.local.")), full_name);
         assert_eq!(kubernetes_service(&url("http://idp.auth")), None);
+    }
+
+    #[test]
+    fn an_origin_has_no_path_and_no_query() {
+        assert_eq!(parse_origin("https://keys.example.com:8443/").unwrap().origin(), "https://keys.example.com:8443");
+        for text in ["https://keys.example.com/jwks", "https://keys.example.com?a"] {
+            assert_eq!(parse_origin(text).unwrap_err(), "it takes no path: write https://keys.example.com");
+        }
     }
 }

@@ -21,12 +21,14 @@ mod render;
 mod rule_text;
 mod run;
 mod schema;
+mod secret_files;
 mod sessions;
 mod simulation;
 mod terminal;
 mod test;
 mod token;
 mod tools;
+mod upstreams;
 
 use std::process::ExitCode;
 

@@ -10,7 +10,7 @@ use super::resources::ResourceDraft;
 use super::settings::ResourceSettings;
 use super::templates::issuer_templates;
 use super::top::TopKeys;
-use super::{audit, guards, identity_headers, issuers, mcp, public_paths, resources, virtual_hosts};
+use super::{audit, digest, guards, identity_headers, issuers, mcp, public_paths, readiness, resources, virtual_hosts};
 use crate::base::json::Json;
 use crate::base::limits::Limits;
 use crate::issuer::Issuer;
@@ -30,6 +30,9 @@ pub struct Config {
     pub uses_host_verifier: bool,
     /// This is true if the proxy delivers a body while its headers are paused, so that both can go on together.
     pub holds_headers: bool,
+    pub readiness_path: Option<String>,
+    /// This tells one config from another. No secret has a part in it.
+    pub digest: u64,
     pub writes_filter_state: bool,
     pub counters_by_resource: bool,
     /// These are all the header names under which some upstream expects an identity.
@@ -103,6 +106,9 @@ fn read(root: &Field<'_>) -> Option<Config> {
     }
     guard_each_resource(root, &built, &top.defaults, &virtual_hosts);
     mcp::check_set_headers(root, &built, top.hold_headers);
+    if let Some(path) = &top.readiness_path {
+        readiness::check(&root.at("readiness_path"), path, &resources);
+    }
     if !top.filter_state {
         audit::require_logs(&root.at("filter_state"), &resources);
     }
@@ -114,6 +120,8 @@ fn read(root: &Field<'_>) -> Option<Config> {
         clusters: top.clusters,
         uses_host_verifier: top.verifier,
         holds_headers: top.hold_headers,
+        readiness_path: top.readiness_path,
+        digest: digest::of(root.value, &root.secret_record()),
         writes_filter_state: top.filter_state,
         counters_by_resource: top.counters_by_resource,
         identity_names: identity_headers::all_names(&resources),

@@ -103,7 +103,7 @@ impl<'a> NamedIssuers<'a> {
 
 /// Notes what one resource uses an issuer for. `sign_in` and `relay_server_metadata` use only its first issuer.
 fn note_uses(issuer: &mut Issuer, settings: &ResourceSettings, is_first_issuer: bool) {
-    let exchange = settings.upstream.as_ref().and_then(|upstream| upstream.exchange.as_ref());
+    let exchange = settings.upstream_credentials().and_then(|upstream| upstream.exchange.as_ref());
     let exchanges_at_discovered_endpoint = exchange.is_some_and(|exchange| exchange.endpoint.is_none());
     let sign_in = if is_first_issuer { settings.sign_in.as_deref() } else { None };
     let says_how_to_check = !matches!(issuer.keys, KeySource::Discovered) || issuer.introspection.is_some();

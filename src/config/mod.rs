@@ -8,7 +8,11 @@ mod compile;
 
 mod schema;
 
+mod digest;
+
 mod top;
+
+mod readiness;
 
 mod virtual_hosts;
 
@@ -83,3 +87,4 @@ pub use compile::Config;
 pub use limits::default_limits;
 pub use reader::{Environment, Problem, SecretPurpose, SecretRecord, child_place, document, suggest};
 pub use schema::schema;
+pub use secrets::FILE_VARIABLE_PREFIX;

@@ -253,7 +253,7 @@ fn compile(
         baseline: baseline.map(|settings| Rc::clone(&settings.baseline)),
         audit: settings.audit.clone(),
         derived: Rc::default(),
-        upstream: settings.upstream.clone(),
+        upstream: settings.upstream_credentials().cloned(),
         end_streams: settings.end_streams,
         sign_in: settings.sign_in.clone(),
         introspection_service: settings.serve_introspection.clone(),

@@ -1,4 +1,4 @@
-//! Reads a secret, which the config holds itself or names as `{env: NAME}`, and adds it to the reader's record.
+//! Reads a secret, which the config holds itself or names as `{env: NAME}` or `{file: PATH}`, and adds it to the reader's record.
 
 use super::guards::placeholders;
 use super::reader::{Field, SecretOrigin, SecretPurpose, Text, ValueType, section, value_type};
@@ -7,6 +7,9 @@ use crate::base::secret::Secret;
 
 /// Stands in for an unset variable when the tool compiles a config. It is long enough for `read_long`.
 const PLACEHOLDER: &str = "a secret that only the proxy's environment holds";
+
+/// The text of `{file: PATH}` is in the variable whose name is this, and then the path as it is written.
+pub const FILE_VARIABLE_PREFIX: &str = "file:";
 
 const MIN_LONG_SECRET_BYTES: usize = 32;
 const MIN_LISTED_SECRET_BYTES: usize = 16;
@@ -19,9 +22,17 @@ section! {
     }
 }
 
+section! {
+    /// Holds the key of `{file: PATH}`.
+    struct FileKeys as "secret_file" {
+        /// A file that oauth-resource run reads and watches. A relative path starts at the config's folder.
+        file: Text = required,
+    }
+}
+
 value_type! {
     /// Reads a secret that has none of the other purposes. Every secret has this schema.
-    SecretText -> Secret, like Text | VariableKeys, |field| read(field, SecretPurpose::Other)
+    SecretText -> Secret, like Text | VariableKeys | FileKeys, |field| read(field, SecretPurpose::Other)
 }
 
 value_type! {
@@ -88,8 +99,9 @@ fn read_credential(field: &Field<'_>, purpose: SecretPurpose) -> Option<Secret> 
 
 fn read(field: &Field<'_>, purpose: SecretPurpose) -> Option<Secret> {
     let (text, origin) = match field.value {
+        Json::Object(_) if field.has("file") => read_from_file(field)?,
         Json::Object(_) => read_from_environment(field)?,
-        _ => (read_inline(field)?, SecretOrigin::Inline),
+        _ => (read_inline(field)?, SecretOrigin::inline(field.value)),
     };
     field.secret_record().add(&field.place, purpose, origin);
     Some(Secret::new(text))
@@ -124,4 +136,21 @@ fn read_from_environment(field: &Field<'_>) -> Option<(String, SecretOrigin)> {
          before 1.39 reuses a VM with another environment, unless vm_config.configuration or vm_id differs",
         Json::Text(name)
     ))
+}
+
+/// Reads `{file: PATH}`. A module cannot open a file, so `run` does, and hands its text over in a variable.
+fn read_from_file(field: &Field<'_>) -> Option<(String, SecretOrigin)> {
+    let path = FileKeys::read(field)?.file;
+    if path.contains(|character: char| character == '=' || character.is_control()) {
+        return field.at("file").refuse("must be a file's path, without = or a control character");
+    }
+    if let Some(value) = field.variable(&format!("{FILE_VARIABLE_PREFIX}{path}"))
+        && !value.is_empty()
+    {
+        return Some((value, SecretOrigin::File(path)));
+    }
+    if field.allows_unset_variables() {
+        return Some((PLACEHOLDER.to_owned(), SecretOrigin::UnreadFile(path)));
+    }
+    field.refuse("names a file, which only `oauth-resource run` reads. In any other proxy, write {env: NAME}")
 }

@@ -1,5 +1,7 @@
 //! Declares the keys that a resource has itself or inherits from `defaults`.
 
+use std::rc::Rc;
+
 use super::audit::AuditSetting;
 use super::claims::RequiredClaims;
 use super::cors_origins::CorsOrigin;
@@ -21,6 +23,7 @@ use super::templates::variables::VariableDeclaration;
 use super::upstream::UpstreamSection;
 use crate::base::web_url::WebUrl;
 use crate::policy::{Dpop, Mode};
+use crate::upstream::Upstream;
 
 section! {
     /// Holds the keys of `defaults`, all of which a resource may have too.
@@ -81,7 +84,7 @@ section! {
         dpop: DpopModeName = "disabled",
         /// Be the authorization server that clients see, for an issuer at which they cannot register.
         sign_in: SignInSection,
-        /// Credentials of its own for the upstream.
+        /// Where the upstream is, and credentials of its own for it.
         upstream: UpstreamSection,
         /// Also end open streams at expiry, by introspection, and for a JSON pointer in revoked.
         end_streams: Flag = false,
@@ -94,6 +97,11 @@ impl ResourceSettings {
     /// Gives the `mcp` section, unless that is absent or false.
     pub fn mcp_section(&self) -> Option<&McpSettings> {
         self.mcp.as_ref()?.as_ref()
+    }
+
+    /// Gives the upstream's credentials, if there are any.
+    pub fn upstream_credentials(&self) -> Option<&Rc<Upstream>> {
+        self.upstream.as_ref()?.as_ref()
     }
 
     /// Reads the keys of a resource over `defaults`, or the keys of `defaults` itself.

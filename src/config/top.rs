@@ -4,7 +4,8 @@ use super::baseline::BaselineSection;
 use super::clusters::ClusterNames;
 use super::issuer_keys::IssuerEntry;
 use super::public_paths::PublicPathEntry;
-use super::reader::{Field, Flag, HostName, Later, ListOf, NonEmpty, Nullable, Section, section, value_type};
+use super::reader::{Field, Flag, HostName, Later, ListOf, NonEmpty, Nullable, Section, Text, section, value_type};
+use super::readiness::ReadinessPath;
 use super::resources::ResourceKeys;
 use super::settings::ResourceSettings;
 use crate::base::limits::Limits;
@@ -34,6 +35,10 @@ section! {
         verifier: UsesHostVerifier = "auto",
         /// The plugin has allow_on_headers_stop_iteration, so headers wait until their body has passed.
         hold_headers: Flag = false,
+        /// A path that answers 200 once the filter can check tokens, with the config's digest.
+        readiness_path: ReadinessPath,
+        /// The renderers write this, so that the digest stays that of the config which they were given.
+        rendered_from: Later<Text>,
         /// With false, nothing is written for access logs.
         filter_state: Flag = true,
         /// Count requests for each resource too.

@@ -1,4 +1,5 @@
-//! Reads `upstream`, the credentials that the upstream gets in place of the caller's token.
+//! Reads `upstream`, the credentials that the upstream gets in place of the caller's token. The section also says where
+//! the upstream is, which only the command-line tool uses.
 
 use std::rc::Rc;
 
@@ -19,6 +20,10 @@ use crate::upstream::{Assertion, Exchange, ExchangeGrant, Upstream};
 section! {
     /// Holds the keys of `upstream`.
     struct UpstreamKeys as "upstream" {
+        /// Where the server is, for run and render envoy. A path replaces the resource's.
+        url: Text,
+        /// Send that server its own name as Host.
+        rewrite_host: Flag,
         /// Header names and their secrets.
         headers: MapOf<HeaderSecret> = {},
         /// A public MCP call without a token gets those headers too.
@@ -69,8 +74,8 @@ section! {
 }
 
 value_type! {
-    /// Reads `upstream`.
-    UpstreamSection -> Rc<Upstream>, like UpstreamKeys, read_upstream
+    /// Reads `upstream`. The value is `None` if the section only says where the server is.
+    UpstreamSection -> Option<Rc<Upstream>>, like UpstreamKeys, read_upstream
 }
 
 value_type! {
@@ -89,14 +94,18 @@ value_type! {
     one of ["token-exchange" => ExchangeGrant::TokenExchange, "on-behalf-of" => ExchangeGrant::OnBehalfOf]
 }
 
-fn read_upstream(field: &Field<'_>) -> Option<Rc<Upstream>> {
+fn read_upstream(field: &Field<'_>) -> Option<Option<Rc<Upstream>>> {
     let keys = UpstreamKeys::read(field)?;
-    Some(Rc::new(Upstream {
+    let names_server = keys.url.is_some() || keys.rewrite_host.is_some();
+    if names_server && keys.headers.is_empty() && keys.assertion.is_none() && keys.exchange.is_none() {
+        return Some(None);
+    }
+    Some(Some(Rc::new(Upstream {
         headers: keys.headers.into_iter().map(|(name, secret)| (name.to_ascii_lowercase(), secret)).collect(),
         anonymous: keys.anonymous,
         assertion: keys.assertion.map(|assertion| assertion.compile(&field.at("assertion"))),
         exchange: keys.exchange.map(|exchange| Rc::new(exchange.compile(&field.at("exchange")))),
-    }))
+    })))
 }
 
 fn read_header_secret(field: &Field<'_>) -> Option<Secret> {

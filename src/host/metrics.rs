@@ -4,9 +4,10 @@ use proxy_wasm::hostcalls;
 use proxy_wasm::types::MetricType;
 
 use super::envoy::EnvoyHost;
+use crate::base::clock::Moment;
 use crate::base::hash::Map;
 use crate::config::Config;
-use crate::pipeline::{Worker, series_at_load, series_by_resource};
+use crate::pipeline::{Host, Worker, series_at_load, series_by_resource};
 
 /// WebAssembly measures its memory in pages of this size.
 const PAGE_BYTES: u64 = 64 << 10;
@@ -19,6 +20,8 @@ pub(super) struct Metrics {
     /// This has the host's id for each name, or `None` if the host would not define it.
     ids: Map<String, Option<u32>>,
     ticks_since_key_ages: u32,
+    /// The worker had last been active at this moment when the gauge of the config's digest was last set.
+    digest_set_for: Option<Moment>,
 }
 
 impl Metrics {
@@ -50,6 +53,13 @@ impl Metrics {
             self.increment(name, count);
         }
 
+        // A replaced config ticks for as long as it has streams. The one in service is the one that gets requests.
+        if self.digest_set_for != Some(worker.last_active()) {
+            self.digest_set_for = Some(worker.last_active());
+            let plugin = as_name_part(&String::from_utf8_lossy(&EnvoyHost.plugin_name()));
+            self.set_gauge(format!("oauth_resource.config_digest.{plugin}"), worker.config().digest);
+        }
+
         self.ticks_since_key_ages = (self.ticks_since_key_ages + 1) % TICKS_BETWEEN_KEY_AGES;
         if self.ticks_since_key_ages == 0 {
             self.publish_key_ages(worker);
@@ -58,8 +68,7 @@ impl Metrics {
 
     fn publish_key_ages(&mut self, worker: &mut Worker) {
         for (issuer, age) in worker.key_ages(&EnvoyHost) {
-            let name = issuer.replace(|character: char| !character.is_ascii_alphanumeric(), "_");
-            self.set_gauge(format!("oauth_resource.key_age_seconds.{name}"), age.as_secs());
+            self.set_gauge(format!("oauth_resource.key_age_seconds.{}", as_name_part(issuer)), age.as_secs());
         }
     }
 
@@ -79,4 +88,9 @@ impl Metrics {
     fn id(&mut self, kind: MetricType, name: String) -> Option<u32> {
         *self.ids.entry(name).or_insert_with_key(|name| hostcalls::define_metric(kind, name).ok())
     }
+}
+
+/// Makes text fit to end a metric's name.
+fn as_name_part(text: &str) -> String {
+    text.replace(|character: char| !character.is_ascii_alphanumeric(), "_")
 }

@@ -1,7 +1,7 @@
 // `run`, with real Envoy.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { chmodSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { Agent, request } from 'node:http';
 import { join } from 'node:path';
 import { test } from 'node:test';
@@ -11,15 +11,10 @@ import { MODULE } from '../support/envoy-config.mjs';
 import { startIssuer } from '../support/issuer.mjs';
 import { freePort, LOOPBACK } from '../support/loopback.mjs';
 import { startEvents } from '../support/mcp.mjs';
-import { startRun } from './support/commands.mjs';
+import { byRename, startRun } from './support/commands.mjs';
 import { config, RESOURCE } from './support/configs.mjs';
 import { scriptedServer } from './support/mcp-server.mjs';
 import { assertFindings, assertMisuse, run, save, scratch } from './support/tool.mjs';
-
-function byRename(file, text) {
-  writeFileSync(`${file}.new`, text);
-  renameSync(`${file}.new`, file);
-}
 
 test('edits reach every connection, and end none', async (context) => {
   const [first, second] = [await startIssuer({ audience: RESOURCE }), await startIssuer({ audience: RESOURCE })];

@@ -251,3 +251,26 @@ fn a_revocation_time_is_read_in_each_form_of_rfc_3339() {
         assert_eq!(problems(document.to_string().as_bytes()).len(), errors, "{time}");
     }
 }
+
+#[test]
+fn a_secret_file_is_for_run_alone() {
+    let told = with_resource(&json!({"mcp": {"session_secrets": {"file": "/run/secret"}}}));
+    assert!(told[0].contains("only `oauth-resource run` reads"), "{told:?}");
+}
+
+#[test]
+fn readiness_path_is_one_path_that_no_resource_has() {
+    for path in ["ready", "/", "/ready/", "/ready?x", "/ready/*", "/.well-known/jwks.json", "/mcp"] {
+        let resources = json!([{"resource": RESOURCE, "authorization_servers": ISSUER}]);
+        let told = problems(json!({"readiness_path": path, "resources": resources}).to_string().as_bytes());
+        assert!(told.len() == 1 && told[0].starts_with("readiness_path: "), "{path}: {told:?}");
+    }
+}
+
+#[test]
+fn naming_the_server_does_not_drop_the_credentials_of_defaults_in_silence() {
+    let defaults = json!({"authorization_servers": ISSUER, "upstream": {"headers": {"x-api-key": "secret"}}});
+    let resources = json!([{"resource": RESOURCE, "upstream": {"url": "http://server"}}]);
+    let told = problems(json!({"defaults": defaults, "resources": resources}).to_string().as_bytes());
+    assert!(told.len() == 1 && told[0].starts_with("resources[0].upstream"), "{told:?}");
+}

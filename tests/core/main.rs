@@ -34,6 +34,7 @@ mod policy_mistakes;
 mod private_lists;
 mod properties;
 mod rates;
+mod readiness;
 mod reloads;
 mod reports;
 mod responses;

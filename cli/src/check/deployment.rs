@@ -10,11 +10,12 @@ use crate::finding::{Finding, Severity};
 use crate::host_choice::{self, ByAddress};
 use crate::input::{Misdirection, PROXY_ANNOTATION, Platform, ProxyKind, Source, Wiring};
 use crate::load::CompiledConfig;
-use crate::sessions;
+use crate::{secret_files, sessions};
 
 pub fn check(source: &Source, wiring: &Wiring, compiled: &CompiledConfig) -> Vec<Finding> {
     let config = &compiled.config;
     let mut findings = missing_variables(wiring, compiled);
+    findings.extend(secret_files::outside_run(config));
 
     let single_findings = [
         failing_open(wiring, config),

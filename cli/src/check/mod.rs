@@ -19,7 +19,7 @@ use crate::finding::Finding;
 use crate::input::{self, Source, text};
 use crate::load::{self, CompiledConfig};
 use crate::outcome::{CommandResult, Misuse};
-use crate::terminal;
+use crate::{terminal, upstreams};
 
 #[derive(clap::Args)]
 pub struct CheckOptions {
@@ -98,6 +98,7 @@ fn check_config(source: &Source, file: &str) -> ConfigReport {
         Ok(compiled) => {
             let destinations = Destinations::of(&compiled.config);
             findings.extend(warnings(source, &compiled));
+            findings.extend(upstreams::config_errors(&source.document, &compiled.config));
             if let Some(wiring) = &source.wiring {
                 findings.extend(deployment::check(source, wiring, &compiled));
                 findings.extend(clusters::check(wiring, &compiled.config, &destinations));
@@ -121,6 +122,8 @@ fn add_needs(report: &mut ConfigReport, compiled: &CompiledConfig, destinations:
     report.undiscovered = discovering_issuers.map(|issuer| issuer.url.to_string()).collect();
     report.read_only_paths = read_only_paths(config);
     report.variables = compiled.variables.iter().cloned().collect();
+    report.secret_files = config.secrets.files().map(|(_, path)| path.to_owned()).collect();
+    report.config_digest = Some(config.digest.to_string());
     report.redirect_uris = sign_in::redirect_uris(config);
     report.left_out_clients = sign_in::left_out_clients(config);
     report.open_registrations = sign_in::open_registrations(config);

@@ -24,6 +24,10 @@ pub struct ConfigReport {
     pub read_only_paths: Vec<String>,
     /// The environment variables that the config reads.
     pub variables: Vec<String>,
+    /// The files that the config reads secrets from.
+    pub secret_files: BTreeSet<String>,
+    /// The digest of a valid config, which `readiness_path` and a gauge show too.
+    pub config_digest: Option<String>,
     pub redirect_uris: BTreeSet<RedirectUri>,
     pub left_out_clients: BTreeSet<LeftOutClient>,
     /// The issuer identifiers of the sign-ins that list clients, and let others register too.
@@ -93,6 +97,9 @@ impl ConfigReport {
         for name in &self.variables {
             lines.push(format!("  needs the variable {name} in the VM's environment"));
         }
+        for path in &self.secret_files {
+            lines.push(format!("  needs the file {path}"));
+        }
         for uri in &self.redirect_uris {
             lines.push(format!("  needs {uri}"));
         }
@@ -105,6 +112,9 @@ impl ConfigReport {
         if !self.read_only_paths.is_empty() {
             let paths = self.read_only_paths.join(", ");
             lines.push(format!("  opens {paths} to GET and HEAD alone; {{path, methods}} opens other methods"));
+        }
+        if let Some(digest) = &self.config_digest {
+            lines.push(format!("  has the digest {digest}"));
         }
         lines
     }

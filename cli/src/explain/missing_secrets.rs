@@ -24,7 +24,7 @@ pub struct MissingSecrets {
 
 impl MissingSecrets {
     pub fn of(config: &Config) -> Self {
-        let names: BTreeSet<&str> = config.secrets.unset_variables().collect();
+        let names: BTreeSet<&str> = config.secrets.unresolved().collect();
         Self {
             variables: Vec::from_iter(names).join(" and "),
             for_sessions: config.secrets.has_unresolved(SecretPurpose::SessionBinding),

@@ -19,11 +19,11 @@ use self::callouts::DirectCallouts;
 use self::explanation::Explanation;
 use self::missing_secrets::MissingSecrets;
 use crate::input::{Source, text};
-use crate::load::{CompiledConfig, ConfigChoice, variable};
+use crate::load::{CompiledConfig, ConfigChoice};
 use crate::outcome::{CommandResult, Misuse};
 use crate::simulation::{Offline, Simulation, StandIn, now};
-use crate::terminal;
 use crate::token::{self, GivenToken};
+use crate::{secret_files, terminal};
 
 /// Holds the arguments of `explain`.
 #[derive(clap::Args)]
@@ -55,12 +55,17 @@ pub struct ExplainOptions {
 
 /// Runs the command. Its result has findings if the request is refused.
 pub fn run(options: &ExplainOptions, json: bool) -> Result<CommandResult, Misuse> {
-    options.choice.with_config(variable, json, |source, compiled| {
+    options.choice.with_config(secret_lookup(options), json, |source, compiled| {
         let explanation = explain(source, compiled, options)?;
         let output =
             if json { terminal::json(&serde_json::json!(explanation)) } else { terminal::lines(explanation.lines()) };
         Ok(CommandResult::new(output, explanation.is_refusal()))
     })
+}
+
+fn secret_lookup(options: &ExplainOptions) -> impl Fn(&str) -> Option<String> + 'static {
+    let config_file = options.choice.file.clone();
+    move |name| secret_files::lookup(&config_file, name)
 }
 
 fn explain(source: &Source, compiled: CompiledConfig, options: &ExplainOptions) -> Result<Explanation, Misuse> {
@@ -82,7 +87,8 @@ fn explain(source: &Source, compiled: CompiledConfig, options: &ExplainOptions) 
 
     if let Some(claims) = &claims {
         host.note("a stand-in for the issuer signs these claims, and answers every call".into());
-        let (ending, made_up_token) = Offline::new(source, variable).send(&request, Some(claims), 1, &host)?;
+        let (ending, made_up_token) =
+            Offline::new(source, secret_lookup(options)).send(&request, Some(claims), 1, &host)?;
         return Ok(Explanation::new(&request, made_up_token.as_ref(), ending, host.into_steps(), time));
     }
 

@@ -3,7 +3,7 @@
 use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::config::Config;
 use oauth_resource_filter::policy::{Mode, Resource};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use crate::load::{listed, setting};
 use crate::sessions::is_unstated;
@@ -18,6 +18,25 @@ pub fn hold_headers_where_needed(document: &mut Json) {
     if is_needed && let Json::Object(members) = document {
         members.push(("hold_headers".into(), Json::Bool(true)));
     }
+}
+
+/// Writes `rendered_from` into a document that has been completed, so that the filter reports the digest which `check`
+/// prints for the source.
+pub fn keep_digest(document: &mut Value, source: &Json, source_config: &Config) {
+    if *document == json!(source) {
+        return;
+    }
+    let Value::Object(members) = document else { return };
+    members.shift_remove("rendered_from");
+    if let Some(own_digest) = digest_of(members) {
+        members.insert("rendered_from".into(), json!(format!("{}/{own_digest}", source_config.digest)));
+    }
+}
+
+fn digest_of(members: &Map<String, Value>) -> Option<u64> {
+    let mut document = Json::parse(json!(members).to_string().as_bytes()).ok()?;
+    hold_headers_where_needed(&mut document);
+    Some(Config::compile_with_placeholders(&document, &|_| None).ok()?.digest)
 }
 
 /// Writes `session_secrets: auto` for each resource that has an `mcp` section and no secrets.

@@ -17,10 +17,12 @@ pub mod yaml;
 use serde_json::{Value, json};
 
 pub use self::discovery::IssuerMetadataCache;
-pub use self::envoy::{EnvoyBootstrap, EnvoyCluster, EnvoyListener, EnvoyOptions, RouteSource};
+pub use self::envoy::{
+    AuditOutput, EnvoyBootstrap, EnvoyCluster, EnvoyListener, EnvoyOptions, RouteSource, parse_address, served_tls,
+};
 use self::istio::IstioOptions;
 pub use self::options::{RenderOptions, RenderPurpose};
-pub use self::plugin::WASM_FILTER;
+pub use self::plugin::{STRING_VALUE, WASM_FILTER};
 pub use self::rendering::{Rendering, render};
 use crate::outcome::{CommandResult, Misuse};
 use crate::terminal;
@@ -61,7 +63,7 @@ pub fn run(target: &RenderCommand, json: bool) -> Result<CommandResult, Misuse> 
 
 /// Turns a rendering into what the command prints. `to_text` writes out the proxy's configuration, if there is one.
 fn command_result<T>(rendering: Rendering<T>, json: bool, to_text: fn(T, bool) -> String) -> CommandResult {
-    let Rendering { output, remarks } = rendering;
+    let Rendering { output, remarks, .. } = rendering;
     match output {
         Ok(output) => CommandResult { output: to_text(output, json), remarks, has_findings: false },
         Err(errors) => CommandResult { remarks, ..CommandResult::of_errors("", &errors, json) },

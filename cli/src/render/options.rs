@@ -6,6 +6,7 @@ use clap::builder::NonEmptyStringValueParser;
 use oauth_resource_filter::base::web_url::WebUrl;
 
 use super::unquoted::Unquoted;
+use crate::destinations::parse_origin;
 use crate::load::ConfigChoice;
 
 /// The command-line options that `render envoy`, `render istio` and `run` share.
@@ -37,26 +38,4 @@ pub enum RenderPurpose {
     Print,
     /// `run` starts Envoy with it in the tool's own environment, and applies edits to it.
     Run,
-}
-
-/// Parses a URL that has neither a path nor a query.
-pub fn parse_origin(text: &str) -> Result<WebUrl, String> {
-    let url = WebUrl::parse(text).map_err(|reason| format!("the URL {reason}"))?;
-    if !url.path_without_trailing_slash().is_empty() || url.has_query() {
-        return Err(format!("it takes no path: write {}", url.origin()));
-    }
-    Ok(url)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_origin_has_no_path_and_no_query() {
-        assert_eq!(parse_origin("https://keys.example.com:8443/").unwrap().origin(), "https://keys.example.com:8443");
-        for text in ["https://keys.example.com/jwks", "https://keys.example.com?a"] {
-            assert_eq!(parse_origin(text).unwrap_err(), "it takes no path: write https://keys.example.com");
-        }
-    }
 }

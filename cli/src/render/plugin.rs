@@ -16,7 +16,7 @@ const DEFAULT_BUFFER_BYTES: usize = 1 << 20;
 /// A note names this many resources, and counts the rest.
 const MAX_NAMED_RESOURCES: usize = 3;
 
-const STRING_VALUE: &str = "type.googleapis.com/google.protobuf.StringValue";
+pub const STRING_VALUE: &str = "type.googleapis.com/google.protobuf.StringValue";
 const STRUCT: &str = "type.googleapis.com/google.protobuf.Struct";
 pub const WASM_FILTER: &str = "type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm";
 

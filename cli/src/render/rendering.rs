@@ -8,10 +8,10 @@ use super::discovery::{self, IssuerMetadataCache};
 use super::options::{RenderOptions, RenderPurpose};
 use super::plugin::FilterDeployment;
 use super::private_keys;
-use crate::check;
 use crate::finding::Finding;
 use crate::input::Source;
 use crate::outcome::Misuse;
+use crate::{check, secret_files};
 
 /// Tells the user how to get past a failed discovery.
 const DISCOVERY_ADVICE: &str = "--keep-going renders without what that issuer would tell, and --offline asks none";
@@ -44,6 +44,8 @@ pub struct Rendering<T> {
     pub output: Result<T, Vec<Finding>>,
     /// These lines are for standard error. They include the errors.
     pub remarks: Vec<String>,
+    /// The errors are an issuer's, so the same config may render later.
+    pub may_pass_later: bool,
 }
 
 /// Renders the config that `shared` names. `cache` holds the issuers' earlier answers, and gets the new ones.
@@ -60,6 +62,9 @@ pub fn render<R: Renderer>(
     };
 
     let mut errors = private_keys::find(&source.document);
+    if purpose != RenderPurpose::Run {
+        errors.extend(secret_files::outside_run(&compiled.config));
+    }
     errors.extend(renderer.config_errors(&source, &compiled.config, purpose)?);
     if !errors.is_empty() {
         return Ok(refused_config(shared, check::in_order(&source, errors)));
@@ -73,6 +78,7 @@ pub fn render<R: Renderer>(
 
     let mut document = json!(source.document);
     renderer.complete(&mut document, &compiled.config, purpose);
+    completion::keep_digest(&mut document, &source.document, &compiled.config);
     let plugin =
         FilterDeployment { source: &source, document, compiled, destinations: discovery.destinations, purpose };
     let rendered = renderer.render(&plugin, shared)?;
@@ -89,7 +95,7 @@ pub fn render<R: Renderer>(
     for note in [discovery.notes, rendered.notes, plugin_notes(&plugin)].concat() {
         remarks.push(format!("note: {note}"));
     }
-    Ok(Rendering { output: Ok(rendered.output), remarks })
+    Ok(Rendering { output: Ok(rendered.output), remarks, may_pass_later: false })
 }
 
 /// Returns the notes that hold in any proxy.
@@ -103,7 +109,7 @@ fn plugin_notes(plugin: &FilterDeployment<'_>) -> Vec<String> {
 }
 
 fn refused_config<T>(shared: &RenderOptions, errors: Vec<Finding>) -> Rendering<T> {
-    Rendering { remarks: shared.choice.lines(&errors), output: Err(errors) }
+    Rendering { remarks: shared.choice.lines(&errors), output: Err(errors), may_pass_later: false }
 }
 
 fn failed_discovery<T>(mut remarks: Vec<String>, failures: &[String]) -> Rendering<T> {
@@ -113,5 +119,5 @@ fn failed_discovery<T>(mut remarks: Vec<String>, failures: &[String]) -> Renderi
         errors.push(Finding::error("", format!("{failure}; {DISCOVERY_ADVICE}")));
     }
     remarks.push(format!("note: {DISCOVERY_ADVICE}"));
-    Rendering { output: Err(errors), remarks }
+    Rendering { output: Err(errors), remarks, may_pass_later: true }
 }

@@ -1,5 +1,6 @@
 //! Finds Envoy's program, and runs it to validate a bootstrap or to serve.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -65,11 +66,12 @@ impl EnvoyProgram {
     }
 
     /// Has Envoy check a bootstrap file. Envoy loads the module with its config too, and opens no socket.
-    pub fn validate(&self, bootstrap: &Path) -> Result<(), String> {
-        let Some(errors) = self.refusal_log(bootstrap, "error")? else { return Ok(()) };
+    /// `variables` are added to its environment.
+    pub fn validate(&self, bootstrap: &Path, variables: &BTreeMap<String, String>) -> Result<(), String> {
+        let Some(errors) = self.refusal_log(bootstrap, variables, "error")? else { return Ok(()) };
 
         // The warnings are read in a second run, since they would bury the errors.
-        let warnings = self.refusal_log(bootstrap, "warn")?.unwrap_or_default();
+        let warnings = self.refusal_log(bootstrap, variables, "warn")?.unwrap_or_default();
         if warnings.contains(NO_RUNTIME_WARNING) {
             let program = self.path.display();
             return Err(format!(
@@ -80,9 +82,14 @@ impl EnvoyProgram {
     }
 
     /// Returns what Envoy logs at this level if it refuses the bootstrap, or `None` if it accepts it.
-    fn refusal_log(&self, bootstrap: &Path, level: &str) -> Result<Option<String>, String> {
+    fn refusal_log(
+        &self,
+        bootstrap: &Path,
+        variables: &BTreeMap<String, String>,
+        level: &str,
+    ) -> Result<Option<String>, String> {
         let mut command = self.command(bootstrap);
-        command.args(["--mode", "validate", "--log-level", level, "--log-format", "%v"]);
+        command.args(["--mode", "validate", "--log-level", level, "--log-format", "%v"]).envs(variables);
 
         let output = command.output().map_err(|error| format!("cannot start {}: {error}", self.path.display()))?;
         if output.status.success() {

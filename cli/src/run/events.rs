@@ -15,17 +15,27 @@ use crate::terminal::escape_in_strings;
 pub enum RunEvent {
     /// Envoy serves requests.
     Started,
-    /// Envoy uses an edit.
+    /// Envoy uses an edit, or a new certificate.
     Applied,
-    /// An edit is not used, and the last good config stays.
+    /// An edit or a certificate is not used, and the last good one stays.
     Refused,
+    /// SIGTERM has come: Envoy is no longer ready, and finishes its calls.
+    Draining,
     /// A signal has ended the command.
     Stopped,
     /// Envoy did not start, or ended by itself.
     Failed,
 }
 
+/// Says why an input is not used.
+pub struct Refusal {
+    pub errors: Vec<Finding>,
+    /// Nothing is wrong with the input itself, so it is tried again.
+    pub may_pass_later: bool,
+}
+
 /// Prints the events of one run.
+#[derive(Clone, Copy)]
 pub struct EventPrinter {
     pub json: bool,
 }
@@ -48,10 +58,10 @@ impl EventPrinter {
     }
 }
 
-/// Prints an error on standard error, and returns it as the findings of the event that follows.
-pub fn report_error(cause: String) -> Vec<Finding> {
+/// Prints an error on standard error, and returns it for the event that follows.
+pub fn report_error(cause: String) -> Refusal {
     for line in cause.lines() {
         remark(&format!("error: {line}"));
     }
-    vec![Finding::error("", cause)]
+    Refusal { errors: vec![Finding::error("", cause)], may_pass_later: false }
 }

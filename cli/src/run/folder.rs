@@ -1,13 +1,13 @@
 //! Keeps Envoy's files in a temporary folder.
 //!
-//! Only the user may enter it, since it holds the admin socket and any secret that is written in the config.
+//! Only the user may enter it, since it holds the admin socket and any secret of the config or of its files.
 
 use std::fs::{self, File};
-use std::io;
 use std::path::{Path, PathBuf};
 
-use serde_json::Value;
 use tempfile::TempDir;
+
+use super::watch::identity;
 
 /// A temporary folder, which is removed when this is dropped.
 pub struct PrivateFolder {
@@ -17,11 +17,12 @@ pub struct PrivateFolder {
 }
 
 impl PrivateFolder {
-    pub fn new() -> io::Result<Self> {
+    pub fn new() -> Result<Self, String> {
         let mut builder = tempfile::Builder::new();
         #[cfg(unix)]
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-        let folder = builder.prefix("oauth-resource-").tempdir()?;
+        let folder = builder.prefix("oauth-resource-").tempdir();
+        let folder = folder.map_err(|error| format!("cannot make a folder for Envoy: {error}"))?;
 
         let handle = File::open(folder.path()).ok();
         if let Some(handle) = &handle {
@@ -39,19 +40,17 @@ impl PrivateFolder {
     pub fn exists(&self) -> bool {
         let Ok(at_path) = fs::symlink_metadata(self.path()) else { return false };
 
-        #[cfg(unix)]
         if let Some(handle) = &self.handle
             && let Ok(original) = handle.metadata()
         {
-            use std::os::unix::fs::MetadataExt;
-            return original.dev() == at_path.dev() && original.ino() == at_path.ino();
+            return identity(&original) == identity(&at_path);
         }
         at_path.is_dir()
     }
 
-    /// Writes a JSON file and returns its path. It is written under another name first, because Envoy reads a file
+    /// Writes a file and returns its path. It is written under another name first, because Envoy reads a file
     /// again only when another is renamed onto it.
-    pub fn save(&self, name: &str, value: &Value) -> Result<PathBuf, String> {
+    pub fn save(&self, name: &str, value: &impl ToString) -> Result<PathBuf, String> {
         let partial = self.path().join("partial");
         let path = self.path().join(name);
         let write_error = |error| format!("cannot write {}: {error}", path.display());

@@ -2,15 +2,31 @@
 //!
 //! Each module imports only from those listed after it.
 
+mod supervisor;
+
 mod proxy;
 
+mod validation;
+
 mod envoy;
+
+mod shutdown;
+
+mod metrics;
 
 mod admin;
 
 mod stats;
 
 mod xds;
+
+mod config_files;
+
+mod secrets;
+
+mod certificate;
+
+mod audit_file;
 
 mod folder;
 
@@ -19,21 +35,25 @@ mod events;
 mod watch;
 
 use std::ffi::{OsStr, OsString};
+use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
+use std::time::Duration;
 use std::{env, fs};
 
-use signal_hook::consts::TERM_SIGNALS;
-
+use self::admin::AdminClient;
+use self::audit_file::AuditFile;
+use self::certificate::CertificateFiles;
+use self::config_files::ConfigFiles;
 use self::envoy::EnvoyProgram;
-use self::events::{EventPrinter, RunEvent, report_error};
-use self::proxy::{EnvoyStartError, RunningEnvoy};
-use self::watch::ConfigWatcher;
-use crate::finding::Finding;
+use self::events::{EventPrinter, Refusal, RunEvent, report_error};
+use self::metrics::{MetricsPort, RefusedEdits};
+use self::proxy::{EnvoyInputs, EnvoyLaunch, EnvoyStartError, RunningEnvoy};
+use self::shutdown::Shutdown;
+use self::supervisor::EnvoySupervisor;
 use crate::input::text;
-use crate::outcome::{CommandResult, Misuse, remark};
-use crate::render::{self, EnvoyBootstrap, EnvoyOptions, IssuerMetadataCache, RenderOptions, RenderPurpose};
+use crate::outcome::{CommandResult, Misuse};
+use crate::render::{EnvoyOptions, RenderOptions, parse_address};
 
 const MODULE_NAME: &str = "oauth-resource-filter.wasm";
 
@@ -64,6 +84,15 @@ pub struct RunOptions {
     shared: RenderOptions,
     #[command(flatten)]
     proxy: EnvoyOptions,
+    /// On SIGTERM, give open calls this long to finish
+    #[arg(long, value_name = "SECONDS", default_value_t = 25)]
+    drain: u32,
+    /// Append the audit records to this file, as JSON lines
+    #[arg(long, value_name = "PATH")]
+    audit_file: Option<PathBuf>,
+    /// Serve /metrics for Prometheus, and nothing else, at this address
+    #[arg(long, value_name = "ADDR", value_parser = parse_address)]
+    metrics: Option<SocketAddr>,
     /// Envoy's program [default: $ENVOY, or else envoy on PATH]
     #[arg(long, value_name = "PATH")]
     envoy: Option<PathBuf>,
@@ -75,18 +104,57 @@ pub struct RunOptions {
 /// Runs the command, until a signal stops it or Envoy ends.
 pub fn run(options: RunOptions, json: bool) -> Result<CommandResult, Misuse> {
     check_files(&options)?;
-    let program = EnvoyProgram::find(options.envoy.clone(), options.envoy_options.clone())?;
-    let stop_requested = handle_stop_signals()?;
+    let program = EnvoyProgram::find(options.envoy, options.envoy_options)?;
+    let audit_file = options.audit_file.as_deref().map(AuditFile::open).transpose()?;
+    let metrics_port = options.metrics.map(MetricsPort::bind).transpose()?;
+    let shutdown = Shutdown::on_signals()?;
 
-    let mut supervisor = EnvoySupervisor {
-        watcher: ConfigWatcher::new(&options.shared.choice.file),
-        options,
-        issuer_metadata: IssuerMetadataCache::default(),
-        events: EventPrinter { json },
+    let events = EventPrinter { json };
+    let file_name = text::name(&options.shared.choice.file);
+    let launch = EnvoyLaunch { program, admin: AdminClient::default(), logs_to_stderr: json };
+    let certificate = match (&options.proxy.tls_cert, &options.proxy.tls_key) {
+        (Some(chain), Some(key)) => Some(CertificateFiles::new(chain, key)),
+        _ => None,
     };
-    match supervisor.start(program)? {
-        Ok(envoy) => Ok(supervisor.serve(envoy, &stop_requested)),
-        Err(errors) => Ok(supervisor.events.finish(RunEvent::Failed, "Envoy was not started", &errors)),
+    let mut config = ConfigFiles::new(options.shared, options.proxy, audit_file.as_ref().map(|file| file.path.clone()));
+    let envoy = match start(&launch, &mut config, certificate.as_ref())? {
+        Ok(envoy) => envoy,
+        Err(refusal) => return Ok(events.finish(RunEvent::Failed, "Envoy was not started", &refusal.errors)),
+    };
+
+    let refused = Arc::new(RefusedEdits::default());
+    let mut addresses = launch.admin.listener_addresses().join(" and ");
+    if let Some(port) = metrics_port {
+        let served = port.serve(launch.admin.clone(), Arc::clone(&refused));
+        let address = served.map_err(|error| Misuse(format!("--metrics: {error}")))?;
+        addresses = format!("{addresses}, with metrics on {address}");
+    }
+    events.print(
+        RunEvent::Started,
+        &format!("Listening on {addresses}. Each saved edit of {file_name} is applied"),
+        &[],
+    );
+
+    shutdown.drain_on_sigterm(launch.admin.clone(), Duration::from_secs(options.drain.into()), events);
+    Ok(EnvoySupervisor { envoy, launch, config, certificate, audit_file, refused, events }.serve(&shutdown))
+}
+
+/// Starts Envoy with the files as they are. The inner error says what is wrong with them.
+fn start(
+    launch: &EnvoyLaunch,
+    config: &mut ConfigFiles,
+    certificate: Option<&CertificateFiles>,
+) -> Result<Result<RunningEnvoy, Refusal>, Misuse> {
+    let (bootstrap, secrets) = match config.render(false)? {
+        Ok(rendered) => rendered,
+        Err(refusal) => return Ok(Err(refusal)),
+    };
+    let certificate = certificate.map(CertificateFiles::read).transpose().map_err(Misuse)?;
+
+    match RunningEnvoy::start(launch.clone(), EnvoyInputs { bootstrap, secrets, certificate }) {
+        Ok(envoy) => Ok(Ok(envoy)),
+        Err(EnvoyStartError::Refused(cause)) => Ok(Err(report_error(cause))),
+        Err(EnvoyStartError::Setup(cause)) => Err(Misuse(cause)),
     }
 }
 
@@ -100,112 +168,4 @@ fn check_files(options: &RunOptions) -> Result<(), Misuse> {
         return Err(Misuse(format!("there is no module {}: name {MODULE_NAME} with --module", module.display())));
     }
     Ok(())
-}
-
-/// Returns a flag that is set when a signal asks the tool to stop.
-fn handle_stop_signals() -> Result<Arc<AtomicBool>, Misuse> {
-    let stop_requested = Arc::new(AtomicBool::new(false));
-    let register = |signal| {
-        signal_hook::flag::register(signal, Arc::clone(&stop_requested))
-            .map_err(|error| Misuse(format!("cannot handle signals: {error}")))
-    };
-
-    for signal in TERM_SIGNALS {
-        register(*signal)?;
-    }
-    #[cfg(unix)]
-    register(signal_hook::consts::SIGHUP)?;
-    Ok(stop_requested)
-}
-
-/// Renders the config for Envoy, at the start and after each edit.
-struct EnvoySupervisor {
-    options: RunOptions,
-    watcher: ConfigWatcher,
-    issuer_metadata: IssuerMetadataCache,
-    events: EventPrinter,
-}
-
-/// Says what became of an edit that has no errors.
-enum EditOutcome {
-    Applied,
-    /// The file changed again meanwhile, so what was read may have been half of it.
-    Superseded,
-}
-
-impl EnvoySupervisor {
-    /// Starts Envoy with the config. The inner error holds the config's errors, or Envoy's refusal.
-    fn start(&mut self, program: EnvoyProgram) -> Result<Result<RunningEnvoy, Vec<Finding>>, Misuse> {
-        let bootstrap = match self.render()? {
-            Ok(bootstrap) => bootstrap,
-            Err(errors) => return Ok(Err(errors)),
-        };
-        match RunningEnvoy::start(program, &bootstrap, self.events.json) {
-            Ok(envoy) => Ok(Ok(envoy)),
-            Err(EnvoyStartError::Refused(cause)) => Ok(Err(report_error(cause))),
-            Err(EnvoyStartError::Setup(cause)) => Err(Misuse(cause)),
-        }
-    }
-
-    /// Applies each edit of the config, until a signal asks to stop or Envoy ends.
-    fn serve(&mut self, mut envoy: RunningEnvoy, stop_requested: &AtomicBool) -> CommandResult {
-        let file_name = text::name(&self.options.shared.choice.file);
-        let message = format!("Listening on {}. Each saved edit of {file_name} is applied", envoy.addresses());
-        self.events.print(RunEvent::Started, &message, &[]);
-
-        while !stop_requested.load(Ordering::Relaxed) {
-            // The flag is read again because Envoy may have got the same signal, and then did not end by itself.
-            if let Some(status) = envoy.exit_status()
-                && !stop_requested.load(Ordering::Relaxed)
-            {
-                let errors = report_error(format!("Envoy ended by itself, with {status}"));
-                return self.events.finish(RunEvent::Failed, "Stopped", &errors);
-            }
-
-            let Some(edit) = self.watcher.poll() else { continue };
-            // Saving the file unchanged is the way to have the issuers asked again, if one has moved its keys.
-            self.issuer_metadata.refreshes = edit.repeats_content;
-            match self.apply_edit(&mut envoy) {
-                Ok(EditOutcome::Applied) => {
-                    self.events.print(RunEvent::Applied, &format!("Applied the edit of {file_name}"), &[]);
-                }
-                Ok(EditOutcome::Superseded) => {}
-                Err(errors) => {
-                    self.events.print(RunEvent::Refused, "The edit is refused: the last good config stays", &errors);
-                }
-            }
-        }
-
-        // Envoy is stopped before the event says so.
-        drop(envoy);
-        self.events.finish(RunEvent::Stopped, "Stopped", &[])
-    }
-
-    fn apply_edit(&mut self, envoy: &mut RunningEnvoy) -> Result<EditOutcome, Vec<Finding>> {
-        let bootstrap = match self.render() {
-            Ok(Ok(bootstrap)) => bootstrap,
-            Ok(Err(errors)) => return Err(errors),
-            Err(Misuse(cause)) => return Err(report_error(cause)),
-        };
-        envoy.validate(&bootstrap).map_err(report_error)?;
-        if !self.watcher.is_unchanged() {
-            return Ok(EditOutcome::Superseded);
-        }
-
-        for name in envoy.settings_needing_restart(&bootstrap) {
-            remark(&format!("warning: this edit also changes Envoy's `{name}`, which takes a restart"));
-        }
-        envoy.update(&bootstrap).map_err(report_error)?;
-        Ok(EditOutcome::Applied)
-    }
-
-    /// Renders the config as it is in the file, and prints the remarks. The inner error holds the config's errors.
-    fn render(&mut self) -> Result<Result<EnvoyBootstrap, Vec<Finding>>, Misuse> {
-        let RunOptions { shared, proxy, .. } = &self.options;
-        let rendering = render::render(proxy, shared, RenderPurpose::Run, &mut self.issuer_metadata)?;
-        for line in &rendering.remarks {
-            remark(line);
-        }
-        Ok(rendering.output)
-    }
 }

@@ -1,14 +1,16 @@
 //! Starts Envoy, and updates it through the xDS files that it watches.
 
-use std::collections::BTreeSet;
 use std::net::{SocketAddr, TcpListener};
 use std::process::{ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use super::admin::AdminClient;
+use super::certificate::ServedCertificate;
 use super::envoy::{EnvoyProcess, EnvoyProgram};
 use super::folder::PrivateFolder;
+use super::secrets::FileSecrets;
+use super::validation;
 use super::xds::{self, XdsFile};
 use crate::outcome::remark;
 use crate::render::{EnvoyBootstrap, EnvoyCluster};
@@ -17,18 +19,31 @@ use crate::render::{EnvoyBootstrap, EnvoyCluster};
 const APPLY_TIMEOUT: Duration = Duration::from_secs(120);
 const POLL_INTERVAL: Duration = Duration::from_millis(25);
 
+/// How Envoy is run, whatever its config.
+#[derive(Clone)]
+pub struct EnvoyLaunch {
+    pub program: EnvoyProgram,
+    pub admin: AdminClient,
+    /// Envoy's access log goes to standard error, which leaves standard output to the tool.
+    pub logs_to_stderr: bool,
+}
+
+/// All that Envoy serves with.
+#[derive(Clone)]
+pub struct EnvoyInputs {
+    pub bootstrap: EnvoyBootstrap,
+    pub secrets: FileSecrets,
+    pub certificate: Option<ServedCertificate>,
+}
+
 /// An Envoy that serves requests. It is stopped when this is dropped.
 pub struct RunningEnvoy {
     /// This field comes first, so that Envoy is stopped before its folder is removed.
     process: EnvoyProcess,
-    program: EnvoyProgram,
-    admin: AdminClient,
+    launch: EnvoyLaunch,
     folder: PrivateFolder,
-    logs_to_stderr: bool,
-    /// Envoy read this one's `startup_settings` when it started, and does not read them again.
-    first_bootstrap: EnvoyBootstrap,
-    /// Holds every cluster that Envoy has, including those that only earlier configs use.
-    clusters: Vec<EnvoyCluster>,
+    /// These are in use. Their bootstrap has the clusters that only earlier configs use too.
+    inputs: EnvoyInputs,
     /// Holds the xDS files as they were last written.
     files: Vec<XdsFile>,
     /// This is the version of the file that was written last. All the files count from the same number.
@@ -60,17 +75,16 @@ impl XdsUpdateError {
 }
 
 impl RunningEnvoy {
-    /// Starts Envoy, and returns once it serves. With `logs_to_stderr`, its access log goes to standard error, which
-    /// leaves standard output to the tool.
-    pub fn start(
-        program: EnvoyProgram,
-        bootstrap: &EnvoyBootstrap,
-        logs_to_stderr: bool,
-    ) -> Result<Self, EnvoyStartError> {
-        refuse_taken_ports(bootstrap).map_err(EnvoyStartError::Setup)?;
-        validate(&program, bootstrap).map_err(EnvoyStartError::Refused)?;
+    /// Starts Envoy, and returns once it serves.
+    pub fn start(launch: EnvoyLaunch, inputs: EnvoyInputs) -> Result<Self, EnvoyStartError> {
+        refuse_taken_ports(&inputs.bootstrap).map_err(EnvoyStartError::Setup)?;
+        if let Some(certificate) = &inputs.certificate {
+            validation::check_certificate(&launch.program, certificate).map_err(EnvoyStartError::Refused)?;
+        }
+        validation::check_config(&launch.program, &inputs.bootstrap, &inputs.secrets)
+            .map_err(EnvoyStartError::Refused)?;
 
-        let mut envoy = Self::spawn(program, bootstrap, logs_to_stderr).map_err(EnvoyStartError::Setup)?;
+        let mut envoy = Self::spawn(launch, inputs).map_err(EnvoyStartError::Setup)?;
         for file in envoy.files.clone() {
             envoy.wait_for(&file, 0).map_err(|error| EnvoyStartError::Refused(error.into_cause()))?;
         }
@@ -78,37 +92,26 @@ impl RunningEnvoy {
     }
 
     /// Writes Envoy's files into a new folder, and starts its process.
-    fn spawn(program: EnvoyProgram, bootstrap: &EnvoyBootstrap, logs_to_stderr: bool) -> Result<Self, String> {
-        let folder = new_folder()?;
-        let files = xds::files(bootstrap, folder.path());
+    fn spawn(launch: EnvoyLaunch, inputs: EnvoyInputs) -> Result<Self, String> {
+        let folder = PrivateFolder::new()?;
+        let mut files = Vec::from_iter(inputs.certificate.as_ref().map(xds::certificate_file));
+        files.extend(xds::files(&inputs.bootstrap, &inputs.secrets, folder.path()));
         let version = 0;
         for file in &files {
             folder.save(&file.name, &file.to_json(version))?;
         }
-        let bootstrap_file = folder.save("bootstrap.json", &xds::dynamic_bootstrap(bootstrap, folder.path()))?;
+        let bootstrap_file =
+            folder.save("bootstrap.json", &xds::dynamic_bootstrap(&inputs.bootstrap, folder.path()))?;
 
         let admin_address_file = folder.path().join("admin-address");
-        let access_log = if logs_to_stderr { io::stderr().into() } else { Stdio::inherit() };
-        let process = program
+        let access_log = if launch.logs_to_stderr { io::stderr().into() } else { Stdio::inherit() };
+        let process = launch
+            .program
             .start(&bootstrap_file, &admin_address_file, access_log)
             .map_err(|error| format!("cannot start Envoy: {error}"))?;
+        launch.admin.follow(admin_address_file);
 
-        Ok(Self {
-            process,
-            program,
-            admin: AdminClient::new(admin_address_file),
-            folder,
-            logs_to_stderr,
-            first_bootstrap: bootstrap.clone(),
-            clusters: bootstrap.clusters.clone(),
-            files,
-            version,
-        })
-    }
-
-    /// Returns the addresses that Envoy listens on, as words for a message.
-    pub fn addresses(&mut self) -> String {
-        self.admin.listener_addresses().join(" and ")
+        Ok(Self { process, launch, folder, inputs, files, version })
     }
 
     /// Returns `None` while Envoy runs.
@@ -116,44 +119,49 @@ impl RunningEnvoy {
         self.process.exit_status()
     }
 
-    /// Has a second Envoy check a bootstrap, which does not affect this one.
-    pub fn validate(&self, bootstrap: &EnvoyBootstrap) -> Result<(), String> {
-        validate(&self.program, bootstrap)
+    /// Returns once Envoy uses this config.
+    pub fn update_config(&mut self, bootstrap: &EnvoyBootstrap, secrets: FileSecrets) -> Result<(), String> {
+        let bootstrap = with_former_clusters(bootstrap, &self.inputs.bootstrap.clusters);
+        self.update(EnvoyInputs { bootstrap, secrets, certificate: self.inputs.certificate.clone() })
     }
 
-    /// Names the settings in this bootstrap that differ from what Envoy started with, and that no update can change.
-    pub fn settings_needing_restart(&self, bootstrap: &EnvoyBootstrap) -> BTreeSet<String> {
-        changed_startup_settings(&self.first_bootstrap, bootstrap)
+    /// Returns once Envoy shows this certificate on new connections.
+    pub fn update_certificate(&mut self, certificate: ServedCertificate) -> Result<(), String> {
+        self.update(EnvoyInputs { certificate: Some(certificate), ..self.inputs.clone() })
     }
 
-    /// Returns once Envoy uses all of the bootstrap's resources. If it rejects a file, the former files are put back.
-    pub fn update(&mut self, bootstrap: &EnvoyBootstrap) -> Result<(), String> {
+    /// Has Envoy take each file that differs. If it rejects one, the former files are put back.
+    fn update(&mut self, next: EnvoyInputs) -> Result<(), String> {
         if !self.folder.exists() {
-            return self.restart("Envoy's temporary folder is gone", bootstrap);
+            return self.restart("Envoy's temporary folder is gone", next);
         }
 
-        let former_files = self.files.clone();
-        let next = with_former_clusters(bootstrap, &self.clusters);
-        match self.replace_files(xds::files(&next, self.folder.path())) {
+        match self.replace_files(self.steps(&self.inputs, &next)) {
             Ok(()) => {
-                self.clusters = next.clusters;
+                self.inputs = next;
                 Ok(())
             }
             Err(XdsUpdateError::Refused(cause)) => {
-                self.replace_files(former_files).map_err(XdsUpdateError::into_cause)?;
+                self.replace_files(self.steps(&self.inputs, &self.inputs)).map_err(XdsUpdateError::into_cause)?;
                 Err(cause)
             }
             // The edit is a good one, and may be in use already. Going back could undo a revocation.
-            Err(XdsUpdateError::Unanswered(cause)) => self.restart(&cause, bootstrap),
+            Err(XdsUpdateError::Unanswered(cause)) => self.restart(&cause, next),
         }
     }
 
+    fn steps(&self, former: &EnvoyInputs, next: &EnvoyInputs) -> Vec<XdsFile> {
+        let mut steps = Vec::from_iter(next.certificate.as_ref().map(xds::certificate_file));
+        steps.extend(xds::steps(&former.bootstrap, &next.bootstrap, &next.secrets, self.folder.path()));
+        steps
+    }
+
     /// Replaces Envoy with a new one. This is the last resort, for an Envoy that can no longer be told of an edit.
-    fn restart(&mut self, cause: &str, bootstrap: &EnvoyBootstrap) -> Result<(), String> {
+    fn restart(&mut self, cause: &str, inputs: EnvoyInputs) -> Result<(), String> {
         remark(&format!("warning: {cause}, so it is started again with the edit, which ends open connections"));
         self.process.stop();
 
-        match Self::start(self.program.clone(), bootstrap, self.logs_to_stderr) {
+        match Self::start(self.launch.clone(), inputs) {
             Ok(restarted) => {
                 *self = restarted;
                 Ok(())
@@ -181,7 +189,7 @@ impl RunningEnvoy {
         }
         self.version += 1;
 
-        let earlier_rejections = self.admin.update_stats().rejections(file);
+        let earlier_rejections = self.launch.admin.update_stats().rejections(file);
         self.folder.save(&file.name, &file.to_json(self.version)).map_err(XdsUpdateError::Refused)?;
         self.wait_for(file, earlier_rejections)
     }
@@ -194,7 +202,7 @@ impl RunningEnvoy {
                 return Err(XdsUpdateError::Refused(format!("Envoy ended with {status}: its log says why")));
             }
 
-            let stats = self.admin.update_stats();
+            let stats = self.launch.admin.update_stats();
             if stats.rejections(file) > earlier_rejections {
                 return Err(XdsUpdateError::Refused(format!("Envoy rejected {}: its log says why", file.name)));
             }
@@ -221,14 +229,6 @@ fn with_former_clusters(bootstrap: &EnvoyBootstrap, former_clusters: &[EnvoyClus
     extended
 }
 
-/// Names the startup settings that were added, removed or changed.
-fn changed_startup_settings(before: &EnvoyBootstrap, after: &EnvoyBootstrap) -> BTreeSet<String> {
-    let before = &before.startup_settings;
-    let after = &after.startup_settings;
-    let names = before.keys().chain(after.keys());
-    names.filter(|name| before.get(*name) != after.get(*name)).cloned().collect()
-}
-
 /// Fails if one of Envoy's ports is in use. Envoy itself would share a port with another Envoy, and each would get
 /// some of the requests.
 fn refuse_taken_ports(bootstrap: &EnvoyBootstrap) -> Result<(), String> {
@@ -246,17 +246,6 @@ fn refuse_taken_port(address: SocketAddr) -> Result<(), String> {
         Ok(_) => Ok(()),
         Err(error) => Err(format!("cannot listen on {host}:{port}: {error}")),
     }
-}
-
-/// Has Envoy check a bootstrap. The file gets a folder of its own, since that of the running Envoy may be gone.
-fn validate(program: &EnvoyProgram, bootstrap: &EnvoyBootstrap) -> Result<(), String> {
-    let folder = new_folder()?;
-    let candidate = folder.save("candidate.json", &bootstrap.to_static_json())?;
-    program.validate(&candidate)
-}
-
-fn new_folder() -> Result<PrivateFolder, String> {
-    PrivateFolder::new().map_err(|error| format!("cannot make a folder for Envoy: {error}"))
 }
 
 #[cfg(test)]

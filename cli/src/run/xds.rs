@@ -7,12 +7,15 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use crate::render::{EnvoyBootstrap, EnvoyListener, RouteSource, WASM_FILTER};
+use super::certificate::ServedCertificate;
+use super::secrets::FileSecrets;
+use crate::render::{EnvoyBootstrap, EnvoyListener, RouteSource, WASM_FILTER, served_tls};
 
-// Each of these names a file, and for the filter and the routes also the resource in it.
+// Each of these names a file, and all but the first and the last also the resource in it.
 const CLUSTERS: &str = "clusters";
 const FILTER: &str = "filter-0";
 const ROUTES: &str = "routes-0";
+const CERTIFICATE: &str = "certificate";
 const LISTENERS: &str = "listeners";
 
 /// One file that Envoy watches.
@@ -25,11 +28,11 @@ pub struct XdsFile {
 }
 
 impl XdsFile {
-    /// `message` is the protobuf message of the resources, such as `cluster.v3.Cluster`.
+    /// `message` is the protobuf message of the resources, such as `config.cluster.v3.Cluster`.
     fn new(stem: &str, stat_prefix: &str, message: &str, mut resources: Vec<Value>) -> Self {
         for resource in &mut resources {
             if let Value::Object(members) = resource {
-                members.insert("@type".into(), json!(format!("type.googleapis.com/envoy.config.{message}")));
+                members.insert("@type".into(), json!(format!("type.googleapis.com/envoy.{message}")));
             }
         }
         Self { name: file_name(stem), stat_prefix: stat_prefix.into(), resources }
@@ -42,8 +45,36 @@ impl XdsFile {
 }
 
 /// Returns the files in the order in which to apply them, so that none refers to what does not exist yet.
-pub fn files(bootstrap: &EnvoyBootstrap, folder: &Path) -> Vec<XdsFile> {
-    vec![clusters_file(bootstrap), filter_file(bootstrap), routes_file(bootstrap), listeners_file(bootstrap, folder)]
+pub fn files(bootstrap: &EnvoyBootstrap, secrets: &FileSecrets, folder: &Path) -> Vec<XdsFile> {
+    vec![
+        clusters_file(bootstrap),
+        filter_file(&secrets.given_to(&bootstrap.filter)),
+        routes_file(&bootstrap.virtual_hosts),
+        listeners_file(bootstrap, folder),
+    ]
+}
+
+/// Returns the files that lead from one bootstrap to the next, in order.
+///
+/// The filter and the routes cannot be replaced at the same moment. So the listener gets routes that suit both filters
+/// first, unless the routes stay as they are.
+pub fn steps(former: &EnvoyBootstrap, next: &EnvoyBootstrap, secrets: &FileSecrets, folder: &Path) -> Vec<XdsFile> {
+    let mut steps = files(next, secrets, folder);
+    if former.virtual_hosts != next.virtual_hosts {
+        steps.insert(1, routes_file(&former.virtual_hosts_until(next)));
+    }
+    steps
+}
+
+pub fn certificate_file(certificate: &ServedCertificate) -> XdsFile {
+    let secret = json!({
+        "name": CERTIFICATE,
+        "tls_certificate": {
+            "certificate_chain": { "inline_string": certificate.chain },
+            "private_key": { "inline_string": certificate.key },
+        },
+    });
+    XdsFile::new(CERTIFICATE, &format!("sds.{CERTIFICATE}"), "extensions.transport_sockets.tls.v3.Secret", vec![secret])
 }
 
 /// Returns the bootstrap that reads those files. Unless the user gave an admin address, it has a socket in `folder`.
@@ -62,19 +93,19 @@ pub fn dynamic_bootstrap(bootstrap: &EnvoyBootstrap, folder: &Path) -> Value {
 
 fn clusters_file(bootstrap: &EnvoyBootstrap) -> XdsFile {
     let clusters = bootstrap.clusters.iter().map(|cluster| cluster.config.clone()).collect();
-    XdsFile::new(CLUSTERS, "cluster_manager.cds", "cluster.v3.Cluster", clusters)
+    XdsFile::new(CLUSTERS, "cluster_manager.cds", "config.cluster.v3.Cluster", clusters)
 }
 
-fn filter_file(bootstrap: &EnvoyBootstrap) -> XdsFile {
+fn filter_file(filter: &Value) -> XdsFile {
     let stat_prefix = format!("extension_config_discovery.http_filter.{FILTER}");
-    let extension = json!({ "name": FILTER, "typed_config": bootstrap.filter });
-    XdsFile::new(FILTER, &stat_prefix, "core.v3.TypedExtensionConfig", vec![extension])
+    let extension = json!({ "name": FILTER, "typed_config": filter });
+    XdsFile::new(FILTER, &stat_prefix, "config.core.v3.TypedExtensionConfig", vec![extension])
 }
 
-fn routes_file(bootstrap: &EnvoyBootstrap) -> XdsFile {
+fn routes_file(virtual_hosts: &Value) -> XdsFile {
     let stat_prefix = format!("http.{}.rds.{ROUTES}", EnvoyListener::STAT_PREFIX);
-    let routes = json!({ "virtual_hosts": bootstrap.virtual_hosts, "name": ROUTES });
-    XdsFile::new(ROUTES, &stat_prefix, "route.v3.RouteConfiguration", vec![routes])
+    let routes = json!({ "virtual_hosts": virtual_hosts, "name": ROUTES });
+    XdsFile::new(ROUTES, &stat_prefix, "config.route.v3.RouteConfiguration", vec![routes])
 }
 
 fn listeners_file(bootstrap: &EnvoyBootstrap, folder: &Path) -> XdsFile {
@@ -83,8 +114,14 @@ fn listeners_file(bootstrap: &EnvoyBootstrap, folder: &Path) -> XdsFile {
         "config_discovery": { "config_source": config_source(folder, FILTER), "type_urls": [WASM_FILTER] },
     });
     let rds = json!({ "route_config_name": ROUTES, "config_source": config_source(folder, ROUTES) });
-    let listener = bootstrap.listener.to_json(filter, RouteSource::Discovered(rds));
-    XdsFile::new(LISTENERS, "listener_manager.lds", "listener.v3.Listener", vec![listener])
+
+    let mut listener = bootstrap.listener.clone();
+    if listener.tls.is_some() {
+        let secret = json!({ "name": CERTIFICATE, "sds_config": config_source(folder, CERTIFICATE) });
+        listener.tls = Some(served_tls("tls_certificate_sds_secret_configs", secret));
+    }
+    let listener = listener.to_json(filter, RouteSource::Discovered(rds));
+    XdsFile::new(LISTENERS, "listener_manager.lds", "config.listener.v3.Listener", vec![listener])
 }
 
 /// Returns the `ConfigSource` by which Envoy watches a file.
@@ -108,7 +145,7 @@ mod tests {
     const UPSTREAM: &str = "--upstream http://server";
 
     fn files_for(config: &Value, options: &str) -> Vec<XdsFile> {
-        files(&bootstrap(config, options), Path::new("/xds"))
+        files(&bootstrap(config, options), &FileSecrets::default(), Path::new("/xds"))
     }
 
     #[test]

@@ -23,11 +23,13 @@ use crate::token::GivenToken;
 /// These keys of an `issuers` entry say how a token must be signed, which a made-up token cannot follow.
 const SIGNATURE_KEYS: [&str; 4] = ["jwks", "jwks_uri", "algorithms", "token_types"];
 
+/// Looks up the secrets that a config names.
+type SecretLookup = Box<dyn Fn(&str) -> Option<String>>;
+
 /// Runs requests against a config whose issuers are replaced by a stand-in.
 pub struct Offline {
     source: Source,
-    /// This looks up the environment variables that the config names.
-    variable: fn(&str) -> Option<String>,
+    lookup: SecretLookup,
     /// One worker takes request after request, since a new one costs a compilation of the whole config. What a
     /// request uses up, such as a rate limit, is in its host's shared data and does not reach the next.
     worker: Option<IdleWorker>,
@@ -39,10 +41,10 @@ pub struct Offline {
 
 impl Offline {
     /// Takes a config that is known to compile.
-    pub fn new(source: &Source, variable: fn(&str) -> Option<String>) -> Self {
+    pub fn new(source: &Source, lookup: impl Fn(&str) -> Option<String> + 'static) -> Self {
         Self {
             source: source.with_document(without_signature_keys(&source.document)),
-            variable,
+            lookup: Box::new(lookup),
             worker: None,
             directory: IssuerDirectory::default(),
             tokens_made: 0,
@@ -124,7 +126,7 @@ impl Offline {
 
     /// Compiles the config anew, because each worker owns its config.
     fn compile(&self) -> Result<Config, Misuse> {
-        match load::compile(&self.source, self.variable) {
+        match load::compile(&self.source, &self.lookup) {
             Ok(compiled) => Ok(compiled.config),
             Err(errors) => {
                 let lines: Vec<_> = errors.iter().map(|error| error.line("config")).collect();

@@ -14,12 +14,15 @@ use crate::config::reader::Field;
 use crate::issuer::claims::ClaimName;
 use crate::policy::routing::virtual_hosts::VirtualHosts;
 use crate::policy::rules::mcp_rules::McpRules;
-use crate::policy::{NameRules, Routes, Rule};
+use crate::policy::{Mode, NameRules, Routes, Rule};
 
 /// These keys of `mcp` guard something.
 const MCP_GUARDS: [&str; 6] = ["tools", "prompts", "resources", "methods", "session_secrets", "set_headers"];
 /// These keys of `sign_in` guard something.
 const SIGN_IN_GUARDS: [&str; 2] = ["max_session_seconds", "registration"];
+
+/// These keys of `upstream` give the server credentials.
+const UPSTREAM_CREDENTIALS: [&str; 3] = ["headers", "assertion", "exchange"];
 
 /// Holds what the checks need of `defaults`.
 pub struct DefaultGuards<'a> {
@@ -39,6 +42,9 @@ pub fn check(built: &BuiltResource<'_>, defaults: &DefaultGuards<'_>, virtual_ho
     check_alternatives(field, defaults.document);
     check_keys_of("mcp", &MCP_GUARDS, field, defaults.document);
     check_keys_of("sign_in", &SIGN_IN_GUARDS, field, defaults.document);
+    if only_names_server(&field.at("upstream")) && built.resource.mode == Mode::Enforce {
+        check_keys_of("upstream", &UPSTREAM_CREDENTIALS, field, defaults.document);
+    }
     check_route_denials(built, defaults.routes, virtual_hosts);
 
     if let Some(default_mcp) = defaults.mcp
@@ -47,6 +53,12 @@ pub fn check(built: &BuiltResource<'_>, defaults: &DefaultGuards<'_>, virtual_ho
     {
         check_mcp_denials(&field.at("mcp"), resource_mcp, default_mcp);
     }
+}
+
+/// Tells whether an `upstream` says where the server is, and nothing of its credentials. Its author hardly means to take
+/// those of `defaults` away.
+fn only_names_server(upstream: &Field<'_>) -> bool {
+    (upstream.has("url") || upstream.has("rewrite_host")) && !UPSTREAM_CREDENTIALS.iter().any(|key| upstream.has(key))
 }
 
 fn check_claims(resource: &Field<'_>, defaults: &Json) {

@@ -3,6 +3,8 @@
 //! The record never holds a secret's value. The command-line tool uses it to tell what its output would give away, and
 //! what it cannot check because a variable is not set.
 
+use crate::base::json::Json;
+
 /// Lists every secret that the reader has met, in the order of reading.
 #[derive(Default)]
 pub struct SecretRecord {
@@ -33,33 +35,59 @@ pub enum SecretPurpose {
 
 /// Says where the value of a secret comes from.
 pub enum SecretOrigin {
-    /// The value is written in the config itself.
-    Inline,
+    /// The value is written in the config itself, in the node that has this address while the document is read.
+    Inline(usize),
     /// The value comes from the environment variable with this name.
     Variable(String),
     /// The variable with this name is not set, so a placeholder stands in for the value.
     UnsetVariable(String),
+    /// The value comes from the file with this path.
+    File(String),
+    /// The file with this path has not been read, so a placeholder stands in for the value.
+    UnreadFile(String),
+}
+
+impl SecretOrigin {
+    pub fn inline(node: &Json) -> Self {
+        Self::Inline(std::ptr::from_ref(node).addr())
+    }
 }
 
 impl SecretRecord {
     /// Returns whether the config's own text holds a secret.
     pub fn has_inline(&self) -> bool {
-        self.secrets.iter().any(|secret| matches!(secret.origin, SecretOrigin::Inline))
+        self.inline_nodes().next().is_some()
+    }
+
+    /// Returns the address of each node of the document that is a secret.
+    pub(in crate::config) fn inline_nodes(&self) -> impl Iterator<Item = usize> {
+        self.secrets.iter().filter_map(|secret| match secret.origin {
+            SecretOrigin::Inline(address) => Some(address),
+            _ => None,
+        })
     }
 
     /// Returns the name in each `{env: NAME}`, whether or not the variable is set. A name may be repeated.
     pub fn variables(&self) -> impl Iterator<Item = &str> {
         self.secrets.iter().filter_map(|secret| match &secret.origin {
-            SecretOrigin::Inline => None,
             SecretOrigin::Variable(name) | SecretOrigin::UnsetVariable(name) => Some(name.as_str()),
+            _ => None,
         })
     }
 
-    /// Returns the names of the variables for which a placeholder stands in. A name may be repeated.
-    pub fn unset_variables(&self) -> impl Iterator<Item = &str> {
+    /// Returns the place and the path of each `{file: PATH}`, whether or not the file has been read.
+    pub fn files(&self) -> impl Iterator<Item = (&str, &str)> {
         self.secrets.iter().filter_map(|secret| match &secret.origin {
-            SecretOrigin::UnsetVariable(name) => Some(name.as_str()),
-            SecretOrigin::Inline | SecretOrigin::Variable(_) => None,
+            SecretOrigin::File(path) | SecretOrigin::UnreadFile(path) => Some((secret.place.as_str(), path.as_str())),
+            _ => None,
+        })
+    }
+
+    /// Returns the variables and files for which a placeholder stands in. One may be repeated.
+    pub fn unresolved(&self) -> impl Iterator<Item = &str> {
+        self.secrets.iter().filter_map(|secret| match &secret.origin {
+            SecretOrigin::UnsetVariable(name) | SecretOrigin::UnreadFile(name) => Some(name.as_str()),
+            _ => None,
         })
     }
 
@@ -90,6 +118,6 @@ impl SecretRecord {
 
 impl RecordedSecret {
     fn is_unresolved(&self) -> bool {
-        matches!(self.origin, SecretOrigin::UnsetVariable(_))
+        matches!(self.origin, SecretOrigin::UnsetVariable(_) | SecretOrigin::UnreadFile(_))
     }
 }

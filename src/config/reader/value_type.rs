@@ -27,7 +27,7 @@ pub trait ValueType {
 /// |---|---|
 /// | `Name -> Value, named "name" { ... }, read` | A new entry of `definitions` |
 /// | `Name -> Value, like Other, read` | That of `Other` |
-/// | `Name -> Value, like First \| Second, read` | That of either |
+/// | `Name -> Value, like First \| Second, read` | That of any of them |
 /// | `Name -> Value, one of ["word" => value, ...]` | A choice of these words |
 macro_rules! value_type {
     ($(#[$doc:meta])* $name:ident -> $value:ty, named $definition:literal $schema:tt, $read:expr) => {
@@ -40,11 +40,13 @@ macro_rules! value_type {
             <$other as $crate::config::reader::value_type::ValueType>::schema(definitions)
         });
     };
-    ($(#[$doc:meta])* $name:ident -> $value:ty, like $first:ty | $second:ty, $read:expr) => {
+    ($(#[$doc:meta])* $name:ident -> $value:ty, like $first:ty $(| $other:ty)+, $read:expr) => {
         value_type!(@declare $(#[$doc])* $name, $value, $read, |definitions| {
-            let first = <$first as $crate::config::reader::value_type::ValueType>::schema(definitions);
-            let second = <$second as $crate::config::reader::value_type::ValueType>::schema(definitions);
-            serde_json::json!({ "anyOf": [first, second] })
+            let choices = [
+                <$first as $crate::config::reader::value_type::ValueType>::schema(definitions),
+                $(<$other as $crate::config::reader::value_type::ValueType>::schema(definitions)),+
+            ];
+            serde_json::json!({ "anyOf": choices })
         });
     };
     ($(#[$doc:meta])* $name:ident -> $value:ty, one of [$($word:literal => $choice:expr),* $(,)?]) => {

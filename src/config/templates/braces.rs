@@ -25,7 +25,7 @@ enum TextRole {
     PublicRoute,
     /// The text is the path of a route that is not public.
     GuardingRoute,
-    /// The text is an audience, a claim's value or metadata, in which a variable may stand anywhere.
+    /// The text is an audience, a claim's value, metadata or the upstream's URL, in which a variable may stand anywhere.
     FreeText,
     /// The text is a value under `none_of`, which would keep nobody out if a brace were left in it.
     UnwantedValue,
@@ -95,7 +95,7 @@ fn role_of(keys: &[&str], is_public: bool) -> TextRole {
         ["mcp", "paths"] => TextRole::McpEndpoint,
         ["routes", "path"] if is_public => TextRole::PublicRoute,
         ["routes", "path"] => TextRole::GuardingRoute,
-        ["audiences"] | ["metadata", ..] => TextRole::FreeText,
+        ["audiences"] | ["metadata", ..] | ["upstream", "url"] => TextRole::FreeText,
         [parents @ .., "claims", _, "none_of"] if !parents.contains(&"arguments") => TextRole::UnwantedValue,
         [parents @ .., "claims", _] | [parents @ .., "claims", _, "one_of" | "all_of"]
             if !parents.contains(&"arguments") =>

@@ -178,12 +178,16 @@ impl JwksCache {
 
     /// Returns whether requests are being refused for lack of something that a fetch would bring.
     fn lacks_essentials(&self, now: Moment) -> bool {
-        let cannot_check_tokens = match self.issuer.introspection {
+        let lacks_document = (self.issuer.relayed || self.issuer.issues_tokens) && self.discovered.is_none();
+        self.cannot_check_tokens(now) || lacks_document
+    }
+
+    /// Returns whether the issuer's tokens get 503 for lack of its keys, or of its introspection endpoint.
+    pub fn cannot_check_tokens(&self, now: Moment) -> bool {
+        match self.issuer.introspection {
             Some(_) => self.issuer.checks_tokens && self.introspection_endpoint().is_none(),
             None => self.issuer.fetches_keys() && self.usable_keys(now).is_empty(),
-        };
-        let lacks_document = (self.issuer.relayed || self.issuer.issues_tokens) && self.discovered.is_none();
-        cannot_check_tokens || lacks_document
+        }
     }
 
     /// Reads a discovery document, and refuses one that has lost its `jwks_uri`. An issuer of opaque tokens needs none,

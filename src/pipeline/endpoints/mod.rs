@@ -3,6 +3,7 @@
 mod introspection;
 mod jwks;
 pub mod metadata;
+pub mod readiness;
 
 use std::rc::Rc;
 

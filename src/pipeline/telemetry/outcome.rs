@@ -31,6 +31,7 @@ pub enum Served {
     Code,
     Token,
     Revocation,
+    Readiness,
 }
 
 impl Outcome {
@@ -55,6 +56,7 @@ impl Outcome {
             Self::Served(Served::Code) => ("served", "code"),
             Self::Served(Served::Token) => ("served", "token"),
             Self::Served(Served::Revocation) => ("served", "revocation"),
+            Self::Served(Served::Readiness) => ("served", "readiness"),
             Self::Refused(cause) => {
                 let verdict = Verdict::of(cause);
                 // An upstream that refuses the filter's credentials gives a 502, which is no fault of the client.

@@ -98,6 +98,11 @@ impl Worker {
         self.state.issuers.key_ages(now)
     }
 
+    /// Gives when this config was loaded or last had a request, to the second.
+    pub fn last_active(&self) -> Moment {
+        self.last_active
+    }
+
     pub fn issuer_count(&self) -> usize {
         self.state.issuers.len()
     }

@@ -26,6 +26,11 @@ impl Worker {
             let now = self.now(host);
             self.state.revocations.publisher.on_request(&self.config, host, now);
         }
+        if routing::is_for_readiness(&head, &self.config) {
+            let now = self.now(host);
+            let action = routing::serve_readiness(&head, &self.config, &self.state, now.moment);
+            return self.settle_by_routing(id, action, &head, host);
+        }
         match routing::route(&head, &self.config, &self.state) {
             Routed::ToResource(request, credentials) => self.start_stages(id, request, credentials, head, host),
             Routed::Settled(action) => self.settle_by_routing(id, action, &head, host),

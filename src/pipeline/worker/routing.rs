@@ -3,10 +3,12 @@
 use std::rc::Rc;
 
 use crate::base::cause::Cause;
+use crate::base::clock::Moment;
 use crate::base::headers::RequestHead;
 use crate::config::Config;
 use crate::pipeline::action::{Action, Flow, HeadEdits, Identity, Record};
 use crate::pipeline::endpoints::metadata::WellKnown;
+use crate::pipeline::endpoints::readiness;
 use crate::pipeline::request::{FoundCredentials, Request};
 use crate::pipeline::runtime::state::WorkerState;
 use crate::pipeline::telemetry::{Outcome, Served};
@@ -56,6 +58,19 @@ pub(super) fn route(head: &RequestHead, config: &Config, state: &WorkerState) ->
     let origin = if is_stranger { Origin::Foreign } else { Origin::of(head, resource) };
     let (request, credentials) = Request::new(target, endpoint, origin, host.sign_in_cookies(), head);
     Routed::ToResource(request, credentials)
+}
+
+/// Tells whether the request is for `readiness_path`. A probe names the proxy's address as its host, so any will do.
+pub(super) fn is_for_readiness(head: &RequestHead, config: &Config) -> bool {
+    config.readiness_path.as_ref().is_some_and(|path| path.as_bytes() == head.target().0)
+}
+
+#[inline(never)]
+pub(super) fn serve_readiness(head: &RequestHead, config: &Config, state: &WorkerState, now: Moment) -> Action {
+    match readiness::serve(head, config, state, now) {
+        Ok(reply) => serve(Served::Readiness, None, reply),
+        Err(cause) => refusal(cause),
+    }
 }
 
 #[inline(never)]

@@ -41,8 +41,8 @@ export function run(args, { input = '', env = {}, tool = TOOL } = {}) {
 }
 
 /**
- * For a command that waits. Returns {stdout, stderr}, which grow, and `until(probe)`, `ended` and `stop()`; the last
- * two resolve to the exit status. It ends with the test.
+ * For a command that waits. Returns {stdout, stderr}, which grow, and `until(probe)`, `ended` and `stop(signal)`; the
+ * last two resolve to the exit status. It ends with the test.
  */
 export function start(context, args, { env = {}, tool = TOOL } = {}) {
   const child = spawn(tool, args, { cwd: scratch, env: { ...process.env, ...env }, stdio: ['ignore', 'pipe', 'pipe'] });
@@ -51,8 +51,8 @@ export function start(context, args, { env = {}, tool = TOOL } = {}) {
     isOver = true;
     return status;
   });
-  const stop = () => {
-    child.kill('SIGTERM');
+  const stop = (signal = 'SIGTERM') => {
+    child.kill(signal);
     return ended;
   };
   function until(description, probe) {
@@ -63,7 +63,7 @@ export function start(context, args, { env = {}, tool = TOOL } = {}) {
   const running = { stdout: '', stderr: '', ended, stop, until };
   for (const name of ['stdout', 'stderr'])
     child[name].setEncoding('utf8').on('data', (text) => (running[name] += text));
-  context.after(stop);
+  context.after(() => stop('SIGINT'));
   return running;
 }
 

@@ -16,15 +16,17 @@ async function certificate(commonName, options) {
 
 /**
  * A CA's certificate, and what it has signed: a loopback server's and two clients', each as {cert, key}.
- * `forHost(name)` has it sign one more, for a server of that name.
+ * `forHost(name)` has it sign one more, for a server of that name, and `renewed(dates)` another for loopback.
  */
 export async function makeCertificates() {
   const ca = await certificate('Test CA', { extensions: [{ name: 'basicConstraints', cA: true, critical: true }] });
-  const signed = (name, extension) => certificate(name, { ca, extensions: [extension] });
+  const signed = (name, extension, dates) => certificate(name, { ca, extensions: [extension], ...dates });
+  const forLoopback = { name: 'subjectAltName', altNames: [{ type: 7, ip: LOOPBACK }] };
   const forClients = { name: 'extKeyUsage', clientAuth: true };
   return {
     ca: ca.cert,
-    server: await signed('server', { name: 'subjectAltName', altNames: [{ type: 7, ip: LOOPBACK }] }),
+    server: await signed('server', forLoopback),
+    renewed: (dates) => signed('renewed', forLoopback, dates),
     client: await signed('client', forClients),
     otherClient: await signed('other client', forClients),
     forHost: (host) => signed(host, { name: 'subjectAltName', altNames: [{ type: 2, value: host }] }),

@@ -8,13 +8,17 @@ use super::options::EnvoyOptions;
 use crate::destinations::bare_host;
 use crate::http::is_loopback;
 use crate::outcome::Misuse;
+use crate::upstreams::UpstreamServer;
 
 /// Checks that `--listen`, `--admin` and each server that Envoy calls are different addresses.
-pub fn check(options: &EnvoyOptions) -> Result<(), Misuse> {
-    let is_upstream = |bound| options.upstream.iter().any(|upstream| leads_to(&upstream.origin, bound));
+pub fn check(options: &EnvoyOptions, servers: &[UpstreamServer]) -> Result<(), Misuse> {
+    let upstream_at = |bound| {
+        let server = servers.iter().find(|server| leads_to(&server.origin, bound))?;
+        Some(if server.is_in_config { "an `upstream.url`" } else { "--upstream" })
+    };
 
-    if is_upstream(options.listen) {
-        return Err(Misuse("--upstream is the address of --listen: Envoy would call itself".into()));
+    if let Some(upstream) = upstream_at(options.listen) {
+        return Err(Misuse(format!("{upstream} is the address of --listen: Envoy would call itself")));
     }
     if options.rate_limit_service.as_ref().is_some_and(|service| leads_to(service, options.listen)) {
         return Err(Misuse("--rate-limit-service is the address of --listen: Envoy would call itself".into()));
@@ -23,8 +27,8 @@ pub fn check(options: &EnvoyOptions) -> Result<(), Misuse> {
     if overlap(admin, options.listen) {
         return Err(Misuse("--admin is the address of --listen: give it another port".into()));
     }
-    if is_upstream(admin) {
-        return Err(Misuse("--upstream is the address of --admin: clients would reach that".into()));
+    if let Some(upstream) = upstream_at(admin) {
+        return Err(Misuse(format!("{upstream} is the address of --admin: clients would reach that")));
     }
     Ok(())
 }

@@ -3,10 +3,10 @@
 use oauth_resource_filter::base::web_url::WebUrl;
 use serde_json::{Map, Value, json};
 
-use super::upstream::UpstreamServer;
 use super::values::{MAX_CONNECTIONS, socket, type_url};
 use crate::destinations::{bare_host, is_address};
 use crate::render::objects::merged;
+use crate::upstreams::UpstreamServer;
 
 /// One of Envoy's clusters.
 #[derive(Clone)]
@@ -22,9 +22,10 @@ pub fn name(origin: &WebUrl) -> String {
     format!("{}_{host}_{}", origin.scheme(), origin.port())
 }
 
-/// Names the cluster for an upstream. The default upstream's is just `upstream`.
+/// Names the cluster for an upstream. That of the default `--upstream` is just `upstream`. Any other is named for its
+/// server, so that no edit can lead a route that exists to another one.
 pub fn upstream_name(upstream: &UpstreamServer) -> String {
-    if upstream.resource.is_none() {
+    if upstream.resource.is_none() && !upstream.is_in_config {
         "upstream".into()
     } else if upstream.is_http2 {
         format!("upstream_h2_{}", name(&upstream.origin))
@@ -63,6 +64,9 @@ pub fn for_server(name: String, origin: &WebUrl, is_http2: bool, ca_file: &str) 
 
     if is_http2 {
         set_http_options(&mut config, json!({ "explicit_http_config": { "http2_protocol_options": {} } }));
+    } else {
+        // Node and uvicorn close a connection after five idle seconds, and a call that is sent just then gets 503.
+        set_http_options(&mut config, http1_options("4s"));
     }
     EnvoyCluster { name, config: config.into() }
 }
@@ -74,12 +78,15 @@ pub fn for_issuer(origin: &WebUrl, ca_file: &str) -> EnvoyCluster {
 
     // An idle connection is closed early. Minutes pass between key fetches, in which a NAT or a load balancer would
     // drop it without telling either end.
-    let http_options = json!({
-        "common_http_protocol_options": { "idle_timeout": "30s" },
-        "explicit_http_config": { "http_protocol_options": {} },
-    });
-    set_http_options(&mut config, http_options);
+    set_http_options(&mut config, http1_options("30s"));
     EnvoyCluster { name, config: config.into() }
+}
+
+fn http1_options(idle_timeout: &str) -> Value {
+    json!({
+        "common_http_protocol_options": { "idle_timeout": idle_timeout },
+        "explicit_http_config": { "http_protocol_options": {} },
+    })
 }
 
 /// Returns the members that every cluster has: where its server is, and how to connect to it.

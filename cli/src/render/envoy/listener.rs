@@ -5,39 +5,34 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::files;
+use super::access_log::{AuditOutput, access_logs};
 use super::options::EnvoyOptions;
-use super::rate_limit_service;
-use super::routes::UpstreamRoutes;
+use super::routes::{UpstreamRoutes, reroute_filter};
 use super::values::{socket, type_url};
+use super::{files, peer, rate_limit_service};
 use crate::outcome::Misuse;
 use crate::render::options::RenderPurpose;
 use crate::render::plugin::{FilterDeployment, present};
-
-/// The format of the access log. `NQ` leaves out the query, where a client may have put a token.
-const LOG_FORMAT: &str = "%START_TIME% %REQ(:METHOD)% %PATH(NQ)% %RESPONSE_CODE% \
-                          %FILTER_STATE(wasm.oauth_resource.outcome:PLAIN)% \
-                          %FILTER_STATE(wasm.oauth_resource.cause:PLAIN)% \
-                          subject=%FILTER_STATE(wasm.oauth_resource.subject:PLAIN)% \
-                          tool=%FILTER_STATE(wasm.oauth_resource.tool:PLAIN)%";
-
-/// The audit record goes last in its log line, since it contains spaces.
-const AUDIT_FORMAT: &str = " audit=%FILTER_STATE(wasm.oauth_resource.audit:PLAIN)%";
 
 /// Envoy's default limit on all of a request's headers together.
 const DEFAULT_HEADER_KIB: usize = 60;
 /// Envoy accepts no higher limit than this.
 const MAX_HEADER_KIB: usize = 8192;
+/// This is Envoy's default window for an HTTP/2 stream, which is also the most that it buffers of one.
+const DEFAULT_STREAM_WINDOW_BYTES: usize = 16 << 20;
 
 /// The listener without the filter and the routes, which can be written into it or kept in files of their own.
 #[derive(Clone)]
 pub struct EnvoyListener {
     pub address: SocketAddr,
     /// The `transport_socket` that serves HTTPS, if the user gave a certificate.
-    tls: Option<Value>,
+    pub tls: Option<Value>,
     buffer_bytes: Option<usize>,
     max_header_kib: usize,
-    logs_audit: bool,
+    pub audit: AuditOutput,
+    /// Under `run`, Envoy itself answers 503 at this `readiness_path` once it is told to drain.
+    pub probe_path: Option<String>,
+    peer_detection: Value,
     /// The HTTP filters between ours and the router.
     later_filters: Vec<Value>,
 }
@@ -62,17 +57,21 @@ impl EnvoyListener {
     ) -> Result<Self, Misuse> {
         let config = &plugin.compiled.config;
         let tls = match (&options.tls_cert, &options.tls_key) {
-            (Some(chain), Some(key)) => Some(served_tls(chain, key, notes)?),
+            (Some(chain), Some(key)) => Some(served_tls("tls_certificates", certificate_files(chain, key, notes)?)),
             _ => None,
         };
 
         // An open connection keeps its listener's log format. So under `run` the format always has the audit record,
         // in case an edit adds an `audit` later.
         let is_audited = config.resources.iter().any(|resource| resource.audit.is_some());
-        let logs_audit = is_audited || plugin.purpose == RenderPurpose::Run;
+        let is_run = plugin.purpose == RenderPurpose::Run;
+        let audit = if is_audited || is_run { AuditOutput::RequestLine } else { AuditOutput::Nowhere };
 
         // The rate limit filter takes its descriptors from the route, so that has to be picked first.
-        let mut later_filters = Vec::from_iter(routes.reroute_filter());
+        let mut later_filters = Vec::new();
+        if is_run || routes.go_by_filter_state() {
+            later_filters.push(reroute_filter());
+        }
         later_filters.extend(options.rate_limit_service.as_ref().map(rate_limit_service::http_filter));
 
         Ok(Self {
@@ -80,7 +79,9 @@ impl EnvoyListener {
             tls,
             buffer_bytes: plugin.buffer_bytes(),
             max_header_kib: max_header_kib(config.limits.token_bytes),
-            logs_audit,
+            audit,
+            probe_path: config.readiness_path.clone().filter(|_| is_run),
+            peer_detection: peer::detection(&options.trusted_proxies),
             later_filters,
         })
     }
@@ -107,39 +108,46 @@ impl EnvoyListener {
             RouteSource::Inline(route_config) => ("route_config", route_config),
             RouteSource::Discovered(rds) => ("rds", rds),
         };
-        json!({
+        let stream_window = self.buffer_bytes.filter(|bytes| *bytes > DEFAULT_STREAM_WINDOW_BYTES);
+        present(json!({
             "@type": type_url("filters.network.http_connection_manager.v3.HttpConnectionManager"),
             "stat_prefix": Self::STAT_PREFIX,
             // An event stream may be silent for hours. Its headers, though, have no reason to be slow.
             "stream_idle_timeout": "0s",
             "request_headers_timeout": "60s",
             "max_request_headers_kb": self.max_header_kib,
+            "http2_protocol_options": stream_window.map(|bytes| json!({ "initial_stream_window_size": bytes })),
+            "original_ip_detection_extensions": self.peer_detection,
             // A WebSocket handshake goes through the same filters as any request.
             "upgrade_configs": [{ "upgrade_type": "websocket" }],
             routes_key: routes,
             "http_filters": self.http_filters(filter),
-            "access_log": [self.access_log()],
-        })
+            "access_log": access_logs(&self.audit, self.probe_path.is_some()),
+        }))
     }
 
     fn http_filters(&self, filter: Value) -> Vec<Value> {
-        let mut filters = vec![filter];
+        let mut filters = Vec::from_iter(self.probe_path.as_deref().map(health_check_filter));
+        filters.push(filter);
         filters.extend(self.later_filters.iter().cloned());
         let router = json!({ "@type": type_url("filters.http.router.v3.Router") });
         filters.push(json!({ "name": "envoy.filters.http.router", "typed_config": router }));
         filters
     }
+}
 
-    fn access_log(&self) -> Value {
-        let audit_format = if self.logs_audit { AUDIT_FORMAT } else { "" };
-        json!({
-            "name": "envoy.access_loggers.stdout",
-            "typed_config": {
-                "@type": type_url("access_loggers.stream.v3.StdoutAccessLog"),
-                "log_format": { "text_format_source": { "inline_string": format!("{LOG_FORMAT}{audit_format}\n") } },
-            },
-        })
-    }
+/// Returns the filter that answers a probe with 503 while Envoy drains, and otherwise leaves it to ours.
+fn health_check_filter(path: &str) -> Value {
+    // A dot is the only character of a `readiness_path` that needs an escape.
+    let with_any_query = format!(r"{}(\?.*)?", path.replace('.', r"\."));
+    json!({
+        "name": "envoy.filters.http.health_check",
+        "typed_config": {
+            "@type": type_url("filters.http.health_check.v3.HealthCheck"),
+            "pass_through_mode": true,
+            "headers": [{ "name": ":path", "string_match": { "safe_regex": { "regex": with_any_query } } }],
+        },
+    })
 }
 
 /// Leaves room for the largest token, a DPoP proof that is as large, and 16 KiB of other headers.
@@ -148,19 +156,24 @@ fn max_header_kib(token_bytes: usize) -> usize {
     needed_kib.clamp(DEFAULT_HEADER_KIB, MAX_HEADER_KIB)
 }
 
-/// Returns the `transport_socket` that serves HTTPS with this certificate chain and key.
-fn served_tls(chain: &Path, key: &Path, notes: &mut Vec<String>) -> Result<Value, Misuse> {
-    let certificate = json!({
+/// Returns Envoy's `TlsCertificate` for the files of a certificate chain and its key.
+fn certificate_files(chain: &Path, key: &Path, notes: &mut Vec<String>) -> Result<Value, Misuse> {
+    Ok(json!({
         "certificate_chain": { "filename": files::absolute(chain, "--tls-cert", notes)? },
         "private_key": { "filename": files::absolute(key, "--tls-key", notes)? },
-    });
-    Ok(json!({
+    }))
+}
+
+/// Returns the `transport_socket` that serves HTTPS. `field` is the list in Envoy's `CommonTlsContext` that takes this
+/// kind of certificate.
+pub fn served_tls(field: &str, certificate: Value) -> Value {
+    json!({
         "name": "envoy.transport_sockets.tls",
         "typed_config": {
             "@type": type_url("transport_sockets.tls.v3.DownstreamTlsContext"),
-            "common_tls_context": { "alpn_protocols": ["h2", "http/1.1"], "tls_certificates": [certificate] },
+            "common_tls_context": { "alpn_protocols": ["h2", "http/1.1"], field: [certificate] },
         },
-    }))
+    })
 }
 
 #[cfg(test)]
@@ -193,7 +206,7 @@ mod tests {
     fn the_access_log_has_the_audit_record_if_there_is_or_may_be_one() {
         let logs_audit = |config: &Value, purpose| {
             let bootstrap = render_envoy(config, "--upstream http://server", purpose).unwrap().output.unwrap();
-            bootstrap.listener.access_log().to_string().contains(" audit=")
+            bootstrap.to_static_json().to_string().contains(" audit=")
         };
         let mut config = simple_config();
         assert!(!logs_audit(&config, RenderPurpose::Print));

@@ -1,16 +1,17 @@
 //! Renders a complete configuration for a standalone Envoy, which runs as it is printed.
 
+mod access_log;
 mod addresses;
 mod bootstrap;
 mod clusters;
 mod files;
 mod listener;
 mod options;
+mod peer;
 mod rate_limit_service;
-mod rewrite;
 mod routes;
+mod servers;
 mod stats;
-mod upstream;
 mod values;
 
 use std::net::SocketAddr;
@@ -19,12 +20,13 @@ use oauth_resource_filter::base::web_url::WebUrl;
 use oauth_resource_filter::config::Config;
 use serde_json::{Map, Value, json};
 
+pub use self::access_log::AuditOutput;
 pub use self::bootstrap::EnvoyBootstrap;
 pub use self::clusters::EnvoyCluster;
 pub(super) use self::clusters::name as cluster_name;
-pub use self::listener::{EnvoyListener, RouteSource};
-pub use self::options::EnvoyOptions;
-use self::routes::UpstreamRoutes;
+pub use self::listener::{EnvoyListener, RouteSource, served_tls};
+pub use self::options::{EnvoyOptions, parse_address};
+use self::routes::{ResourceRoutes, UpstreamRoutes};
 use self::values::{MAX_CONNECTIONS, socket, type_url};
 use super::completion;
 use super::options::{RenderOptions, RenderPurpose};
@@ -33,15 +35,20 @@ use super::rendering::{Rendered, Renderer};
 use crate::finding::Finding;
 use crate::input::Source;
 use crate::outcome::Misuse;
+use crate::upstreams::{self, UpstreamServer};
 use crate::{host_choice, sessions};
 
 impl Renderer for EnvoyOptions {
     type Output = EnvoyBootstrap;
 
     fn config_errors(&self, source: &Source, config: &Config, purpose: RenderPurpose) -> Result<Vec<Finding>, Misuse> {
-        let routes = UpstreamRoutes::new(config, &self.upstream)?;
+        let mut errors = upstreams::config_errors(&source.document, config);
+        if !errors.is_empty() {
+            return Ok(errors);
+        }
+        let servers = servers::gather(&source.document, config, self, &mut Vec::new())?;
+        let routes = UpstreamRoutes::new(config, &servers)?;
 
-        let mut errors = Vec::new();
         if let Some(error) = host_choice::weaker_choice(config, &source.document, &routes) {
             errors.push(error);
         }
@@ -68,42 +75,56 @@ impl Renderer for EnvoyOptions {
         plugin: &FilterDeployment<'_>,
         shared: &RenderOptions,
     ) -> Result<Rendered<EnvoyBootstrap>, Misuse> {
-        addresses::check(self)?;
         let config = &plugin.compiled.config;
-        let routes = UpstreamRoutes::new(config, &self.upstream)?;
-        let clusters = all_clusters(plugin, shared, self)?;
-
         let mut notes = Vec::new();
+        let servers = servers::gather(&plugin.source.document, config, self, &mut notes)?;
+        addresses::check(self, &servers)?;
+        let routes = UpstreamRoutes::new(config, &servers)?;
         let code = json!({ "local": { "filename": files::module(&self.module, &mut notes)? } });
-        let filter = plugin.wasm_filter("oauth-resource-filter", code, plugin.config(clusters::name));
-        let mut rate_limits = None;
+        let is_run = plugin.purpose == RenderPurpose::Run;
+
+        let bootstrap = EnvoyBootstrap {
+            clusters: all_clusters(plugin, shared, self, &servers)?,
+            filter: plugin.wasm_filter("oauth-resource-filter", code, plugin.config(clusters::name)),
+            virtual_hosts: virtual_hosts(&routes, self, plugin.purpose)?,
+            resource_routes: if is_run { routes.of_each_resource(config)? } else { ResourceRoutes::default() },
+            secret_files: config.secrets.files().map(|(place, path)| (place.to_owned(), path.to_owned())).collect(),
+            is_audited: config.resources.iter().any(|resource| resource.audit.is_some()),
+            writes_filter_state: config.writes_filter_state,
+            listener: EnvoyListener::new(plugin, &routes, self, &mut notes)?,
+            admin: self.admin,
+            startup_settings: startup_settings(plugin, &routes, self.admin),
+        };
+
         if self.rate_limit_service.is_some() {
-            rate_limits = Some(rate_limit_service::rate_limits());
             notes.push(rate_limit_service::note(config));
         }
-        let virtual_hosts = json!([present(json!({
-            "name": "all",
-            "domains": ["*"],
-            "routes": routes.table(self.rewrite_host)?,
-            "rate_limits": rate_limits,
-        }))]);
-        let listener = EnvoyListener::new(plugin, &routes, self, &mut notes)?;
-
-        let passes_other_requests =
-            config.policy.allows_unmatched || !config.policy.public_paths.is_empty() || plugin.has_public_hosts();
-        if passes_other_requests && !routes.has_default() {
-            let note = "what passes outside every resource gets 404: an --upstream without a resource would take it";
+        if servers::passes_other_requests(config) && !routes.has_default() {
+            let note = "what passes outside every resource gets 404: an --upstream without a resource would take it, or \
+                        an `upstream.url` under `defaults`";
             notes.push(note.into());
         }
         if self.admin.is_some_and(|admin| !admin.ip().is_loopback()) {
             notes.push("whoever reaches --admin can read the config and stop Envoy: prefer 127.0.0.1".into());
         }
-
-        let startup_settings = startup_settings(config, &routes, self.admin);
-        let bootstrap =
-            EnvoyBootstrap { clusters, filter, virtual_hosts, listener, admin: self.admin, startup_settings };
         Ok(Rendered { output: bootstrap, warnings: Vec::new(), notes })
     }
+}
+
+fn virtual_hosts(routes: &UpstreamRoutes<'_>, options: &EnvoyOptions, purpose: RenderPurpose) -> Result<Value, Misuse> {
+    // Under `run` the listener always has the filter that picks the route again, since an edit may come to need it.
+    let mut filter_settings = None;
+    if purpose == RenderPurpose::Run && !routes.go_by_filter_state() {
+        let disabled = json!({ "@type": type_url("filters.http.lua.v3.LuaPerRoute"), "disabled": true });
+        filter_settings = Some(json!({ routes::REROUTE_FILTER: disabled }));
+    }
+    Ok(json!([present(json!({
+        "name": "all",
+        "domains": ["*"],
+        "routes": routes.table()?,
+        "rate_limits": options.rate_limit_service.as_ref().map(|_| rate_limit_service::rate_limits()),
+        "typed_per_filter_config": filter_settings,
+    }))]))
 }
 
 /// Says whether the tool fills in `session_secrets: auto` where the config has none, and so reports no error for that.
@@ -116,14 +137,15 @@ fn all_clusters(
     plugin: &FilterDeployment<'_>,
     shared: &RenderOptions,
     options: &EnvoyOptions,
+    servers: &[UpstreamServer],
 ) -> Result<Vec<EnvoyCluster>, Misuse> {
     let calls_https = plugin.destinations.iter().any(|destination| destination.origin.is_https());
-    let forwards_to_https = options.upstream.iter().any(|upstream| upstream.origin.is_https());
+    let forwards_to_https = servers.iter().any(|upstream| upstream.origin.is_https());
     let counts_by_https = options.rate_limit_service.as_ref().is_some_and(WebUrl::is_https);
     let ca_file =
         if calls_https || forwards_to_https || counts_by_https { files::ca_file(shared)? } else { String::new() };
 
-    let mut clusters = clusters::for_upstreams(&options.upstream, &ca_file);
+    let mut clusters = clusters::for_upstreams(servers, &ca_file);
     for destination in plugin.destinations.iter() {
         clusters.push(clusters::for_issuer(&destination.origin, &ca_file));
     }
@@ -134,7 +156,11 @@ fn all_clusters(
 }
 
 /// Returns the bootstrap's top-level members other than its resources.
-fn startup_settings(config: &Config, routes: &UpstreamRoutes<'_>, admin: Option<SocketAddr>) -> Map<String, Value> {
+fn startup_settings(
+    plugin: &FilterDeployment<'_>,
+    routes: &UpstreamRoutes<'_>,
+    admin: Option<SocketAddr>,
+) -> Map<String, Value> {
     let connection_limit = json!({
         "name": "envoy.resource_monitors.global_downstream_max_connections",
         "typed_config": {
@@ -145,10 +171,12 @@ fn startup_settings(config: &Config, routes: &UpstreamRoutes<'_>, admin: Option<
 
     let mut settings = Map::new();
     settings.insert("overload_manager".into(), json!({ "resource_monitors": [connection_limit] }));
-    if let Some(runtime) = routes.runtime() {
-        settings.insert("layered_runtime".into(), runtime);
+    // No edit can change these, so under `run` they are there for any config.
+    let takes_edits = plugin.purpose == RenderPurpose::Run;
+    if takes_edits || routes.rewrite_paths() {
+        settings.insert("layered_runtime".into(), routes::runtime());
     }
-    if config.counters_by_resource {
+    if takes_edits || plugin.compiled.config.counters_by_resource {
         settings.insert("stats_config".into(), stats::stats_config());
     }
     if let Some(admin) = admin {

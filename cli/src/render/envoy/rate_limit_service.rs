@@ -8,12 +8,12 @@ use oauth_resource_filter::config::Config;
 use oauth_resource_filter::policy::Mode;
 use serde_json::{Value, json};
 
-use super::upstream::UpstreamServer;
 use super::values::type_url;
 use crate::finding::Finding;
 use crate::input::Source;
 use crate::load::{listed, setting};
 use crate::render::completion::lacks_set_headers;
+use crate::upstreams::UpstreamServer;
 
 pub const CLUSTER: &str = "rate_limit_service";
 /// The service's limits are under this name, which Limitador calls a namespace.

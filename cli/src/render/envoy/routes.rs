@@ -8,14 +8,15 @@ use oauth_resource_filter::policy::Resource;
 use serde_json::{Map, Value, json};
 
 use super::clusters;
-use super::rewrite::{PathRewrite, rewrites};
-use super::upstream::UpstreamServer;
 use super::values::type_url;
 use crate::host_choice::Routing;
 use crate::outcome::Misuse;
+use crate::upstreams::{PathRewrite, UpstreamServer, rewrites};
 
 /// An error message names this many resources, and counts the rest.
 const MAX_NAMED_RESOURCES: usize = 5;
+
+pub const REROUTE_FILTER: &str = "envoy.filters.http.lua";
 
 /// Says which upstream each resource's requests go to.
 pub struct UpstreamRoutes<'a> {
@@ -31,15 +32,40 @@ struct ResourceRoute<'a> {
     upstream: &'a UpstreamServer,
 }
 
+/// Envoy's routes that each match one resource. Those of the templates have to be tried first.
+#[derive(Clone, Default)]
+pub struct ResourceRoutes {
+    pub templates: Vec<Value>,
+    pub listed: Vec<Value>,
+}
+
+/// Returns the HTTP filter that goes after ours and has Envoy pick the route again, for routes that depend on filter
+/// state. Envoy first picks one before any filter runs. `set_filter_state` could do this without Lua, but not in
+/// Envoy 1.36.
+pub fn reroute_filter() -> Value {
+    let code = json!({ "inline_string": "function envoy_on_request(request) request:clearRouteCache() end" });
+    let config = json!({ "@type": type_url("filters.http.lua.v3.Lua"), "default_source_code": code });
+    json!({ "name": REROUTE_FILTER, "typed_config": config })
+}
+
+/// Returns the `layered_runtime` that allows larger regular expressions, for routes that rewrite paths. By default
+/// Envoy refuses an expression of more than 100 steps, which a template's path soon has.
+pub fn runtime() -> Value {
+    let layer = json!({ "name": "static", "static_layer": { "re2.max_program_size.error_level": 10_000 } });
+    json!({ "layers": [layer] })
+}
+
 impl<'a> UpstreamRoutes<'a> {
-    /// Pairs the config's resources with the `--upstream` options, which must give each exactly one server.
+    /// Pairs the config's resources with the upstreams, which must give each exactly one server.
     pub fn new(config: &'a Config, upstreams: &'a [UpstreamServer]) -> Result<Self, Misuse> {
         let identifiers: Vec<&str> = config.resources.iter().map(|resource| resource.identifier.as_str()).collect();
         refuse_unknown_or_repeated(&identifiers, upstreams)?;
 
         let routes_by_resource = upstreams.iter().any(|upstream| upstream.resource.is_some());
         if routes_by_resource && !config.writes_filter_state {
-            return Err(Misuse("--upstream RESOURCE=URL routes by filter state: remove `filter_state: false`".into()));
+            return Err(Misuse(
+                "a server for each resource takes routes by filter state: remove `filter_state: false`".into(),
+            ));
         }
 
         let default = upstreams.iter().find(|upstream| upstream.resource.is_none());
@@ -55,41 +81,37 @@ impl<'a> UpstreamRoutes<'a> {
         self.default.is_some()
     }
 
-    /// Returns the HTTP filter that goes after ours and has Envoy pick the route again, if routes depend on filter
-    /// state. Envoy first picks one before any filter runs. `set_filter_state` could do this without Lua, but not in
-    /// Envoy 1.36.
-    pub fn reroute_filter(&self) -> Option<Value> {
-        if self.by_resource.is_empty() {
-            return None;
-        }
-        let code = json!({ "inline_string": "function envoy_on_request(request) request:clearRouteCache() end" });
-        let config = json!({ "@type": type_url("filters.http.lua.v3.Lua"), "default_source_code": code });
-        Some(json!({ "name": "envoy.filters.http.lua", "typed_config": config }))
+    pub fn go_by_filter_state(&self) -> bool {
+        !self.by_resource.is_empty()
     }
 
-    /// Returns the `layered_runtime` that allows larger regular expressions, if a route rewrites paths. By default
-    /// Envoy refuses an expression of more than 100 steps, which a template's path soon has.
-    pub fn runtime(&self) -> Option<Value> {
-        let rewrites_paths = self.by_resource.iter().any(|route| route.upstream.path.is_some());
-        if !rewrites_paths {
-            return None;
-        }
-        let layer = json!({ "name": "static", "static_layer": { "re2.max_program_size.error_level": 10_000 } });
-        Some(json!({ "layers": [layer] }))
+    pub fn rewrite_paths(&self) -> bool {
+        self.by_resource.iter().any(|route| route.upstream.path.is_some())
     }
 
     /// Returns Envoy's routes, in the order in which it tries them.
-    pub fn table(&self, rewrite_host: bool) -> Result<Vec<Value>, Misuse> {
+    pub fn table(&self) -> Result<Vec<Value>, Misuse> {
         let mut table = Vec::new();
         for route in &self.by_resource {
-            table.extend(route.envoy_routes(rewrite_host)?);
+            table.extend(route.envoy_routes()?);
         }
         if let Some(default) = self.default {
             for matcher in self.default_matchers() {
-                table.push(json!({ "match": matcher, "route": route_action(default, rewrite_host, None) }));
+                table.push(json!({ "match": matcher, "route": route_action(default, None) }));
             }
         }
         Ok(table)
+    }
+
+    /// Returns routes for every resource, even for those that `table` leaves to the default upstream.
+    pub fn of_each_resource(&self, config: &Config) -> Result<ResourceRoutes, Misuse> {
+        let mut routes = ResourceRoutes::default();
+        for resource in &config.resources {
+            let Some(upstream) = self.upstream_of(resource) else { continue };
+            let list = if resource.identifier.is_template() { &mut routes.templates } else { &mut routes.listed };
+            list.extend(ResourceRoute { resource, upstream }.envoy_routes()?);
+        }
+        Ok(routes)
     }
 
     /// Returns the matchers of the default upstream's routes.
@@ -128,24 +150,24 @@ impl Routing for UpstreamRoutes<'_> {
     }
 
     fn cause(&self) -> &str {
-        "two hosts share one --upstream"
+        "two hosts share one upstream"
     }
 
     fn remedy(&self) -> &str {
-        "give the resource a server of its own with --upstream RESOURCE=URL"
+        "give the resource a server of its own with `upstream.url` or --upstream RESOURCE=URL"
     }
 }
 
 impl ResourceRoute<'_> {
     /// Returns one route, or three if the upstream has a path of its own.
-    fn envoy_routes(&self, rewrite_host: bool) -> Result<Vec<Value>, Misuse> {
+    fn envoy_routes(&self) -> Result<Vec<Value>, Misuse> {
         let identifier = &self.resource.identifier;
         let key = if identifier.is_template() { "template" } else { "resource" };
         let filter_state = filter_state_matcher(key, &json!({ "exact": identifier.as_str() }));
         let any_path = json!({ "prefix": "/", "filter_state": filter_state });
 
         let Some(upstream_path) = &self.upstream.path else {
-            return Ok(vec![json!({ "match": any_path, "route": route_action(self.upstream, rewrite_host, None) })]);
+            return Ok(vec![json!({ "match": any_path, "route": route_action(self.upstream, None) })]);
         };
         let rewrites = rewrites(identifier.path(), upstream_path)
             .map_err(|cause| Misuse(format!("--upstream for {}: {cause}", identifier.as_str())))?;
@@ -154,7 +176,7 @@ impl ResourceRoute<'_> {
         for rewrite in &rewrites {
             routes.push(json!({
                 "match": { "safe_regex": { "regex": rewrite.pattern }, "filter_state": filter_state },
-                "route": route_action(self.upstream, rewrite_host, Some(rewrite)),
+                "route": route_action(self.upstream, Some(rewrite)),
             }));
         }
         // Any other spelling of the path gets 404. If it were forwarded as it is, it could name a path of the server
@@ -186,7 +208,7 @@ fn refuse_unknown_or_repeated(identifiers: &[&str], upstreams: &[UpstreamServer]
     Ok(())
 }
 
-/// Refuses the options if a resource has no `--upstream` that names it.
+/// Refuses the options if a resource has no upstream that names it.
 fn refuse_unserved(identifiers: &[&str], upstreams: &[UpstreamServer]) -> Result<(), Misuse> {
     let unserved: Vec<&str> =
         identifiers.iter().copied().filter(|identifier| upstream_for(identifier, upstreams).is_none()).collect();
@@ -194,7 +216,7 @@ fn refuse_unserved(identifiers: &[&str], upstreams: &[UpstreamServer]) -> Result
         return Ok(());
     }
     Err(Misuse(format!(
-        "there is no --upstream for {}: add RESOURCE=URL for each, or one URL for all the rest",
+        "there is no --upstream for {}: give each an `upstream.url`, or add one --upstream URL for all the rest",
         short_list(&unserved)
     )))
 }
@@ -228,11 +250,11 @@ fn upstream_for<'a>(identifier: &str, upstreams: &'a [UpstreamServer]) -> Option
 }
 
 /// Returns Envoy's `RouteAction` that forwards to an upstream.
-fn route_action(upstream: &UpstreamServer, rewrite_host: bool, rewrite: Option<&PathRewrite>) -> Value {
+fn route_action(upstream: &UpstreamServer, rewrite: Option<&PathRewrite>) -> Value {
     let mut action = Map::new();
     action.insert("cluster".into(), json!(clusters::upstream_name(upstream)));
     action.insert("timeout".into(), json!("0s"));
-    if rewrite_host {
+    if upstream.rewrites_host {
         action.insert("host_rewrite_literal".into(), json!(upstream.origin.authority()));
     }
     if let Some(PathRewrite { pattern, substitution }) = rewrite {

@@ -1,9 +1,10 @@
 //! Tests the parts of starting and updating Envoy that need no Envoy.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::*;
-use crate::render::test_support::{bootstrap, simple_config};
+use crate::render::RenderPurpose;
+use crate::render::test_support::{bootstrap, render_envoy, simple_config};
 
 #[test]
 fn former_clusters_stay_unless_they_are_replaced() {
@@ -17,17 +18,16 @@ fn former_clusters_stay_unless_they_are_replaced() {
 }
 
 #[test]
-fn only_a_startup_setting_takes_a_restart() {
+fn no_edit_changes_what_envoy_reads_only_at_its_start() {
+    let startup_settings =
+        |config: &Value| render_envoy(config, "", RenderPurpose::Run).unwrap().output.unwrap().startup_settings;
     let mut config = simple_config();
-    let first = bootstrap(&config, "--upstream http://server");
-
-    config["defaults"]["scopes"] = json!(["read"]);
-    assert!(changed_startup_settings(&first, &bootstrap(&config, "--upstream http://server")).is_empty());
+    config["defaults"]["upstream"] = json!({ "url": "http://server" });
+    let first = startup_settings(&config);
 
     config["counters_by_resource"] = json!(true);
-    let edited = bootstrap(&config, "--upstream http://server");
-    assert_eq!(changed_startup_settings(&first, &edited), BTreeSet::from(["stats_config".into()]));
-    assert_eq!(changed_startup_settings(&edited, &first), BTreeSet::from(["stats_config".into()]));
+    config["defaults"]["upstream"] = json!({ "url": "http://server/another/path" });
+    assert_eq!(startup_settings(&config), first);
 }
 
 #[test]

@@ -113,6 +113,27 @@ impl Issuers {
         ages
     }
 
+    /// Tells whether each listed issuer whose tokens are checked has been tried, and the tokens of some can be.
+    ///
+    /// One issuer that is down does not count, because every replica would then be taken out of service for it.
+    pub fn are_ready(&self, now: Moment) -> bool {
+        let mut has_usable = false;
+        let mut has_unusable = false;
+        for state in self.states.values() {
+            if state.issuer.is_tenant() || !state.issuer.checks_tokens {
+                continue;
+            }
+            if !state.jwks.cannot_check_tokens(now) {
+                has_usable = true;
+            } else if state.jwks.schedule.is_failing() || state.jwks.publishes_no_keys() {
+                has_unusable = true;
+            } else {
+                return false;
+            }
+        }
+        has_usable || !has_unusable
+    }
+
     /// Tells whether a tenant's keys are too old to use before its issuer has had a chance to renew them.
     pub fn awaits_renewal(&self, issuer: &Issuer) -> bool {
         issuer.is_tenant() && self.states.get(&issuer.id).is_some_and(IssuerState::awaits_renewal)

@@ -1,6 +1,6 @@
 //! Builds the regular expressions that put an upstream's own path in place of the resource's.
 
-use super::upstream::variable_name;
+use super::server::variable_name;
 
 /// RE2 has the groups `\1` to `\9`, and the rest of the path takes one.
 const MAX_VARIABLES: usize = 8;

@@ -1,9 +1,8 @@
-//! Parses `--upstream`, which names a server, the protocol that it speaks, and the resource that it is for.
+//! Parses `--upstream` and `upstream.url`, which name a server, the protocol that it speaks, and the resource that it is for.
 
 use oauth_resource_filter::base::web_url::WebUrl;
 
-use crate::destinations::bare_host;
-use crate::render::options::parse_origin;
+use crate::destinations::{bare_host, parse_origin};
 
 /// A server that Envoy forwards requests to.
 #[derive(Clone)]
@@ -17,6 +16,10 @@ pub struct UpstreamServer {
     pub is_http2: bool,
     /// This path replaces the identifier's path in each request.
     pub path: Option<String>,
+    /// The server gets its own name as `Host`.
+    pub rewrites_host: bool,
+    /// The config names the server, so an edit can replace it.
+    pub is_in_config: bool,
 }
 
 /// What the scheme of an upstream's URL stands for.
@@ -30,6 +33,11 @@ impl UpstreamServer {
     /// Parses `URL` or `RESOURCE=URL`.
     pub fn parse(text: &str) -> Result<Self, String> {
         let (resource, url) = split_resource(text)?;
+        Self::parse_url(resource, url)
+    }
+
+    /// Parses the URL of this resource's server, or else of the default one.
+    pub fn parse_url(resource: Option<&str>, url: &str) -> Result<Self, String> {
         let (scheme, rest) = url.split_once("://").unwrap_or_default();
         let protocol = parse_scheme(scheme)?;
 
@@ -47,7 +55,17 @@ impl UpstreamServer {
             origin,
             is_http2: protocol.is_http2,
             path: if path.is_empty() { None } else { Some(path.to_owned()) },
+            rewrites_host: false,
+            is_in_config: false,
         })
+    }
+
+    /// Says whether both send a request to the same server in the same way.
+    pub fn forwards_like(&self, other: &Self) -> bool {
+        self.origin.origin() == other.origin.origin()
+            && self.is_http2 == other.is_http2
+            && self.path == other.path
+            && self.rewrites_host == other.rewrites_host
     }
 }
 

@@ -1,0 +1,81 @@
+//! Reads where the servers behind Envoy are, from the config's `upstream.url`.
+
+mod rewrite;
+mod server;
+
+use oauth_resource_filter::base::json::Json;
+use oauth_resource_filter::config::Config;
+use oauth_resource_filter::policy::Resource;
+
+pub use self::rewrite::{PathRewrite, rewrites};
+pub use self::server::UpstreamServer;
+use crate::finding::Finding;
+use crate::load::{listed, written_text};
+
+/// Returns the mistakes in the config's `upstream.url` and `upstream.rewrite_host`, which the module does not read.
+pub fn config_errors(document: &Json, config: &Config) -> Vec<Finding> {
+    in_config(document, config, false).1
+}
+
+/// Reads the servers that the config names, and its mistakes. `rewrite_host` holds where the config does not say.
+pub fn in_config(document: &Json, config: &Config, rewrite_host: bool) -> (Vec<UpstreamServer>, Vec<Finding>) {
+    let mut servers = Vec::new();
+    let mut errors = Vec::new();
+    let mut read = |section: &Json, owner: &str, resource: Option<&Resource>| match read_section(
+        section,
+        resource,
+        rewrite_host,
+    ) {
+        Ok(server) => servers.extend(server),
+        Err((key, cause)) => errors.push(Finding::error(format!("{owner}.upstream.{key}"), cause)),
+    };
+
+    // A URL under `defaults` is that of the default server, unless it has a path to put in place of each resource's.
+    let mut inherited = document.get("defaults").and_then(|defaults| defaults.non_null("upstream"));
+    if let Some(section) = inherited.take_if(|section| !has_path(section)) {
+        read(section, "defaults", None);
+    }
+    for (resource, written) in config.resources.iter().zip(listed(document, "resources")) {
+        if let Some(section) = written.non_null("upstream") {
+            read(section, &resource.place, Some(resource));
+        } else if let Some(section) = inherited {
+            read(section, "defaults", Some(resource));
+        }
+    }
+    (servers, errors)
+}
+
+fn url_in(section: &Json) -> Option<&str> {
+    written_text(section.non_null("url")?)
+}
+
+fn has_path(section: &Json) -> bool {
+    url_in(section).and_then(|url| url.split_once("://")).is_some_and(|(_, rest)| rest.contains('/'))
+}
+
+/// Reads one `upstream`. The error has the key that is wrong, and the cause.
+fn read_section(
+    section: &Json,
+    resource: Option<&Resource>,
+    rewrite_host: bool,
+) -> Result<Option<UpstreamServer>, (&'static str, String)> {
+    let own_rewrite_host = section.non_null("rewrite_host");
+    let Some(url) = url_in(section) else {
+        return match own_rewrite_host {
+            Some(_) => Err(("rewrite_host", "needs `url` beside it. With --upstream, use --rewrite-host".into())),
+            None => Ok(None),
+        };
+    };
+
+    let identifier = resource.map(|resource| resource.identifier.as_str());
+    let mut server = UpstreamServer::parse_url(identifier, url).map_err(|cause| ("url", cause))?;
+    if let (Some(resource), Some(path)) = (resource, &server.path) {
+        rewrites(resource.identifier.path(), path).map_err(|cause| ("url", cause))?;
+    }
+    server.is_in_config = true;
+    server.rewrites_host = match own_rewrite_host {
+        Some(flag) => *flag == Json::Bool(true) || flag.as_text() == Some("true"),
+        None => rewrite_host,
+    };
+    Ok(Some(server))
+}
