@@ -59,8 +59,10 @@ for (const { name } of POLICIES) {
 
 test('the module loads them all, and serves their metadata', async (context) => {
   assert.ok(shown.some(({ name }) => name.startsWith('docs/configuration.md')));
-  const names = [...JSON.stringify(shown.map((one) => one.config)).matchAll(/"env":"(\w+)"/g)];
-  const environment = Object.fromEntries(names.map(([, name]) => [name, 'a value for this test, long enough for any secret']));
+  const names = [...JSON.stringify(shown.map((one) => one.config)).matchAll(/"(env|file)":"([^"]+)"/g)];
+  // `run` hands a secret file to the module as such a variable.
+  const variables = names.map(([, source, name]) => (source === 'file' ? `file:${name}` : name));
+  const environment = Object.fromEntries(variables.map((name) => [name, 'a value for this test, long enough for any secret']));
   environment.ASSERTION_KEY = generateKeyPairSync('ed25519').privateKey.export({ type: 'pkcs8', format: 'pem' });
   const listeners = Object.fromEntries(shown.map((one, index) => [`config${index}`, { config: one.config }]));
   // With no cluster for any issuer, the filter's calls end inside Envoy.

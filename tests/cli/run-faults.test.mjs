@@ -118,11 +118,12 @@ test('readiness, a second server, an outage, the peer, and SIGTERM', async (cont
     assert.equal((await send(port, { path: '/mcp', token })).status, 200);
   });
 
-  await context.test("a client's X-Forwarded-For is not its address, and the server gets the header unchanged", async () => {
+  await context.test("a client's X-Forwarded-For is not its address, for the record or for the server", async () => {
     const headers = { 'x-forwarded-for': '127.9.9.9', 'x-forwarded-proto': 'https', [ID_HEADER]: 'forwarded' };
     await send(port, { path: '/mcp', token, headers });
     const received = (await upstream.received('forwarded')).headers;
-    assert.deepEqual([received.get('x-forwarded-for'), received.get('x-forwarded-proto')], ['127.9.9.9', 'https']);
+    assert.match(received.get('x-forwarded-for'), /^127\.9\.9\.9,./);
+    assert.equal(received.get('x-forwarded-proto'), 'https');
     await waitFor('two records', () => recordsIn(audit).length === 2);
     assert.deepEqual(recordsIn(audit).map(({ peer }) => peer), [LOOPBACK, LOOPBACK]);
     assert.equal(statSync(audit).mode & 0o007, 0);
@@ -173,6 +174,7 @@ test('a trusted proxy names the peer, and --drain ends a stream that stays open'
   assert.equal(await running.stop(), 0);
   await replyOf(stream);
   assert.deepEqual(recordsIn(audit).map(({ peer }) => peer), ['127.9.9.9']);
+  assert.equal(upstream.requests[0].headers.get('x-forwarded-for'), '127.8.8.8, 127.9.9.9');
 });
 
 test('it does not start with an audit file or a secret file that cannot work', async () => {

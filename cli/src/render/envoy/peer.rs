@@ -32,7 +32,8 @@ impl AddressRange {
     }
 }
 
-/// Returns the connection manager's `original_ip_detection_extensions`.
+/// Returns the connection manager's `original_ip_detection_extensions`. A trusted proxy's `X-Forwarded-For` passes as it
+/// is, and Envoy adds the connection's address to any other.
 ///
 /// `use_remote_address` would do as much, but it also overwrites `X-Forwarded-Proto`, which a server behind a load
 /// balancer needs.
