@@ -4,6 +4,7 @@ import { randomBytes, randomUUID } from 'node:crypto';
 import { existsSync, mkdtempSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { setTimeout as pause } from 'node:timers/promises';
 import { stringify } from 'yaml';
 import { startEverything, startPythonServer } from '../interop/support/servers.mjs';
 import { makeCertificates } from '../interop/support/tls.mjs';
@@ -16,6 +17,9 @@ import { waitFor } from '../support/wait.mjs';
 import { startRun } from './support/commands.mjs';
 import { certificateName, issuerWithSecrets, mountedFolder, recordsIn, startBalancer } from './support/production.mjs';
 import { check, scratch } from './support/tool.mjs';
+
+/** Callers leave this between their calls, so that the replicas have CPU left to compile the module. */
+const PACE_MILLISECONDS = 25;
 
 const HELLO = { protocolVersion: '2025-06-18', capabilities: {}, clientInfo: { name: 'steady', version: '1' } };
 
@@ -39,6 +43,7 @@ function steadyCalls(context, port, issuer) {
       const reply = await post(name, call(...READ_CALL), session);
       if (!reply.text.includes(READ_ANSWER)) failures.push(`${name}: ${reply.status} ${reply.text}`);
       caller.count++;
+      await pause(PACE_MILLISECONDS);
     }
   }
   function add(name) {

@@ -152,7 +152,8 @@ test('readiness, a second server, an outage, the peer, and SIGTERM', async (cont
 
     assert.equal((await running.after(() => running.stop())).event, 'draining');
     assert.equal(await readiness(), 503);
-    assert.equal((await send(port, { path: '/mcp', token })).status, 200);
+    const { status, headers } = await fetch(`http://${LOOPBACK}:${port}/mcp`, { headers: { authorization: `Bearer ${token}` } });
+    assert.deepEqual([status, headers.get('connection')], [200, 'close']);
     answer.open();
     assert.equal((await replyOf(slow)).text, 'done');
 
