@@ -5,8 +5,8 @@ use std::net::SocketAddr;
 use serde_json::{Map, Value, json};
 
 use super::clusters::EnvoyCluster;
+use super::handover::{self, ResourceRouting};
 use super::listener::{EnvoyListener, RouteSource};
-use super::routes::ResourceRoutes;
 
 /// All that Envoy needs to run the filter, in the parts that can be replaced one at a time.
 #[derive(Clone)]
@@ -17,7 +17,7 @@ pub struct EnvoyBootstrap {
     /// The `virtual_hosts` of the route configuration.
     pub virtual_hosts: Value,
     /// Under `run`, this says where each resource's requests go, for the time in which an edit is applied.
-    pub resource_routes: ResourceRoutes,
+    pub routings: Vec<ResourceRouting>,
     /// Holds the place and the path of each `{file: PATH}` in the config.
     pub secret_files: Vec<(String, String)>,
     pub is_audited: bool,
@@ -31,15 +31,13 @@ pub struct EnvoyBootstrap {
 }
 
 impl EnvoyBootstrap {
-    /// Returns `virtual_hosts` under which the filter may have this config or the next. Each resource of either goes to
-    /// its own server, so that none gets another's requests while Envoy takes the edit in steps.
+    /// Returns `virtual_hosts` under which the filter may have this config or the next.
     pub fn virtual_hosts_until(&self, next: &Self) -> Value {
-        let (former, next) = (&self.resource_routes, &next.resource_routes);
         let mut virtual_hosts = self.virtual_hosts.clone();
         if let Some(Value::Object(host)) = virtual_hosts.get_mut(0) {
-            let own = host.get("routes").and_then(Value::as_array).cloned().unwrap_or_default();
-            let routes = [&former.templates, &next.templates, &former.listed, &next.listed, &own];
-            host.insert("routes".into(), routes.into_iter().flatten().cloned().collect());
+            let mut routes = handover::routes_between(&self.routings, &next.routings);
+            routes.extend(host.get("routes").and_then(Value::as_array).cloned().unwrap_or_default());
+            host.insert("routes".into(), routes.into());
             // These routes need the filter that picks the route again, which the virtual host may turn off.
             host.shift_remove("typed_per_filter_config");
         }

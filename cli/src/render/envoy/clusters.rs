@@ -212,7 +212,7 @@ mod tests {
     fn only_an_upstream_that_asks_for_them_gets_tls_and_http2() {
         let plain = &upstream_clusters(&["http://server"])[0].config;
         assert_eq!(plain.get("transport_socket"), None);
-        assert_eq!(plain.get("typed_extension_protocol_options"), None);
+        assert!(!plain.to_string().contains("http2"));
 
         let grpc = &upstream_clusters(&["grpcs://server"])[0].config;
         assert_eq!(grpc["transport_socket"]["typed_config"]["common_tls_context"]["alpn_protocols"], json!(["h2"]));

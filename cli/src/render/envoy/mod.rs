@@ -5,6 +5,7 @@ mod addresses;
 mod bootstrap;
 mod clusters;
 mod files;
+mod handover;
 mod listener;
 mod options;
 mod peer;
@@ -26,7 +27,7 @@ pub use self::clusters::EnvoyCluster;
 pub(super) use self::clusters::name as cluster_name;
 pub use self::listener::{EnvoyListener, RouteSource, served_tls};
 pub use self::options::{EnvoyOptions, parse_address};
-use self::routes::{ResourceRoutes, UpstreamRoutes};
+use self::routes::UpstreamRoutes;
 use self::values::{MAX_CONNECTIONS, socket, type_url};
 use super::completion;
 use super::options::{RenderOptions, RenderPurpose};
@@ -87,7 +88,7 @@ impl Renderer for EnvoyOptions {
             clusters: all_clusters(plugin, shared, self, &servers)?,
             filter: plugin.wasm_filter("oauth-resource-filter", code, plugin.config(clusters::name)),
             virtual_hosts: virtual_hosts(&routes, self, plugin.purpose)?,
-            resource_routes: if is_run { routes.of_each_resource(config)? } else { ResourceRoutes::default() },
+            routings: if is_run { handover::routings(&plugin.source.document, config, &routes)? } else { Vec::new() },
             secret_files: config.secrets.files().map(|(place, path)| (place.to_owned(), path.to_owned())).collect(),
             is_audited: config.resources.iter().any(|resource| resource.audit.is_some()),
             writes_filter_state: config.writes_filter_state,

@@ -32,13 +32,6 @@ struct ResourceRoute<'a> {
     upstream: &'a UpstreamServer,
 }
 
-/// Envoy's routes that each match one resource. Those of the templates have to be tried first.
-#[derive(Clone, Default)]
-pub struct ResourceRoutes {
-    pub templates: Vec<Value>,
-    pub listed: Vec<Value>,
-}
-
 /// Returns the HTTP filter that goes after ours and has Envoy pick the route again, for routes that depend on filter
 /// state. Envoy first picks one before any filter runs. `set_filter_state` could do this without Lua, but not in
 /// Envoy 1.36.
@@ -103,15 +96,12 @@ impl<'a> UpstreamRoutes<'a> {
         Ok(table)
     }
 
-    /// Returns routes for every resource, even for those that `table` leaves to the default upstream.
-    pub fn of_each_resource(&self, config: &Config) -> Result<ResourceRoutes, Misuse> {
-        let mut routes = ResourceRoutes::default();
-        for resource in &config.resources {
-            let Some(upstream) = self.upstream_of(resource) else { continue };
-            let list = if resource.identifier.is_template() { &mut routes.templates } else { &mut routes.listed };
-            list.extend(ResourceRoute { resource, upstream }.envoy_routes()?);
+    /// Returns routes that match only this resource, even if `table` leaves it to the default upstream.
+    pub fn of_resource(&self, resource: &Resource) -> Result<Vec<Value>, Misuse> {
+        match self.upstream_of(resource) {
+            Some(upstream) => ResourceRoute { resource, upstream }.envoy_routes(),
+            None => Ok(Vec::new()),
         }
-        Ok(routes)
     }
 
     /// Returns the matchers of the default upstream's routes.
@@ -162,9 +152,8 @@ impl ResourceRoute<'_> {
     /// Returns one route, or three if the upstream has a path of its own.
     fn envoy_routes(&self) -> Result<Vec<Value>, Misuse> {
         let identifier = &self.resource.identifier;
-        let key = if identifier.is_template() { "template" } else { "resource" };
-        let filter_state = filter_state_matcher(key, &json!({ "exact": identifier.as_str() }));
-        let any_path = json!({ "prefix": "/", "filter_state": filter_state });
+        let filter_state = filter_state_of(self.resource);
+        let any_path = resource_matcher(self.resource);
 
         let Some(upstream_path) = &self.upstream.path else {
             return Ok(vec![json!({ "match": any_path, "route": route_action(self.upstream, None) })]);
@@ -261,6 +250,16 @@ fn route_action(upstream: &UpstreamServer, rewrite: Option<&PathRewrite>) -> Val
         action.insert("regex_rewrite".into(), json!({ "pattern": { "regex": pattern }, "substitution": substitution }));
     }
     action.into()
+}
+
+/// Returns the `match` of a route that takes all of a resource's requests.
+pub fn resource_matcher(resource: &Resource) -> Value {
+    json!({ "prefix": "/", "filter_state": filter_state_of(resource) })
+}
+
+fn filter_state_of(resource: &Resource) -> Value {
+    let key = if resource.identifier.is_template() { "template" } else { "resource" };
+    filter_state_matcher(key, &json!({ "exact": resource.identifier.as_str() }))
 }
 
 /// Returns a route's condition on one key of the filter state that the filter writes.

@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::render::RenderPurpose;
+use crate::render::plugin::present;
 use crate::render::test_support::{bootstrap, config_of, envoy_misuse, render_envoy};
 
 const FIRST: &str = "https://api.example.com/first";
@@ -68,7 +69,7 @@ fn the_key_says_for_its_server_whether_the_host_is_rewritten() {
         (json!(false), "--rewrite-host", Value::Null),
         (Value::Null, "--rewrite-host", json!("a:81")),
     ] {
-        let config = with_upstreams(&[FIRST], &[json!({ "url": "http://a:81", "rewrite_host": key })]);
+        let config = with_upstreams(&[FIRST], &[present(json!({ "url": "http://a:81", "rewrite_host": key }))]);
         assert_eq!(bootstrap(&config, option).virtual_hosts[0]["routes"][0]["route"]["host_rewrite_literal"], host);
     }
 }
@@ -86,21 +87,4 @@ fn a_mistake_is_reported_at_its_key() {
         let errors = render_envoy(&config, "", RenderPurpose::Print).unwrap().output.err().unwrap();
         assert_eq!(errors[0].place, format!("resources[0].upstream.{key}"));
     }
-}
-
-#[test]
-fn while_an_edit_is_applied_each_resource_of_either_config_has_its_own_server() {
-    let for_run = |identifier, url| {
-        let config = with_upstreams(&[identifier], &[json!({ "url": url })]);
-        render_envoy(&config, "", RenderPurpose::Run).unwrap().output.unwrap()
-    };
-    let (former, next) = (for_run(FIRST, "http://a"), for_run(SECOND, "http://b"));
-    assert!(former.virtual_hosts[0].get("typed_per_filter_config").is_some());
-
-    let meanwhile = former.virtual_hosts_until(&next);
-    assert_eq!(
-        describe(&meanwhile),
-        ["first upstream_http_a_80", "second upstream_http_b_80", "any upstream_http_a_80"]
-    );
-    assert_eq!(meanwhile[0].get("typed_per_filter_config"), None);
 }
