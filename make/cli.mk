@@ -23,4 +23,6 @@ test-cli: tool module interop-deps ## Test the tool, what it renders in real Env
 
 test-manifests: tool node-deps ## Give each manifest to a real Kubernetes API server (needs OUTSIDE and micromamba)
 	@test -f $(OUTSIDE)/istio/crds.yaml || { echo "$(OUTSIDE)/istio/crds.yaml is missing: see docs/development.md." >&2; exit 1; }
-	@ISTIO_CRDS=$(abspath $(OUTSIDE))/istio/crds.yaml $(CLI_TEST) tests/cli/outside/*.test.mjs
+	@test -d $(OUTSIDE)/envoy-gateway || { echo "$(OUTSIDE)/envoy-gateway is missing: see docs/development.md." >&2; exit 1; }
+	@ISTIO_CRDS=$(abspath $(OUTSIDE))/istio/crds.yaml ENVOY_GATEWAY_CRDS=$(abspath $(OUTSIDE))/envoy-gateway \
+		$(CLI_TEST) tests/cli/outside/*.test.mjs

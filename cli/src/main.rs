@@ -55,7 +55,7 @@ enum CliCommand {
     Test(test::TestOptions),
     /// Start Envoy with the filter, and apply each edit of the config
     Run(Box<run::RunOptions>),
-    /// Print a config with all that Envoy or Istio needs around it
+    /// Print a config with all that Envoy, Envoy Gateway or Istio needs around it
     #[command(subcommand)]
     Render(Box<render::RenderCommand>),
     /// Show what the filter does with one request, and why

@@ -5,7 +5,7 @@
 use oauth_resource_filter::config::Config;
 use oauth_resource_filter::policy::{Mode, Resource};
 
-use super::chain;
+use super::{chain, envoy_gateway};
 use crate::finding::{Finding, Severity};
 use crate::host_choice::{self, ByAddress};
 use crate::input::{Misdirection, PROXY_ANNOTATION, Platform, ProxyKind, Source, Wiring};
@@ -35,16 +35,20 @@ pub fn check(source: &Source, wiring: &Wiring, compiled: &CompiledConfig) -> Vec
 
     findings.extend(unreadable_bodies(wiring, config));
     findings.extend(chain::check(wiring, config));
+    if let Some(policy) = &wiring.extension_policy {
+        findings.extend(envoy_gateway::check(source, policy, config));
+    }
     findings
 }
 
 /// Returns an error for each environment variable that the config reads and the VM does not get.
 fn missing_variables(wiring: &Wiring, compiled: &CompiledConfig) -> Vec<Finding> {
+    let setting = if wiring.extension_policy.is_some() { "`env.hostKeys`" } else { "VM config" };
     let mut findings = Vec::new();
     for name in &compiled.variables {
         if !wiring.variables.contains(name) {
             let message =
-                format!("the config reads the variable {name}, which the plugin's VM config does not pass on");
+                format!("the config reads the variable {name}, which the plugin's {setting} does not pass on");
             findings.push(Finding::error("", message));
         }
     }
@@ -56,7 +60,12 @@ fn missing_variables(wiring: &Wiring, compiled: &CompiledConfig) -> Vec<Finding>
 fn failing_open(wiring: &Wiring, config: &Config) -> Option<Finding> {
     let enforces = config.resources.iter().any(|resource| resource.mode == Mode::Enforce);
     if wiring.fails_open && enforces {
-        return Some(Finding::error("", "the plugin fails open: if it fails, every request passes. Use FAIL_RELOAD"));
+        let remedy = if wiring.extension_policy.is_some() {
+            "Write `failOpen: false`, and patch in FAIL_RELOAD"
+        } else {
+            "Use FAIL_RELOAD"
+        };
+        return Some(Finding::error("", format!("the plugin fails open: if it fails, every request passes. {remedy}")));
     }
     None
 }

@@ -3,6 +3,7 @@
 mod chain;
 mod clusters;
 mod deployment;
+mod envoy_gateway;
 mod report;
 mod rules;
 mod settings;

@@ -96,7 +96,7 @@ impl<'a> Entrances<'a> {
 }
 
 /// Returns the resource's `hosts`, or else the host of its identifier, in the form in which the filter compares them.
-fn canonical_hosts(resource: &Resource, resource_json: &Json, document: &Json) -> Rc<[String]> {
+pub fn canonical_hosts(resource: &Resource, resource_json: &Json, document: &Json) -> Rc<[String]> {
     let hosts = match setting(document, resource_json, "hosts") {
         Some(hosts) => texts(hosts),
         None => vec![resource.identifier.authority()],
@@ -105,7 +105,7 @@ fn canonical_hosts(resource: &Resource, resource_json: &Json, document: &Json) -
 }
 
 /// Returns the resource's `paths`, or else the path of its identifier.
-fn path_prefixes(resource: &Resource, resource_json: &Json) -> Vec<String> {
+pub fn path_prefixes(resource: &Resource, resource_json: &Json) -> Vec<String> {
     match resource_json.non_null("paths") {
         Some(paths) => texts(paths),
         None => vec![resource.identifier.request_target()],

@@ -16,6 +16,7 @@ mod routing;
 
 pub use self::by_address::ByAddress;
 pub use self::bypass::weaker_choice;
+pub use self::entrance::{canonical_hosts, path_prefixes};
 pub use self::routing::Routing;
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use oauth_resource_filter::policy::Resource;
 
-use crate::input::RouteTable;
+use crate::input::{HttpRoutes, RouteTable};
 
 /// Says where a proxy sends a request that the filter has let pass.
 pub trait Routing {
@@ -33,5 +33,19 @@ impl Routing for RouteTable {
 
     fn remedy(&self) -> &str {
         "route each host to a cluster of its own"
+    }
+}
+
+impl Routing for HttpRoutes {
+    fn server(&self, host: &str, _path: &str, _resource: Option<&Resource>) -> Option<&str> {
+        self.backend(host)
+    }
+
+    fn cause(&self) -> &str {
+        "the HTTPRoute leads two hosts to one Service"
+    }
+
+    fn remedy(&self) -> &str {
+        "give each host a Service, a route and a config of its own"
     }
 }

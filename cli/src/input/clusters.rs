@@ -40,13 +40,13 @@ pub(super) fn of_bootstrap(bootstrap: &Node) -> Option<Vec<BootstrapCluster>> {
     let resources = bootstrap.field(&["static_resources"])?;
     let secrets = resources.items_at(&["secrets"]);
 
-    let mut clusters = Vec::new();
-    for cluster in resources.items_at(&["clusters"]) {
-        if let Some(name) = cluster.text_at(&["name"]) {
-            clusters.push(BootstrapCluster { name: name.to_owned(), tls: tls_of_cluster(cluster, secrets) });
-        }
-    }
-    Some(clusters)
+    Some(resources.items_at(&["clusters"]).iter().filter_map(|cluster| read(cluster, secrets)).collect())
+}
+
+/// Reads one of Envoy's `Cluster` messages, unless it has no name. `secrets` are those that it may refer to.
+pub(super) fn read(cluster: &Node, secrets: &[Node]) -> Option<BootstrapCluster> {
+    let name = cluster.text_at(&["name"])?;
+    Some(BootstrapCluster { name: name.to_owned(), tls: tls_of_cluster(cluster, secrets) })
 }
 
 fn tls_of_cluster(cluster: &Node, secrets: &[Node]) -> Option<ClusterTls> {

@@ -1,4 +1,4 @@
-//! Finds the filter's configs in a document. A config is the whole document, or sits in a plugin of Envoy's or Istio's.
+//! Finds the filter's configs in a document. A config is the whole document, or sits in a proxy's Wasm plugin.
 
 use std::rc::Rc;
 
@@ -47,6 +47,14 @@ fn collect_plugins<'a>(
     if let Some(wasm) = istio_wasm_settings(node) {
         let wiring = Wiring::of_istio(node, wasm, mesh);
         plugins.push(EmbeddedPlugin { node, config: wasm.field(&["pluginConfig"]), wiring });
+        return;
+    }
+
+    if node.text_at(&["kind"]) == Some("EnvoyExtensionPolicy") {
+        for (index, wasm) in node.items_at(&["spec", "wasm"]).iter().enumerate() {
+            let wiring = Wiring::of_envoy_gateway(node, wasm, index, mesh);
+            plugins.push(EmbeddedPlugin { node: wasm, config: wasm.field(&["config"]), wiring });
+        }
         return;
     }
 

@@ -4,8 +4,20 @@ use super::clusters::{ClusterTls, weakest};
 use super::tree::Node;
 
 /// Only manifests of these kinds bear on the filter.
-const RELEVANT_KINDS: [&str; 6] =
-    ["AuthorizationPolicy", "DestinationRule", "Gateway", "Service", "ServiceEntry", "Telemetry"];
+const RELEVANT_KINDS: [&str; 12] = [
+    "AuthorizationPolicy",
+    "BackendTrafficPolicy",
+    "DestinationRule",
+    "EnvoyExtensionPolicy",
+    "EnvoyPatchPolicy",
+    "EnvoyProxy",
+    "Gateway",
+    "HTTPRoute",
+    "SecurityPolicy",
+    "Service",
+    "ServiceEntry",
+    "Telemetry",
+];
 
 /// The manifests of a file that bear on the filter.
 pub struct Mesh {
@@ -77,13 +89,13 @@ impl Mesh {
 
     /// Returns the manifests of a kind, except those that are known to be in another namespace. Whether such a one
     /// applies depends on the mesh's settings, which the file does not show.
-    fn manifests(&self, kind: &str, namespace: Option<&str>) -> impl Iterator<Item = &Node> {
+    pub(super) fn manifests(&self, kind: &str, namespace: Option<&str>) -> impl Iterator<Item = &Node> {
         self.manifests
             .iter()
             .filter(move |manifest| manifest.text_at(&["kind"]) == Some(kind) && may_be_in(manifest, namespace))
     }
 
-    fn specs(&self, kind: &str, namespace: Option<&str>) -> impl Iterator<Item = &Node> {
+    pub(super) fn specs(&self, kind: &str, namespace: Option<&str>) -> impl Iterator<Item = &Node> {
         self.manifests(kind, namespace).filter_map(|manifest| manifest.field(&["spec"]))
     }
 }

@@ -8,7 +8,10 @@ mod source;
 
 mod wiring;
 
+mod envoy_gateway;
+
 mod direction;
+mod http_routes;
 mod routes;
 
 mod mesh;
@@ -35,6 +38,8 @@ use oauth_resource_filter::base::json::Json;
 
 pub use self::clusters::ClusterTls;
 pub use self::direction::Misdirection;
+pub use self::envoy_gateway::{ExtensionPolicy, PolicyGap, wasm_filter_name};
+pub use self::http_routes::{HttpRoute, HttpRoutes, without_port};
 pub use self::proxy_kind::{PROXY_ANNOTATION, ProxyKind};
 pub use self::routes::RouteTable;
 pub use self::scalar::is_long_integer;

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::clusters::{self, BootstrapCluster};
 use super::direction::{ManifestAttachment, Misdirection};
+use super::envoy_gateway::{ExtensionPolicy, PolicyPatches};
 use super::filter_chain::FilterChain;
 use super::mesh::Mesh;
 use super::proxy_kind::ProxyKind;
@@ -38,6 +39,8 @@ pub struct Wiring {
     pub service_count: usize,
     /// The routes of the filter's own listener, if the file is Envoy's and has them.
     pub routes: Option<RouteTable>,
+    /// This is `None` outside Envoy Gateway.
+    pub extension_policy: Option<ExtensionPolicy>,
 }
 
 /// Whether the file is for Envoy itself or for Istio, and what it says about the filter's clusters.
@@ -69,6 +72,32 @@ impl Wiring {
             proxy_kind: Some(attachment.proxy_kind()),
             service_count: attachment.service_count(),
             routes: None,
+            extension_policy: None,
+        }
+    }
+
+    /// Reads `wasm`, which is at this index among the modules of an EnvoyExtensionPolicy.
+    pub(super) fn of_envoy_gateway(policy: &Node, wasm: &Node, index: usize, mesh: &Mesh) -> Self {
+        let patches = PolicyPatches::of(policy, index, mesh);
+        let variables = wasm.items_at(&["env", "hostKeys"]).iter().filter_map(Node::text);
+        let (url, sha256) = (wasm.text_at(&["code", "http", "url"]), wasm.text_at(&["code", "http", "sha256"]));
+        Self {
+            name: policy.text_at(&["metadata", "name"]).map(str::to_owned),
+            namespace: policy.text_at(&["metadata", "namespace"]).map(str::to_owned),
+            platform: Platform::Envoy(Some(patches.clusters)),
+            variables: variables.map(str::to_owned).collect(),
+            fails_open: wasm.is_true_at(&["failOpen"]) || patches.fails_open,
+            module_is_replaceable: is_replaceable(url, sha256),
+            reads_body_first: patches.reads_body_first,
+            follows_authentication: false,
+            follows_authorization: false,
+            follows_custom_policies: false,
+            filter_chain: FilterChain::default(),
+            misdirection: None,
+            proxy_kind: Some(ProxyKind::Gateway),
+            service_count: 0,
+            routes: None,
+            extension_policy: Some(ExtensionPolicy::of(policy, mesh)),
         }
     }
 
@@ -111,6 +140,7 @@ impl Wiring {
             proxy_kind,
             service_count: 0,
             routes: route_config.map(|routes| RouteTable::of(routes, document)),
+            extension_policy: None,
         }
     }
 }

@@ -65,8 +65,8 @@ fn set_in_mcp(document: &mut Value, config: &Config, key: &str, value: &Value, n
     }
 }
 
-/// Writes `log: warn` into each `audit` that has no `log`. Istio's access logs do not have the audit record, so it has
-/// to go to the proxy's own log, and `warn` is the level at which Istio's proxies log.
+/// Writes `log: warn` into each `audit` that has no `log`. The access logs of Istio and Envoy Gateway do not have the
+/// audit record, so it has to go to the proxy's own log, and `warn` is the level at which their proxies log.
 pub fn log_audits(document: &mut Value) {
     if let Some(defaults) = document.get_mut("defaults") {
         log_audit(defaults);

@@ -3,7 +3,10 @@
 mod completion;
 mod discovery;
 mod envoy;
+mod envoy_gateway;
 mod istio;
+mod kubernetes;
+mod names;
 mod objects;
 mod options;
 mod plugin;
@@ -18,6 +21,7 @@ use serde_json::{Value, json};
 
 pub use self::discovery::IssuerMetadataCache;
 pub use self::envoy::{EnvoyBootstrap, EnvoyCluster, EnvoyListener, EnvoyOptions, RouteSource};
+use self::envoy_gateway::EnvoyGatewayOptions;
 use self::istio::IstioOptions;
 pub use self::options::{RenderOptions, RenderPurpose};
 pub use self::plugin::WASM_FILTER;
@@ -35,6 +39,13 @@ pub enum RenderCommand {
         #[command(flatten)]
         proxy: EnvoyOptions,
     },
+    /// Print Envoy Gateway's manifests for a protected HTTPRoute
+    EnvoyGateway {
+        #[command(flatten)]
+        shared: RenderOptions,
+        #[command(flatten)]
+        proxy: EnvoyGatewayOptions,
+    },
     /// Print Istio's manifests for a sidecar, a gateway or a waypoint
     Istio {
         #[command(flatten)]
@@ -51,6 +62,10 @@ pub fn run(target: &RenderCommand, json: bool) -> Result<CommandResult, Misuse> 
         RenderCommand::Envoy { shared, proxy } => {
             let rendering = render(proxy, shared, RenderPurpose::Print, &mut cache)?;
             Ok(command_result(rendering, json, bootstrap_text))
+        }
+        RenderCommand::EnvoyGateway { shared, proxy } => {
+            let rendering = render(proxy, shared, RenderPurpose::Print, &mut cache)?;
+            Ok(command_result(rendering, json, manifests_text))
         }
         RenderCommand::Istio { shared, proxy } => {
             let rendering = render(proxy, shared, RenderPurpose::Print, &mut cache)?;

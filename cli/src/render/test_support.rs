@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use super::discovery::IssuerMetadataCache;
 use super::envoy::{EnvoyBootstrap, EnvoyOptions};
+use super::envoy_gateway::EnvoyGatewayOptions;
 use super::istio::IstioOptions;
 use super::options::{RenderOptions, RenderPurpose};
 use super::rendering::{Renderer, Rendering, render};
@@ -89,4 +90,27 @@ pub fn istio_remarks(config: &Value, options: &str) -> String {
 /// Returns the message with which `render istio` refuses the options.
 pub fn istio_misuse(config: &Value, options: &str) -> String {
     render_istio(config, options).err().expect("the options were accepted")
+}
+
+/// Renders for the Service `server` in the namespace `apps`. Without a `--gateway` among the options, that is `edge`.
+pub fn render_envoy_gateway(config: &Value, options: &str) -> Result<Rendering<Vec<Value>>, String> {
+    let mut options = format!("--namespace apps --listener https --backend server:80 {options}");
+    for (option, value) in [("--gateway ", "edge"), ("--image ", "registry.example.com/filter:1")] {
+        if !options.contains(option) {
+            options = format!("{options} {option}{value}");
+        }
+    }
+    render_with::<EnvoyGatewayOptions>(config, &options, RenderPurpose::Print)
+}
+
+/// Returns the manifest of this kind that `render envoy-gateway` would print.
+pub fn gateway_manifest(kind: &str, config: &Value, options: &str) -> Value {
+    let manifests = render_envoy_gateway(config, options).unwrap().output.unwrap();
+    manifests.into_iter().find(|manifest| manifest["kind"] == kind).unwrap()
+}
+
+/// Returns the errors with which `render envoy-gateway` refuses a config, each as its place and its message.
+pub fn gateway_errors(config: &Value) -> String {
+    let errors = render_envoy_gateway(config, "").unwrap().output.unwrap_err();
+    errors.iter().map(|error| format!("{}: {}\n", error.place, error.message)).collect()
 }

@@ -6,16 +6,12 @@ import { config, ISSUER } from '../support/configs.mjs';
 import { BLOCKS, EXAMPLES } from '../support/documents.mjs';
 import { IMAGE, renderIstio } from '../support/istio.mjs';
 import { output } from '../support/tool.mjs';
-import { startKubernetes } from './kubernetes.mjs';
+import { assertAcceptedBy, startKubernetes } from './kubernetes.mjs';
 
 const kubernetes = await startKubernetes(process.env.ISTIO_CRDS);
 after(kubernetes.stop);
 
-async function assertAccepted(text) {
-  const { status, stdout, stderr } = await kubernetes.dryRun(text);
-  assert.deepEqual({ status, stderr }, { status: 0, stderr: '' });
-  assert.equal(stdout.match(/ \(server dry run\)$/gm).length, text.match(/^kind: /gm).length);
-}
+const assertAccepted = (text) => assertAcceptedBy(kubernetes, text);
 
 // The tool renders no Telemetry, so a copy of the CRDs that is cut down to its kinds will do for all but one page.
 const lacksTelemetry = !readFileSync(process.env.ISTIO_CRDS, 'utf8').includes('name: telemetries.telemetry.istio.io');

@@ -19,10 +19,15 @@ export async function renderAndRun(context, config, settings) {
   const upstreams = [upstream].flat().flatMap((one) => ['--upstream', one]);
   const options = ['--module', module, ...upstreams, '--listen', `${LOOPBACK}:${port}`, ...args];
   const bootstrap = await edit(await output(['render', 'envoy', save(config), ...options], { tool }));
+  const log = await runBootstrap(context, save(bootstrap, args.includes('--json') ? 'json' : 'yaml'), port, env);
+  return { port, bootstrap, log };
+}
 
+/** Runs Envoy with the bootstrap in a file until the test ends, and waits for it to listen at `port`. Returns log(). */
+export async function runBootstrap(context, file, port, env) {
   const logPath = save('', 'log');
   const logFile = openSync(logPath, 'a');
-  const flags = ['-c', save(bootstrap, args.includes('--json') ? 'json' : 'yaml'), '--disable-hot-restart'];
+  const flags = ['-c', file, '--disable-hot-restart'];
   const envoy = spawn(envoyBinary(), [...flags, '--concurrency', '1', '--file-flush-interval-msec', '20'], {
     cwd: '/',
     env: { ...process.env, ...env },
@@ -38,5 +43,5 @@ export async function renderAndRun(context, config, settings) {
     return isListening(port);
   };
   await waitFor('Envoy to listen', isReady, { seconds: 120 });
-  return { port, bootstrap, log };
+  return log;
 }

@@ -21,6 +21,7 @@ use serde_json::{Map, Value, json};
 
 pub use self::bootstrap::EnvoyBootstrap;
 pub use self::clusters::EnvoyCluster;
+pub(super) use self::clusters::for_issuer as issuer_cluster;
 pub(super) use self::clusters::name as cluster_name;
 pub use self::listener::{EnvoyListener, RouteSource};
 pub use self::options::EnvoyOptions;

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::names::{self, PodLabels};
 use super::placement::{GatewaySelector, Placement};
 use crate::outcome::Misuse;
+use crate::render::names::{self, PodLabels};
 
 /// Istio's schema allows a plugin this many `targetRefs`.
 const MAX_TARGETS: usize = 16;

@@ -3,11 +3,11 @@
 //! A placement that would protect nothing is refused. A way to the server that no manifest of ours can close gets a
 //! note.
 
-use super::names::PodLabels;
 use super::options::IstioOptions;
 use super::placement::{GatewaySelector, Placement};
 use crate::input::ProxyKind;
 use crate::outcome::Misuse;
+use crate::render::names::PodLabels;
 use crate::render::plugin::FilterDeployment;
 
 /// Istio knows the pods of a Gateway API gateway, or of a waypoint, by this label.

@@ -11,12 +11,12 @@ use oauth_resource_filter::base::web_url::WebUrl;
 use serde_json::{Map, Value, json};
 
 use super::manifest::{self, IstioKind};
-use super::names;
 use super::options::IstioOptions;
 use crate::destinations::{bare_host, is_address, kubernetes_service};
 use crate::http::is_loopback;
 use crate::outcome::Misuse;
-use crate::render::envoy;
+use crate::render::envoy_gateway;
+use crate::render::names;
 use crate::render::options::RenderOptions;
 use crate::render::plugin::{FilterDeployment, present};
 
@@ -150,10 +150,10 @@ fn outbound_host(cluster: &str) -> Option<&str> {
     cluster.strip_prefix("outbound|")?.rsplit('|').next()
 }
 
-/// Says whether a cluster's name in the config was made up by an earlier `render envoy` or `render istio`. Nobody else
+/// Says whether a cluster's name in the config was made up by an earlier `render`, for any proxy. Nobody else
 /// provides such a cluster, so the name is replaced.
 fn was_rendered(cluster: &str, url: &WebUrl, former_namespace: Option<&str>) -> bool {
-    if cluster == envoy::cluster_name(url) {
+    if envoy_gateway::is_rendered_cluster(cluster, url) {
         return true;
     }
 

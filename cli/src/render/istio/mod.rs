@@ -6,7 +6,6 @@ mod egress;
 mod envoy_filter;
 mod extension;
 mod manifest;
-mod names;
 mod options;
 mod placement;
 mod raw_tcp;
@@ -19,12 +18,12 @@ use self::egress::EgressPlan;
 pub use self::options::IstioOptions;
 use self::options::LoaderKind;
 use self::placement::Placement;
-use super::completion;
 use super::options::{RenderOptions, RenderPurpose};
-use super::plugin::{FilterDeployment, has_number};
+use super::plugin::FilterDeployment;
 use super::rendering::{Rendered, Renderer};
+use super::{completion, kubernetes};
 use crate::finding::Finding;
-use crate::input::{Source, is_long_integer, is_replaceable};
+use crate::input::Source;
 use crate::outcome::Misuse;
 use crate::sessions;
 
@@ -35,13 +34,7 @@ impl Renderer for IstioOptions {
     fn config_errors(&self, source: &Source, config: &Config, _purpose: RenderPurpose) -> Result<Vec<Finding>, Misuse> {
         let placement = self.placement()?;
         coverage::refuse_unfiltered(&placement)?;
-        if is_replaceable(Some(&self.image), self.sha256.as_deref()) {
-            return Err(Misuse(
-                "--image is plain http, so whoever is on the way can replace the module: use https, or give the \
-                 module's digest as --sha256"
-                    .into(),
-            ));
-        }
+        kubernetes::refuse_replaceable(&self.image, self.sha256.as_deref())?;
 
         let mut errors = Vec::new();
         if let Some(routing) = placement.routing()
@@ -65,7 +58,7 @@ impl Renderer for IstioOptions {
         let egress = EgressPlan::new(plugin, shared, self)?;
         let config = plugin.config(|origin| egress.cluster(origin));
         if kind != LoaderKind::EnvoyFilter {
-            refuse_long_integers(&config)?;
+            kubernetes::refuse_long_integers(&config, "Istio")?;
         }
 
         let mut extension = None;
@@ -85,7 +78,7 @@ impl Renderer for IstioOptions {
         if let Some(note) = raw_tcp::note(&placement, tcp_policy.is_some()) {
             notes.push(note);
         }
-        if let Some(note) = audit_note(&plugin.compiled.config) {
+        if let Some(note) = kubernetes::audit_note(&plugin.compiled.config, "Istio") {
             notes.push(note);
         }
         if extension.is_some()
@@ -130,27 +123,6 @@ fn loader_kind(
     Ok(requested.unwrap_or(LoaderKind::WasmPlugin))
 }
 
-/// Refuses a config with an integer that would not survive as a plugin's `pluginConfig`.
-fn refuse_long_integers(config: &Value) -> Result<(), Misuse> {
-    if has_number(config, |number| is_long_integer(&number.to_string())) {
-        return Err(Misuse(
-            "Istio passes numbers as doubles, which would change an integer of 2^53 or more: quote it".into(),
-        ));
-    }
-    Ok(())
-}
-
-/// Tells the user if audit records are logged at a level that Istio's proxies leave out.
-fn audit_note(config: &Config) -> Option<String> {
-    let mut levels = config.resources.iter().filter_map(|resource| resource.audit.as_ref()?.log);
-    if !levels.any(|level| level.as_str() == "INFO") {
-        return None;
-    }
-    let note = "Istio's proxies log at `warning`, which leaves out the records of `audit.log: info`: write \
-                `log: warn`, unless an access log takes them or you have lowered that level";
-    Some(note.to_owned())
-}
-
 #[cfg(test)]
 mod tests {
     use serde_json::json;
@@ -184,12 +156,6 @@ mod tests {
             json!({ "client_id": "gateway", "client_secret": { "env": "CLIENT" }, "secrets": [{ "env": "SEAL" }] });
         assert_eq!(kinds(&config, "--gateway edge"), ["ServiceEntry", "DestinationRule", "EnvoyFilter"]);
         assert!(istio_misuse(&config, "--gateway edge --kind wasm-plugin").starts_with("`sign_in` needs a setting"));
-    }
-
-    #[test]
-    fn an_integer_of_2_to_the_53_is_refused() {
-        assert!(refuse_long_integers(&json!({ "a": [9_007_199_254_740_991_u64] })).is_ok());
-        assert!(refuse_long_integers(&json!({ "a": [9_007_199_254_740_992_u64] })).is_err());
     }
 
     #[test]

@@ -1,9 +1,9 @@
 //! The command-line options that say how Istio is to load the filter.
 
 use super::attachment::AttachmentOptions;
-use super::names;
 use super::placement::Placement;
 use crate::outcome::Misuse;
+use crate::render::names;
 use crate::render::unquoted::Unquoted;
 
 /// The options that only `render istio` has.

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use super::names::PodLabels;
 use crate::host_choice::ByAddress;
 use crate::input::ProxyKind;
+use crate::render::names::PodLabels;
 
 /// The two ways to name a gateway.
 #[derive(Clone)]

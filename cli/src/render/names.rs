@@ -1,4 +1,4 @@
-//! Parses the command-line arguments that must be names which Kubernetes and Istio accept.
+//! Parses the command-line arguments that must be names which Kubernetes and its proxies accept.
 
 use serde_json::{Map, Value};
 use url::Url;

@@ -1,0 +1,242 @@
+//! Reads what a file of Envoy Gateway's manifests says around an EnvoyExtensionPolicy.
+
+use super::clusters::{self, BootstrapCluster};
+use super::http_routes::{self, HttpRoute, HttpRoutes};
+use super::mesh::Mesh;
+use super::tree::Node;
+
+/// Returns the name that the controller gives the HTTP filter for one of a policy's modules.
+pub fn wasm_filter_name(namespace: &str, policy: &str, index: usize) -> String {
+    format!("envoy.filters.http.wasm/envoyextensionpolicy/{namespace}/{policy}/wasm/{index}")
+}
+
+/// What the file's EnvoyPatchPolicies do for one module.
+#[derive(Default)]
+pub(super) struct PolicyPatches {
+    pub clusters: Vec<BootstrapCluster>,
+    pub reads_body_first: bool,
+    pub fails_open: bool,
+}
+
+impl PolicyPatches {
+    /// Reads the patches for the module at this index of the policy. They may be in any namespace, as a Gateway may.
+    pub fn of(policy: &Node, index: usize, mesh: &Mesh) -> Self {
+        let mut patches = Self::default();
+        for patch in mesh.specs("EnvoyPatchPolicy", None).flat_map(|spec| spec.items_at(&["jsonPatches"])) {
+            let Some(operation) = patch.field(&["operation"]) else { continue };
+            let Some(value) = operation.field(&["value"]) else { continue };
+            let path = operation.text_at(&["path"]).unwrap_or_default();
+            let json_path = operation.text_at(&["jsonPath"]).unwrap_or_default();
+
+            let is_for_cluster = patch.text_at(&["type"]).is_some_and(|url| url.ends_with(".Cluster"));
+            if is_for_cluster && path.is_empty() && json_path.is_empty() {
+                patches.clusters.extend(clusters::read(value, &[]));
+            } else if !names_another_module(json_path, policy, index) {
+                let sets = |field| path.ends_with(field) || json_path.ends_with(field);
+                let is_true = operation.is_true_at(&["value"]);
+                patches.reads_body_first |= sets("allow_on_headers_stop_iteration") && is_true;
+                patches.fails_open |= sets("fail_open") && is_true;
+                patches.fails_open |= sets("failure_policy") && value.text() == Some("FAIL_OPEN");
+            }
+        }
+        patches
+    }
+}
+
+/// Tells whether a JSONPath selects a Wasm filter by its whole name, and that is not the one of this module.
+fn names_another_module(json_path: &str, policy: &Node, index: usize) -> bool {
+    let Some((_, rest)) = json_path.split_once("/envoyextensionpolicy/") else { return false };
+    let Some((named_namespace, _)) = rest.split_once('/') else { return false };
+    let name = wasm_filter_name(namespace_of(policy).unwrap_or(named_namespace), name_of(policy), index);
+    json_path.contains("/wasm/") && !json_path.contains(&name)
+}
+
+/// A way in which requests could reach the server without passing the policy's filter.
+#[derive(Debug, PartialEq)]
+pub enum PolicyGap {
+    /// The policy is for a Gateway or its listeners, so a route's own policy would replace it.
+    WholeGateway,
+    /// The policy is for only one rule of this route.
+    OneRule(String),
+    /// The file has this target only in another namespace.
+    TargetElsewhere(String),
+    /// This other policy, which lacks the filter, is for one of the same routes.
+    RivalPolicy(String),
+    /// This route leads to one of the same backends, and no policy with the filter is for it.
+    OtherRoute(String),
+}
+
+/// An EnvoyExtensionPolicy's place among the other manifests of its file.
+pub struct ExtensionPolicy {
+    pub gaps: Vec<PolicyGap>,
+    /// The routes that the policy names, as far as the file has them.
+    pub routes: HttpRoutes,
+    /// A SecurityPolicy asks an outside service about a request before the filter has seen it.
+    pub follows_outside_policy: bool,
+    /// A rate limit or an authorization rule names `Mcp-Method` or `Mcp-Name`.
+    pub decides_by_mcp_headers: bool,
+    /// An EnvoyProxy's access log has the audit record.
+    pub logs_audit: bool,
+}
+
+impl ExtensionPolicy {
+    pub(super) fn of(policy: &Node, mesh: &Mesh) -> Self {
+        let routes: Vec<&Node> =
+            mesh.manifests("HTTPRoute", None).filter(|route| is_for_route(policy, route)).collect();
+        let beside = |kind| mesh.manifests(kind, None).filter(|other| may_share_requests(policy, other));
+        let names_mcp_header = |other: &Node| other.mentions("mcp-name") || other.mentions("mcp-method");
+        let asks_outside = beside("SecurityPolicy").any(|other| other.has_field(&["spec", "extAuth"]));
+
+        Self {
+            gaps: [target_gaps(policy, mesh), rival_policies(policy, mesh), other_routes(&routes, mesh)]
+                .into_iter()
+                .flatten()
+                .collect(),
+            routes: HttpRoutes(routes.into_iter().map(HttpRoute::of).collect()),
+            follows_outside_policy: asks_outside && !mesh.specs("EnvoyProxy", None).any(puts_wasm_before_ext_authz),
+            decides_by_mcp_headers: beside("SecurityPolicy")
+                .chain(beside("BackendTrafficPolicy"))
+                .any(names_mcp_header),
+            logs_audit: mesh.specs("EnvoyProxy", None).any(|proxy| proxy.mentions("oauth_resource.audit")),
+        }
+    }
+}
+
+fn target_gaps(policy: &Node, mesh: &Mesh) -> Vec<PolicyGap> {
+    let mut gaps = Vec::new();
+    for target in targets(policy).chain(policy.items_at(&["spec", "targetSelectors"])) {
+        let kind = target.text_at(&["kind"]).unwrap_or_default();
+        let name = target.text_at(&["name"]).unwrap_or_default();
+        if mesh.is_elsewhere(kind, name, namespace_of(policy)) {
+            gaps.push(PolicyGap::TargetElsewhere(format!("{kind} {name}")));
+        } else if !is_route(target) {
+            gaps.push(PolicyGap::WholeGateway);
+        } else if target.has_field(&["sectionName"]) {
+            gaps.push(PolicyGap::OneRule(name.to_owned()));
+        }
+    }
+    gaps
+}
+
+/// Finds the policies that could take a route from this one. Of two for one route the older wins, and one for a rule
+/// wins over one for the whole route.
+fn rival_policies(policy: &Node, mesh: &Mesh) -> Vec<PolicyGap> {
+    let mut gaps = Vec::new();
+    for other in mesh.manifests("EnvoyExtensionPolicy", namespace_of(policy)) {
+        let is_rival = name_of(other) != name_of(policy) && !has_filter(other) && share_a_route(policy, other);
+        if is_rival {
+            gaps.push(PolicyGap::RivalPolicy(name_of(other).to_owned()));
+        }
+    }
+    gaps
+}
+
+/// Finds the routes without the filter that lead to a backend of the `guarded` routes.
+fn other_routes(guarded: &[&Node], mesh: &Mesh) -> Vec<PolicyGap> {
+    let mut gaps = Vec::new();
+    for route in mesh.manifests("HTTPRoute", None) {
+        let backends = http_routes::backends(route);
+        let shares_backend = guarded.iter().any(|own| !http_routes::backends(own).is_disjoint(&backends));
+        let mut policies = mesh.manifests("EnvoyExtensionPolicy", None);
+        if shares_backend && !policies.any(|policy| has_filter(policy) && is_for_route(policy, route)) {
+            gaps.push(PolicyGap::OtherRoute(name_of(route).to_owned()));
+        }
+    }
+    gaps
+}
+
+fn has_filter(policy: &Node) -> bool {
+    policy.items_at(&["spec", "wasm"]).iter().any(|wasm| wasm.has_field(&["config", "resources"]))
+}
+
+/// Tells whether the policy names the route, or selects it by labels.
+fn is_for_route(policy: &Node, route: &Node) -> bool {
+    let names_it = targets(policy).any(|target| is_route(target) && target.text_at(&["name"]) == Some(name_of(route)));
+    let selects_it = policy.items_at(&["spec", "targetSelectors"]).iter().any(|selector| {
+        let labels = selector.members_at(&["matchLabels"]);
+        is_route(selector)
+            && labels.iter().all(|label| route.text_at(&["metadata", "labels", &label.key.text]) == label.node.text())
+    });
+    may_share_namespace(policy, route) && (names_it || selects_it)
+}
+
+/// Tells whether two policies may apply to one request. That is ruled out only if each names routes of its own.
+fn may_share_requests(first: &Node, second: &Node) -> bool {
+    let names_only_routes = |policy| targets(policy).all(is_route) && !policy.has_field(&["spec", "targetSelectors"]);
+    !names_only_routes(first) || !names_only_routes(second) || share_a_route(first, second)
+}
+
+fn share_a_route(first: &Node, second: &Node) -> bool {
+    let is_also_seconds =
+        |own: &Node| targets(second).any(|other| is_route(other) && other.text_at(&["name"]) == own.text_at(&["name"]));
+    may_share_namespace(first, second) && targets(first).any(|own| is_route(own) && is_also_seconds(own))
+}
+
+/// Tells whether an EnvoyProxy's `filterOrder` has Wasm filters run before `ext_authz`.
+fn puts_wasm_before_ext_authz(proxy: &Node) -> bool {
+    const WASM: Option<&str> = Some("envoy.filters.http.wasm");
+    const EXT_AUTHZ: Option<&str> = Some("envoy.filters.http.ext_authz");
+    proxy.items_at(&["filterOrder"]).iter().any(|entry| {
+        let name = entry.text_at(&["name"]);
+        (name == WASM && entry.text_at(&["before"]) == EXT_AUTHZ)
+            || (name == EXT_AUTHZ && entry.text_at(&["after"]) == WASM)
+    })
+}
+
+/// Returns what a policy names in `targetRefs`, or in the older `targetRef`.
+fn targets(policy: &Node) -> impl Iterator<Item = &Node> {
+    policy.items_at(&["spec", "targetRefs"]).iter().chain(policy.field(&["spec", "targetRef"]))
+}
+
+fn is_route(target: &Node) -> bool {
+    target.text_at(&["kind"]).is_some_and(|kind| kind.ends_with("Route"))
+}
+
+/// Tells whether two manifests may be in one namespace. A namespace that is not stated could be any.
+fn may_share_namespace(first: &Node, second: &Node) -> bool {
+    match (namespace_of(first), namespace_of(second)) {
+        (Some(first), Some(second)) => first == second,
+        _ => true,
+    }
+}
+
+fn name_of(manifest: &Node) -> &str {
+    manifest.text_at(&["metadata", "name"]).unwrap_or_default()
+}
+
+fn namespace_of(manifest: &Node) -> Option<&str> {
+    manifest.text_at(&["metadata", "namespace"])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::input::yaml::parse_one;
+
+    #[test]
+    fn a_patch_for_another_module_does_not_count() {
+        let policy = parse_one("metadata: {name: p, namespace: n}");
+        let is_another = |namespace, name, index| {
+            let json_path = format!("..http_filters[?(@.name=='{}')]", wasm_filter_name(namespace, name, index));
+            names_another_module(&json_path, &policy, 0)
+        };
+        assert!(!is_another("n", "p", 0));
+        assert!(is_another("m", "p", 0) && is_another("n", "q", 0) && is_another("n", "p", 1));
+        assert!(!names_another_module("..http_filters[0]", &policy, 0));
+    }
+
+    #[test]
+    fn a_policy_finds_a_route_of_its_namespace_by_name_or_by_labels() {
+        let route = parse_one("metadata: {name: r, namespace: n, labels: {app: mcp}}");
+        for (namespace, spec, expected) in [
+            ("n", "targetRef: {kind: HTTPRoute, name: r}", true),
+            ("m", "targetRefs: [{kind: HTTPRoute, name: r}]", false),
+            ("n", "targetRefs: [{kind: Gateway, name: r}]", false),
+            ("n", "targetSelectors: [{kind: HTTPRoute, matchLabels: {app: mcp}}]", true),
+            ("n", "targetSelectors: [{kind: HTTPRoute, matchLabels: {app: web}}]", false),
+        ] {
+            let policy = parse_one(&format!("{{metadata: {{namespace: {namespace}}}, spec: {{{spec}}}}}"));
+            assert_eq!(is_for_route(&policy, &route), expected, "{spec}");
+        }
+    }
+}
