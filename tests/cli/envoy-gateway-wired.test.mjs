@@ -1,6 +1,7 @@
 // Rendered manifests in real Envoy, wired as Envoy Gateway wires it. support/envoy-gateway.mjs stands in for the controller.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { isListening } from '../../demo/stack/ports.mjs';
 import { send } from '../support/client.mjs';
 import { freePort } from '../support/loopback.mjs';
 import { call } from '../support/mcp.mjs';
@@ -75,7 +76,9 @@ test('a route behind the filter', async (context) => {
     smallWindow: translate(withoutPatch(manifests, 'window_size')),
     'without the extension policy': translate(withoutKind(manifests, 'EnvoyExtensionPolicy')),
     'without the patch policy': translate(withoutKind(manifests, 'EnvoyPatchPolicy')),
-    'under a wrong name for the listener': translate(await renderGateway(config, [...trust, '--xds-listener', 'tcp-1'])),
+    'under a wrong name for the listener': translate(
+      await renderGateway(config, [...trust, '--xds-listener', 'tcp-1']),
+    ),
     'under a wrong name for the routes': translate(await renderGateway(config, [...trust, '--xds-routes', 'http-1'])),
     'on a listener from before the filter': { ...translate(manifests), Listener: earlierListener },
     unlocked: { ...translate(unlocked), Listener: earlierListener },
@@ -84,7 +87,7 @@ test('a route behind the filter', async (context) => {
   const servers = { 'mcp-server:3000': upstream.port, ratelimit: { port: service.port, http2: true } };
   const bootstrap = save(JSON.stringify(bootstrapOf(Object.values(wirings), servers)), 'json');
   const log = await runBootstrap(context, bootstrap, wirings.whole.port, SECRETS);
-  await waitFor('the listeners', () => log().includes('starting workers'), { seconds: 60 });
+  for (const { port } of Object.values(wirings)) await waitFor('each listener', () => isListening(port));
 
   const ask = async (wiring, request, claims) => {
     const token = claims && (await issuer.token({ scope: 'mcp:read', ...claims }));
@@ -93,15 +96,22 @@ test('a route behind the filter', async (context) => {
   };
   async function assertStopped(status, ...question) {
     const before = upstream.requests.length;
-    assert.deepEqual([(await ask(...question)).status, upstream.requests.length], [status, before], JSON.stringify(question));
+    assert.deepEqual(
+      [(await ask(...question)).status, upstream.requests.length],
+      [status, before],
+      JSON.stringify(question),
+    );
   }
 
-  await context.test('a good call passes, with keys from the patched cluster, and is audited as a warning', async () => {
-    assert.equal((await ask('whole', { body: call('echo') }, {})).status, 200);
-    const { headers } = upstream.requests.at(-1);
-    assert.deepEqual([headers.get('x-auth-subject'), headers.get('mcp-name')], ['alice', 'echo']);
-    await waitFor('the record', () => /\[warning\].*audit: \{.*"alice"/.test(log()));
-  });
+  await context.test(
+    'a good call passes, with keys from the patched cluster, and is audited as a warning',
+    async () => {
+      assert.equal((await ask('whole', { body: call('echo') }, {})).status, 200);
+      const { headers } = upstream.requests.at(-1);
+      assert.deepEqual([headers.get('x-auth-subject'), headers.get('mcp-name')], ['alice', 'echo']);
+      await waitFor('the record', () => /\[warning\].*audit: \{.*"alice"/.test(log()));
+    },
+  );
 
   await context.test('a call without its token or its scope is refused', async () => {
     await assertStopped(401, 'whole', { body: call('echo') });
@@ -118,7 +128,10 @@ test('a route behind the filter', async (context) => {
   await context.test("the filter's own paths are routed to it", async () => {
     assert.equal((await ask('whole', { path: `${METADATA}/mcp` })).json.resource, RESOURCE);
     const { json } = await ask('whole', { path: '/.well-known/oauth-authorization-server/oauth' });
-    const registration = { path: new URL(json.registration_endpoint).pathname, body: { redirect_uris: ['http://127.0.0.1/back'] } };
+    const registration = {
+      path: new URL(json.registration_endpoint).pathname,
+      body: { redirect_uris: ['http://127.0.0.1/back'] },
+    };
     assert.equal((await ask('whole', registration)).status, 201);
   });
 
@@ -130,12 +143,15 @@ test('a route behind the filter', async (context) => {
     assert.equal((await ask('whole', { path: '/health' })).status, 200);
   });
 
-  await context.test('a large call needs the patched buffer in HTTP/1.1, and the patched window in HTTP/2', async () => {
-    const chunks = [JSON.stringify(call('echo', { text: 'x'.repeat(2 << 20) })), ' '];
-    for (const http2 of [false, true]) assert.equal((await ask('whole', { chunks, http2 }, {})).status, 200);
-    await assertStopped(413, 'smallBuffer', { chunks }, {});
-    await assertStopped(413, 'smallWindow', { chunks, http2: true }, {});
-  });
+  await context.test(
+    'a large call needs the patched buffer in HTTP/1.1, and the patched window in HTTP/2',
+    async () => {
+      const chunks = [JSON.stringify(call('echo', { text: 'x'.repeat(2 << 20) })), ' '];
+      for (const http2 of [false, true]) assert.equal((await ask('whole', { chunks, http2 }, {})).status, 200);
+      await assertStopped(413, 'smallBuffer', { chunks }, {});
+      await assertStopped(413, 'smallWindow', { chunks, http2: true }, {});
+    },
+  );
 
   await context.test("the manual's rate limit counts by the checked user and tool", async () => {
     const statuses = [];

@@ -77,13 +77,31 @@ const EDITS = {
     ({ policy }) => (policy.metadata.name = 'renamed'),
     ['warning hold_headers', /allow_on_headers_stop_iteration/],
   ],
-  'a cluster without TLS': [({ patches }) => delete patches[0].operation.value.transport_socket, ['error clusters', /has no TLS/]],
-  'a Gateway as the target': [({ policy }) => (policy.spec.targetRefs[0].kind = 'Gateway'), ['warning', /loses its Gateway's/]],
-  'one rule as the target': [({ policy }) => (policy.spec.targetRefs[0].sectionName = 'filter'), ['warning', /only one rule/]],
-  'the route in another namespace': [({ route }) => (route.metadata.namespace = 'away'), ['error', /another namespace/]],
-  'a second policy for the route': [({ all }) => all.push(forRoute('EnvoyExtensionPolicy', { lua: [] })), ['error', /can replace this one/]],
+  'a cluster without TLS': [
+    ({ patches }) => delete patches[0].operation.value.transport_socket,
+    ['error clusters', /has no TLS/],
+  ],
+  'a Gateway as the target': [
+    ({ policy }) => (policy.spec.targetRefs[0].kind = 'Gateway'),
+    ['warning', /loses its Gateway's/],
+  ],
+  'one rule as the target': [
+    ({ policy }) => (policy.spec.targetRefs[0].sectionName = 'filter'),
+    ['warning', /only one rule/],
+  ],
+  'the route in another namespace': [
+    ({ route }) => (route.metadata.namespace = 'away'),
+    ['error', /another namespace/],
+  ],
+  'a second policy for the route': [
+    ({ all }) => all.push(forRoute('EnvoyExtensionPolicy', { lua: [] })),
+    ['error', /can replace this one/],
+  ],
   'a policy for another route': [({ all }) => all.push(forRoute('EnvoyExtensionPolicy', { lua: [] }, 'web'))],
-  'a second route to the server': [({ all, route }) => all.push(manifest('HTTPRoute', route.spec)), ['warning', /other leads to the same backend/]],
+  'a second route to the server': [
+    ({ all, route }) => all.push(manifest('HTTPRoute', route.spec)),
+    ['warning', /other leads to the same backend/],
+  ],
   'a public host that the route matches': [
     ({ wasm }) => (wasm.config.public_hosts = ['mcp.example.com:8443']),
     ['error public_hosts', /skip the filter/],
@@ -92,11 +110,17 @@ const EDITS = {
     ({ wasm }) => (wasm.config.resources[0].mcp.session_secrets = 'auto'),
     ['error resources[0].mcp.session_secrets', /each replica/],
   ],
-  'an audit that no log takes': [({ wasm }) => (wasm.config.resources[0].audit = true), ['warning resources[0].audit', /log: warn/]],
+  'an audit that no log takes': [
+    ({ wasm }) => (wasm.config.resources[0].audit = true),
+    ['warning resources[0].audit', /log: warn/],
+  ],
   extAuth: [({ all }) => all.push(EXT_AUTH), ['warning', /`extAuth` runs before/]],
   'extAuth after the filter': [({ all }) => all.push(EXT_AUTH, manifest('EnvoyProxy', REORDERED))],
   'extAuth for another route': [({ all }) => all.push(forRoute('SecurityPolicy', { extAuth: {} }, 'web'))],
-  'a limit by tool without set_headers': [({ all }) => all.push(forRoute('BackendTrafficPolicy', BY_TOOL)), ['warning', /set_headers: true/]],
+  'a limit by tool without set_headers': [
+    ({ all }) => all.push(forRoute('BackendTrafficPolicy', BY_TOOL)),
+    ['warning', /set_headers: true/],
+  ],
 };
 
 for (const [name, [edit, ...expected]] of Object.entries(EDITS)) {

@@ -42,7 +42,7 @@ fn describe_gap(gap: &PolicyGap) -> Finding {
     match gap {
         PolicyGap::WholeGateway => Finding::warning(
             "",
-            "a route with an EnvoyExtensionPolicy of its own loses its Gateway's, and so the filter: target the HTTPRoute",
+            "a route with its own EnvoyExtensionPolicy loses its Gateway's, and so the filter: target the HTTPRoute",
         ),
         PolicyGap::OneRule(route) => Finding::warning(
             "",

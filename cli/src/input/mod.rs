@@ -8,7 +8,9 @@ mod source;
 
 mod wiring;
 
-mod envoy_gateway;
+mod patch_policy;
+
+mod extension_policy;
 
 mod direction;
 mod http_routes;
@@ -38,8 +40,9 @@ use oauth_resource_filter::base::json::Json;
 
 pub use self::clusters::ClusterTls;
 pub use self::direction::Misdirection;
-pub use self::envoy_gateway::{ExtensionPolicy, PolicyGap, wasm_filter_name};
+pub use self::extension_policy::{ExtensionPolicy, PolicyGap};
 pub use self::http_routes::{HttpRoute, HttpRoutes, without_port};
+pub use self::patch_policy::wasm_filter_name;
 pub use self::proxy_kind::{PROXY_ANNOTATION, ProxyKind};
 pub use self::routes::RouteTable;
 pub use self::scalar::is_long_integer;

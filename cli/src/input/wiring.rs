@@ -4,9 +4,10 @@ use std::rc::Rc;
 
 use super::clusters::{self, BootstrapCluster};
 use super::direction::{ManifestAttachment, Misdirection};
-use super::envoy_gateway::{ExtensionPolicy, PolicyPatches};
+use super::extension_policy::ExtensionPolicy;
 use super::filter_chain::FilterChain;
 use super::mesh::Mesh;
+use super::patch_policy::PolicyPatches;
 use super::proxy_kind::ProxyKind;
 use super::routes::RouteTable;
 use super::tree::Node;

@@ -48,7 +48,7 @@ async function startServers(home, token) {
   return { port, servers: [await start('kube-apiserver', port, serverFlags, home), etcd] };
 }
 
-/** With the CRDs of this file or folder. Returns {dryRun(text), stop()}; a dry run gives kubectl's {status, stdout, stderr}. */
+/** With the CRDs at this path. Returns {dryRun(text), stop()}; a dry run gives kubectl's {status, stdout, stderr}. */
 export async function startKubernetes(crds) {
   const [home, token, tool] = [mkdtempSync(join(scratch, 'kubernetes-')), randomUUID(), program('kubectl')];
   const { port, servers } = await startServers(home, token);
@@ -63,7 +63,8 @@ export async function startKubernetes(crds) {
   const kubectl = (args, input) => run(['--kubeconfig', kubeconfig, ...args], { tool, input, env: { HOME: home } });
 
   await waitFor('the API server', async () => (await kubectl(['get', '--raw=/readyz'])).status === 0, { seconds: 120 });
-  for (const args of [['create', '-f', crds], ['wait', '--for=condition=Established', '--timeout=60s', 'crd', '--all']]) {
+  const established = ['wait', '--for=condition=Established', '--timeout=60s', 'crd', '--all'];
+  for (const args of [['create', '-f', crds], established]) {
     const { status, stderr } = await kubectl(args);
     assert.equal(status, 0, stderr);
   }

@@ -5,7 +5,13 @@ import { IMAGE, manifestsIn, ofKind } from './istio.mjs';
 import { applyOperation } from './json-patch.mjs';
 import { output } from './tool.mjs';
 
-const DEFAULTS = { '--image': IMAGE, '--gateway': 'edge', '--listener': 'https', '--backend': 'mcp-server:3000', '--namespace': 'mcp' };
+const DEFAULTS = {
+  '--image': IMAGE,
+  '--gateway': 'edge',
+  '--listener': 'https',
+  '--backend': 'mcp-server:3000',
+  '--namespace': 'mcp',
+};
 
 /** The command for a config on standard input, with each required option that `args` lack. */
 export function gatewayCommand(args = []) {
@@ -32,10 +38,15 @@ function wasmFilterOf({ metadata, spec }) {
       environment_variables: { host_env_keys: env?.hostKeys ?? [] },
     },
   };
-  return { ...httpFilter('wasm', 'wasm.v3.Wasm', { config: plugin }), name: `envoy.filters.http.wasm/${id}`, disabled: true };
+  return {
+    ...httpFilter('wasm', 'wasm.v3.Wasm', { config: plugin }),
+    name: `envoy.filters.http.wasm/${id}`,
+    disabled: true,
+  };
 }
 
-const stringMatch = ({ type = 'Exact', value }) => (type === 'Exact' ? { exact: value } : { safe_regex: { regex: value } });
+const stringMatch = ({ type = 'Exact', value }) =>
+  type === 'Exact' ? { exact: value } : { safe_regex: { regex: value } };
 
 function pathMatch({ type, value }) {
   if (type === 'Exact') return { path: value };
@@ -44,8 +55,11 @@ function pathMatch({ type, value }) {
 }
 
 function actionOf({ backendRefs, timeouts, filters }, manifests) {
-  if (backendRefs) return { route: { cluster: `${backendRefs[0].name}:${backendRefs[0].port}`, timeout: timeouts.request } };
-  const filter = ofKind(manifests, 'HTTPRouteFilter').find(({ metadata }) => metadata.name === filters[0].extensionRef.name);
+  if (backendRefs)
+    return { route: { cluster: `${backendRefs[0].name}:${backendRefs[0].port}`, timeout: timeouts.request } };
+  const filter = ofKind(manifests, 'HTTPRouteFilter').find(
+    ({ metadata }) => metadata.name === filters[0].extensionRef.name,
+  );
   return { direct_response: { status: filter.spec.directResponse.statusCode } };
 }
 
@@ -54,8 +68,16 @@ function rateLimitsOf({ spec }) {
   const action = ({ name, type, value }) =>
     type === 'Distinct'
       ? { request_headers: { header_name: name, descriptor_key: name } }
-      : { header_value_match: { descriptor_key: name, descriptor_value: value, headers: [{ name, string_match: { exact: value } }] } };
-  const limits = spec.rateLimit.global.rules.map(({ clientSelectors }) => ({ actions: clientSelectors[0].headers.map(action) }));
+      : {
+          header_value_match: {
+            descriptor_key: name,
+            descriptor_value: value,
+            headers: [{ name, string_match: { exact: value } }],
+          },
+        };
+  const limits = spec.rateLimit.global.rules.map(({ clientSelectors }) => ({
+    actions: clientSelectors[0].headers.map(action),
+  }));
   return typed('envoy.extensions.filters.http.ratelimit.v3.RateLimitPerRoute', { rate_limits: limits });
 }
 
@@ -69,7 +91,8 @@ const RATE_LIMIT_FILTER = httpFilter('ratelimit', 'ratelimit.v3.RateLimit', {
 const PRECEDENCE = ['Exact', 'RegularExpression', 'PathPrefix'];
 
 function routesOf(route, manifests) {
-  const isForRoute = ({ spec }) => spec.targetRefs.some(({ kind, name }) => kind === 'HTTPRoute' && name === route.metadata.name);
+  const isForRoute = ({ spec }) =>
+    spec.targetRefs.some(({ kind, name }) => kind === 'HTTPRoute' && name === route.metadata.name);
   const perFilter = {};
   for (const policy of ofKind(manifests, 'EnvoyExtensionPolicy').filter(isForRoute)) {
     perFilter[wasmFilterOf(policy).name] = typed('envoy.config.route.v3.FilterConfig', { config: {} });
@@ -79,9 +102,15 @@ function routesOf(route, manifests) {
   }
 
   const matches = route.spec.rules.flatMap((rule) => rule.matches.map((match) => ({ ...match, rule })));
-  matches.sort(({ path: a }, { path: b }) => PRECEDENCE.indexOf(a.type) - PRECEDENCE.indexOf(b.type) || b.value.length - a.value.length);
+  matches.sort(
+    ({ path: a }, { path: b }) =>
+      PRECEDENCE.indexOf(a.type) - PRECEDENCE.indexOf(b.type) || b.value.length - a.value.length,
+  );
   return matches.map(({ path, headers = [], rule }) => ({
-    match: { ...pathMatch(path), headers: headers.map((header) => ({ name: header.name, string_match: stringMatch(header) })) },
+    match: {
+      ...pathMatch(path),
+      headers: headers.map((header) => ({ name: header.name, string_match: stringMatch(header) })),
+    },
     ...actionOf(rule, manifests),
     typed_per_filter_config: perFilter,
   }));
@@ -89,7 +118,11 @@ function routesOf(route, manifests) {
 
 function routeConfigOf(name, manifests) {
   const [route] = ofKind(manifests, 'HTTPRoute');
-  const hosts = route.spec.hostnames.map((host) => ({ name: host, domains: [host], routes: routesOf(route, manifests) }));
+  const hosts = route.spec.hostnames.map((host) => ({
+    name: host,
+    domains: [host],
+    routes: routesOf(route, manifests),
+  }));
   return { name, ignore_port_in_host_matching: true, virtual_hosts: hosts };
 }
 
@@ -111,7 +144,11 @@ function listenerOf(name, manifests) {
 /** Returns {Listener, RouteConfiguration, clusters} for the Gateway's listener mcp/edge/https, with the patches applied. */
 export function translate(manifests) {
   const name = 'mcp/edge/https';
-  const resources = { Listener: listenerOf(name, manifests), RouteConfiguration: routeConfigOf(name, manifests), clusters: [] };
+  const resources = {
+    Listener: listenerOf(name, manifests),
+    RouteConfiguration: routeConfigOf(name, manifests),
+    clusters: [],
+  };
   for (const patch of ofKind(manifests, 'EnvoyPatchPolicy').flatMap(({ spec }) => spec.jsonPatches)) {
     const type = patch.type.split('.').at(-1);
     if (type === 'Cluster') {
@@ -131,7 +168,10 @@ export function bootstrapOf(translations, servers) {
     listener.filter_chains[0].filters.at(-1).typed_config.route_config = RouteConfiguration;
     return { ...listener, name: `port-${port}`, address: socketAddress(port) };
   });
-  const clusters = [...translations[0].clusters, ...Object.entries(servers).map(([name, target]) => cluster(name, target))];
+  const clusters = [
+    ...translations[0].clusters,
+    ...Object.entries(servers).map(([name, target]) => cluster(name, target)),
+  ];
   // The controller's own bootstrap lifts this limit too.
   const runtime = { layers: [{ name: 'static', static_layer: { 're2.max_program_size.error_level': 10_000 } }] };
   return { static_resources: { listeners, clusters }, layered_runtime: runtime };

@@ -1,7 +1,8 @@
 // Applies the operations of an EnvoyPatchPolicy. It reads only the parts of JSONPath that the tool writes.
 import assert from 'node:assert/strict';
 
-const STEP = /^(?:\.\.(?<descendant>\w+)|\.(?<child>\w+)|\['(?<quoted>[^']+)'\]|\[(?<all>\*)\]|\[\?\(@(?<of>.+?)=='(?<is>[^']*)'\)\])/;
+const STEP =
+  /^(?:\.\.(?<descendant>\w+)|\.(?<child>\w+)|\['(?<quoted>[^']+)'\]|\[(?<all>\*)\]|\[\?\(@(?<of>.+?)=='(?<is>[^']*)'\)\])/;
 
 // A location is {holder, key}, and its value is holder[key].
 const valueAt = ({ holder, key }) => holder[key];

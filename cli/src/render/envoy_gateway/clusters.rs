@@ -60,8 +60,8 @@ pub fn is_rendered_cluster(cluster: &str, url: &WebUrl) -> bool {
     cluster.rsplit('/').next() == Some(&envoy::cluster_name(url))
 }
 
-/// Returns the cluster that `render envoy` would make, under a name that no other policy on the Gateway uses. Envoy
-/// refuses all its clusters if two have one name.
+/// Returns the cluster that `render envoy` would make, under a name that no other policy on the Gateway uses. Two
+/// policies may trust different CAs for one origin.
 fn new_cluster(url: &WebUrl, ca_file: &str, options: &EnvoyGatewayOptions) -> EnvoyCluster {
     let EnvoyCluster { name, mut config } = envoy::issuer_cluster(url, ca_file);
     let name = format!("{}/{}/{name}", options.namespace, options.name);

@@ -61,7 +61,7 @@ impl Renderer for EnvoyGatewayOptions {
             .map_err(|error| Misuse(error.message))?;
         let clusters = IssuerClusters::new(plugin, shared, self);
         let config = plugin.config(|origin| clusters.name(origin));
-        kubernetes::refuse_long_integers(&config, "many a tool for Kubernetes")?;
+        kubernetes::refuse_long_integers(&config, "much of Kubernetes' tooling")?;
 
         // The route comes last, so that all that it refers to is there when it appears.
         let manifests = vec![

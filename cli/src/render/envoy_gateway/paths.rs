@@ -1,6 +1,6 @@
 //! Turns a config's paths into the path matches of an HTTPRoute.
 //!
-//! A match decides only which requests the filter sees. One that is too wide lets nothing pass that the config does not.
+//! A match decides only which requests the filter sees. If it is too wide, the filter still judges them.
 
 use std::collections::BTreeSet;
 
