@@ -24,6 +24,7 @@ use serde_json::{Map, Value, json};
 pub use self::access_log::AuditOutput;
 pub use self::bootstrap::EnvoyBootstrap;
 pub use self::clusters::EnvoyCluster;
+pub(super) use self::clusters::for_issuer as issuer_cluster;
 pub(super) use self::clusters::name as cluster_name;
 pub use self::listener::{EnvoyListener, RouteSource, served_tls};
 pub use self::options::{EnvoyOptions, parse_address};
