@@ -121,7 +121,7 @@ fn read(root: &Field<'_>) -> Option<Config> {
         uses_host_verifier: top.verifier,
         holds_headers: top.hold_headers,
         readiness_path: top.readiness_path,
-        digest: digest::of(root.value, &root.secret_record()),
+        digest: digest::of(root.value, top.rendered_from.as_deref(), &root.secret_record()),
         writes_filter_state: top.filter_state,
         counters_by_resource: top.counters_by_resource,
         identity_names: identity_headers::all_names(&resources),

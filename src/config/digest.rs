@@ -22,12 +22,12 @@ const COUNT: u64 = 9 * LOWEST;
 ///
 /// A renderer that has filled in a setting notes in `rendered_from` the digest of the config that it was given, and
 /// that of the result. The first counts for as long as nobody has edited the result.
-pub fn of(document: &Json, secrets: &SecretRecord) -> u64 {
+pub fn of(document: &Json, rendered_from: Option<&str>, secrets: &SecretRecord) -> u64 {
     let mut hasher = ConfigHasher { hash: Sha256::new(), secret_nodes: secrets.inline_nodes().collect() };
     hasher.add_object(document.members().unwrap_or_default(), &WIRING_KEYS);
     let own = LOWEST + u64::from_be_bytes(hasher.hash.finalize().first_chunk().copied().unwrap_or_default()) % COUNT;
 
-    if let Some(note) = document.text_at("rendered_from")
+    if let Some(note) = rendered_from
         && let Some((source, rendered)) = note.split_once('/')
         && rendered.parse() == Ok(own)
         && let Ok(source) = source.parse()

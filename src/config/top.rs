@@ -38,7 +38,7 @@ section! {
         /// A path that answers 200 once the filter can check tokens, with the config's digest.
         readiness_path: ReadinessPath,
         /// The renderers write this, so that the digest stays that of the config which they were given.
-        rendered_from: Later<Text>,
+        rendered_from: Text,
         /// With false, nothing is written for access logs.
         filter_state: Flag = true,
         /// Count requests for each resource too.

@@ -64,8 +64,8 @@ for (const [proxy, what, from, to, ...finding] of [
   [
     'Envoy',
     'a withheld body',
-    'iteration: true',
-    'iteration: false',
+    /iteration: true([^]*)hold_headers: true/,
+    'iteration: false$1hold_headers: false',
     'warning resources[0].serve_introspection',
     /stop_it/,
   ],

@@ -102,6 +102,19 @@ const EDITS = {
     ({ all, route }) => all.push(manifest('HTTPRoute', route.spec)),
     ['warning', /other leads to the same backend/],
   ],
+  'a TCPRoute to another port of the server': [
+    ({ all, route }) => all.push(manifest('TCPRoute', { rules: [{ backendRefs: [{ ...route.spec.rules[0].backendRefs[0], port: 1 }] }] })),
+    ['warning', /other leads to the same backend/],
+  ],
+  'a misspelt target': [({ policy }) => (policy.spec.targetRefs[0].name = 'typo'), ['warning', /none named typo/]],
+  'a second policy that selects the route': [
+    ({ all }) => all.push(manifest('EnvoyExtensionPolicy', { targetSelectors: [{ kind: 'HTTPRoute' }], lua: [] })),
+    ['error', /can replace this one/],
+  ],
+  'a policy for the Gateway': [
+    ({ all }) => all.push(manifest('EnvoyExtensionPolicy', { targetRefs: [{ kind: 'Gateway', name: 'edge' }], lua: [] })),
+    ['warning', /replaces other, a Gateway's/],
+  ],
   'a public host that the route matches': [
     ({ wasm }) => (wasm.config.public_hosts = ['mcp.example.com:8443']),
     ['error public_hosts', /skip the filter/],
@@ -131,3 +144,16 @@ for (const [name, [edit, ...expected]] of Object.entries(EDITS)) {
     assertFindings(await check(JSON.stringify({ apiVersion: 'v1', kind: 'List', items: all }, null, 1)), expected);
   });
 }
+
+test('check warns of two configs with the same route, or with two hosts of one Service', async () => {
+  const [, policy, , route] = rendered;
+  const renamed = (original, spec) => ({ ...original, metadata: { ...original.metadata, name: 'staging' }, spec: { ...original.spec, ...spec } });
+  const ownTarget = { targetRefs: [{ ...policy.spec.targetRefs[0], name: 'staging' }] };
+  for (const [added, finding] of [
+    [[renamed(policy)], ['error', /staging is for the same route/]],
+    [[renamed(policy, ownTarget), renamed(route, { hostnames: ['staging.example.com'] })], ['warning', /pick the weaker by its Host/]],
+  ]) {
+    const input = JSON.stringify({ apiVersion: 'v1', kind: 'List', items: [...rendered, ...added] }, null, 1);
+    assertFindings(JSON.parse((await run(['check', '--json', '-'], { input })).stdout).configs[0], [finding]);
+  }
+});

@@ -141,7 +141,9 @@ test("an earlier output's cluster names are replaced, whichever renderer, name o
   const fresh = await print(istio('new'), input);
   assert.equal(ofKind(manifestsIn(fresh), 'ServiceEntry').length, 2);
   for (const earlier of [istio('old'), ['envoy', '-', '--module', MODULE, '--upstream', 'http://127.0.0.1:3000']]) {
-    assert.equal(await print(istio('new'), await print(earlier, input)), fresh);
+    // With the `hold_headers` of Envoy's bootstrap, Istio would rightly get an EnvoyFilter.
+    const former = (await print(earlier, input)).replace(/ *hold_headers: true\n/, '');
+    assert.equal(await print(istio('new'), former), fresh);
   }
 });
 

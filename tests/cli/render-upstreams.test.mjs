@@ -100,7 +100,7 @@ test('without a default upstream, a note says that `public_hosts` get 404', asyn
 
 const two = { defaults: { authorization_servers: [ISSUER] }, resources: [{ resource: RESOURCE }, RESOURCES.rest] };
 for (const [what, upstreams, pattern] of [
-  ['a resource without a server', [`${RESOURCE}=${ONE}`], /no --upstream for https:\/\/gw\.example\.com\/rest: add/],
+  ['a resource without a server', [`${RESOURCE}=${ONE}`], /no --upstream for https:\/\/gw\.example\.com\/rest: give/],
   ['an unknown resource', [ONE, `${RESOURCE}/=${ONE}`], /number 2 names no resource\. The config has https:\/\/mcp/],
   ['a name in place of an identifier', [`mcp=${ONE}`], /whole identifier/],
   ['two servers for one resource', [`${RESOURCE}=${ONE}`, `${RESOURCE}=${TWO}`], /twice for https:\/\/mcp/],

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { stringify } from 'yaml';
 import { makeCertificates, postOverTls } from '../interop/support/tls.mjs';
 import { open, replyOf, send } from '../support/client.mjs';
 import { envoyBinary } from '../support/envoy.mjs';
@@ -19,6 +20,7 @@ import { assertFindings, assertMisuse, check, run, save, scratch } from './suppo
 import { upstreamFor } from './support/upstream.mjs';
 
 const DAY = 86_400_000;
+const EXPIRED = { notBeforeDate: new Date(Date.now() - 2 * DAY), notAfterDate: new Date(Date.now() - DAY) };
 
 test('a bad secret file or certificate changes nothing, and is reported', async (context) => {
   const [issuer, upstream] = [await issuerWithSecrets(context, 'the-first-secret'), await upstreamFor(context)];
@@ -69,7 +71,7 @@ test('a bad secret file or certificate changes nothing, and is reported', async 
   await context.test('a certificate that is cut short, expired or for another key', async () => {
     const install = (pair) => running.after(() => (byRename(cert, pair.cert), byRename(key, pair.key)));
     const next = await renewed();
-    const expired = await renewed({ notBeforeDate: new Date(Date.now() - 2 * DAY), notAfterDate: new Date(Date.now() - DAY) });
+    const expired = await renewed(EXPIRED);
     const early = await renewed({ notBeforeDate: new Date(Date.now() + DAY) });
     for (const [pair, cause] of [
       [{ ...next, cert: '' }, /is empty/],
@@ -163,7 +165,7 @@ test('readiness, a second server, an outage, the peer, and SIGTERM', async (cont
   });
 });
 
-test('a trusted proxy names the peer, and --drain ends a stream that stays open', async (context) => {
+test('a trusted proxy names the peer, and --drain ends a stream that stays open while an edit hangs', async (context) => {
   const [issuer, upstream] = [await issuerFor(context), await upstreamFor(context, { answer: (response) => startEvents(response).flushHeaders() })];
   const [port, audit] = [await freePort(), save('', 'jsonl')];
   const args = ['--module', MODULE, '--audit-file', audit, '--drain', '1', '--trusted-proxy', LOOPBACK];
@@ -172,20 +174,28 @@ test('a trusted proxy names the peer, and --drain ends a stream that stays open'
 
   const stream = open(port, { path: '/mcp', token: await issuer.token(), headers: { 'x-forwarded-for': '127.8.8.8, 127.9.9.9' } });
   await waitFor('the stream', () => upstream.requests.length === 1);
+  const hanging = await issuerFor(context);
+  hanging.faults.all = 'hang';
+  byRename(file, stringify(config({ authorization_servers: [hanging.url], audit: true })));
+  await waitFor('discovery', () => hanging.count() > 0);
+
   assert.equal(await running.stop(), 0);
+  assert.deepEqual(running.events().map(({ event }) => event), ['started', 'draining', 'stopped']);
   await replyOf(stream);
   assert.deepEqual(recordsIn(audit).map(({ peer }) => peer), ['127.9.9.9']);
   assert.equal(upstream.requests[0].headers.get('x-forwarded-for'), '127.8.8.8, 127.9.9.9');
 });
 
-test('it does not start with an audit file or a secret file that cannot work', async () => {
+test('it does not start with an audit file, a secret file or a certificate that cannot work', async () => {
   const origin = `http://${LOOPBACK}:${await freePort()}`;
   const local = (own) => save(config({ authorization_servers: [origin], upstream: { url: origin }, ...own }));
   const args = ['--module', MODULE, '--envoy', envoyBinary(), '--listen', `${LOOPBACK}:0`, '--offline'];
   for (const path of [scratch, join(scratch, 'absent/audit.jsonl')]) {
     await assertMisuse(['run', local({ audit: true }), ...args, '--audit-file', path], /--audit-file: cannot write/);
   }
+  const expired = await (await makeCertificates()).renewed(EXPIRED);
   for (const [file, more, cause] of [
+    [local(), ['--tls-cert', save(expired.cert, 'pem'), '--tls-key', save(expired.key, 'pem')], /has expired/],
     [local(), ['--audit-file', save('', 'jsonl')], /would stay empty/],
     [local({ mcp: { session_secrets: { file: 'absent' } } }), [], /session_secrets: cannot read .*absent/],
   ]) {

@@ -47,6 +47,7 @@ test("render envoy gives the token endpoint a cluster, and check misses the host
   assertFindings(await check(stdout), []);
   assertFindings(await check(stdout.replace('stop_iteration: true', 'stop_iteration: false')), [
     ['warning resources[0].sign_in', /allow_on_headers_stop_iteration/],
+    ['warning hold_headers', /allow_on_headers_stop_iteration/],
   ]);
 });
 

@@ -56,7 +56,7 @@ fn earlier_filters(wiring: &Wiring, config: &Config) -> Vec<Finding> {
 }
 
 /// Warns of each MCP server at which nothing vouches for `Mcp-Method` and `Mcp-Name`.
-fn unchecked_mcp_headers(config: &Config) -> Vec<Finding> {
+pub fn unchecked_mcp_headers(config: &Config) -> Vec<Finding> {
     let message = "another filter or a route decides by Mcp-Method or Mcp-Name, which a client can leave out: write \
                    `mcp.set_headers: true`";
     if !has_mcp(config) {

@@ -2,6 +2,7 @@
 
 use oauth_resource_filter::config::Config;
 
+use super::chain;
 use crate::finding::Finding;
 use crate::host_choice;
 use crate::input::{ExtensionPolicy, PolicyGap, Source};
@@ -17,12 +18,8 @@ pub fn check(source: &Source, policy: &ExtensionPolicy, config: &Config) -> Vec<
         findings.push(Finding::warning("", message));
     }
 
-    let lacks_headers = config.resources.iter().any(|resource| resource.mcp.is_some())
-        && !config.resources.iter().any(|resource| resource.sets_mcp_headers());
-    if policy.decides_by_mcp_headers && lacks_headers {
-        let message = "another policy decides by Mcp-Method or Mcp-Name, which a client can leave out: write \
-                       `mcp.set_headers: true`";
-        findings.push(Finding::warning("", message));
+    if policy.decides_by_mcp_headers {
+        findings.extend(chain::unchecked_mcp_headers(config));
     }
 
     for resource in &config.resources {
@@ -56,9 +53,23 @@ fn describe_gap(gap: &PolicyGap) -> Finding {
             "",
             format!("the EnvoyExtensionPolicy {policy} is for the same route, and can replace this one: make them one"),
         ),
+        PolicyGap::UnknownTarget(route) => {
+            Finding::warning("", format!("this file has routes, and none named {route}: those are not filtered"))
+        }
+        PolicyGap::ReplacedPolicy(policy) => Finding::warning(
+            "",
+            format!("on its route, this policy replaces {policy}, a Gateway's: repeat that one's extensions here"),
+        ),
+        PolicyGap::OtherConfig(route) => Finding::warning(
+            "",
+            format!(
+                "the route {route} leads other hosts to the same Service under another config, so a caller can pick \
+                 the weaker by its Host: put both hosts in one config"
+            ),
+        ),
         PolicyGap::OtherRoute(route) => Finding::warning(
             "",
-            format!("the HTTPRoute {route} leads to the same backend without the filter: remove it, or target it too"),
+            format!("the route {route} leads to the same backend without the filter: remove it, or target it too"),
         ),
     }
 }

@@ -1,4 +1,4 @@
-//! Finds where a caller could choose a weaker check by its `Host`, and still reach a protected server.
+//! Finds where a caller could choose a weaker check by its `Host` or a rewritten path, and still reach a protected server.
 //!
 //! The filter picks a resource by `Host`. That is safe only as far as the proxy picks the server in the same way, which
 //! the module cannot know. So each renderer, and `check` of a proxy's file, describes its routing with a `Routing`.
@@ -8,6 +8,7 @@
 mod by_address;
 
 mod bypass;
+mod rewrites;
 
 mod entrance;
 
@@ -17,6 +18,7 @@ mod routing;
 pub use self::by_address::ByAddress;
 pub use self::bypass::weaker_choice;
 pub use self::entrance::{canonical_hosts, path_prefixes};
+pub use self::rewrites::overlapping_rewrite;
 pub use self::routing::Routing;
 
 #[cfg(test)]

@@ -4,6 +4,8 @@ use super::http_routes::{self, HttpRoute, HttpRoutes};
 use super::mesh::Mesh;
 use super::tree::Node;
 
+const ROUTE_KINDS: [&str; 4] = ["HTTPRoute", "GRPCRoute", "TCPRoute", "TLSRoute"];
+
 /// A way in which requests could reach the server without passing the policy's filter.
 #[derive(Debug, PartialEq)]
 pub enum PolicyGap {
@@ -13,10 +15,16 @@ pub enum PolicyGap {
     OneRule(String),
     /// The file has this target only in another namespace.
     TargetElsewhere(String),
-    /// This other policy, which lacks the filter, is for one of the same routes.
+    /// The file has routes, and none of this name.
+    UnknownTarget(String),
+    /// This other policy is for one of the same routes.
     RivalPolicy(String),
+    /// This policy is for a Gateway, and does not hold on a route that has one of its own.
+    ReplacedPolicy(String),
     /// This route leads to one of the same backends, and no policy with the filter is for it.
     OtherRoute(String),
+    /// This route leads other hosts to one of the same backends, under another config of the filter.
+    OtherConfig(String),
 }
 
 /// An EnvoyExtensionPolicy's place among the other manifests of its file.
@@ -41,10 +49,14 @@ impl ExtensionPolicy {
         let asks_outside = beside("SecurityPolicy").any(|other| other.has_field(&["spec", "extAuth"]));
 
         Self {
-            gaps: [target_gaps(policy, mesh), rival_policies(policy, mesh), other_routes(&routes, mesh)]
-                .into_iter()
-                .flatten()
-                .collect(),
+            gaps: [
+                target_gaps(policy, mesh),
+                other_policies(policy, &routes, mesh),
+                other_routes(policy, &routes, mesh),
+            ]
+            .into_iter()
+            .flatten()
+            .collect(),
             routes: HttpRoutes(routes.into_iter().map(HttpRoute::of).collect()),
             follows_outside_policy: asks_outside && !mesh.specs("EnvoyProxy", None).any(puts_wasm_before_ext_authz),
             decides_by_mcp_headers: beside("SecurityPolicy")
@@ -64,6 +76,8 @@ fn target_gaps(policy: &Node, mesh: &Mesh) -> Vec<PolicyGap> {
             gaps.push(PolicyGap::TargetElsewhere(format!("{kind} {name}")));
         } else if !is_route(target) {
             gaps.push(PolicyGap::WholeGateway);
+        } else if target.has_field(&["name"]) && lacks_route(mesh, kind, name) {
+            gaps.push(PolicyGap::UnknownTarget(name.to_owned()));
         } else if target.has_field(&["sectionName"]) {
             gaps.push(PolicyGap::OneRule(name.to_owned()));
         }
@@ -71,43 +85,63 @@ fn target_gaps(policy: &Node, mesh: &Mesh) -> Vec<PolicyGap> {
     gaps
 }
 
-/// Finds the policies that could take a route from this one. Of two for one route the older wins, and one for a rule
-/// wins over one for the whole route.
-fn rival_policies(policy: &Node, mesh: &Mesh) -> Vec<PolicyGap> {
+/// Tells whether the file has routes of this kind, and none with this name.
+fn lacks_route(mesh: &Mesh, kind: &str, name: &str) -> bool {
+    let names: Vec<&str> = mesh.manifests(kind, None).map(name_of).collect();
+    !names.is_empty() && !names.contains(&name)
+}
+
+/// Finds the policies that could take a route from this one, or lose one to it. Of two for one route the older wins,
+/// one for a rule wins over one for the whole route, and that wins over one for a Gateway.
+fn other_policies(policy: &Node, routes: &[&Node], mesh: &Mesh) -> Vec<PolicyGap> {
     let mut gaps = Vec::new();
-    for other in mesh.manifests("EnvoyExtensionPolicy", namespace_of(policy)) {
-        let is_rival = name_of(other) != name_of(policy) && !has_filter(other) && share_a_route(policy, other);
-        if is_rival {
+    for other in mesh.manifests("EnvoyExtensionPolicy", None).filter(|other| !is_same(policy, other)) {
+        if share_a_route(policy, other) || routes.iter().any(|route| is_for_route(other, route)) {
             gaps.push(PolicyGap::RivalPolicy(name_of(other).to_owned()));
+        } else if !targets(other).all(is_route) && targets(policy).any(is_route) {
+            gaps.push(PolicyGap::ReplacedPolicy(name_of(other).to_owned()));
         }
     }
     gaps
 }
 
-/// Finds the routes without the filter that lead to a backend of the `guarded` routes.
-fn other_routes(guarded: &[&Node], mesh: &Mesh) -> Vec<PolicyGap> {
+/// Finds the routes that lead to a Service of the `guarded` routes without this policy.
+fn other_routes(policy: &Node, guarded: &[&Node], mesh: &Mesh) -> Vec<PolicyGap> {
     let mut gaps = Vec::new();
-    for route in mesh.manifests("HTTPRoute", None) {
-        let backends = http_routes::backends(route);
-        let shares_backend = guarded.iter().any(|own| !http_routes::backends(own).is_disjoint(&backends));
+    for route in ROUTE_KINDS.iter().flat_map(|kind| mesh.manifests(kind, None)) {
+        let services = http_routes::services(route);
+        let mut beside = guarded.iter().filter(|own| !http_routes::services(own).is_disjoint(&services)).peekable();
+        if beside.peek().is_none() || is_for_route(policy, route) {
+            continue;
+        }
+
         let mut policies = mesh.manifests("EnvoyExtensionPolicy", None);
-        if shares_backend && !policies.any(|policy| has_filter(policy) && is_for_route(policy, route)) {
+        if !policies.any(|other| has_filter(other) && is_for_route(other, route)) {
             gaps.push(PolicyGap::OtherRoute(name_of(route).to_owned()));
+        } else if beside.any(|own| HttpRoute::of(own).hostnames != HttpRoute::of(route).hostnames) {
+            gaps.push(PolicyGap::OtherConfig(name_of(route).to_owned()));
         }
     }
     gaps
+}
+
+fn is_same(first: &Node, second: &Node) -> bool {
+    name_of(first) == name_of(second) && namespace_of(first) == namespace_of(second)
 }
 
 fn has_filter(policy: &Node) -> bool {
     policy.items_at(&["spec", "wasm"]).iter().any(|wasm| wasm.has_field(&["config", "resources"]))
 }
 
-/// Tells whether the policy names the route, or selects it by labels.
+/// Tells whether the policy names the route, or selects it by labels. A selector with expressions counts as selecting none.
 fn is_for_route(policy: &Node, route: &Node) -> bool {
-    let names_it = targets(policy).any(|target| is_route(target) && target.text_at(&["name"]) == Some(name_of(route)));
+    let is_of_kind = |target: &Node| target.text_at(&["kind"]) == route.text_at(&["kind"]);
+    let names_it =
+        targets(policy).any(|target| is_of_kind(target) && target.text_at(&["name"]) == Some(name_of(route)));
     let selects_it = policy.items_at(&["spec", "targetSelectors"]).iter().any(|selector| {
         let labels = selector.members_at(&["matchLabels"]);
-        is_route(selector)
+        is_of_kind(selector)
+            && !selector.has_field(&["matchExpressions"])
             && labels.iter().all(|label| route.text_at(&["metadata", "labels", &label.key.text]) == label.node.text())
     });
     may_share_namespace(policy, route) && (names_it || selects_it)
@@ -168,13 +202,14 @@ mod tests {
 
     #[test]
     fn a_policy_finds_a_route_of_its_namespace_by_name_or_by_labels() {
-        let route = parse_one("metadata: {name: r, namespace: n, labels: {app: mcp}}");
+        let route = parse_one("{kind: HTTPRoute, metadata: {name: r, namespace: n, labels: {app: mcp}}}");
         for (namespace, spec, expected) in [
             ("n", "targetRef: {kind: HTTPRoute, name: r}", true),
             ("m", "targetRefs: [{kind: HTTPRoute, name: r}]", false),
             ("n", "targetRefs: [{kind: Gateway, name: r}]", false),
             ("n", "targetSelectors: [{kind: HTTPRoute, matchLabels: {app: mcp}}]", true),
             ("n", "targetSelectors: [{kind: HTTPRoute, matchLabels: {app: web}}]", false),
+            ("n", "targetSelectors: [{kind: HTTPRoute, matchExpressions: [{key: a, operator: Exists}]}]", false),
         ] {
             let policy = parse_one(&format!("{{metadata: {{namespace: {namespace}}}, spec: {{{spec}}}}}"));
             assert_eq!(is_for_route(&policy, &route), expected, "{spec}");

@@ -42,8 +42,13 @@ impl HttpRoute {
     }
 }
 
+/// Returns the Services that a route leads to, on any port.
+pub(super) fn services(route: &Node) -> BTreeSet<String> {
+    backends(route).iter().map(|backend| without_port(backend).to_owned()).collect()
+}
+
 /// Returns the backends of all of a route's rules, each as `NAMESPACE/NAME:PORT`. What is not stated is left empty.
-pub(super) fn backends(route: &Node) -> BTreeSet<String> {
+fn backends(route: &Node) -> BTreeSet<String> {
     let mut backends = BTreeSet::new();
     for rule in route.items_at(&["spec", "rules"]) {
         for backend in rule.items_at(&["backendRefs"]) {

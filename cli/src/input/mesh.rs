@@ -4,18 +4,21 @@ use super::clusters::{ClusterTls, weakest};
 use super::tree::Node;
 
 /// Only manifests of these kinds bear on the filter.
-const RELEVANT_KINDS: [&str; 12] = [
+const RELEVANT_KINDS: [&str; 15] = [
     "AuthorizationPolicy",
     "BackendTrafficPolicy",
     "DestinationRule",
     "EnvoyExtensionPolicy",
     "EnvoyPatchPolicy",
     "EnvoyProxy",
+    "GRPCRoute",
     "Gateway",
     "HTTPRoute",
     "SecurityPolicy",
     "Service",
     "ServiceEntry",
+    "TCPRoute",
+    "TLSRoute",
     "Telemetry",
 ];
 

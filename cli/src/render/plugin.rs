@@ -1,7 +1,7 @@
 //! Describes the filter for the renderers: the parts of its deployment that are the same in Envoy and in Istio.
 
 use oauth_resource_filter::base::web_url::WebUrl;
-use oauth_resource_filter::policy::Mode;
+use oauth_resource_filter::policy::{Mode, Resource};
 use serde_json::{Map, Number, Value, json};
 
 use super::RenderPurpose;
@@ -113,9 +113,11 @@ impl FilterDeployment<'_> {
     /// The limit has room for the largest body that the filter may hold, and for a read that overshoots it.
     pub fn buffer_bytes(&self) -> Option<usize> {
         let config = &self.compiled.config;
-        let reads_mcp =
-            config.resources.iter().any(|resource| resource.mode == Mode::Enforce && resource.mcp.is_some());
-        if !reads_mcp && self.key_that_reads_bodies().is_none() {
+        let reads_bodies = |resource: &Resource| {
+            let checks_mcp = resource.mode == Mode::Enforce && resource.mcp.is_some();
+            checks_mcp || resource.introspection_service.is_some() || resource.sign_in.is_some()
+        };
+        if !config.resources.iter().any(|resource| reads_bodies(resource)) {
             return None;
         }
         Some((2 * config.limits.body_bytes).max(DEFAULT_BUFFER_BYTES))

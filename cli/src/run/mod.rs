@@ -37,13 +37,13 @@ mod watch;
 use std::ffi::{OsStr, OsString};
 use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::sync::{Arc, LazyLock};
-use std::time::Duration;
+use std::sync::{Arc, LazyLock, Mutex};
+use std::time::{Duration, SystemTime};
 use std::{env, fs};
 
 use self::admin::AdminClient;
 use self::audit_file::AuditFile;
-use self::certificate::CertificateFiles;
+use self::certificate::{CertificateFiles, Untimely};
 use self::config_files::ConfigFiles;
 use self::envoy::EnvoyProgram;
 use self::events::{EventPrinter, Refusal, RunEvent, report_error};
@@ -136,7 +136,8 @@ pub fn run(options: RunOptions, json: bool) -> Result<CommandResult, Misuse> {
     );
 
     shutdown.drain_on_sigterm(launch.admin.clone(), Duration::from_secs(options.drain.into()), events);
-    Ok(EnvoySupervisor { envoy, launch, config, certificate, audit_file, refused, events }.serve(&shutdown))
+    let config = Arc::new(Mutex::new(config));
+    Ok(EnvoySupervisor { envoy, launch, config, shutdown, certificate, audit_file, refused, events }.serve())
 }
 
 /// Starts Envoy with the files as they are. The inner error says what is wrong with them.
@@ -150,6 +151,9 @@ fn start(
         Err(refusal) => return Ok(Err(refusal)),
     };
     let certificate = certificate.map(CertificateFiles::read).transpose().map_err(Misuse)?;
+    if let Some(Untimely::Expired) = certificate.as_ref().and_then(|served| served.untimely(SystemTime::now())) {
+        return Ok(Err(report_error("--tls-cert: the certificate has expired".into())));
+    }
 
     match RunningEnvoy::start(launch.clone(), EnvoyInputs { bootstrap, secrets, certificate }) {
         Ok(envoy) => Ok(Ok(envoy)),

@@ -75,7 +75,7 @@ impl SecretReader {
                 path.display()
             ));
         }
-        Ok(secret.to_owned())
+        Ok(secret)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -57,6 +58,19 @@ impl Shutdown {
         self.has_sigterm.load(Ordering::SeqCst) || self.is_draining.load(Ordering::SeqCst) || self.is_due()
     }
 
+    /// Returns the result of work that may take long, or `None` if it is time to stop first.
+    pub fn unless_due<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Option<T> {
+        let (sender, receiver) = mpsc::channel();
+        thread::spawn(move || sender.send(work()).is_ok());
+        while !self.is_due() {
+            match receiver.recv_timeout(POLL_INTERVAL) {
+                Err(RecvTimeoutError::Timeout) => {}
+                result => return result.ok(),
+            }
+        }
+        None
+    }
+
     /// Waits for SIGTERM in a thread of its own, so that neither it nor an edit has to wait for the other.
     pub fn drain_on_sigterm(&self, admin: AdminClient, limit: Duration, events: EventPrinter) {
         let shutdown = self.clone();
@@ -81,6 +95,8 @@ impl Shutdown {
         let mut calls = 0;
         let mut last_call = Instant::now();
         while Instant::now() < deadline && !self.has_sigterm.load(Ordering::SeqCst) {
+            // This is said each time, since Envoy may have missed it or have been started again.
+            admin.fail_health_checks();
             if let Some(traffic) = admin.traffic() {
                 if traffic.calls != calls {
                     calls = traffic.calls;

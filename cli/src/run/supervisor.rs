@@ -1,7 +1,7 @@
 //! Keeps the running Envoy in step with its files.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -25,7 +25,9 @@ const RETRY_INTERVAL: Duration = Duration::from_secs(5);
 pub struct EnvoySupervisor {
     pub envoy: RunningEnvoy,
     pub launch: EnvoyLaunch,
-    pub config: ConfigFiles,
+    /// A thread of its own renders the config, since an issuer that hangs must not keep the tool from stopping.
+    pub config: Arc<Mutex<ConfigFiles>>,
+    pub shutdown: Shutdown,
     pub certificate: Option<CertificateFiles>,
     pub audit_file: Option<AuditFile>,
     pub refused: Arc<RefusedEdits>,
@@ -34,8 +36,9 @@ pub struct EnvoySupervisor {
 
 /// Says what became of an edit that has no errors.
 enum EditOutcome {
-    Applied,
-    /// A file changed again meanwhile, so what was read may have been half of it.
+    /// Envoy uses what these words name.
+    Applied(String),
+    /// It is time to stop, or a file changed again meanwhile, so that what was read may have been half of it.
     Superseded,
 }
 
@@ -48,14 +51,14 @@ enum Input {
 
 impl EnvoySupervisor {
     /// Applies each edit, until it is time to stop or Envoy ends.
-    pub fn serve(mut self, shutdown: &Shutdown) -> CommandResult {
+    pub fn serve(mut self) -> CommandResult {
         let mut retries = [(Input::Config, None), (Input::Certificate, None)];
         let mut must_reopen_logs = false;
 
-        while !shutdown.is_due() {
+        while !self.shutdown.is_due() {
             if let Some(status) = self.envoy.exit_status() {
                 // Envoy may have got the same signal as the tool, and then did not end by itself.
-                if shutdown.has_begun() {
+                if self.shutdown.has_begun() {
                     break;
                 }
                 let refusal = report_error(format!("Envoy ended by itself, with {status}"));
@@ -86,9 +89,10 @@ impl EnvoySupervisor {
     fn poll(&mut self, input: Input) -> bool {
         match input {
             Input::Config => {
-                let Some(edit) = self.config.watcher.poll() else { return false };
+                let mut config = locked(&self.config);
+                let Some(edit) = config.watcher.poll() else { return false };
                 // Saving the file unchanged is the way to have the issuers asked again, if one has moved its keys.
-                self.config.issuer_metadata.refreshes = edit.repeats_content;
+                config.issuer_metadata.refreshes = edit.repeats_content;
                 true
             }
             Input::Certificate => self.certificate.as_mut().is_some_and(|files| files.watcher.poll().is_some()),
@@ -97,25 +101,21 @@ impl EnvoySupervisor {
 
     /// Applies an input, and tells the user what became of it. Returns whether it is worth trying again.
     fn apply(&mut self, input: Input, is_retry: bool) -> bool {
-        let (outcome, is_refused, applied, refused) = match input {
-            Input::Config => (
-                self.apply_config(is_retry),
-                &self.refused.config,
-                format!("Applied the edit of {}", text::name(&self.config.shared.choice.file)),
-                "The edit is refused: the last good config stays",
-            ),
+        let (outcome, is_refused, refused) = match input {
+            Input::Config => {
+                (self.apply_config(is_retry), &self.refused.config, "The edit is refused: the last good config stays")
+            }
             Input::Certificate => (
                 self.apply_certificate(is_retry),
                 &self.refused.certificate,
-                "Applied the new certificate".to_owned(),
                 "The new certificate is refused: the last good one stays",
             ),
         };
 
         match outcome {
-            Ok(EditOutcome::Applied) => {
+            Ok(EditOutcome::Applied(what)) => {
                 is_refused.store(false, Ordering::Relaxed);
-                self.events.print(RunEvent::Applied, &applied, &[]);
+                self.events.print(RunEvent::Applied, &format!("Applied {what}"), &[]);
                 false
             }
             Ok(EditOutcome::Superseded) => false,
@@ -133,13 +133,19 @@ impl EnvoySupervisor {
     }
 
     fn apply_config(&mut self, is_retry: bool) -> Result<EditOutcome, Refusal> {
-        let (bootstrap, secrets) = self.config.render(is_retry).map_err(|Misuse(cause)| report_error(cause))??;
+        let config = Arc::clone(&self.config);
+        let Some(rendered) = self.shutdown.unless_due(move || locked(&config).render(is_retry)) else {
+            return Ok(EditOutcome::Superseded);
+        };
+        let (bootstrap, secrets) = rendered.map_err(|Misuse(cause)| report_error(cause))??;
         validation::check_config(&self.launch.program, &bootstrap, &secrets).map_err(report_error)?;
-        if !self.config.watcher.is_unchanged() {
+
+        let config = locked(&self.config);
+        if !config.watcher.is_unchanged() {
             return Ok(EditOutcome::Superseded);
         }
         self.envoy.update_config(&bootstrap, secrets).map_err(report_error)?;
-        Ok(EditOutcome::Applied)
+        Ok(EditOutcome::Applied(format!("the edit of {}", text::name(&config.shared.choice.file))))
     }
 
     fn apply_certificate(&mut self, is_retry: bool) -> Result<EditOutcome, Refusal> {
@@ -159,6 +165,10 @@ impl EnvoySupervisor {
 
         validation::check_certificate(&self.launch.program, &certificate).map_err(report_error)?;
         self.envoy.update_certificate(certificate).map_err(report_error)?;
-        Ok(EditOutcome::Applied)
+        Ok(EditOutcome::Applied("the new certificate".into()))
     }
+}
+
+fn locked(config: &Mutex<ConfigFiles>) -> MutexGuard<'_, ConfigFiles> {
+    config.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -8,7 +8,7 @@ use oauth_resource_filter::config::Config;
 use oauth_resource_filter::policy::Resource;
 
 pub use self::rewrite::{PathRewrite, rewrites};
-pub use self::server::UpstreamServer;
+pub use self::server::{UpstreamServer, variable_name};
 use crate::finding::Finding;
 use crate::load::{listed, written_text};
 
@@ -49,8 +49,10 @@ fn url_in(section: &Json) -> Option<&str> {
     written_text(section.non_null("url")?)
 }
 
+/// Tells whether the URL has more of a path than a final slash.
 fn has_path(section: &Json) -> bool {
-    url_in(section).and_then(|url| url.split_once("://")).is_some_and(|(_, rest)| rest.contains('/'))
+    let without_scheme = url_in(section).and_then(|url| url.split_once("://")).map(|(_, rest)| rest);
+    without_scheme.is_some_and(|rest| rest.trim_end_matches('/').contains('/'))
 }
 
 /// Reads one `upstream`. The error has the key that is wrong, and the cause.

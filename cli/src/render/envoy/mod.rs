@@ -51,9 +51,8 @@ impl Renderer for EnvoyOptions {
         let servers = servers::gather(&source.document, config, self, &mut Vec::new())?;
         let routes = UpstreamRoutes::new(config, &servers)?;
 
-        if let Some(error) = host_choice::weaker_choice(config, &source.document, &routes) {
-            errors.push(error);
-        }
+        errors.extend(host_choice::weaker_choice(config, &source.document, &routes));
+        errors.extend(host_choice::overlapping_rewrite(config, &source.document, &routes));
         if !chooses_session_secret(self, purpose) {
             errors.extend(sessions::unstated(source, config, None));
         }

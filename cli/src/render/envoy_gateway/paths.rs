@@ -119,6 +119,8 @@ fn endpoints(config: &Config) -> Vec<String> {
         if let Some(sign_in) = &resource.sign_in {
             paths.extend(SignInEndpoint::all(&sign_in.path).map(|(path, _)| path));
             paths.push(OAUTH_PATH.into());
+            // Some clients take the resource itself for the issuer.
+            paths.push(format!("{OAUTH_PATH}{}", resource.identifier.path().trim_end_matches('/')));
         }
     }
 

@@ -44,7 +44,7 @@ fn each_resource_gets_its_own_server_and_the_rest_that_of_defaults() {
     let mut config = with_upstreams(&[FIRST, SECOND], &[json!({ "url": "http://a/mcp" })]);
     assert!(envoy_misuse(&config, "").starts_with(&format!("there is no --upstream for {SECOND}")));
 
-    config["defaults"]["upstream"] = json!({ "url": "h2c://rest" });
+    config["defaults"]["upstream"] = json!({ "url": "h2c://rest/" });
     assert_eq!(routes(&config, ""), ["first upstream_http_a_80", "any upstream_h2_http_rest_80"]);
     config["defaults"]["upstream"] = json!({ "url": "http://rest/mcp" });
     assert_eq!(routes(&config, ""), ["first upstream_http_a_80", "second upstream_http_rest_80"]);
