@@ -128,7 +128,7 @@ test('a route behind the filter', async (context) => {
   await context.test("the filter's own paths are routed to it", async () => {
     assert.equal((await ask('whole', { path: `${METADATA}/mcp` })).json.resource, RESOURCE);
     const { json } = await ask('whole', { path: '/.well-known/oauth-authorization-server/oauth' });
-    assert.deepEqual((await ask('whole', { path: '/.well-known/oauth-authorization-server/mcp' })).json, json);
+    assert.deepEqual((await ask('whole', { path: '/.well-known/oauth-authorization-server/portal' })).json, json);
     const registration = {
       path: new URL(json.registration_endpoint).pathname,
       body: { redirect_uris: ['http://127.0.0.1/back'] },

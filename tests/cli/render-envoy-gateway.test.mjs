@@ -132,7 +132,7 @@ const EDITS = {
   'extAuth for another route': [({ all }) => all.push(forRoute('SecurityPolicy', { extAuth: {} }, 'web'))],
   'a limit by tool without set_headers': [
     ({ all }) => all.push(forRoute('BackendTrafficPolicy', BY_TOOL)),
-    ['warning', /set_headers: true/],
+    ['warning resources[0].mcp', /set_headers: true/],
   ],
 };
 
