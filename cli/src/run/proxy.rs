@@ -11,7 +11,7 @@ use super::envoy::{EnvoyProcess, EnvoyProgram};
 use super::folder::PrivateFolder;
 use super::secrets::FileSecrets;
 use super::validation;
-use super::xds::{self, XdsFile};
+use super::xds::{self, EnvoyInputs, XdsFile};
 use crate::outcome::remark;
 use crate::render::{EnvoyBootstrap, EnvoyCluster};
 
@@ -26,14 +26,6 @@ pub struct EnvoyLaunch {
     pub admin: AdminClient,
     /// Envoy's access log goes to standard error, which leaves standard output to the tool.
     pub logs_to_stderr: bool,
-}
-
-/// All that Envoy serves with.
-#[derive(Clone)]
-pub struct EnvoyInputs {
-    pub bootstrap: EnvoyBootstrap,
-    pub secrets: FileSecrets,
-    pub certificate: Option<ServedCertificate>,
 }
 
 /// An Envoy that serves requests. It is stopped when this is dropped.
@@ -94,8 +86,7 @@ impl RunningEnvoy {
     /// Writes Envoy's files into a new folder, and starts its process.
     fn spawn(launch: EnvoyLaunch, inputs: EnvoyInputs) -> Result<Self, String> {
         let folder = PrivateFolder::new()?;
-        let mut files = Vec::from_iter(inputs.certificate.as_ref().map(xds::certificate_file));
-        files.extend(xds::files(&inputs.bootstrap, &inputs.secrets, folder.path()));
+        let files = xds::files(&inputs, folder.path());
         let version = 0;
         for file in &files {
             folder.save(&file.name, &file.to_json(version))?;
@@ -136,24 +127,18 @@ impl RunningEnvoy {
             return self.restart("Envoy's temporary folder is gone", next);
         }
 
-        match self.replace_files(self.steps(&self.inputs, &next)) {
+        match self.replace_files(xds::steps(&self.inputs, &next, self.folder.path())) {
             Ok(()) => {
                 self.inputs = next;
                 Ok(())
             }
             Err(XdsUpdateError::Refused(cause)) => {
-                self.replace_files(self.steps(&self.inputs, &self.inputs)).map_err(XdsUpdateError::into_cause)?;
+                self.replace_files(xds::files(&self.inputs, self.folder.path())).map_err(XdsUpdateError::into_cause)?;
                 Err(cause)
             }
             // The edit is a good one, and may be in use already. Going back could undo a revocation.
             Err(XdsUpdateError::Unanswered(cause)) => self.restart(&cause, next),
         }
-    }
-
-    fn steps(&self, former: &EnvoyInputs, next: &EnvoyInputs) -> Vec<XdsFile> {
-        let mut steps = Vec::from_iter(next.certificate.as_ref().map(xds::certificate_file));
-        steps.extend(xds::steps(&former.bootstrap, &next.bootstrap, &next.secrets, self.folder.path()));
-        steps
     }
 
     /// Replaces Envoy with a new one. This is the last resort, for an Envoy that can no longer be told of an edit.

@@ -18,6 +18,14 @@ const ROUTES: &str = "routes-0";
 const CERTIFICATE: &str = "certificate";
 const LISTENERS: &str = "listeners";
 
+/// All that Envoy serves with.
+#[derive(Clone)]
+pub struct EnvoyInputs {
+    pub bootstrap: EnvoyBootstrap,
+    pub secrets: FileSecrets,
+    pub certificate: Option<ServedCertificate>,
+}
+
 /// One file that Envoy watches.
 #[derive(Clone, PartialEq)]
 pub struct XdsFile {
@@ -45,28 +53,30 @@ impl XdsFile {
 }
 
 /// Returns the files in the order in which to apply them, so that none refers to what does not exist yet.
-pub fn files(bootstrap: &EnvoyBootstrap, secrets: &FileSecrets, folder: &Path) -> Vec<XdsFile> {
-    vec![
-        clusters_file(bootstrap),
-        filter_file(&secrets.given_to(&bootstrap.filter)),
-        routes_file(&bootstrap.virtual_hosts),
-        listeners_file(bootstrap, folder),
-    ]
+pub fn files(inputs: &EnvoyInputs, folder: &Path) -> Vec<XdsFile> {
+    let EnvoyInputs { bootstrap, secrets, certificate } = inputs;
+    let mut files = vec![clusters_file(bootstrap)];
+    files.extend(certificate.as_ref().map(certificate_file));
+    files.push(filter_file(&secrets.given_to(&bootstrap.filter)));
+    files.push(routes_file(&bootstrap.virtual_hosts));
+    files.push(listeners_file(bootstrap, folder));
+    files
 }
 
-/// Returns the files that lead from one bootstrap to the next, in order.
+/// Returns the files that lead from the former inputs to the next, in order.
 ///
-/// The filter and the routes cannot be replaced at the same moment. So the listener gets routes that suit both filters
-/// first, unless the routes stay as they are.
-pub fn steps(former: &EnvoyBootstrap, next: &EnvoyBootstrap, secrets: &FileSecrets, folder: &Path) -> Vec<XdsFile> {
-    let mut steps = files(next, secrets, folder);
-    if former.virtual_hosts != next.virtual_hosts {
-        steps.insert(1, routes_file(&former.virtual_hosts_until(next)));
+/// The filter and the routes cannot be replaced at the same moment. So routes that suit both filters come before the
+/// filter, unless the routes stay as they are.
+pub fn steps(former: &EnvoyInputs, next: &EnvoyInputs, folder: &Path) -> Vec<XdsFile> {
+    let mut steps = files(next, folder);
+    if former.bootstrap.virtual_hosts != next.bootstrap.virtual_hosts {
+        let secrets_change = former.secrets.variables != next.secrets.variables;
+        steps.insert(1, routes_file(&former.bootstrap.virtual_hosts_until(&next.bootstrap, secrets_change)));
     }
     steps
 }
 
-pub fn certificate_file(certificate: &ServedCertificate) -> XdsFile {
+fn certificate_file(certificate: &ServedCertificate) -> XdsFile {
     let secret = json!({
         "name": CERTIFICATE,
         "tls_certificate": {
@@ -145,7 +155,9 @@ mod tests {
     const UPSTREAM: &str = "--upstream http://server";
 
     fn files_for(config: &Value, options: &str) -> Vec<XdsFile> {
-        files(&bootstrap(config, options), &FileSecrets::default(), Path::new("/xds"))
+        let inputs =
+            EnvoyInputs { bootstrap: bootstrap(config, options), secrets: FileSecrets::default(), certificate: None };
+        files(&inputs, Path::new("/xds"))
     }
 
     #[test]

@@ -32,10 +32,10 @@ pub struct EnvoyBootstrap {
 
 impl EnvoyBootstrap {
     /// Returns `virtual_hosts` under which the filter may have this config or the next.
-    pub fn virtual_hosts_until(&self, next: &Self) -> Value {
+    pub fn virtual_hosts_until(&self, next: &Self, secrets_change: bool) -> Value {
         let mut virtual_hosts = self.virtual_hosts.clone();
         if let Some(Value::Object(host)) = virtual_hosts.get_mut(0) {
-            let mut routes = handover::routes_between(&self.routings, &next.routings);
+            let mut routes = handover::routes_between(&self.routings, &next.routings, secrets_change);
             routes.extend(host.get("routes").and_then(Value::as_array).cloned().unwrap_or_default());
             host.insert("routes".into(), routes.into());
             // These routes need the filter that picks the route again, which the virtual host may turn off.

@@ -46,7 +46,8 @@ pub fn routings(document: &Json, config: &Config, routes: &UpstreamRoutes<'_>) -
 }
 
 /// Returns the routes that suit a filter with either config. A resource that both have keeps its former server.
-pub fn routes_between(former: &[ResourceRouting], next: &[ResourceRouting]) -> Vec<Value> {
+/// `secrets_change` says that a secret file changes too.
+pub fn routes_between(former: &[ResourceRouting], next: &[ResourceRouting], secrets_change: bool) -> Vec<Value> {
     let successors: HashMap<&str, &ResourceRouting> = next.iter().map(|one| (one.identifier.as_str(), one)).collect();
     let mut routings: Vec<&ResourceRouting> = former.iter().chain(next).collect();
     // A template's request also has the filter state of a listed resource, so the templates are tried first.
@@ -55,9 +56,10 @@ pub fn routes_between(former: &[ResourceRouting], next: &[ResourceRouting]) -> V
     let mut routes = Vec::new();
     for routing in routings {
         // With both another server and other credentials, either server could get what is meant for the other.
-        let changes_both = successors
-            .get(routing.identifier.as_str())
-            .is_some_and(|next| next.routes != routing.routes && next.credentials != routing.credentials);
+        let changes_both = successors.get(routing.identifier.as_str()).is_some_and(|next| {
+            let has_new_secret = secrets_change && next.credentials.iter().any(Option::is_some);
+            next.routes != routing.routes && (next.credentials != routing.credentials || has_new_secret)
+        });
         if changes_both {
             routes.push(json!({ "match": routing.matcher, "direct_response": { "status": 503 } }));
         } else {
@@ -74,13 +76,13 @@ mod tests {
     use crate::render::test_support::{config_of, render_envoy};
 
     /// Returns what each route does while one resource, with this name and `upstream`, makes way for another.
-    fn meanwhile(former: (&str, Value), next: (&str, Value)) -> Vec<String> {
+    fn meanwhile(former: (&str, Value), next: (&str, Value), secrets_change: bool) -> Vec<String> {
         let [former, next] = [former, next].map(|(name, upstream)| {
             let mut config = config_of(&[&format!("https://api.example.com/{name}")]);
             config["resources"][0]["upstream"] = upstream;
             render_envoy(&config, "", RenderPurpose::Run).unwrap().output.unwrap()
         });
-        let virtual_hosts = former.virtual_hosts_until(&next);
+        let virtual_hosts = former.virtual_hosts_until(&next, secrets_change);
         assert!(former.virtual_hosts[0].get("typed_per_filter_config").is_some());
         assert_eq!(virtual_hosts[0].get("typed_per_filter_config"), None);
 
@@ -94,15 +96,20 @@ mod tests {
 
     #[test]
     fn each_resource_of_either_config_has_its_own_server() {
-        let routes = meanwhile(("first", json!({ "url": "http://a" })), ("second", json!({ "url": "http://b" })));
+        let routes = meanwhile(("first", json!({ "url": "http://a" })), ("second", json!({ "url": "http://b" })), true);
         assert_eq!(routes, ["first a_80", "second b_80", "any a_80"]);
     }
 
     #[test]
     fn no_server_gets_the_credentials_of_the_one_that_replaces_it() {
         let upstream = |url, key| ("mcp", json!({ "url": url, "headers": { "x-api-key": { "env": key } } }));
-        assert_eq!(meanwhile(upstream("http://a", "A"), upstream("http://b", "A"))[0], "mcp a_80");
-        assert_eq!(meanwhile(upstream("http://a", "A"), upstream("http://a", "B"))[0], "mcp a_80");
-        assert_eq!(meanwhile(upstream("http://a", "A"), upstream("http://b", "B"))[0], "mcp refused");
+        for (url, key, secrets_change, route) in [
+            ("http://b", "A", false, "mcp a_80"),
+            ("http://a", "B", true, "mcp a_80"),
+            ("http://b", "B", false, "mcp refused"),
+            ("http://b", "A", true, "mcp refused"),
+        ] {
+            assert_eq!(meanwhile(upstream("http://a", "A"), upstream(url, key), secrets_change)[0], route);
+        }
     }
 }
