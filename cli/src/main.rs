@@ -47,8 +47,8 @@ struct CommandLine {
 
 #[derive(Subcommand)]
 enum CliCommand {
-    /// Print a first config for a running MCP server
-    Init(init::InitOptions),
+    /// Print a first config for one or several running MCP servers
+    Init(Box<init::InitOptions>),
     /// Find the mistakes in a config, and say what it needs of the proxy
     Check(check::CheckOptions),
     /// Run a file of cases against a config, offline

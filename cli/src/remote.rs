@@ -13,6 +13,13 @@ use crate::outcome::Misuse;
 pub struct Remote {
     /// The server's URL as a client is given it, such as https://mcp.example.com/mcp
     url: String,
+    #[command(flatten)]
+    calls: CallOptions,
+}
+
+/// The options that say how to call a server.
+#[derive(clap::Args)]
+pub struct CallOptions {
     /// Trust the CAs in this PEM file in place of the system's
     #[arg(long, value_name = "FILE")]
     ca_file: Option<PathBuf>,
@@ -22,6 +29,7 @@ pub struct Remote {
 }
 
 /// A server's URL, and the client that calls it and its issuers.
+#[derive(Clone)]
 pub struct RemoteTarget {
     pub client: HttpClient,
     pub url: WebUrl,
@@ -29,12 +37,19 @@ pub struct RemoteTarget {
 
 impl Remote {
     pub fn target(&self) -> Result<RemoteTarget, Misuse> {
-        if self.url.contains(['{', '}']) {
+        self.calls.target(&self.url)
+    }
+}
+
+impl CallOptions {
+    /// Returns the server at this URL, with a client that has these options.
+    pub fn target(&self, text: &str) -> Result<RemoteTarget, Misuse> {
+        if text.contains(['{', '}']) {
             let advice = "the URL is a template: put a real value in place of each {name}, as a client would have it";
             return Err(Misuse(advice.into()));
         }
 
-        let url = url(&self.url, "the URL")?;
+        let url = url(text, "the URL")?;
         let client = HttpClient::new(self.ca_file.as_deref(), self.timeout).map_err(Misuse)?;
         Ok(RemoteTarget { client, url })
     }

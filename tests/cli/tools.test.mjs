@@ -83,7 +83,8 @@ test('init names each tool, and only a read-only one goes without the write scop
   const url = await scriptedServer(context, OFFER);
   const { stdout, stderr } = await run(['init', url, '--issuer', ISSUER, '--resource', RESOURCE]);
   const writes = ['create_repo', 'delete_repo', 'plain'].map((name) => ({ name, scopes: ['mcp:write'] }));
-  assert.deepEqual(parse(stdout), config({ mcp: { session_secrets: 'auto', tools: [{ name: 'search' }, ...writes] } }));
+  const written = { session_secrets: 'auto', tools: [{ name: 'search' }, ...writes] };
+  assert.deepEqual(parse(stdout), config({ upstream: { url: new URL(url).origin }, mcp: written }));
   assert.match(stderr, /mcp:write guards 1 tool without annotations/);
   assertFindings(await check(stdout), []);
   assertFindings(await listing(url, stdout), []);

@@ -8,10 +8,11 @@ mod transport;
 use std::sync::Arc;
 
 use rmcp::model::{ClientCapabilities, ClientConfig, ErrorCode, Implementation, Prompt, ProtocolVersion, Tool};
-use rmcp::service::{ClientLifecycleMode, ClientServiceExt, MergedList};
+use rmcp::service::{ClientLifecycleMode, ClientServiceExt, MergedList, RunningService};
 use rmcp::transport::StreamableHttpClientTransport;
 use rmcp::transport::streamable_http_client::StreamableHttpClientTransportConfig;
 use rmcp::{Peer, RoleClient, ServiceError};
+use tokio::runtime::Runtime;
 
 use self::refusal::quote_without_token;
 use self::transport::McpTransport;
@@ -27,6 +28,8 @@ const MAX_ERROR_CHARACTERS: usize = 500;
 /// Everything that a server lists.
 #[derive(Default)]
 pub struct Catalog {
+    /// This is what the server calls itself, if it says.
+    pub server_name: Option<String>,
     pub tools: Vec<Tool>,
     pub prompts: Vec<Prompt>,
     /// Each resource is known by its URI.
@@ -74,13 +77,9 @@ pub fn fetch(target: RemoteTarget, reads_token: bool) -> Result<Result<Catalog, 
         remark(&format!("warning: the token goes to {} unencrypted", url.origin()));
     }
 
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_time()
-        .build()
-        .map_err(|error| Misuse(format!("cannot start the MCP client: {error}")))?;
     let transport = McpTransport::new(target, token.clone());
 
-    match runtime.block_on(list_in_session(transport.clone())) {
+    match runtime()?.block_on(list_in_session(transport.clone())) {
         Ok(catalog) => Ok(Ok(catalog)),
         Err(sdk_error) => {
             // The transport's own error reads better, because the SDK wraps it in the names of its types.
@@ -90,19 +89,39 @@ pub fn fetch(target: RemoteTarget, reads_token: bool) -> Result<Result<Catalog, 
     }
 }
 
-/// Makes the handshake, lists everything, and ends the session.
-async fn list_in_session(transport: McpTransport) -> Result<Catalog, String> {
+/// Tells whether the server completes a handshake when it is called under this `Host`, without a token.
+pub fn answers_under_host(target: RemoteTarget, host: String) -> Result<bool, Misuse> {
+    let handshake = async {
+        let Ok(client) = connect(McpTransport::under_host(target, host)).await else { return false };
+        // The answer is the same if the session cannot be ended.
+        let _ = client.cancel().await;
+        true
+    };
+    Ok(runtime()?.block_on(handshake))
+}
+
+fn runtime() -> Result<Runtime, Misuse> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
+    runtime.map_err(|error| Misuse(format!("cannot start the MCP client: {error}")))
+}
+
+/// Makes the handshake of the newest revision that the server speaks.
+async fn connect(transport: McpTransport) -> Result<RunningService<RoleClient, ClientConfig>, String> {
     let transport_config = StreamableHttpClientTransportConfig::with_uri(Arc::from(transport.url()));
     let lifecycle = ClientLifecycleMode::Auto {
         preferred_versions: vec![ProtocolVersion::LATEST],
         legacy_version: Some(ProtocolVersion::LATEST_WITH_INITIALIZE),
     };
     let client_info = Implementation::new(env!("CARGO_PKG_NAME"), env!("CARGO_PKG_VERSION"));
-    let client = ClientConfig::new(ClientCapabilities::default(), client_info)
+    ClientConfig::new(ClientCapabilities::default(), client_info)
         .serve_with_lifecycle(StreamableHttpClientTransport::with_client(transport, transport_config), lifecycle)
         .await
-        .map_err(|error| format!("the MCP handshake failed: {error}"))?;
+        .map_err(|error| format!("the MCP handshake failed: {error}"))
+}
 
+/// Makes the handshake, lists everything, and ends the session.
+async fn list_in_session(transport: McpTransport) -> Result<Catalog, String> {
+    let client = connect(transport).await?;
     let catalog = list_all(&client).await.map_err(|error| format!("listing failed: {error}"));
 
     // The lists are just as good if the session cannot be ended.
@@ -114,7 +133,9 @@ async fn list_in_session(transport: McpTransport) -> Result<Catalog, String> {
 async fn list_all(server: &Peer<RoleClient>) -> Result<Catalog, ServiceError> {
     let capabilities = server.peer_info().map(|info| info.capabilities.clone()).unwrap_or_default();
 
-    let mut catalog = Catalog::default();
+    let server_name = server.peer_info().and_then(|info| Some(info.server_info.as_ref()?.name.clone()));
+
+    let mut catalog = Catalog { server_name, ..Catalog::default() };
     if capabilities.tools.is_some() {
         catalog.tools = server.list_all_tools_with_max_pages(MAX_PAGES).await?.items;
     }

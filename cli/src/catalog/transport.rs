@@ -30,12 +30,19 @@ type SdkError = StreamableHttpError<io::Error>;
 pub struct McpTransport {
     target: Arc<RemoteTarget>,
     token: Option<Secret>,
+    /// This is sent as `Host`, in place of the URL's own.
+    host: Option<String>,
     first_error: Arc<OnceLock<String>>,
 }
 
 impl McpTransport {
     pub fn new(target: RemoteTarget, token: Option<Secret>) -> Self {
-        Self { target: Arc::new(target), token, first_error: Arc::default() }
+        Self { target: Arc::new(target), token, host: None, first_error: Arc::default() }
+    }
+
+    /// Calls the server under another `Host`. It sends no token, which that name might lead to another server.
+    pub fn under_host(target: RemoteTarget, host: String) -> Self {
+        Self { host: Some(host), ..Self::new(target, None) }
     }
 
     pub fn url(&self) -> &str {
@@ -59,6 +66,9 @@ impl McpTransport {
         let mut headers = vec![("accept", "application/json, text/event-stream")];
         if body.is_some() {
             headers.push(("content-type", "application/json"));
+        }
+        if let Some(host) = &self.host {
+            headers.push(("host", host));
         }
         if let Some(session) = session {
             headers.push((SESSION_HEADER, session));

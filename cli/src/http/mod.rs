@@ -24,6 +24,7 @@ const FORM_CONTENT_TYPE: (&str, &str) = ("content-type", "application/x-www-form
 const COMPRESSIONS: [&str; 4] = ["gzip", "deflate", "br", "zstd"];
 
 /// Makes HTTP calls with one set of trusted CAs and one timeout.
+#[derive(Clone)]
 pub struct HttpClient {
     agent: Agent,
     timeout: Duration,
