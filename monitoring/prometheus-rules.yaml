@@ -30,6 +30,18 @@ groups:
             {__name__=~"oauth_resource_key_age_seconds_.+"},
             "issuer", "$1", "__name__", "oauth_resource_key_age_seconds_(.+)")
 
+      # `workload` is the pod's name without the suffix that a Deployment, DaemonSet or StatefulSet gives it. Many
+      # Prometheus setups scrape all pods as one job, and only replicas of one workload are meant to agree.
+      - record: oauth_resource:config:digest
+        expr: |
+          label_replace(
+            label_replace(
+              label_replace(
+                {__name__=~"oauth_resource_config_digest_.+"},
+                "plugin", "$1", "__name__", "oauth_resource_config_digest_(.+)"),
+              "workload", "$1", "pod", "(.+)"),
+            "workload", "$1", "pod", "(.+?)-(?:(?:[bcdf-hj-np-tv-xz24-9]{6,10}-)?[bcdf-hj-np-tv-xz24-9]{5}|[0-9]+)")
+
   - name: oauth-resource-filter.alerts
     rules:
       - alert: OAuthResourceUnavailable
@@ -117,3 +129,29 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "A server's list could not be filtered, so the client got an error. Envoy's log says why."
+
+      # Only `run --metrics` has this gauge. The wait spares a typo that is fixed at once.
+      - alert: OAuthResourceEditRefused
+        expr: oauth_resource_edit_refused == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} has refused a new {{ $labels.input }}, and runs with the last good one. Its log says why."
+
+      # Replicas differ during every rollout, so the wait is longer than one should take.
+      - alert: OAuthResourceConfigsDiffer
+        expr: |
+          count by (job, namespace, workload, plugin) (
+            count_values by (job, namespace, workload, plugin) ("digest", oauth_resource:config:digest)
+          ) > 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "The replicas of {{ or $labels.workload $labels.job }} run {{ $value }} different configs."
+
+      # A stolen token may be replayed only once, so one is enough.
+      - alert: OAuthResourceRefreshReplayed
+        expr: sum by (job) (increase(oauth_resource_denied_refresh_replayed[10m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "A refresh token was used after its successor: a stolen copy, or a client's idle window."

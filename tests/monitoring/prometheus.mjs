@@ -9,15 +9,15 @@ import { waitFor } from '../support/wait.mjs';
 
 export const RULES = join(ROOT, 'monitoring/prometheus-rules.yaml');
 
-/** `jobs` gives each job's Envoy admin port. Returns {api(path, parameters), query(expression), until(expression)}. */
-export async function startPrometheus(context, jobs) {
+/** `jobs` gives each job's port or ports. Returns {api(path, parameters), query(expression), until(expression)}. */
+export async function startPrometheus(context, jobs, metricsPath = '/stats/prometheus') {
   const config = {
     global: { scrape_interval: '500ms', evaluation_interval: '500ms' },
     rule_files: [RULES],
-    scrape_configs: Object.entries(jobs).map(([name, port]) => ({
+    scrape_configs: Object.entries(jobs).map(([name, ports]) => ({
       job_name: name,
-      metrics_path: '/stats/prometheus',
-      static_configs: [{ targets: [`${LOOPBACK}:${port}`] }],
+      metrics_path: metricsPath,
+      static_configs: [{ targets: [ports].flat().map((one) => `${LOOPBACK}:${one}`) }],
     })),
   };
   const port = await freePort();

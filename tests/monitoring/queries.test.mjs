@@ -1,21 +1,27 @@
-// Every query of the rules and the dashboard, in a real Prometheus that scrapes a rendered Envoy.
+// Every query of the rules and the dashboard, in a real Prometheus that scrapes a rendered Envoy, or `run`.
 import assert from 'node:assert/strict';
+import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { parse, stringify } from 'yaml';
 import { renderAndRun } from '../cli/support/bootstrap.mjs';
+import { startRun } from '../cli/support/commands.mjs';
 import { RESOURCE } from '../cli/support/configs.mjs';
 import { BLOCKS } from '../cli/support/documents.mjs';
 import { issuerFor } from '../cli/support/https.mjs';
-import { ROOT } from '../cli/support/tool.mjs';
+import { ROOT, save } from '../cli/support/tool.mjs';
 import { upstreamFor } from '../cli/support/upstream.mjs';
 import { open, replyOf, send } from '../support/client.mjs';
 import { freePort, LOOPBACK } from '../support/loopback.mjs';
 import { answeringJson, call, rpc } from '../support/mcp.mjs';
+import { RotatingTokenEndpoint, signIn } from '../support/sign-in.mjs';
 import { RULES, startPrometheus } from './prometheus.mjs';
 
 const ALERTS = parse(readFileSync(RULES, 'utf8')).groups.flatMap(({ rules }) => rules.filter(({ alert }) => alert));
+// These are tried on replicas of `run`, and all others on a rendered Envoy.
+const ALERTS_OF_RUN = ALERTS.filter(({ alert }) => /EditRefused|ConfigsDiffer|RefreshReplayed/.test(alert));
+const ALERTS_OF_ENVOY = ALERTS.filter((alert) => !ALERTS_OF_RUN.includes(alert));
 const DASHBOARD = JSON.parse(readFileSync(join(ROOT, 'monitoring/grafana-dashboard.json'), 'utf8'));
 const TEMPLATE = 'https://mcp.example.com/servers/{id}/mcp';
 const [TRIAL, OPAQUE] = ['https://mcp.example.com/trial', 'https://mcp.example.com/opaque'];
@@ -53,11 +59,11 @@ async function startAll(context) {
   return { issuer, broken, run, prometheus: await startPrometheus(context, admins) };
 }
 
-async function assertSeriesAtLoad({ until, query }) {
-  for (const { expr } of ALERTS) {
+async function assertSeriesAtLoad({ until, query }, alerts) {
+  for (const { expr } of alerts) {
     for (const [selector] of expr.matchAll(/\b(oauth_resource[\w:]+|up\b)(\{[^}]*\})?/g)) {
       const series = await until(selector);
-      if (/^oauth_resource(?!:key_age)/.test(selector)) assert.ok(series.every(({ value }) => value === 0), selector);
+      if (/^oauth_resource(?!:key_age|:config)/.test(selector)) assert.ok(series.every(({ value }) => value === 0), selector);
       const named = selector.match(/cause=~"(.*?)"/)?.[1].split('|') ?? [];
       assert.deepEqual(named.filter((cause) => !series.some((one) => one.cause === cause)), []);
     }
@@ -90,7 +96,7 @@ test('Prometheus scrapes Envoy', { timeout: 600_000 }, async (context) => {
   const { until, query, api } = prometheus;
   const tagged = await run(context, 'tagged');
 
-  await context.test('what the alerts read is there from load, at zero', () => assertSeriesAtLoad(prometheus));
+  await context.test('what the alerts read is there from load, at zero', () => assertSeriesAtLoad(prometheus, ALERTS_OF_ENVOY));
 
   const token = await misbehave(tagged.port, all);
 
@@ -145,7 +151,7 @@ test('Prometheus scrapes Envoy', { timeout: 600_000 }, async (context) => {
     const held = [open(tagged.port, unfinished), open(tagged.port, unfinished)];
     own.after(() => held.forEach(({ abort }) => abort()));
     assert.equal((await Promise.race(held.map(replyOf))).status, 503);
-    for (const { alert, expr } of ALERTS) {
+    for (const { alert, expr } of ALERTS_OF_ENVOY) {
       // Keys take a quarter of an hour to grow stale.
       await until(alert === 'OAuthResourceKeysStale' ? expr.replace('> 900', '> 1') : `ALERTS{alertname="${alert}"}`);
     }
@@ -155,5 +161,47 @@ test('Prometheus scrapes Envoy', { timeout: 600_000 }, async (context) => {
     const rules = (await api('rules')).groups.flatMap((group) => group.rules);
     assert.deepEqual(rules.filter(({ health }) => health !== 'ok'), []);
     assert.deepEqual(await query('up{job="tagged"} != 1'), []);
+  });
+});
+
+test('Prometheus scrapes two replicas of `run`', { timeout: 600_000 }, async (context) => {
+  const [issuer, { url: upstream }] = [await issuerFor(context), await upstreamFor(context)];
+  new RotatingTokenEndpoint(issuer);
+  const sign_in = { client_id: 'gateway', client_secret: 'for this test', secrets: [randomUUID()] };
+  const config = (own) => ({ resources: [{ resource: RESOURCE, authorization_servers: [issuer.url], sign_in, ...own }] });
+  async function startReplica() {
+    const [port, metrics] = [await freePort(), await freePort()];
+    const args = ['--metrics', `${LOOPBACK}:${metrics}`];
+    const { edit } = await startRun(context, save(config()), { port, upstream, args });
+    return { port, metrics, edit };
+  }
+  const [first, second] = await Promise.all([startReplica(), startReplica()]);
+  const prometheus = await startPrometheus(context, { run: [first.metrics, second.metrics] }, '/metrics');
+  const { until } = prometheus;
+
+  await context.test('replicas of one config agree, and have refused nothing', async () => {
+    await until('count_values("digest", oauth_resource:config:digest) == 2');
+    await assertSeriesAtLoad(prometheus, ALERTS_OF_RUN);
+  });
+
+  await context.test('a replayed refresh token is seen', async () => {
+    const user = await signIn(first.port, new URL(RESOURCE).host, 'alice');
+    const refresh = (token) => send(first.port, user.refresh(token));
+    const { json: next } = await refresh(user.tokens.refresh_token);
+    assert.equal((await refresh(next.refresh_token)).status, 200);
+    assert.equal((await refresh(user.tokens.refresh_token)).status, 400);
+    await until('ALERTS{alertname="OAuthResourceRefreshReplayed"}');
+  });
+
+  await context.test('an edit that only one replica takes is seen, until the other has it too', async () => {
+    const edited = config({ scopes: ['mcp:read'] });
+    const verdicts = await Promise.all([first.edit(edited), second.edit(config({ scoeps: ['mcp:read'] }))]);
+    assert.deepEqual(verdicts.map(({ event }) => event), ['applied', 'refused']);
+    const refused = await until('ALERTS{alertname="OAuthResourceEditRefused"}');
+    assert.deepEqual(refused.map(({ instance, input }) => [instance, input]), [[`${LOOPBACK}:${second.metrics}`, 'config']]);
+    await until('ALERTS{alertname="OAuthResourceConfigsDiffer"}');
+
+    assert.equal((await second.edit(edited)).event, 'applied');
+    await until('absent(ALERTS{alertname=~"OAuthResource(EditRefused|ConfigsDiffer)"})');
   });
 });

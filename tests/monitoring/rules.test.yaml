@@ -111,5 +111,74 @@ tests:
       - { alertname: OAuthResourceFault, eval_time: 15m }
       - { alertname: OAuthResourceListsReplaced, eval_time: 15m }
 
+  - name: an edit that stays refused, and not one that is fixed at once
+    interval: 1m
+    input_series:
+      - { series: 'oauth_resource_edit_refused{job="a", instance="stuck", input="config"}', values: 0 1x10 0x5 }
+      - { series: 'oauth_resource_edit_refused{job="a", instance="stuck", input="certificate"}', values: 0x17 }
+      - { series: 'oauth_resource_edit_refused{job="a", instance="typo", input="config"}', values: 0x5 1x3 0x7 }
+    alert_rule_test:
+      - alertname: OAuthResourceEditRefused
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: { job: a, instance: stuck, input: config, severity: warning }
+            exp_annotations:
+              summary: "stuck has refused a new config, and runs with the last good one. Its log says why."
+      - { alertname: OAuthResourceEditRefused, eval_time: 13m }
+
+  - name: replicas that keep different configs, whatever started them
+    interval: 1m
+    input_series:
+      - { series: 'oauth_resource_config_digest_p{job="hosts", instance="1"}', values: 999999999998x20 }
+      - { series: 'oauth_resource_config_digest_p{job="hosts", instance="2"}', values: 999999999999x20 }
+      - { series: 'oauth_resource_config_digest_p{job="pods", pod="my-mcp-7d9c8b6f54-x2x9z"}', values: 1x20 }
+      - { series: 'oauth_resource_config_digest_p{job="pods", pod="my-mcp-7d9c8b6f54-b4k7q"}', values: 1x20 }
+      - { series: 'oauth_resource_config_digest_p{job="pods", pod="my-mcp-5f6d7c8b9-w8w2j"}', values: 2x20 }
+      - { series: 'oauth_resource_config_digest_p{job="pods", pod="stateful-0"}', values: 1x20 }
+      - { series: 'oauth_resource_config_digest_p{job="pods", pod="stateful-1"}', values: 2x20 }
+      - { series: 'oauth_resource_config_digest_p{job="pods", pod="daemon-x2x9z"}', values: 1x20 }
+      - { series: 'oauth_resource_config_digest_p{job="pods", pod="daemon-b4k7q"}', values: 2x20 }
+    alert_rule_test:
+      - alertname: OAuthResourceConfigsDiffer
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { job: hosts, plugin: p, severity: warning }
+            exp_annotations: { summary: "The replicas of hosts run 2 different configs." }
+          - exp_labels: { job: pods, workload: my-mcp, plugin: p, severity: warning }
+            exp_annotations: { summary: "The replicas of my-mcp run 2 different configs." }
+          - exp_labels: { job: pods, workload: stateful, plugin: p, severity: warning }
+            exp_annotations: { summary: "The replicas of stateful run 2 different configs." }
+          - exp_labels: { job: pods, workload: daemon, plugin: p, severity: warning }
+            exp_annotations: { summary: "The replicas of daemon run 2 different configs." }
+
+  - name: not a rollout, nor other workloads, namespaces, jobs or plugins
+    interval: 1m
+    input_series:
+      - { series: 'oauth_resource_config_digest_p{job="pods", pod="mcp-7d9c8b6f54-x2x9z"}', values: 1x12 stale }
+      - { series: 'oauth_resource_config_digest_p{job="pods", pod="mcp-5f6d7c8b9-w8w2j"}', values: _ 2x20 }
+      - { series: 'oauth_resource_config_digest_q{job="pods", pod="mcp-5f6d7c8b9-w8w2j"}', values: 3x20 }
+      - { series: 'oauth_resource_config_digest_p{job="pods", pod="mcp-canary-5f6d7c8b9-w8w2j"}', values: 4x20 }
+      - { series: 'oauth_resource_config_digest_p{job="pods", namespace="b", pod="mcp-5f6d7c8b9-w8w2j"}', values: 5x20 }
+      - { series: 'oauth_resource_config_digest_p{job="other", pod="mcp-5f6d7c8b9-w8w2j"}', values: 6x20 }
+      - { series: 'oauth_resource_config_digest_p{job="pods", pod="alone"}', values: 7x20 }
+      - { series: 'oauth_resource_config_digest_p{job="pods", pod="apart"}', values: 8x20 }
+    alert_rule_test:
+      - { alertname: OAuthResourceConfigsDiffer, eval_time: 12m }
+      - { alertname: OAuthResourceConfigsDiffer, eval_time: 18m }
+
+  - name: one replayed refresh token is told, and then clears
+    interval: 1m
+    input_series:
+      - { series: 'oauth_resource_denied_refresh_replayed{job="a"}', values: 0x2 1x20 }
+      - { series: 'oauth_resource_denied_refresh_replayed{job="long ago"}', values: 7x22 }
+    alert_rule_test:
+      - alertname: OAuthResourceRefreshReplayed
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { job: a, severity: warning }
+            exp_annotations:
+              summary: "A refresh token was used after its successor: a stolen copy, or a client's idle window."
+      - { alertname: OAuthResourceRefreshReplayed, eval_time: 15m }
+
 # Alerts see this minute's records.
 group_eval_order: [oauth-resource-filter.records, oauth-resource-filter.alerts]
