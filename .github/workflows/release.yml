@@ -64,8 +64,31 @@ jobs:
           path: dist/*.tar.gz
           if-no-files-found: error
 
-  release:
+  # This is the one test of the Dockerfile on Envoy's official image, so a release waits for it.
+  container:
     needs: archives
+    strategy:
+      matrix:
+        runner: [ubuntu-24.04, ubuntu-24.04-arm]
+    runs-on: ${{ matrix.runner }}
+    timeout-minutes: 15
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: ./.github/actions/toolchain
+      - uses: actions/download-artifact@v5
+        with:
+          name: archive-${{ matrix.runner }}
+          path: dist
+      - name: Build the container image from the archive, and run it
+        run: |
+          make node-deps
+          python3 scripts/package/container.py dist/*.tar.gz
+          CONTAINER_ENGINE=docker node --test --test-reporter=spec tests/package/container.test.mjs
+
+  release:
+    needs: container
     runs-on: ubuntu-24.04
     timeout-minutes: 10
     permissions:
@@ -106,3 +129,30 @@ jobs:
           skopeo copy --preserve-digests --digestfile digest \
             oci-archive:oauth-resource-filter.oci.tar "docker://$REPOSITORY:${GITHUB_REF_NAME#v}"
           echo "Pushed \`$REPOSITORY@$(cat digest)\`" >>"$GITHUB_STEP_SUMMARY"
+
+  container-registry:
+    needs: release
+    if: vars.CONTAINER_REPOSITORY != ''
+    runs-on: ubuntu-24.04
+    timeout-minutes: 15
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/download-artifact@v5
+        with:
+          pattern: archive-ubuntu-*
+          merge-multiple: true
+          path: dist
+      - name: Push the container image, for x86-64 and Arm
+        env:
+          REPOSITORY: ${{ vars.CONTAINER_REPOSITORY }}
+          REGISTRY_USER: ${{ secrets.REGISTRY_USER }}
+          REGISTRY_PASSWORD: ${{ secrets.REGISTRY_PASSWORD }}
+        run: |
+          python3 scripts/package/container.py dist/*.tar.gz
+          docker login --username "$REGISTRY_USER" --password-stdin "${REPOSITORY%%/*}" <<<"$REGISTRY_PASSWORD"
+          docker buildx create --use
+          docker buildx build --platform linux/amd64,linux/arm64 --push --metadata-file built.json \
+            --label "org.opencontainers.image.version=${GITHUB_REF_NAME#v}" --tag "$REPOSITORY:${GITHUB_REF_NAME#v}" .
+          echo "Pushed \`$REPOSITORY@$(jq -r '."containerimage.digest"' built.json)\`" >>"$GITHUB_STEP_SUMMARY"

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs a command with DOCKER_HOST set to a new Podman, which has stand-ins for the images of docker-compose.yml.
+# Runs a command with DOCKER_HOST set to a new Podman, which has stand-ins for the images that the project builds on.
 #   with-podman.sh COMMAND...
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
@@ -7,8 +7,8 @@ source "$(dirname "$0")/../lib.sh"
 
 # Its bridge, firewall rules, ports and mounts then end with it, and it can pull nothing.
 if [ "${1:-}" != --inside ]; then
-  need podman "Docker, or the packages podman, runc, netavark, aardvark-dns, catatonit, iptables and iproute2"
-  [ "$(id -u)" -eq 0 ] || fail "No Docker engine answers, and Podman's namespaces need root: start Docker, or use sudo."
+  need podman "the packages podman, runc, netavark, aardvark-dns, catatonit, iptables and iproute2"
+  [ "$(id -u)" -eq 0 ] || fail "Podman's namespaces need root: use sudo. For test-compose, a Docker engine will do too."
   "$root/scripts/envoy.sh" >/dev/null
   exec unshare --net --mount --pid --fork --kill-child --mount-proc "$0" --inside "$@"
 fi
@@ -40,6 +40,9 @@ TOML
 
 export DOCKER_HOST=unix://$home/podman.sock DOCKER_CONFIG=$home/docker
 unset DOCKER_CONTEXT
+# `podman run` refuses a DOCKER_CONFIG that lacks this file.
+mkdir "$DOCKER_CONFIG"
+echo '{}' >"$DOCKER_CONFIG/config.json"
 podman system service --time 0 "$DOCKER_HOST" &
 until podman --url "$DOCKER_HOST" version >/dev/null 2>&1; do
   kill -0 $! 2>/dev/null || fail "Podman's service has stopped."
