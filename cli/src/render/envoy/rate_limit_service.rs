@@ -8,12 +8,12 @@ use oauth_resource_filter::config::Config;
 use oauth_resource_filter::policy::Mode;
 use serde_json::{Value, json};
 
-use super::upstream::UpstreamServer;
 use super::values::type_url;
 use crate::finding::Finding;
 use crate::input::Source;
 use crate::load::{listed, setting};
 use crate::render::completion::lacks_set_headers;
+use crate::upstreams::UpstreamServer;
 
 pub const CLUSTER: &str = "rate_limit_service";
 /// The service's limits are under this name, which Limitador calls a namespace.
@@ -63,7 +63,13 @@ pub fn config_errors(source: &Source, config: &Config) -> Vec<Finding> {
 pub fn note(config: &Config) -> String {
     let mut note = format!("the rate limit service needs limits for the domain {DOMAIN}, or it counts nothing");
     if config.resources.iter().any(|resource| lacks_set_headers(resource)) {
-        note.push_str(". For it, `mcp.set_headers` is turned on, which refuses batches and names that are not ASCII");
+        note.push_str(
+            ". For it, `mcp.set_headers` is turned on, which reads every body, and refuses batches and names that are \
+             not ASCII: give routes that are not MCP `mcp: false`",
+        );
+    }
+    if config.resources.iter().any(|resource| resource.mcp.is_none()) {
+        note.push_str(". It is told of no tool at a resource without an `mcp` section");
     }
     note
 }
