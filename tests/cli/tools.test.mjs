@@ -102,11 +102,10 @@ test("a server's names stay text, in YAML and in a terminal, and none becomes a 
   const { stdout, stderr } = await run(['init', url, '--issuer', ISSUER]);
   const nameable = names.filter((name) => name && !/[*\p{Cc}]/u.test(name));
   for (const version of ['1.1', '1.2']) {
-    assert.deepEqual(
-      parse(stdout, { version }).resources[0].mcp.tools,
-      nameable.map((name) => ({ name })),
-    );
+    const rules = parse(stdout, { version }).resources[0].mcp.tools;
+    assert.deepEqual(rules.map(({ name }) => name.literal ?? name), nameable);
   }
+  assertFindings(await check(stdout), []);
   assert.equal(stderr.match(/is left out and denied/g).length, names.length - nameable.length);
   const shown = await output(['tools', url, save(stdout)]);
   assert.doesNotMatch((stdout + stderr + shown).replaceAll('\n', ''), /[\p{Cc}\u2028\u202e\ufeff]/u);

@@ -29,7 +29,7 @@ pub fn shared_keys(options: &InitOptions) -> Map<String, Value> {
 }
 
 /// Returns the rule for a tool that may change something.
-pub fn write_rule(name: &str, options: &InitOptions) -> Value {
+pub fn write_rule(name: &Value, options: &InitOptions) -> Value {
     if !uses_id_token(options) {
         return json!({ "name": name, "scopes": [options.write_scope] });
     }
@@ -90,7 +90,7 @@ mod tests {
 
     #[test]
     fn beside_an_id_token_a_scope_alone_guards_no_tool() {
-        let rule = |words| write_rule("drop", &InitOptions::of(&format!("{SIGN_IN}{words}")));
+        let rule = |words| write_rule(&json!("drop"), &InitOptions::of(&format!("{SIGN_IN}{words}")));
         assert_eq!(rule(""), json!({ "name": "drop", "scopes": ["mcp:write"] }));
         assert_eq!(rule(" --users hd=a"), json!({ "name": "drop", "deny": true }));
         assert_eq!(rule(" --users hd=a --writers sub=b")["claims"], json!({ "sub": ["b"] }));

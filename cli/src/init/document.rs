@@ -8,7 +8,7 @@ use crate::finding::Finding;
 use crate::load::{self, CompiledConfig};
 use crate::outcome::Misuse;
 use crate::render::yaml;
-use crate::{check, input, remote};
+use crate::{check, input, remote, upstreams};
 
 const RULES_COMMENT: &str = "\
 # Every call needs the resource's scopes, and a rule's scopes beside them. A tool that is not listed is denied.
@@ -65,8 +65,11 @@ pub fn check_options(resource: &str, options: &InitOptions) -> Result<(), Misuse
     remote::url(&options.issuer.replace(['{', '}'], ""), "--issuer")?;
     remote::url(&resource.replace(['{', '}'], ""), "--resource")?;
 
-    let entry =
-        ResourceEntry { resource: resource.into(), upstream: None, rules: vec![access::write_rule("tool", options)] };
+    let entry = ResourceEntry {
+        resource: resource.into(),
+        upstream: None,
+        rules: vec![access::write_rule(&json!("tool"), options)],
+    };
     compile(&build(&[entry], options)).map(drop)
 }
 
@@ -77,9 +80,10 @@ pub fn compile(config: &Value) -> Result<CompiledConfig, Misuse> {
     let Some(source) = sources.first() else { return Err(blame(&[])) };
 
     let compiled = load::compile(source, |_| None).map_err(|errors| blame(&errors))?;
-    let warnings = check::warnings(source, &compiled);
-    if !warnings.is_empty() {
-        return Err(blame(&warnings));
+    let mut findings = upstreams::config_errors(&source.document, &compiled.config);
+    findings.extend(check::warnings(source, &compiled));
+    if !findings.is_empty() {
+        return Err(blame(&findings));
     }
     Ok(compiled)
 }

@@ -24,32 +24,39 @@ impl ToolRules {
     pub fn of(catalog: &Catalog, options: &InitOptions) -> Self {
         let mut result = Self { notes: notes(catalog, options), ..Self::default() };
         for name in distinct(catalog.tools.iter().map(|tool| tool.name.as_ref())) {
-            if !can_be_named(name) {
+            let Some(pattern) = pattern_for(name) else {
                 let quoted = json!(name);
                 result.warnings.push(format!("no rule can name the tool {quoted} alone, so it is left out and denied"));
-            } else if is_read_only(name, catalog) {
-                result.rules.push(json!({ "name": name }));
+                continue;
+            };
+            if is_read_only(name, catalog) {
+                result.rules.push(json!({ "name": pattern }));
             } else {
-                result.rules.push(access::write_rule(name, options));
+                result.rules.push(access::write_rule(&pattern, options));
             }
         }
         result
     }
 }
 
-/// Tells whether a valid rule matches this name and no other.
-fn can_be_named(name: &str) -> bool {
+/// Returns a rule's `name` that matches this name and no other, if there is one.
+fn pattern_for(name: &str) -> Option<Value> {
     // In a rule, a star would match other tools too.
     if name.contains('*') || name.contains(char::is_control) {
-        return false;
+        return None;
     }
+    // `check` takes a name such as `a|b` for a mistaken pattern, unless it is marked as literal.
+    [json!(name), json!({ "literal": name })].into_iter().find(has_no_finding)
+}
 
+fn has_no_finding(pattern: &Value) -> bool {
     let config = json!({ "resources": [{
         "resource": "https://mcp.example.com/mcp",
         "authorization_servers": ["https://auth.example.com"],
-        "mcp": { "tools": [{ "name": name }] },
+        "mcp": { "tools": [{ "name": pattern }] },
     }] });
-    Json::deserialize(config).is_ok_and(|document| Config::compile(&document, &|_| None).is_ok())
+    let Ok(document) = Json::deserialize(config) else { return false };
+    Config::compile(&document, &|_| None).is_ok_and(|config| config.warnings.is_empty())
 }
 
 /// Tells whether every tool with this name is read-only. Any of them may be the one that runs.
@@ -98,7 +105,7 @@ mod tests {
     #[test]
     fn a_name_that_no_rule_can_match_alone_gets_none() {
         for name in ["a*", "a\nb", ""] {
-            assert!(!can_be_named(name), "{name:?}");
+            assert_eq!(pattern_for(name), None, "{name:?}");
         }
     }
 }
