@@ -3,7 +3,10 @@
 mod completion;
 mod discovery;
 mod envoy;
+mod envoy_gateway;
 mod istio;
+mod kubernetes;
+mod names;
 mod objects;
 mod options;
 mod plugin;
@@ -20,6 +23,7 @@ pub use self::discovery::IssuerMetadataCache;
 pub use self::envoy::{
     AuditOutput, EnvoyBootstrap, EnvoyCluster, EnvoyListener, EnvoyOptions, RouteSource, parse_address, served_tls,
 };
+use self::envoy_gateway::EnvoyGatewayOptions;
 use self::istio::IstioOptions;
 pub use self::options::{RenderOptions, RenderPurpose};
 pub use self::plugin::{STRING_VALUE, WASM_FILTER};
@@ -37,6 +41,13 @@ pub enum RenderCommand {
         #[command(flatten)]
         proxy: EnvoyOptions,
     },
+    /// Print Envoy Gateway's manifests for a protected HTTPRoute
+    EnvoyGateway {
+        #[command(flatten)]
+        shared: RenderOptions,
+        #[command(flatten)]
+        proxy: EnvoyGatewayOptions,
+    },
     /// Print Istio's manifests for a sidecar, a gateway or a waypoint
     Istio {
         #[command(flatten)]
@@ -53,6 +64,10 @@ pub fn run(target: &RenderCommand, json: bool) -> Result<CommandResult, Misuse> 
         RenderCommand::Envoy { shared, proxy } => {
             let rendering = render(proxy, shared, RenderPurpose::Print, &mut cache)?;
             Ok(command_result(rendering, json, bootstrap_text))
+        }
+        RenderCommand::EnvoyGateway { shared, proxy } => {
+            let rendering = render(proxy, shared, RenderPurpose::Print, &mut cache)?;
+            Ok(command_result(rendering, json, manifests_text))
         }
         RenderCommand::Istio { shared, proxy } => {
             let rendering = render(proxy, shared, RenderPurpose::Print, &mut cache)?;
