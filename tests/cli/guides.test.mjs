@@ -82,7 +82,8 @@ for (const [name, { provider = openProvider, standIns, received }] of Object.ent
       ...standIns,
     });
 
-    const proxied = requests.filter(({ host }) => host === proxy);
+    // Envoy adds this header. The Host would not tell, since `init` tries the proxy's at the server.
+    const proxied = requests.filter((headers) => 'x-forwarded-proto' in headers);
     assert.equal(proxied.length > 0, received !== undefined);
     for (const headers of proxied) {
       for (const [header, value] of Object.entries(received)) assert.equal(headers[header], value, header);

@@ -6,7 +6,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { parse } from 'yaml';
 import { isListening } from '../../demo/stack/ports.mjs';
-import { ISSUER, RESOURCE } from '../cli/support/configs.mjs';
+import { config, ISSUER, RESOURCE } from '../cli/support/configs.mjs';
 import { issuerFor } from '../cli/support/https.mjs';
 import { exampleText, FILTER, portOf, SERVER, volume } from '../cli/support/sidecar.mjs';
 import { output, ROOT, run, start } from '../cli/support/tool.mjs';
@@ -49,8 +49,8 @@ async function passes({ tcpSocket, httpGet }) {
 test('with its defaults, the image protects a server as user 101, and ends when it is stopped', async (context) => {
   const [issuer, upstream] = [await issuerFor(context), await upstreamFor(context)];
   const resource = { resource: RESOURCE, authorization_servers: [issuer.url], upstream: { url: upstream.url } };
-  const config = volume('config.yaml', JSON.stringify({ resources: [resource] }));
-  const container = await startContainer(context, { '/etc/oauth-resource': config });
+  const folder = volume('config.yaml', JSON.stringify({ resources: [resource] }));
+  const container = await startContainer(context, { '/etc/oauth-resource': folder });
 
   assert.equal((await send(8080, { host: HOST, path: '/mcp' })).status, 401);
   assert.equal((await send(8080, { host: HOST, path: '/mcp', token: await issuer.token() })).status, 200);
@@ -65,6 +65,13 @@ test('with its defaults, the image protects a server as user 101, and ends when 
   // A process 1 that ignored SIGTERM would be killed, and end with 137.
   await container.stopContainer();
   assert.equal(await container.ended, 0);
+});
+
+test("the image runs the tool's other commands, and has the CAs that an issuer on https needs", async () => {
+  const render = ['render', 'envoy', '-', '--offline', '--module=/opt/oauth-resource/oauth-resource-filter.wasm'];
+  const args = ['run', '--rm', '--interactive', ...RESTRICTED, '--entrypoint=oauth-resource', IMAGE, ...render];
+  const input = config({ upstream: { url: 'http://127.0.0.1:3000' } });
+  assert.match(await output(args, { ...ENGINE, input }), /filename: \/etc\/ssl\/certs\/ca-certificates\.crt/);
 });
 
 test('the image has the licences', async () => {
