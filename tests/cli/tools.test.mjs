@@ -83,7 +83,8 @@ test('init names each tool, and only a read-only one goes without the write scop
   const url = await scriptedServer(context, OFFER);
   const { stdout, stderr } = await run(['init', url, '--issuer', ISSUER, '--resource', RESOURCE]);
   const writes = ['create_repo', 'delete_repo', 'plain'].map((name) => ({ name, scopes: ['mcp:write'] }));
-  assert.deepEqual(parse(stdout), config({ mcp: { session_secrets: 'auto', tools: [{ name: 'search' }, ...writes] } }));
+  const written = { session_secrets: 'auto', tools: [{ name: 'search' }, ...writes] };
+  assert.deepEqual(parse(stdout), config({ upstream: { url: new URL(url).origin }, mcp: written }));
   assert.match(stderr, /mcp:write guards 1 tool without annotations/);
   assertFindings(await check(stdout), []);
   assertFindings(await listing(url, stdout), []);
@@ -101,11 +102,10 @@ test("a server's names stay text, in YAML and in a terminal, and none becomes a 
   const { stdout, stderr } = await run(['init', url, '--issuer', ISSUER]);
   const nameable = names.filter((name) => name && !/[*\p{Cc}]/u.test(name));
   for (const version of ['1.1', '1.2']) {
-    assert.deepEqual(
-      parse(stdout, { version }).resources[0].mcp.tools,
-      nameable.map((name) => ({ name })),
-    );
+    const rules = parse(stdout, { version }).resources[0].mcp.tools;
+    assert.deepEqual(rules.map(({ name }) => name.literal ?? name), nameable);
   }
+  assertFindings(await check(stdout), []);
   assert.equal(stderr.match(/is left out and denied/g).length, names.length - nameable.length);
   const shown = await output(['tools', url, save(stdout)]);
   assert.doesNotMatch((stdout + stderr + shown).replaceAll('\n', ''), /[\p{Cc}\u2028\u202e\ufeff]/u);
