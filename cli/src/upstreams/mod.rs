@@ -45,6 +45,24 @@ pub fn in_config(document: &Json, config: &Config, rewrite_host: bool) -> (Vec<U
     (servers, errors)
 }
 
+/// Returns the servers that `run` has if no option names one.
+pub fn without_options(document: &Json, config: &Config) -> Vec<UpstreamServer> {
+    let (servers, _) = in_config(document, config, false);
+    match sole_server(config, &servers) {
+        Some(sole) => vec![sole],
+        None => servers,
+    }
+}
+
+/// Returns the server that every resource names, as the default one. It then gets the public paths too.
+pub fn sole_server(config: &Config, configured: &[UpstreamServer]) -> Option<UpstreamServer> {
+    let first = configured.first()?;
+    let is_sole = configured.len() == config.resources.len()
+        && first.path.is_none()
+        && configured.iter().all(|server| server.resource.is_some() && server.forwards_like(first));
+    is_sole.then(|| UpstreamServer { resource: None, ..first.clone() })
+}
+
 fn url_in(section: &Json) -> Option<&str> {
     written_text(section.non_null("url")?)
 }

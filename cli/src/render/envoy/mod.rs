@@ -49,10 +49,10 @@ impl Renderer for EnvoyOptions {
             return Ok(errors);
         }
         let servers = servers::gather(&source.document, config, self, &mut Vec::new())?;
-        let routes = UpstreamRoutes::new(config, &servers)?;
+        // Options that leave a resource without a server are refused first, since the checks below would miss it.
+        UpstreamRoutes::new(config, &servers)?;
 
-        errors.extend(host_choice::weaker_choice(config, &source.document, &routes));
-        errors.extend(host_choice::overlapping_rewrite(config, &source.document, &routes));
+        errors.extend(host_choice::server_errors(config, &source.document, &servers));
         if !chooses_session_secret(self, purpose) {
             errors.extend(sessions::unstated(source, config, None));
         }

@@ -9,7 +9,6 @@ use serde_json::{Map, Value, json};
 
 use super::clusters;
 use super::values::type_url;
-use crate::host_choice::Routing;
 use crate::outcome::Misuse;
 use crate::upstreams::{PathRewrite, UpstreamServer, rewrites};
 
@@ -123,28 +122,6 @@ impl<'a> UpstreamRoutes<'a> {
             Some(route) => Some(route.upstream),
             None => self.default,
         }
-    }
-}
-
-impl Routing for UpstreamRoutes<'_> {
-    fn server(&self, _host: &str, _path: &str, resource: Option<&Resource>) -> Option<&str> {
-        let upstream = match resource {
-            Some(resource) => self.upstream_of(resource)?,
-            None => self.default?,
-        };
-        Some(&upstream.server)
-    }
-
-    fn rewritten_path(&self, resource: &Resource) -> Option<&str> {
-        self.upstream_of(resource)?.path.as_deref()
-    }
-
-    fn cause(&self) -> &str {
-        "two hosts share one upstream"
-    }
-
-    fn remedy(&self) -> &str {
-        "give the resource a server of its own with `upstream.url` or --upstream RESOURCE=URL"
     }
 }
 

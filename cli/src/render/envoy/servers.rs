@@ -5,7 +5,7 @@ use oauth_resource_filter::config::Config;
 
 use super::options::EnvoyOptions;
 use crate::outcome::Misuse;
-use crate::upstreams::{UpstreamServer, in_config};
+use crate::upstreams::{UpstreamServer, in_config, sole_server};
 
 /// Returns every server. An option takes the place of the key that says the same, and a note tells of that.
 pub fn gather(
@@ -56,15 +56,6 @@ pub fn passes_other_requests(config: &Config) -> bool {
 /// Says whether the config's servers leave nothing for a default one.
 fn gets_no_request(config: &Config, configured: &[UpstreamServer]) -> bool {
     configured.len() == config.resources.len() && !passes_other_requests(config)
-}
-
-/// Returns the server that every resource names, as the default one. It then gets the public paths too.
-fn sole_server(config: &Config, configured: &[UpstreamServer]) -> Option<UpstreamServer> {
-    let first = configured.first()?;
-    let is_sole = configured.len() == config.resources.len()
-        && first.path.is_none()
-        && configured.iter().all(|server| server.resource.is_some() && server.forwards_like(first));
-    is_sole.then(|| UpstreamServer { resource: None, ..first.clone() })
 }
 
 #[cfg(test)]

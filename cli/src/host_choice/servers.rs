@@ -1,0 +1,47 @@
+//! Describes the routing of `run` and `render envoy`, which send each request to the server of its resource.
+
+use oauth_resource_filter::base::json::Json;
+use oauth_resource_filter::config::Config;
+use oauth_resource_filter::policy::Resource;
+
+use super::bypass::weaker_choice;
+use super::rewrites::overlapping_rewrite;
+use super::routing::Routing;
+use crate::finding::Finding;
+use crate::upstreams::UpstreamServer;
+
+/// Returns an error for each way in which a caller could reach one of these servers under a weaker check.
+pub fn server_errors(config: &Config, document: &Json, servers: &[UpstreamServer]) -> Vec<Finding> {
+    let routing = ByResource(servers);
+    let errors = [weaker_choice(config, document, &routing), overlapping_rewrite(config, document, &routing)];
+    errors.into_iter().flatten().collect()
+}
+
+struct ByResource<'a>(&'a [UpstreamServer]);
+
+impl ByResource<'_> {
+    /// Returns the resource's own server, or else the default one.
+    fn upstream_of(&self, resource: Option<&Resource>) -> Option<&UpstreamServer> {
+        let identifier = resource.map(|resource| resource.identifier.as_str());
+        let own = self.0.iter().find(|server| server.resource.as_deref() == identifier);
+        own.or_else(|| self.0.iter().find(|server| server.resource.is_none()))
+    }
+}
+
+impl Routing for ByResource<'_> {
+    fn server(&self, _host: &str, _path: &str, resource: Option<&Resource>) -> Option<&str> {
+        Some(&self.upstream_of(resource)?.server)
+    }
+
+    fn rewritten_path(&self, resource: &Resource) -> Option<&str> {
+        self.upstream_of(Some(resource))?.path.as_deref()
+    }
+
+    fn cause(&self) -> &str {
+        "two hosts share one upstream"
+    }
+
+    fn remedy(&self) -> &str {
+        "give the resource a server of its own with `upstream.url` or --upstream RESOURCE=URL"
+    }
+}
