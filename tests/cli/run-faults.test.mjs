@@ -165,6 +165,22 @@ test('readiness, a second server, an outage, the peer, and SIGTERM', async (cont
   });
 });
 
+test('an idle replica that has been probed serves on after SIGTERM, until three probes have failed', async (context) => {
+  const [issuer, upstream] = [await issuerFor(context), await upstreamFor(context)];
+  const file = save(config({ authorization_servers: [issuer.url], scopes: [] }, { readiness_path: '/ready' }));
+  const [port, token] = [await freePort(), await issuer.token()];
+  const running = await startRun(context, file, { port, upstream: upstream.url, args: ['--module', MODULE, '--drain', '600'] });
+  const readiness = async () => (await send(port, { path: '/ready' })).status;
+  await waitFor('readiness', async () => (await readiness()) === 200);
+
+  assert.equal((await running.after(() => running.stop())).event, 'draining');
+  // A balancer sends calls until its next probe, which may be seconds away.
+  for (let count = 0; count < 300; count++) assert.equal((await send(port, { path: '/mcp', token })).status, 200);
+  assert.deepEqual([await readiness(), await readiness(), await readiness()], [503, 503, 503]);
+  await running.until('it ends by itself', () => running.events().at(-1).event === 'stopped');
+  assert.equal(await running.ended, 0);
+});
+
 test('a trusted proxy names the peer, and --drain ends a stream that stays open while an edit hangs', async (context) => {
   const [issuer, upstream] = [await issuerFor(context), await upstreamFor(context, { answer: (response) => startEvents(response).flushHeaders() })];
   const [port, audit] = [await freePort(), save('', 'jsonl')];

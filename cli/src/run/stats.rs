@@ -55,7 +55,8 @@ impl EnvoyStats {
 
     pub fn traffic(&self) -> Traffic {
         let of_listener = |name| self.counter(&format!("http.{}.{name}", EnvoyListener::STAT_PREFIX));
-        let probes = of_listener("health_check.request_total");
+        // This counts every probe. `health_check.request_total` leaves out those that our filter answers.
+        let probes = of_listener("tracing.health_check");
         Traffic {
             is_busy: of_listener("downstream_rq_active") > 0 || of_listener("downstream_cx_tx_bytes_buffered") > 0,
             calls: of_listener("downstream_rq_total").saturating_sub(probes),
