@@ -27,8 +27,8 @@ spec:
         - name: server
           image: mcp-server
           restartPolicy: Always
-          # Have the server listen on loopback alone, in whichever way it takes that. On any other address, every pod
-          # of the cluster could call it without a token.
+          # Have the server listen on loopback alone, in whichever way it takes that. On any other address, only the
+          # NetworkPolicy keeps other pods from calling it without a token.
           env:
             - { name: HOST, value: 127.0.0.1 }
             - { name: PORT, value: "3000" }

@@ -2,7 +2,7 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 
-resources: [deployment.yaml, service.yaml]
+resources: [deployment.yaml, service.yaml, network-policy.yaml]
 
 # Put in your own: the image of this project's Dockerfile, and that of your server.
 images:

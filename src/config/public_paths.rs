@@ -7,9 +7,6 @@ use super::literals::OrLiteral;
 use super::reader::{Field, NonEmpty, PathWithStars, ValueType, section, value_type};
 use super::rules::HttpMethodName;
 use super::templates::braces::LITERAL_BRACES;
-use crate::base::path::ExactPath;
-use crate::base::pattern::PathPattern;
-use crate::base::variables::replace_names;
 use crate::policy::{PublicPath, Resource};
 
 section! {
@@ -32,7 +29,8 @@ pub fn read(entries: &[Field<'_>], resources: &[Rc<Resource>]) -> Vec<PublicPath
     let mut public_paths = Vec::new();
     for field in entries {
         let Some(entry) = PublicPathEntry::read(field) else { continue };
-        if let Some(resource) = resources.iter().find(|resource| may_cover_an_endpoint(&entry.path, resource)) {
+        let is_opened = |resource: &&Rc<Resource>| resource.mcp_endpoints.iter().any(|path| entry.may_cover(path));
+        if let Some(resource) = resources.iter().find(is_opened) {
             field.complain(format!("covers an MCP endpoint of {}: make tools public under `mcp`", resource.place));
         } else {
             public_paths.push(entry);
@@ -63,25 +61,4 @@ fn read_entry(field: &Field<'_>) -> Option<PublicPath> {
 /// Checks a public path for braces. It belongs to no resource, so it has no variables.
 fn advice_for_braces(path: &str) -> Option<String> {
     if path.contains('{') { Some(LITERAL_BRACES.into()) } else { None }
-}
-
-/// Returns whether the pattern matches an MCP endpoint of the resource, for some values if that is a template.
-fn may_cover_an_endpoint(pattern: &PathPattern, resource: &Resource) -> bool {
-    resource.mcp_endpoints.iter().any(|endpoint| {
-        let has_variables = endpoint.written.contains('{');
-        pattern.covers(endpoint) || (has_variables && pattern.covers(&filled_to_match(endpoint, pattern)))
-    })
-}
-
-/// Fills each variable of an endpoint with the value that is most likely to match: the pattern's own segment there.
-fn filled_to_match(endpoint: &ExactPath, pattern: &PathPattern) -> ExactPath {
-    let pattern_text = String::from_utf8_lossy(pattern.written.as_bytes());
-    let mut pattern_segments = pattern_text.split('/');
-
-    let mut segments = Vec::new();
-    for segment in endpoint.written.split('/') {
-        let value = pattern_segments.next().unwrap_or("x").replace('*', "x");
-        segments.push(replace_names(segment, &|_| Some(&value)).into_owned());
-    }
-    ExactPath::new(&segments.join("/"))
 }

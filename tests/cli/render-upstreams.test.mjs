@@ -76,6 +76,29 @@ test('each request goes to the server of the resource whose token it has', async
   assert.equal((await check(bootstrap)).status, 0);
 });
 
+test("a template's value that would lead into another resource's path gets 404", async (context) => {
+  const issuer = await issuerFor(context);
+  const { url } = await upstreamFor(context, { answer: (response, { path }) => response.end(path) });
+  const resources = [
+    { resource: `${GATEWAY}/servers/{id}/mcp`, upstream: { url: `${url}/{id}/mcp` } },
+    { resource: `${GATEWAY}/tenants/{tenant}/mcp`, upstream: { url } },
+  ];
+  const input = { defaults: { authorization_servers: [issuer.url] }, resources };
+  const { port } = await renderAndRun(context, input, { upstream: [] });
+
+  for (const [resource, below, expected] of [
+    ['/servers/wiki/mcp', '', '/wiki/mcp'],
+    ['/servers/tenants-2/mcp', '', '/tenants-2/mcp'],
+    ['/tenants/mcp/mcp', '', '/tenants/mcp/mcp'],
+    ['/servers/tenants/mcp', '/mcp', 404],
+    ['/servers/Tenants/mcp', '/mcp', 404],
+  ]) {
+    const token = await issuer.token({ aud: `${GATEWAY}${resource}` });
+    const { status, text } = await send(port, { host: 'gw.example.com', path: `${resource}${below}`, token });
+    assert.equal(status === 200 ? text : status, expected, resource);
+  }
+});
+
 test('without the record of a resource, no server gets the request', async (context) => {
   const [own, rest] = [await upstreamFor(context), await upstreamFor(context)];
   const edit = (text) => text.replaceAll('key: wasm.oauth_resource.', 'key: never.set.');

@@ -6,6 +6,7 @@ mod deployment;
 mod envoy_gateway;
 mod report;
 mod rules;
+mod servers;
 mod settings;
 mod sign_in;
 
@@ -16,11 +17,11 @@ use oauth_resource_filter::config::Config;
 
 use self::report::ConfigReport;
 use crate::destinations::Destinations;
-use crate::finding::{Finding, Severity};
+use crate::finding::Finding;
 use crate::input::{self, Source, text};
 use crate::load::{self, CompiledConfig};
 use crate::outcome::{CommandResult, Misuse};
-use crate::{host_choice, sessions, terminal, upstreams};
+use crate::{terminal, upstreams};
 
 #[derive(clap::Args)]
 pub struct CheckOptions {
@@ -105,7 +106,7 @@ fn check_config(source: &Source, file: &str) -> ConfigReport {
                 findings.extend(clusters::check(wiring, &compiled.config, &destinations));
                 report.unchecked_tls = clusters::unchecked_tls(wiring, &compiled.config, &destinations);
             } else {
-                findings.extend(refused_by_run(source, &compiled.config));
+                findings.extend(servers::check(source, &compiled.config));
             }
             add_needs(&mut report, &compiled, &destinations);
         }
@@ -114,21 +115,6 @@ fn check_config(source: &Source, file: &str) -> ConfigReport {
 
     report.findings = in_order(source, findings);
     report
-}
-
-/// Returns what `run` would refuse in a config that names its servers, so that `check` finds it before a rollout does.
-fn refused_by_run(source: &Source, config: &Config) -> Vec<Finding> {
-    let servers = upstreams::without_options(&source.document, config);
-    if servers.is_empty() {
-        return Vec::new();
-    }
-
-    let mut findings = host_choice::server_errors(config, &source.document, &servers);
-    // A missing `session_secrets` is only a warning, since `run` chooses one on loopback.
-    for finding in sessions::unstated(source, config, None) {
-        findings.push(Finding { severity: Severity::Warning, ..finding });
-    }
-    findings
 }
 
 /// Fills in the parts of the report that say what a valid config needs and opens.
@@ -187,25 +173,6 @@ public_paths: [/health, {{path: /hook, methods: [POST]}}]"
         assert_eq!(report.read_only_paths, ["/health"]);
         assert_eq!(report.undiscovered, ["https://idp.example"]);
         assert_eq!(report.clusters[0].origin, "https://idp.example");
-    }
-
-    #[test]
-    fn a_config_that_names_its_servers_has_the_findings_of_run() {
-        let findings = |second_resource: &str, second_url: &str| -> Vec<String> {
-            let report = report(&format!(
-                "defaults: {{authorization_servers: 'https://idp.example'}}
-resources:
-  - {{resource: 'https://a.example/admin', scopes: [admin], upstream: {{url: 'http://server/mcp/admin'}}}}
-  - {{{second_resource}, upstream: {{url: '{second_url}'}}}}"
-            ));
-            report.findings.iter().map(|finding| finding.line("f")).collect()
-        };
-        let only_finding = |resource, url| <[String; 1]>::try_from(findings(resource, url)).unwrap()[0].clone();
-
-        assert_eq!(findings("resource: 'https://a.example/open'", "http://other/mcp"), [""; 0]);
-        assert!(only_finding("resource: 'https://a.example/open'", "http://server/mcp").contains("error: resources["));
-        let unbound = only_finding("resource: 'https://a.example/open', mcp: {}", "http://other/mcp");
-        assert!(unbound.contains("warning: resources[1].mcp: has no `session_secrets`"), "{unbound}");
     }
 
     #[test]

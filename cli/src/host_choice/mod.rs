@@ -19,7 +19,8 @@ mod routing;
 pub use self::by_address::ByAddress;
 pub use self::bypass::weaker_choice;
 pub use self::entrance::{canonical_hosts, path_prefixes};
-pub use self::servers::server_errors;
+pub use self::rewrites::ReservedValues;
+pub use self::servers::{reserved_values, server_errors};
 
 #[cfg(test)]
 mod tests;

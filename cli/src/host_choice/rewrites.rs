@@ -1,70 +1,134 @@
 //! Searches for a rewritten path by which a caller could reach a resource's part of a server under other rules.
 //!
-//! Two resources may lead to the very same path, since whoever writes that twice means it.
+//! Two enforced resources may lead to the very same path, since whoever writes that twice means it.
+
+use std::collections::BTreeMap;
 
 use oauth_resource_filter::base::json::Json;
+use oauth_resource_filter::base::path::ExactPath;
+use oauth_resource_filter::base::variables::replace_names;
 use oauth_resource_filter::config::Config;
+use oauth_resource_filter::policy::Mode;
 
 use super::entrance::{Entrance, Entrances};
 use super::routing::Routing;
 use crate::finding::Finding;
 use crate::upstreams::variable_name;
 
-/// Returns an error for the first resource whose path at its server can be reached without its rules.
-pub fn overlapping_rewrite(config: &Config, document: &Json, routing: &dyn Routing) -> Option<Finding> {
+/// Some values of a template that would lead into another resource's path. The proxy must not forward those.
+#[derive(PartialEq)]
+pub struct ReservedValues {
+    pub template: String,
+    /// This is the template's identifier with those values filled in. It may have other variables left.
+    pub identifier: String,
+}
+
+/// Returns the values that templates have to do without, or an error for the first resource whose path at its server
+/// can be reached without its rules all the same.
+pub fn overlaps(config: &Config, document: &Json, routing: &dyn Routing) -> Result<Vec<ReservedValues>, Finding> {
+    let mut reserved = Vec::new();
     if !config.resources.iter().any(|resource| routing.rewritten_path(resource).is_some()) {
-        return None;
+        return Ok(reserved);
     }
     let entrances = Entrances::of(config, document, routing);
 
     for inner in entrances.enforced().filter(|inner| inner.server.is_some()) {
+        refuse_open_path(inner, &entrances, config, routing)?;
         let rewritten_path = routing.rewritten_path(inner.resource);
         let inner_path = segments(rewritten_path.unwrap_or(&inner.prefix));
-        let error = |path: &[&str], way: &str| {
-            let message = format!(
-                "a request for /{} would reach this resource's path at its server {way}: give it a server of its own, \
-                 or forward the paths unchanged",
-                path.join("/")
-            );
-            Some(Finding::error(inner.resource.place.as_ref(), message))
-        };
-
-        let is_default_server = routing.server(&inner.host, &inner.prefix, None) == inner.server;
-        let is_unmatched = || !entrances.all.iter().any(|other| takes(other, &inner.host, &inner_path));
-        if rewritten_path.is_some() && config.policy.allows_unmatched && is_default_server && is_unmatched() {
-            return error(&inner_path, "without a token, by `unmatched: allow`");
-        }
 
         for outer in entrances.all.iter().filter(|outer| outer.server == inner.server && outer.covers(inner)) {
             let outer_path = routing.rewritten_path(outer.resource);
             if rewritten_path.is_none() && outer_path.is_none() {
                 continue;
             }
-            let Some(path) = public_path(outer, outer_path.unwrap_or(&outer.prefix), &inner_path) else { continue };
+            let (path, values) = request_to(outer, outer_path.unwrap_or(&outer.prefix), &inner_path);
+            let is_meant = path == segments(&outer.prefix) && outer.resource.mode == Mode::Enforce;
             let outranks_outer = |other: &Entrance<'_>| takes(other, &outer.host, &path) && rank(other) > rank(outer);
-            if !entrances.all.iter().any(outranks_outer) {
-                return error(&path, &format!("under the rules of {}", outer.resource.identifier));
+            if is_meant || entrances.all.iter().any(outranks_outer) {
+                continue;
+            }
+
+            let template = outer.resource.identifier.as_str();
+            if values.is_empty() {
+                let way = if outer.resource.mode == Mode::Enforce { "under the rules of" } else { "unchecked, by" };
+                return Err(error(inner, &path, &format!("{way} {template}")));
+            }
+            let identifier = replace_names(template, &|name| values.get(name).copied()).into_owned();
+            let values = ReservedValues { template: template.to_owned(), identifier };
+            if !reserved.contains(&values) {
+                reserved.push(values);
             }
         }
     }
-    None
+    Ok(reserved)
 }
 
-/// Returns the path that a client sends to `outer` so that the server gets `wanted`. It is `None` if that is just
-/// `outer`'s own path.
-fn public_path<'a>(outer: &'a Entrance<'_>, path_at_server: &str, wanted: &[&'a str]) -> Option<Vec<&'a str>> {
-    let at_server = segments(path_at_server);
-    let own = segments(&outer.prefix);
+/// Refuses a rewrite to a path that the default server also gets from callers without a token.
+fn refuse_open_path(
+    entrance: &Entrance<'_>,
+    entrances: &Entrances<'_>,
+    config: &Config,
+    routing: &dyn Routing,
+) -> Result<(), Finding> {
+    let Some(rewritten_path) = routing.rewritten_path(entrance.resource) else { return Ok(()) };
+    if routing.server(&entrance.host, &entrance.prefix, None) != entrance.server {
+        return Ok(());
+    }
+    let prefix = segments(rewritten_path);
+    let is_unmatched = |path: &[&str]| !entrances.all.iter().any(|other| takes(other, &entrance.host, path));
+    if config.policy.allows_unmatched && is_unmatched(&prefix) {
+        return Err(error(entrance, &prefix, "without a token, by `unmatched: allow`"));
+    }
 
-    let mut path = own.clone();
-    for segment in path.iter_mut().filter(|segment| variable_name(segment).is_some()) {
+    for public_path in &config.policy.public_paths {
+        // A plain entry opens the one page that it names, which is meant unless that is an MCP endpoint.
+        let mut guarded_paths = if public_path.path.written.has_star() { vec![prefix.clone()] } else { Vec::new() };
+        for endpoint in &entrance.resource.mcp_endpoints {
+            let below_prefix = segments(&endpoint.written).into_iter().skip(segments(&entrance.prefix).len());
+            guarded_paths.push(prefix.iter().copied().chain(below_prefix).collect());
+        }
+        for path in guarded_paths {
+            if is_unmatched(&path) && public_path.may_cover(&ExactPath::new(&format!("/{}", path.join("/")))) {
+                return Err(error(entrance, &path, "without a token, by `public_paths`"));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn error(reached: &Entrance<'_>, path: &[&str], way: &str) -> Finding {
+    let message = format!(
+        "a request for /{} would reach this resource's path at its server {way}: give it a server of its own, or \
+         forward the paths unchanged",
+        path.join("/")
+    );
+    Finding::error(reached.resource.place.as_ref(), message)
+}
+
+/// Returns the path that a client sends to `outer` so that the server gets `wanted`, and the values that some of its
+/// variables must have for that.
+fn request_to<'a>(
+    outer: &'a Entrance<'_>,
+    path_at_server: &str,
+    wanted: &[&'a str],
+) -> (Vec<&'a str>, BTreeMap<&'a str, &'a str>) {
+    let at_server = segments(path_at_server);
+    let mut path = segments(&outer.prefix);
+    let mut values = BTreeMap::new();
+
+    for segment in &mut path {
+        let Some(name) = variable_name(segment) else { continue };
         let value = at_server.iter().zip(wanted).find(|(part, _)| **part == *segment).map(|(_, value)| *value);
-        if let Some(value) = value.filter(|value| variable_name(value).is_none()) {
+        if let Some(value) = value
+            && variable_name(value).is_none()
+        {
+            values.insert(name, value);
             *segment = value;
         }
     }
     path.extend(wanted.iter().skip(at_server.len()));
-    if path == own { None } else { Some(path) }
+    (path, values)
 }
 
 /// Tells whether a request with this host and path is below the entrance's prefix.
@@ -86,22 +150,25 @@ fn segments(path: &str) -> Vec<&str> {
 
 #[cfg(test)]
 mod tests {
-    use serde_json::json;
+    use serde_json::{Value, json};
 
     use crate::render::RenderPurpose;
     use crate::render::test_support::{config_of, render_envoy};
 
-    /// Gives each public path this path at one server, and returns the start of the error if there is one.
-    fn refused_request(paths: &[(&str, &str)], unmatched: &str) -> Option<String> {
+    /// Returns a config that gives each public path this path at one server.
+    fn config(paths: &[(&str, &str)]) -> Value {
         let mut config = config_of(&[]);
         let resource = |(public, at_server): &(&str, &str)| {
             let upstream = json!({ "url": format!("http://server{at_server}") });
             json!({ "resource": format!("https://api.example.com{public}"), "upstream": upstream })
         };
         config["resources"] = paths.iter().map(resource).collect();
-        config["unmatched"] = json!(unmatched);
+        config
+    }
 
-        let errors = render_envoy(&config, "--upstream http://server", RenderPurpose::Print).unwrap().output.err()?;
+    /// Returns the request that the config's error names, if it has one.
+    fn refused_request(config: &Value) -> Option<String> {
+        let errors = render_envoy(config, "--upstream http://server", RenderPurpose::Print).unwrap().output.err()?;
         Some(errors[0].message.split(" would").next().unwrap().replace("a request for ", ""))
     }
 
@@ -111,11 +178,42 @@ mod tests {
             ([("/pub", "/"), ("/admin", "/admin")], "/pub/admin"),
             ([("/pub", "/"), ("/admin", "")], "/pub/admin"),
             ([("", ""), ("/notes/mcp", "/mcp")], "/mcp"),
-            ([("/s/{id}/api", "/{id}"), ("/admin", "/admin")], "/s/admin/api"),
+            ([("/s/{id}", "/"), ("/admin", "/admin")], "/s/{id}/admin"),
         ] {
-            assert_eq!(refused_request(&paths, "deny").as_deref(), Some(request));
+            assert_eq!(refused_request(&config(&paths)).as_deref(), Some(request));
         }
-        assert_eq!(refused_request(&[("/notes/mcp", "/mcp")], "allow").as_deref(), Some("/mcp"));
+    }
+
+    #[test]
+    fn a_resource_that_is_not_enforced_may_not_lead_to_the_same_path() {
+        for paths in [[("/try/mcp", "/mcp"), ("/a/mcp", "/mcp")], [("/mcp", ""), ("/a/mcp", "/mcp")]] {
+            let mut config = config(&paths);
+            assert_eq!(refused_request(&config), None);
+            config["resources"][0]["mode"] = json!("report");
+            assert_eq!(refused_request(&config).as_deref(), Some(paths[0].0));
+        }
+    }
+
+    #[test]
+    fn a_rewrite_to_a_path_that_needs_no_token_is_refused() {
+        let mcp = json!({ "paths": ["/a/mcp"], "session_secrets": "none" });
+        for (key, value, mcp, request) in [
+            ("unmatched", json!("allow"), None, Some("/api")),
+            ("public_paths", json!(["/api/*"]), None, Some("/api")),
+            ("public_paths", json!([{ "path": "/api/mcp", "methods": ["POST"] }]), Some(&mcp), Some("/api/mcp")),
+            ("public_paths", json!(["/api", "/api/health", "/api/docs/*"]), Some(&mcp), None),
+        ] {
+            let mut config = config(&[("/a", "/api")]);
+            config[key] = value;
+            if let Some(mcp) = mcp {
+                config["resources"][0]["mcp"] = mcp.clone();
+            }
+            assert_eq!(refused_request(&config).as_deref(), request, "{config}");
+        }
+
+        let mut unchanged = config(&[("/mcp", "/mcp")]);
+        unchanged["unmatched"] = json!("allow");
+        assert_eq!(refused_request(&unchanged), None);
     }
 
     #[test]
@@ -127,8 +225,8 @@ mod tests {
             [("/api", "/v2"), ("/api/admin", "/v2/admin")],
             [("/s/{id}/mcp", "/{id}/mcp"), ("/s/admin/mcp", "/admin/mcp")],
         ] {
-            assert_eq!(refused_request(&paths, "deny"), None);
+            let rendered = render_envoy(&config(&paths), "--upstream http://server", RenderPurpose::Print).unwrap();
+            assert!(!json!(rendered.output.unwrap().virtual_hosts).to_string().contains("(?i)"), "{paths:?}");
         }
-        assert_eq!(refused_request(&[("/mcp", "/mcp")], "allow"), None);
     }
 }

@@ -5,7 +5,7 @@ use oauth_resource_filter::config::Config;
 use oauth_resource_filter::policy::Resource;
 
 use super::bypass::weaker_choice;
-use super::rewrites::overlapping_rewrite;
+use super::rewrites::{self, ReservedValues};
 use super::routing::Routing;
 use crate::finding::Finding;
 use crate::upstreams::UpstreamServer;
@@ -13,8 +13,13 @@ use crate::upstreams::UpstreamServer;
 /// Returns an error for each way in which a caller could reach one of these servers under a weaker check.
 pub fn server_errors(config: &Config, document: &Json, servers: &[UpstreamServer]) -> Vec<Finding> {
     let routing = ByResource(servers);
-    let errors = [weaker_choice(config, document, &routing), overlapping_rewrite(config, document, &routing)];
+    let errors = [weaker_choice(config, document, &routing), rewrites::overlaps(config, document, &routing).err()];
     errors.into_iter().flatten().collect()
+}
+
+/// Returns the values of templates that must not reach these servers, for a config without `server_errors`.
+pub fn reserved_values(config: &Config, document: &Json, servers: &[UpstreamServer]) -> Vec<ReservedValues> {
+    rewrites::overlaps(config, document, &ByResource(servers)).unwrap_or_default()
 }
 
 struct ByResource<'a>(&'a [UpstreamServer]);

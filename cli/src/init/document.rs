@@ -8,7 +8,7 @@ use crate::finding::Finding;
 use crate::load::{self, CompiledConfig};
 use crate::outcome::Misuse;
 use crate::render::yaml;
-use crate::{check, input, remote, upstreams};
+use crate::{check, host_choice, input, remote, upstreams};
 
 const RULES_COMMENT: &str = "\
 # Every call needs the resource's scopes, and a rule's scopes beside them. A tool that is not listed is denied.
@@ -81,6 +81,12 @@ pub fn compile(config: &Value) -> Result<CompiledConfig, Misuse> {
 
     let compiled = load::compile(source, |_| None).map_err(|errors| blame(&errors))?;
     let mut findings = upstreams::config_errors(&source.document, &compiled.config);
+    let servers = upstreams::without_options(&source.document, &compiled.config);
+    if let Some(Finding { message, .. }) =
+        host_choice::server_errors(&compiled.config, &source.document, &servers).first()
+    {
+        return Err(Misuse(format!("one server's URL is below another's, so {message}")));
+    }
     findings.extend(check::warnings(source, &compiled));
     if !findings.is_empty() {
         return Err(blame(&findings));

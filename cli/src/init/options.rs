@@ -63,6 +63,10 @@ fn parse_claim(text: &str) -> Result<ClaimValue, &'static str> {
     if claim.is_empty() || value.is_empty() {
         return Err("give a claim and its value, such as groups=mcp-users");
     }
+    // A comma belongs to the value only in a distinguished name.
+    if value.contains(',') && !value.contains('=') {
+        return Err("give one value, and repeat the option for each further one");
+    }
     Ok(ClaimValue { claim: claim.to_owned(), value: value.to_owned() })
 }
 
@@ -86,7 +90,7 @@ mod tests {
     fn a_claim_ends_at_the_first_equals_sign() {
         let ClaimValue { claim, value } = parse_claim("groups=cn=staff,dc=example").unwrap();
         assert_eq!((claim.as_str(), value.as_str()), ("groups", "cn=staff,dc=example"));
-        for text in ["groups", "groups=", "=staff"] {
+        for text in ["groups", "groups=", "=staff", "groups=staff,admins"] {
             assert!(parse_claim(text).is_err(), "{text}");
         }
     }

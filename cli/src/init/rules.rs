@@ -75,6 +75,9 @@ fn notes(catalog: &Catalog, options: &InitOptions) -> Vec<String> {
     if access::denies_writes(options) && writing > 0 {
         let tools = counted(writing, "tool");
         notes.push(format!("nobody may call {tools} not marked as read-only: --writers CLAIM=VALUE says who may"));
+    } else if read_scope == write_scope && options.users.is_empty() && writing > 0 {
+        let tools = counted(writing, "tool");
+        notes.push(format!("both scopes are {read_scope}, so every reader may call {tools} not marked as read-only"));
     } else if unannotated > 0 {
         notes.push(format!("{write_scope} guards {} without annotations", counted(unannotated, "tool")));
     }
@@ -100,6 +103,9 @@ mod tests {
         let result = ToolRules::of(&catalog, &InitOptions::of("--issuer http://localhost --write-scope write"));
         assert_eq!(result.rules, [json!({ "name": "search" }), json!({ "name": "twice", "scopes": ["write"] })]);
         assert_eq!(result.notes, ["write guards 1 tool without annotations"]);
+
+        let one_scope = InitOptions::of("--issuer http://localhost --read-scope mcp --write-scope mcp");
+        assert!(notes(&catalog, &one_scope)[0].contains("every reader may call 1 tool"));
     }
 
     #[test]

@@ -51,7 +51,9 @@ impl FilterDeployment<'_> {
     pub fn wasm_filter(&self, name: &str, code: Value, mut config: Value) -> Value {
         // The filter cannot see `allow_on_headers_stop_iteration`, so this key tells it.
         if let Value::Object(members) = &mut config {
-            members.entry("hold_headers").or_insert(json!(true));
+            // The key goes last, so that rendering the result again changes nothing.
+            let holds_headers = members.shift_remove("hold_headers").unwrap_or(json!(true));
+            members.insert("hold_headers".into(), holds_headers);
         }
         json!({
             "@type": WASM_FILTER,

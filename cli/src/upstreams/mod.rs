@@ -7,7 +7,7 @@ use oauth_resource_filter::base::json::Json;
 use oauth_resource_filter::config::Config;
 use oauth_resource_filter::policy::Resource;
 
-pub use self::rewrite::{PathRewrite, rewrites};
+pub use self::rewrite::{PathRewrite, identifier_pattern, rewrites};
 pub use self::server::{UpstreamServer, variable_name};
 use crate::finding::Finding;
 use crate::load::{listed, written_text};

@@ -35,6 +35,20 @@ pub fn rewrites(resource_path: &str, upstream_path: &str) -> Result<[PathRewrite
     Ok([exact, below])
 }
 
+/// Returns a pattern for an identifier with any value in each `{name}`. It ignores case, as many servers do.
+pub fn identifier_pattern(identifier: &str) -> String {
+    let mut pattern = String::from("(?i)");
+    // Braces come in pairs, so every second part is a variable's name.
+    for (index, part) in identifier.split(['{', '}']).enumerate() {
+        if index % 2 == 0 {
+            pattern.push_str(&escape(part));
+        } else {
+            pattern.push_str("[^/]+");
+        }
+    }
+    pattern
+}
+
 /// Returns a pattern for the resource's path without a final slash. It has a group for each variable.
 fn prefix_pattern(resource_path: &str) -> String {
     let mut segments = Vec::new();

@@ -11,7 +11,8 @@ use crate::token::{CLIENT_CLAIMS, claim_flagged_by};
 const CLAIMS_OF_LOGIN: &str = "iss aud typ token_use ver scope scp amr acr";
 
 /// Users fill in these claims themselves, in a profile of OpenID Connect's or of GitHub's.
-const CLAIMS_OF_PROFILE: &str = "given_name family_name locale zoneinfo website picture company blog location bio";
+const CLAIMS_OF_PROFILE: &str =
+    "name given_name family_name nickname locale zoneinfo website picture company blog location bio";
 
 /// Tells whether a stranger with an account at the issuer cannot meet the rule. Such a user is in no group that
 /// `none_of` names, and can sign in through any client of the sign-in.

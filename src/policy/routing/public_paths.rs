@@ -5,8 +5,10 @@
 
 use super::routes::has_method;
 use crate::base::headers::RequestHead;
+use crate::base::path::ExactPath;
 use crate::base::path::PatternForm;
 use crate::base::pattern::PathPattern;
+use crate::base::variables::replace_names;
 
 /// One entry of `public_paths`.
 #[derive(Clone)]
@@ -55,6 +57,25 @@ impl Opening {
 }
 
 impl PublicPath {
+    /// Returns whether the entry matches this path, for some values if that has variables.
+    pub fn may_cover(&self, path: &ExactPath) -> bool {
+        let has_variables = path.written.contains('{');
+        self.path.covers(path) || (has_variables && self.path.covers(&self.filled_to_match(path)))
+    }
+
+    /// Fills each variable of a path with the value that is most likely to match: the pattern's own segment there.
+    fn filled_to_match(&self, path: &ExactPath) -> ExactPath {
+        let pattern_text = String::from_utf8_lossy(self.path.written.as_bytes());
+        let mut pattern_segments = pattern_text.split('/');
+
+        let mut segments = Vec::new();
+        for segment in path.written.split('/') {
+            let value = pattern_segments.next().unwrap_or("x").replace('*', "x");
+            segments.push(replace_names(segment, &|_| Some(&value)).into_owned());
+        }
+        ExactPath::new(&segments.join("/"))
+    }
+
     /// Returns the opening that this entry gives to a request whose path it matches.
     #[inline(never)]
     fn opening(&self, head: &RequestHead) -> Opening {

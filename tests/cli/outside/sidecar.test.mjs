@@ -23,7 +23,8 @@ const mountOf = (name) => FILTER.volumeMounts.find((mount) => mount.name === nam
 test('the API server accepts the example without a warning', async () => {
   const { status, stdout, stderr } = await kubernetes.dryRun(manifests);
   assert.deepEqual({ status, stderr }, { status: 0, stderr: '' });
-  assert.deepEqual(stdout.match(/^\S+/gm), ['configmap/mcp-filter', 'service/mcp', 'deployment.apps/mcp']);
+  const names = ['configmap/mcp-filter', 'service/mcp', 'deployment.apps/mcp', 'networkpolicy.networking.k8s.io/mcp'];
+  assert.deepEqual(stdout.match(/^\S+/gm), names);
 });
 
 test("the ConfigMap has the file that the filter's arguments name", () => {
@@ -49,6 +50,12 @@ test("the Service leads to the filter's port alone, and Prometheus to the metric
   assert.deepEqual(selector, POD.metadata.labels);
   assert.deepEqual(ports.map(({ targetPort }) => portOf(targetPort)), [8080]);
   assert.equal(POD.metadata.annotations['prometheus.io/port'], String(portOf('metrics')));
+});
+
+test("the NetworkPolicy admits the filter's ports alone", () => {
+  const { podSelector, ingress } = ofKind('NetworkPolicy').spec;
+  assert.deepEqual(podSelector.matchLabels, POD.metadata.labels);
+  assert.deepEqual(ingress, [{ ports: FILTER.ports.map(({ containerPort }) => ({ port: containerPort })) }]);
 });
 
 test('the pod has time for its drain', () => {

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use serde_json::{Map, Value, json};
 
 use super::clusters::EnvoyCluster;
-use super::handover::{self, ResourceRouting};
+use super::handover::Routings;
 use super::listener::{EnvoyListener, RouteSource};
 
 /// All that Envoy needs to run the filter, in the parts that can be replaced one at a time.
@@ -17,7 +17,7 @@ pub struct EnvoyBootstrap {
     /// The `virtual_hosts` of the route configuration.
     pub virtual_hosts: Value,
     /// Under `run`, this says where each resource's requests go, for the time in which an edit is applied.
-    pub routings: Vec<ResourceRouting>,
+    pub routings: Routings,
     /// Holds the place and the path of each `{file: PATH}` in the config.
     pub secret_files: Vec<(String, String)>,
     pub is_audited: bool,
@@ -35,7 +35,7 @@ impl EnvoyBootstrap {
     pub fn virtual_hosts_until(&self, next: &Self, secrets_change: bool) -> Value {
         let mut virtual_hosts = self.virtual_hosts.clone();
         if let Some(Value::Object(host)) = virtual_hosts.get_mut(0) {
-            let mut routes = handover::routes_between(&self.routings, &next.routings, secrets_change);
+            let mut routes = self.routings.routes_until(&next.routings, secrets_change);
             routes.extend(host.get("routes").and_then(Value::as_array).cloned().unwrap_or_default());
             host.insert("routes".into(), routes.into());
             // These routes need the filter that picks the route again, which the virtual host may turn off.

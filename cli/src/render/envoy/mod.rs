@@ -26,6 +26,7 @@ pub use self::bootstrap::EnvoyBootstrap;
 pub use self::clusters::EnvoyCluster;
 pub(super) use self::clusters::for_issuer as issuer_cluster;
 pub(super) use self::clusters::name as cluster_name;
+use self::handover::Routings;
 pub use self::listener::{EnvoyListener, RouteSource, served_tls};
 pub use self::options::{EnvoyOptions, parse_address};
 use self::routes::UpstreamRoutes;
@@ -35,10 +36,11 @@ use super::options::{RenderOptions, RenderPurpose};
 use super::plugin::{FilterDeployment, present};
 use super::rendering::{Rendered, Renderer};
 use crate::finding::Finding;
+use crate::host_choice::{self, ReservedValues};
 use crate::input::Source;
 use crate::outcome::Misuse;
+use crate::sessions;
 use crate::upstreams::{self, UpstreamServer};
-use crate::{host_choice, sessions};
 
 impl Renderer for EnvoyOptions {
     type Output = EnvoyBootstrap;
@@ -80,7 +82,8 @@ impl Renderer for EnvoyOptions {
         let mut notes = Vec::new();
         let servers = servers::gather(&plugin.source.document, config, self, &mut notes)?;
         addresses::check(self, &servers)?;
-        let routes = UpstreamRoutes::new(config, &servers)?;
+        let reserved = host_choice::reserved_values(config, &plugin.source.document, &servers);
+        let routes = UpstreamRoutes::new(config, &servers)?.without(&reserved);
         let code = json!({ "local": { "filename": files::module(&self.module, &mut notes)? } });
         let is_run = plugin.purpose == RenderPurpose::Run;
 
@@ -88,7 +91,11 @@ impl Renderer for EnvoyOptions {
             clusters: all_clusters(plugin, shared, self, &servers)?,
             filter: plugin.wasm_filter("oauth-resource-filter", code, plugin.config(clusters::name)),
             virtual_hosts: virtual_hosts(&routes, self, plugin.purpose)?,
-            routings: if is_run { handover::routings(&plugin.source.document, config, &routes)? } else { Vec::new() },
+            routings: if is_run {
+                Routings::of(&plugin.source.document, config, &routes)?
+            } else {
+                Routings::default()
+            },
             secret_files: config.secrets.files().map(|(place, path)| (place.to_owned(), path.to_owned())).collect(),
             is_audited: config.resources.iter().any(|resource| resource.audit.is_some()),
             writes_filter_state: config.writes_filter_state,
@@ -97,6 +104,10 @@ impl Renderer for EnvoyOptions {
             startup_settings: startup_settings(plugin, &routes, self.admin),
         };
 
+        for ReservedValues { identifier, .. } in &reserved {
+            notes
+                .push(format!("{identifier} gets 404, since it would lead into another resource's path at its server"));
+        }
         if self.rate_limit_service.is_some() {
             notes.push(rate_limit_service::note(config));
         }

@@ -9,8 +9,9 @@ use serde_json::{Map, Value, json};
 
 use super::clusters;
 use super::values::type_url;
+use crate::host_choice::ReservedValues;
 use crate::outcome::Misuse;
-use crate::upstreams::{PathRewrite, UpstreamServer, rewrites};
+use crate::upstreams::{PathRewrite, UpstreamServer, identifier_pattern, rewrites};
 
 /// An error message names this many resources, and counts the rest.
 const MAX_NAMED_RESOURCES: usize = 5;
@@ -23,6 +24,8 @@ pub struct UpstreamRoutes<'a> {
     by_resource: Vec<ResourceRoute<'a>>,
     /// This upstream takes the requests that no other route does.
     default: Option<&'a UpstreamServer>,
+    /// Requests with these values of a template get 404.
+    reserved: &'a [ReservedValues],
 }
 
 /// A resource that has a route of its own.
@@ -66,7 +69,11 @@ impl<'a> UpstreamRoutes<'a> {
         }
 
         let by_resource = if routes_by_resource { resource_routes(config, upstreams, default) } else { Vec::new() };
-        Ok(Self { by_resource, default })
+        Ok(Self { by_resource, default, reserved: &[] })
+    }
+
+    pub fn without(self, reserved: &'a [ReservedValues]) -> Self {
+        Self { reserved, ..self }
     }
 
     pub fn has_default(&self) -> bool {
@@ -85,7 +92,7 @@ impl<'a> UpstreamRoutes<'a> {
     pub fn table(&self) -> Result<Vec<Value>, Misuse> {
         let mut table = Vec::new();
         for route in &self.by_resource {
-            table.extend(route.envoy_routes()?);
+            table.extend(route.envoy_routes(self.reserved)?);
         }
         if let Some(default) = self.default {
             for matcher in self.default_matchers() {
@@ -98,7 +105,7 @@ impl<'a> UpstreamRoutes<'a> {
     /// Returns routes that match only this resource, even if `table` leaves it to the default upstream.
     pub fn of_resource(&self, resource: &Resource) -> Result<Vec<Value>, Misuse> {
         match self.upstream_of(resource) {
-            Some(upstream) => ResourceRoute { resource, upstream }.envoy_routes(),
+            Some(upstream) => ResourceRoute { resource, upstream }.envoy_routes(self.reserved),
             None => Ok(Vec::new()),
         }
     }
@@ -112,8 +119,8 @@ impl<'a> UpstreamRoutes<'a> {
         // every resource's requests. Either key will do, since a call whose body is held has no outcome yet.
         let any_value = json!({ "safe_regex": { "regex": ".+" } });
         vec![
-            json!({ "prefix": "/", "filter_state": filter_state_matcher("resource", &any_value) }),
-            json!({ "prefix": "/", "filter_state": filter_state_matcher("outcome", &any_value) }),
+            json!({ "prefix": "/", "filter_state": [filter_state_matcher("resource", &any_value)] }),
+            json!({ "prefix": "/", "filter_state": [filter_state_matcher("outcome", &any_value)] }),
         ]
     }
 
@@ -126,22 +133,31 @@ impl<'a> UpstreamRoutes<'a> {
 }
 
 impl ResourceRoute<'_> {
-    /// Returns one route, or three if the upstream has a path of its own.
-    fn envoy_routes(&self) -> Result<Vec<Value>, Misuse> {
+    /// Returns one route, or three if the upstream has a path of its own, after those for reserved values.
+    fn envoy_routes(&self, reserved: &[ReservedValues]) -> Result<Vec<Value>, Misuse> {
         let identifier = &self.resource.identifier;
         let filter_state = filter_state_of(self.resource);
         let any_path = resource_matcher(self.resource);
 
+        let mut routes = Vec::new();
+        for values in reserved.iter().filter(|values| values.template == identifier.as_str()) {
+            let pattern = json!({ "safe_regex": { "regex": identifier_pattern(&values.identifier) } });
+            // A listed resource may have such an identifier too, so the template is matched as well.
+            let conditions = [filter_state_of(self.resource), filter_state_matcher("resource", &pattern)];
+            let matcher = json!({ "prefix": "/", "filter_state": conditions });
+            routes.push(json!({ "match": matcher, "direct_response": { "status": 404 } }));
+        }
+
         let Some(upstream_path) = &self.upstream.path else {
-            return Ok(vec![json!({ "match": any_path, "route": route_action(self.upstream, None) })]);
+            routes.push(json!({ "match": any_path, "route": route_action(self.upstream, None) }));
+            return Ok(routes);
         };
         let rewrites = rewrites(identifier.path(), upstream_path)
             .map_err(|cause| Misuse(format!("--upstream for {}: {cause}", identifier.as_str())))?;
 
-        let mut routes = Vec::new();
         for rewrite in &rewrites {
             routes.push(json!({
-                "match": { "safe_regex": { "regex": rewrite.pattern }, "filter_state": filter_state },
+                "match": { "safe_regex": { "regex": rewrite.pattern }, "filter_state": [filter_state] },
                 "route": route_action(self.upstream, Some(rewrite)),
             }));
         }
@@ -231,7 +247,7 @@ fn route_action(upstream: &UpstreamServer, rewrite: Option<&PathRewrite>) -> Val
 
 /// Returns the `match` of a route that takes all of a resource's requests.
 pub fn resource_matcher(resource: &Resource) -> Value {
-    json!({ "prefix": "/", "filter_state": filter_state_of(resource) })
+    json!({ "prefix": "/", "filter_state": [filter_state_of(resource)] })
 }
 
 fn filter_state_of(resource: &Resource) -> Value {
@@ -241,7 +257,7 @@ fn filter_state_of(resource: &Resource) -> Value {
 
 /// Returns a route's condition on one key of the filter state that the filter writes.
 fn filter_state_matcher(key: &str, string_match: &Value) -> Value {
-    json!([{ "key": format!("wasm.oauth_resource.{key}"), "string_match": string_match }])
+    json!({ "key": format!("wasm.oauth_resource.{key}"), "string_match": string_match })
 }
 
 /// Lists the first few identifiers for a message, and counts the rest.
