@@ -4,8 +4,7 @@ use oauth_resource_filter::config::Config;
 
 use crate::finding::{Finding, Severity};
 use crate::input::Source;
-use crate::upstreams::{self, UpstreamServer};
-use crate::{host_choice, sessions};
+use crate::{host_choice, sessions, upstreams};
 
 pub fn check(source: &Source, config: &Config) -> Vec<Finding> {
     let servers = upstreams::without_options(&source.document, config);
@@ -18,9 +17,7 @@ pub fn check(source: &Source, config: &Config) -> Vec<Finding> {
         findings.push(Finding::error("filter_state", "must be on, since routes go by it to each resource's server"));
     }
     for resource in &config.resources {
-        let serves_it =
-            |server: &UpstreamServer| server.resource.as_ref().is_none_or(|own| own == resource.identifier.as_str());
-        if !servers.iter().any(serves_it) {
+        if upstreams::server_of(&servers, Some(resource)).is_none() {
             let message = "has no `upstream.url`, as others have, so `run` needs an --upstream for it";
             findings.push(Finding::warning(resource.place.as_ref(), message));
         }

@@ -81,16 +81,17 @@ fn refuse_open_path(
         return Err(error(entrance, &prefix, "without a token, by `unmatched: allow`"));
     }
 
+    let mut endpoints: Vec<Vec<&str>> = Vec::new();
+    for endpoint in &entrance.resource.mcp_endpoints {
+        let below_prefix = segments(&endpoint.written).into_iter().skip(segments(&entrance.prefix).len());
+        endpoints.push(prefix.iter().copied().chain(below_prefix).collect());
+    }
     for public_path in &config.policy.public_paths {
         // A plain entry opens the one page that it names, which is meant unless that is an MCP endpoint.
-        let mut guarded_paths = if public_path.path.written.has_star() { vec![prefix.clone()] } else { Vec::new() };
-        for endpoint in &entrance.resource.mcp_endpoints {
-            let below_prefix = segments(&endpoint.written).into_iter().skip(segments(&entrance.prefix).len());
-            guarded_paths.push(prefix.iter().copied().chain(below_prefix).collect());
-        }
-        for path in guarded_paths {
-            if is_unmatched(&path) && public_path.may_cover(&ExactPath::new(&format!("/{}", path.join("/")))) {
-                return Err(error(entrance, &path, "without a token, by `public_paths`"));
+        let guarded_prefix = if public_path.path.written.has_star() { Some(&prefix) } else { None };
+        for path in guarded_prefix.into_iter().chain(&endpoints) {
+            if public_path.may_cover(&ExactPath::new(&format!("/{}", path.join("/")))) && is_unmatched(path) {
+                return Err(error(entrance, path, "without a token, by `public_paths`"));
             }
         }
     }

@@ -8,7 +8,7 @@ use super::bypass::weaker_choice;
 use super::rewrites::{self, ReservedValues};
 use super::routing::Routing;
 use crate::finding::Finding;
-use crate::upstreams::UpstreamServer;
+use crate::upstreams::{UpstreamServer, server_of};
 
 /// Returns an error for each way in which a caller could reach one of these servers under a weaker check.
 pub fn server_errors(config: &Config, document: &Json, servers: &[UpstreamServer]) -> Vec<Finding> {
@@ -24,22 +24,13 @@ pub fn reserved_values(config: &Config, document: &Json, servers: &[UpstreamServ
 
 struct ByResource<'a>(&'a [UpstreamServer]);
 
-impl ByResource<'_> {
-    /// Returns the resource's own server, or else the default one.
-    fn upstream_of(&self, resource: Option<&Resource>) -> Option<&UpstreamServer> {
-        let identifier = resource.map(|resource| resource.identifier.as_str());
-        let own = self.0.iter().find(|server| server.resource.as_deref() == identifier);
-        own.or_else(|| self.0.iter().find(|server| server.resource.is_none()))
-    }
-}
-
 impl Routing for ByResource<'_> {
     fn server(&self, _host: &str, _path: &str, resource: Option<&Resource>) -> Option<&str> {
-        Some(&self.upstream_of(resource)?.server)
+        Some(&server_of(self.0, resource)?.server)
     }
 
     fn rewritten_path(&self, resource: &Resource) -> Option<&str> {
-        self.upstream_of(Some(resource))?.path.as_deref()
+        server_of(self.0, Some(resource))?.path.as_deref()
     }
 
     fn cause(&self) -> &str {

@@ -45,6 +45,13 @@ pub fn in_config(document: &Json, config: &Config, rewrite_host: bool) -> (Vec<U
     (servers, errors)
 }
 
+/// Returns the resource's own server, or else the default one, which also gets what belongs to no resource.
+pub fn server_of<'a>(servers: &'a [UpstreamServer], resource: Option<&Resource>) -> Option<&'a UpstreamServer> {
+    let identifier = resource.map(|resource| resource.identifier.as_str());
+    let own = servers.iter().find(|server| server.resource.as_deref() == identifier);
+    own.or_else(|| servers.iter().find(|server| server.resource.is_none()))
+}
+
 /// Returns the servers that `run` has if no option names one.
 pub fn without_options(document: &Json, config: &Config) -> Vec<UpstreamServer> {
     let (servers, _) = in_config(document, config, false);

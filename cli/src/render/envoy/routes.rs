@@ -11,7 +11,7 @@ use super::clusters;
 use super::values::type_url;
 use crate::host_choice::ReservedValues;
 use crate::outcome::Misuse;
-use crate::upstreams::{PathRewrite, UpstreamServer, identifier_pattern, rewrites};
+use crate::upstreams::{PathRewrite, UpstreamServer, identifier_pattern, rewrites, server_of};
 
 /// An error message names this many resources, and counts the rest.
 const MAX_NAMED_RESOURCES: usize = 5;
@@ -22,8 +22,7 @@ pub const REROUTE_FILTER: &str = "envoy.filters.http.lua";
 pub struct UpstreamRoutes<'a> {
     /// Holds the routes in the order in which Envoy tries them. It is empty if one upstream takes everything.
     by_resource: Vec<ResourceRoute<'a>>,
-    /// This upstream takes the requests that no other route does.
-    default: Option<&'a UpstreamServer>,
+    upstreams: &'a [UpstreamServer],
     /// Requests with these values of a template get 404.
     reserved: &'a [ReservedValues],
 }
@@ -63,13 +62,12 @@ impl<'a> UpstreamRoutes<'a> {
             ));
         }
 
-        let default = upstreams.iter().find(|upstream| upstream.resource.is_none());
-        if default.is_none() {
+        if server_of(upstreams, None).is_none() {
             refuse_unserved(&identifiers, upstreams)?;
         }
 
-        let by_resource = if routes_by_resource { resource_routes(config, upstreams, default) } else { Vec::new() };
-        Ok(Self { by_resource, default, reserved: &[] })
+        let by_resource = if routes_by_resource { resource_routes(config, upstreams) } else { Vec::new() };
+        Ok(Self { by_resource, upstreams, reserved: &[] })
     }
 
     pub fn without(self, reserved: &'a [ReservedValues]) -> Self {
@@ -77,7 +75,7 @@ impl<'a> UpstreamRoutes<'a> {
     }
 
     pub fn has_default(&self) -> bool {
-        self.default.is_some()
+        server_of(self.upstreams, None).is_some()
     }
 
     pub fn go_by_filter_state(&self) -> bool {
@@ -94,7 +92,7 @@ impl<'a> UpstreamRoutes<'a> {
         for route in &self.by_resource {
             table.extend(route.envoy_routes(self.reserved)?);
         }
-        if let Some(default) = self.default {
+        if let Some(default) = server_of(self.upstreams, None) {
             for matcher in self.default_matchers() {
                 table.push(json!({ "match": matcher, "route": route_action(default, None) }));
             }
@@ -104,7 +102,7 @@ impl<'a> UpstreamRoutes<'a> {
 
     /// Returns routes that match only this resource, even if `table` leaves it to the default upstream.
     pub fn of_resource(&self, resource: &Resource) -> Result<Vec<Value>, Misuse> {
-        match self.upstream_of(resource) {
+        match server_of(self.upstreams, Some(resource)) {
             Some(upstream) => ResourceRoute { resource, upstream }.envoy_routes(self.reserved),
             None => Ok(Vec::new()),
         }
@@ -123,13 +121,6 @@ impl<'a> UpstreamRoutes<'a> {
             json!({ "prefix": "/", "filter_state": [filter_state_matcher("outcome", &any_value)] }),
         ]
     }
-
-    fn upstream_of(&self, resource: &Resource) -> Option<&UpstreamServer> {
-        match self.by_resource.iter().find(|route| std::ptr::eq(route.resource, resource)) {
-            Some(route) => Some(route.upstream),
-            None => self.default,
-        }
-    }
 }
 
 impl ResourceRoute<'_> {
@@ -143,7 +134,7 @@ impl ResourceRoute<'_> {
         for values in reserved.iter().filter(|values| values.template == identifier.as_str()) {
             let pattern = json!({ "safe_regex": { "regex": identifier_pattern(&values.identifier) } });
             // A listed resource may have such an identifier too, so the template is matched as well.
-            let conditions = [filter_state_of(self.resource), filter_state_matcher("resource", &pattern)];
+            let conditions = json!([filter_state, filter_state_matcher("resource", &pattern)]);
             let matcher = json!({ "prefix": "/", "filter_state": conditions });
             routes.push(json!({ "match": matcher, "direct_response": { "status": 404 } }));
         }
@@ -207,14 +198,10 @@ fn refuse_unserved(identifiers: &[&str], upstreams: &[UpstreamServer]) -> Result
 ///
 /// Under other `hosts`, a template can yield a listed resource's identifier. So all templates are matched first, even
 /// those that go to the default upstream.
-fn resource_routes<'a>(
-    config: &'a Config,
-    upstreams: &'a [UpstreamServer],
-    default: Option<&'a UpstreamServer>,
-) -> Vec<ResourceRoute<'a>> {
+fn resource_routes<'a>(config: &'a Config, upstreams: &'a [UpstreamServer]) -> Vec<ResourceRoute<'a>> {
     let mut routes = Vec::new();
     for resource in config.resources.iter().filter(|resource| resource.identifier.is_template()) {
-        if let Some(upstream) = upstream_for(resource.identifier.as_str(), upstreams).or(default) {
+        if let Some(upstream) = server_of(upstreams, Some(resource)) {
             routes.push(ResourceRoute { resource, upstream });
         }
     }
